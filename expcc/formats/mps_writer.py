@@ -1,0 +1,82 @@
+"""Model to MPS, in the dialect that Gurobi, CPLEX, SCIP, HiGHS and MOSEK all read alike.
+
+Fields stand in the fixed format's columns while names are short, so that readers which guess
+between fixed and free format cannot guess wrong.
+"""
+
+from typing import IO
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+
+from expcc.formats.text import Pick, comments, emit, first_of_each, numbered, variable_names
+from expcc.model import Model
+
+_FIELD, _INDENT = 9, "   "
+_MARKER = "    MARKER    'MARKER'                 '{}'\n"
+
+
+def write_mps(model: Model, stream: IO[bytes]) -> None:
+    columns = variable_names(model).str.pad_end(_FIELD)
+    rows, cones = numbered("r", len(model.rows)), numbered("q", len(model.soc))
+    # CPLEX ignores the sense unless it has a line of its own.
+    sense = b"OBJSENSE\n    MAX\n" if model.maximize else b""
+    stream.write(comments(model.header, "*") + b"NAME          expcc\n" + sense + b"ROWS\n N  obj\n")
+    emit(stream, Pick([" L ", " E ", " G "], model.rows.sense + 1), rows)
+    emit(stream, " L ", cones)
+
+    rows = pl.concat([pl.Series(["obj"]), rows], rechunk=True).str.pad_end(_FIELD)
+    stream.write(b"COLUMNS\n")
+    _columns(model, stream, columns, rows)
+    stream.write(b"RHS\n")
+    rhs = np.concatenate([[-model.offset], model.rows.rhs])
+    emit(stream, "    rhs      ", Pick(rows, np.flatnonzero(rhs)), rhs[rhs != 0])
+    stream.write(b"BOUNDS\n")
+    _bounds(model, stream, columns)
+    _cones(model, stream, columns, cones)
+    stream.write(b"ENDATA\n")
+
+
+def _columns(model: Model, stream: IO[bytes], columns: pl.Series, rows: pl.Series) -> None:
+    body = model.rows.body.wide(model.width)
+    # A variable in no row needs an entry to exist at all, so it gets its cost, even if 0.
+    listed = np.flatnonzero((model.cost != 0) | (np.bincount(body.indices, minlength=model.width) == 0))
+    parts = (model.cost[listed], listed.astype(np.int32), np.array([0, len(listed)], dtype=np.int32))
+    matrix = sparse.vstack([sparse.csr_array(parts, shape=(1, model.width)), body], format="csr").tocsc()
+
+    lead = np.zeros(matrix.nnz, dtype=np.int8)
+    switches = np.flatnonzero(np.diff(model.integer, prepend=False))
+    lead[matrix.indptr[switches]] = np.where(model.integer[switches], 1, 2)
+    leads = [_INDENT, _MARKER.format("INTORG") + _INDENT, _MARKER.format("INTEND") + _INDENT]
+    column = np.repeat(np.arange(model.width, dtype=np.uint32), np.diff(matrix.indptr))
+    emit(stream, Pick(leads, lead), Pick(columns, column), Pick(rows, matrix.indices), matrix.data)
+    if model.integer[-1:].any():
+        stream.write(_MARKER.format("INTEND").encode())
+
+
+def _bounds(model: Model, stream: IO[bytes], columns: pl.Series) -> None:
+    """Integers get both bounds, or they are read as binary; so do negative upper bounds."""
+    lower, upper = model.lower, model.upper
+    fixed, no_lower, no_upper = lower == upper, lower == -np.inf, upper == np.inf
+    free = no_lower & no_upper
+    for kind, chosen, values in (
+        ("FR", free, None),
+        ("FX", fixed, lower),
+        ("MI", no_lower & ~free, None),
+        ("LO", ~no_lower & ~fixed & ((lower != 0) | model.integer | (upper < 0)), lower),
+        ("UP", ~no_upper & ~fixed, upper),
+        ("PL", no_upper & ~free & model.integer, None),
+    ):
+        numbers = [] if values is None else [values[chosen]]
+        emit(stream, f" {kind} bnd      ", Pick(columns, np.flatnonzero(chosen)), *numbers)
+
+
+def _cones(model: Model, stream: IO[bytes], columns: pl.Series, cones: pl.Series) -> None:
+    """QCMATRIX has no factor 1/2, and holds a cross term as two halves."""
+    if not len(cones):
+        return
+    cone, left, right, value = model.soc.quadratic_terms()
+    leads = pl.concat([pl.Series([_INDENT]), "QCMATRIX      " + cones + "\n" + _INDENT], rechunk=True)
+    lead = Pick(leads, np.where(first_of_each(cone), cone + 1, 0))
+    emit(stream, lead, Pick(columns, left), Pick(columns, right), value)

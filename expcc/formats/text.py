@@ -1,0 +1,62 @@
+"""What the writers share: names, and lines formatted in bulk with numbers that read back exactly."""
+
+import io
+import textwrap
+from collections.abc import Iterable
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from expcc.errors import printable
+from expcc.model import Indices, Model
+
+_LINES_AT_ONCE = 2**19
+
+
+class Pick(NamedTuple):
+    """A column of words, as indices into a list of them."""
+
+    words: pl.Series | list[str]
+    at: NDArray[Any]
+
+
+Column = str | NDArray[Any] | pl.Series | Pick
+
+
+def emit(stream: IO[bytes], *columns: Column, end: str = "\n") -> None:
+    """Write the columns side by side, a space apart. A string is the same on every line."""
+    count = next(len(c.at if isinstance(c, Pick) else c) for c in columns if not isinstance(c, str))
+    for start in range(0, count, _LINES_AT_ONCE):
+        part = slice(start, min(count, start + _LINES_AT_ONCE))
+        frame = pl.DataFrame({str(i): _slice(column, part) for i, column in enumerate(columns)})
+        text = io.BytesIO()  # through Python, so that a failed write is an ordinary OSError
+        frame.write_csv(text, separator=" ", line_terminator=end, include_header=False, quote_style="never")
+        stream.write(text.getbuffer())
+
+
+def _slice(column: Column, part: slice) -> Any:
+    if isinstance(column, str):
+        return pl.repeat(column, part.stop - part.start, eager=True)
+    if isinstance(column, Pick):
+        return pl.Series(column.words).gather(column.at[part].astype(np.uint32))
+    return column[part]
+
+
+def numbered(prefix: str, count: int) -> pl.Series:
+    return prefix + pl.int_range(count, eager=True).cast(pl.String)
+
+
+def variable_names(model: Model) -> pl.Series:
+    """x0, x1, ... for the user's variables and h0, h1, ... for helpers."""
+    return pl.concat([numbered("x", model.original), numbered("h", model.width - model.original)], rechunk=True)
+
+
+def comments(lines: Iterable[str], mark: str) -> bytes:
+    wrapped = (part for line in lines for part in textwrap.wrap(printable(line), 100))
+    return "".join(f"{mark} {line}\n" for line in wrapped).encode("ascii", "backslashreplace")
+
+
+def first_of_each(owner: Indices) -> NDArray[np.bool_]:
+    return np.diff(owner, prepend=-1) != 0

@@ -1,0 +1,217 @@
+"""Vectors of affine expressions, and the rows and cones made of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+Vector = NDArray[np.float64]
+Indices = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+AT_MOST, EQUAL, AT_LEAST = -1, 0, 1
+
+
+def freeze(*arrays: NDArray[Any]) -> None:
+    for array in arrays:
+        array.flags.writeable = False
+
+
+def runs(sizes: Indices) -> tuple[Indices, Indices]:
+    """For consecutive runs of these sizes: each element's run, and its place in that run."""
+    owner = np.repeat(np.arange(len(sizes)), sizes)
+    return owner, np.arange(len(owner)) - (np.cumsum(sizes) - sizes)[owner]
+
+
+@dataclass(frozen=True, eq=False)
+class Affine:
+    """The vector of expressions `matrix @ x + constant`. Missing last columns are zero."""
+
+    matrix: sparse.csr_array
+    constant: Vector
+
+    def __post_init__(self) -> None:
+        matrix = self.matrix
+        if matrix.data.flags.writeable:
+            matrix.sum_duplicates()
+            matrix.eliminate_zeros()
+        freeze(matrix.data, self.constant)
+
+    @staticmethod
+    def constants(values: ArrayLike) -> Affine:
+        constant = np.array(values, dtype=float)
+        return Affine(sparse.csr_array((len(constant), 0)), constant)
+
+    @staticmethod
+    def variables(columns: Indices) -> Affine:
+        count = len(columns)
+        parts = (np.ones(count), columns.astype(np.int32), np.arange(count + 1, dtype=np.int32))
+        shape = (count, int(columns.max(initial=-1)) + 1)
+        return Affine(sparse.csr_array(parts, shape=shape), np.zeros(count))
+
+    @staticmethod
+    def stack(*parts: Affine) -> Affine:
+        filled = [part for part in parts if len(part)]
+        if len(filled) <= 1:
+            return filled[0] if filled else Affine.constants([])
+        width = max(part.matrix.shape[1] for part in filled)
+        matrix = sparse.vstack([part.wide(width) for part in filled], format="csr")
+        return Affine(matrix, np.concatenate([part.constant for part in filled]))
+
+    @staticmethod
+    def interleave(*parts: Affine) -> Affine:
+        """The first expression of each part, then the second of each, and so on."""
+        return Affine.stack(*parts)[np.arange(len(parts) * len(parts[0])).reshape(len(parts), -1).T.ravel()]
+
+    def wide(self, width: int) -> sparse.csr_array:
+        """The matrix with exactly this many columns."""
+        m = self.matrix
+        return sparse.csr_array((m.data, m.indices, m.indptr), shape=(len(self), width))
+
+    @property
+    def lengths(self) -> Indices:
+        return np.diff(self.matrix.indptr)
+
+    def sole_terms(self) -> tuple[Indices, Vector]:
+        """Column and coefficient of each one-variable expression; 0 and 0.0 for the others."""
+        sole = self.lengths == 1
+        column, value = np.zeros(len(self), dtype=int), np.zeros(len(self))
+        first = self.matrix.indptr[:-1][sole]
+        column[sole], value[sole] = self.matrix.indices[first], self.matrix.data[first]
+        return column, value
+
+    def combined(self, weights: sparse.csr_array) -> Affine:
+        return Affine(sparse.csr_array(weights @ self.matrix), weights @ self.constant)
+
+    def __len__(self) -> int:
+        return len(self.constant)
+
+    def __call__(self, point: Vector) -> Vector:
+        return self.wide(len(point)) @ point + self.constant
+
+    def __getitem__(self, rows: Indices | Mask | slice) -> Affine:
+        return Affine(self.matrix[rows], self.constant[rows])
+
+    def __mul__(self, factor: float | NDArray[Any]) -> Affine:
+        m = self.matrix
+        each = np.repeat(factor, self.lengths) if np.ndim(factor) else factor
+        scaled = sparse.csr_array((m.data * each, m.indices.copy(), m.indptr.copy()), shape=m.shape)
+        return Affine(scaled, self.constant * factor)
+
+    def __add__(self, other: Affine) -> Affine:
+        width = max(self.matrix.shape[1], other.matrix.shape[1])
+        return Affine(self.wide(width) + other.wide(width), self.constant + other.constant)
+
+    def __sub__(self, other: Affine) -> Affine:
+        return self + other * -1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Linear rows: each expression of `body` is AT_MOST, EQUAL to or AT_LEAST zero."""
+
+    body: Affine
+    sense: Indices
+
+    def __post_init__(self) -> None:
+        freeze(self.sense)
+
+    @staticmethod
+    def of(body: Affine, sense: int = AT_LEAST) -> Rows:
+        return Rows(body, np.full(len(body), sense, dtype=np.int8))
+
+    @staticmethod
+    def stack(*parts: Rows) -> Rows:
+        senses = [np.zeros(0, dtype=np.int8), *(part.sense for part in parts)]
+        return Rows(Affine.stack(*(part.body for part in parts)), np.concatenate(senses))
+
+    @property
+    def rhs(self) -> Vector:
+        return 0.0 - self.body.constant
+
+    @property
+    def sides(self) -> tuple[Vector, Vector]:
+        """The rows as `lower <= matrix @ x <= upper`."""
+        rhs = self.rhs
+        return np.where(self.sense == AT_MOST, -np.inf, rhs), np.where(self.sense == AT_LEAST, np.inf, rhs)
+
+    def __len__(self) -> int:
+        return len(self.sense)
+
+    def __getitem__(self, rows: Indices | Mask | slice) -> Rows:
+        return Rows(self.body[rows], self.sense[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class SecondOrder:
+    """Consecutive runs of `body` in cones: `a >= |u|`, or if rotated `2ab >= |u|^2` with a, b >= 0.
+
+    The entries a and b are a cone's head, and u is its tail.
+    """
+
+    body: Affine
+    sizes: Indices
+    rotated: Mask
+
+    def __post_init__(self) -> None:
+        freeze(self.sizes, self.rotated)
+
+    @staticmethod
+    def rotated_triples(body: Affine) -> SecondOrder:
+        count = len(body) // 3
+        return SecondOrder(body, np.full(count, 3), np.ones(count, dtype=bool))
+
+    @staticmethod
+    def stack(*parts: SecondOrder) -> SecondOrder:
+        return SecondOrder(
+            Affine.stack(*(part.body for part in parts)),
+            np.concatenate([np.zeros(0, dtype=int), *(part.sizes for part in parts)]),
+            np.concatenate([np.zeros(0, dtype=bool), *(part.rotated for part in parts)]),
+        )
+
+    @property
+    def starts(self) -> Indices:
+        return np.cumsum(self.sizes) - self.sizes
+
+    @property
+    def owner(self) -> Indices:
+        return runs(self.sizes)[0]
+
+    @property
+    def is_head(self) -> Mask:
+        owner, place = runs(self.sizes)
+        return place <= self.rotated[owner]
+
+    def rotation(self) -> sparse.csr_array:
+        """The map, its own inverse, that makes each rotated cone plain: (a, b) -> (a + b, a - b)/sqrt 2."""
+        a, root = self.starts[self.rotated], np.sqrt(0.5)
+        diagonal = np.ones(len(self.body))
+        diagonal[a], diagonal[a + 1] = root, -root
+        every = np.arange(len(diagonal))
+        where = (np.concatenate([every, a, a + 1]), np.concatenate([every, a + 1, a]))
+        values = np.concatenate([diagonal, np.full(2 * len(a), root)])
+        return sparse.csr_array((values, where), shape=(len(every), len(every)))
+
+    def quadratic_terms(self) -> tuple[Indices, Indices, Indices, Vector]:
+        """Cones on plain variables as `v' Q v <= 0`: cone, row, column and value of each entry of Q."""
+        assert (self.body.lengths == 1).all() and not self.body.constant.any()
+        (column, scale), (owner, place) = self.body.sole_terms(), runs(self.sizes)
+        head = self.is_head
+        partner = np.arange(len(owner)) + np.where(head & self.rotated[owner], 1 - 2 * place, 0)
+        return owner, column, column[partner], np.where(head, -1.0, 1.0) * scale * scale[partner]
+
+    def quadratic_products(self) -> tuple[Indices, Indices, Indices, Vector]:
+        """The same, with the two halves of a cross term joined."""
+        cone, left, right, value = self.quadratic_terms()
+        keep = left <= right
+        return cone[keep], left[keep], right[keep], np.where(left == right, value, 2 * value)[keep]
+
+    def select(self, keep: Mask) -> SecondOrder:
+        return SecondOrder(self.body[keep[self.owner]], self.sizes[keep], self.rotated[keep])
+
+    def __len__(self) -> int:
+        return len(self.sizes)

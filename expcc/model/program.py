@@ -1,0 +1,105 @@
+"""A whole optimisation problem."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from expcc.model.constraints import AT_LEAST, AT_MOST, EQUAL, Affine, Indices, Mask, Rows, SecondOrder, Vector, freeze
+
+
+@dataclass(frozen=True, eq=False)
+class Origins:
+    """Where each row and cone starts in the input: CON row i is i, and variable j is -1 - j."""
+
+    rows: Indices
+    exp: Indices
+    soc: Indices
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A mixed-integer program with linear rows, second-order cones and exponential cones.
+
+    Get one from `expcc.read` or `expcc.build`. Its attributes are not part of the public API.
+    """
+
+    cost: Vector
+    offset: float
+    maximize: bool
+    lower: Vector
+    upper: Vector
+    integer: Mask
+    original: int  # the user's variables come first; the others are helpers
+    rows: Rows = field(default_factory=Rows.stack)
+    exp: Affine = field(default_factory=Affine.stack)  # triples with x >= y exp(z/y)
+    soc: SecondOrder = field(default_factory=SecondOrder.stack)
+    origins: Origins | None = None
+    notes: tuple[str, ...] = ()  # what the reader has to tell the user
+    header: tuple[str, ...] = ()  # comment lines for a file: what an approximation guarantees
+
+    def __post_init__(self) -> None:
+        freeze(self.cost, self.lower, self.upper, self.integer)
+        assert len(self.cost) == len(self.lower) == len(self.upper) == len(self.integer) >= self.original
+        assert len(self.exp) % 3 == 0 and len(self.soc.body) == self.soc.sizes.sum()
+        assert all(part.matrix.shape[1] <= self.width for part in self.bodies)
+
+    @property
+    def width(self) -> int:
+        return len(self.cost)
+
+    @property
+    def exp_count(self) -> int:
+        return len(self.exp) // 3
+
+    @property
+    def bodies(self) -> tuple[Affine, Affine, Affine]:
+        return self.rows.body, self.exp, self.soc.body
+
+    @property
+    def nonzeros(self) -> int:
+        return sum(int(part.matrix.nnz) for part in self.bodies)
+
+    @property
+    def sign(self) -> float:
+        """The factor that turns the objective into one to minimise."""
+        return -1.0 if self.maximize else 1.0
+
+    def value(self, point: Vector) -> float:
+        return float(self.cost @ point + self.offset)
+
+    def bounds_as_rows(self) -> Rows:
+        fixed = self.lower == self.upper
+        parts = []
+        for sense, bound, chosen in (
+            (EQUAL, self.lower, fixed),
+            (AT_LEAST, self.lower, np.isfinite(self.lower) & ~fixed),
+            (AT_MOST, self.upper, np.isfinite(self.upper) & ~fixed),
+        ):
+            parts.append(Rows.of(Affine(Affine.variables(np.flatnonzero(chosen)).matrix, -bound[chosen]), sense))
+        return Rows.stack(*parts)
+
+    def with_rows(self, *rows: Rows) -> Model:
+        return replace(self, rows=Rows.stack(self.rows, *rows))
+
+    def with_helpers(self, lower: Vector, upper: Vector | None = None) -> tuple[Model, Affine]:
+        """Append continuous variables; also return them as expressions."""
+        count = len(lower)
+        grown = replace(
+            self,
+            cost=np.concatenate([self.cost, np.zeros(count)]),
+            lower=np.concatenate([self.lower, lower]),
+            upper=np.concatenate([self.upper, np.full(count, np.inf) if upper is None else upper]),
+            integer=np.concatenate([self.integer, np.zeros(count, dtype=bool)]),
+        )
+        return grown, Affine.variables(self.width + np.arange(count))
+
+    def without_objective(self) -> Model:
+        return replace(self, cost=np.zeros(self.width), offset=0.0)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Model: {'max' if self.maximize else 'min'}, {self.width} variables ({self.integer.sum()} "
+            f"integer), {len(self.rows)} rows, {self.exp_count} EXP and {len(self.soc)} SOC cones>"
+        )

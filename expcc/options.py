@@ -1,0 +1,170 @@
+"""The options of a compile or a solve, and the rules for which fit together."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+from expcc import tolerances
+from expcc.errors import LimitError, UsageError
+
+SIDES = ("outer", "inner", "nearest")
+TARGETS = ("soc", "linear")
+FORMATS = ("mps", "lp", "cbf")
+SOLVERS = ("auto", "gurobi", "scip", "highs", "clarabel", "mosek")
+ALGORITHMS = ("cutting-plane", "branch-and-cut", "native")
+MOST_ROOTS = 40  # 2^-40 is far below what any solver reads as nonzero
+MOST_TAYLOR_S = 33
+
+
+class Method(NamedTuple):
+    """What a method's name stands for."""
+
+    family: str
+    parameters: Mapping[str, tuple[float, float]]  # the range of each one that it takes
+    sides: tuple[str, ...]  # the first is the default
+    centered: bool
+    twin: str | None = None  # the method to use for a center, if this one takes none
+
+
+_ANY, _ROOTS = (1, math.inf), (1, MOST_ROOTS)
+_TAYLOR = {"N": (0, MOST_ROOTS), "s": (1, MOST_TAYLOR_S)}
+_GAUSS = ("nearest", "outer", "inner")
+METHODS = {
+    "auto": Method("quadrature", {}, SIDES, True),
+    "log": Method("quadrature", {"N": _ANY, "a": (0, math.inf)}, _GAUSS, False, "log-scale"),
+    "log-root": Method("quadrature", {"N": _ANY, "s": _ROOTS}, _GAUSS, False),
+    "log-scale": Method("quadrature", {"N": _ANY}, _GAUSS, True),
+    "tower": Method("tower", {"N": _ROOTS}, ("outer",), False, "tower-shift"),
+    "tower-shift": Method("tower", {"N": _ROOTS}, ("outer",), True),
+    "taylor": Method("taylor", _TAYLOR, ("nearest",), False, "taylor-shift"),
+    "taylor-shift": Method("taylor", _TAYLOR, ("nearest",), True),
+    "tangent": Method("tangent", {"N": _ANY}, SIDES, True),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """Everything that the command line can set. None means "not given"."""
+
+    method: str = "auto"
+    N: int | None = None
+    s: int | None = None
+    a: float | None = None
+    eps: float | None = None
+    range: tuple[float, float] | None = None
+    side: str | None = None
+    target: str | None = None
+    center: str | float | os.PathLike[str] | None = None
+    relaxation_time: float = 10.0
+    pilot_n: int | None = None
+    pilot_center: float | None = None
+    pilot_time: float | None = None
+    solver: str = "auto"
+    gap: float = tolerances.DEFAULT_GAP
+    time_limit: float | None = None
+    threads: int | None = None
+    solver_options: Mapping[str, Any] = field(default_factory=dict)
+    verbose: bool = False
+    max_bytes: int | None = None
+    max_size: int = 100_000_000
+    max_n: int = 10_000
+
+    @staticmethod
+    def parse(keywords: Mapping[str, Any]) -> "Options":
+        known = [option.name for option in fields(Options)]
+        if unknown := [name for name in keywords if name not in known]:
+            raise UsageError(f"unknown option {unknown[0]!r}; the options are {', '.join(known)}")
+        return Options(**{name: value for name, value in keywords.items() if value is not None})
+
+    def __post_init__(self) -> None:
+        self._check_values()
+        if self.method in ALGORITHMS:
+            if given := self._given("N", "s", "a", "eps", "range", "side", "center", "target"):
+                raise UsageError(f"{given} does not apply to --method {self.method}")
+        else:
+            self._check_method(METHODS[self.method])
+        if self.center != "best-scale" and (given := self._given("pilot_n", "pilot_center", "pilot_time")):
+            raise UsageError(f"{given} needs --center best-scale")
+
+    @property
+    def accuracy(self) -> float:
+        return self.eps or tolerances.DEFAULT_EPS
+
+    @property
+    def chosen_side(self) -> str:
+        return self.side or METHODS[self.method].sides[0]
+
+    @property
+    def uses_tangents(self) -> bool:
+        return self.method == "tangent" or (self.method == "auto" and self.target == "linear")
+
+    @property
+    def names_an_approximation(self) -> bool:
+        """Whether a solve is of one approximation, and not an algorithm on the true model."""
+        if self.method == "auto":
+            return bool(self._given("eps", "range", "side", "center"))
+        return self.method in METHODS
+
+    def _given(self, *names: str) -> str | None:
+        return next((_flag(name) for name in names if getattr(self, name) is not None), None)
+
+    def _check_values(self) -> None:
+        choices = {"method": (*METHODS, *ALGORITHMS), "side": SIDES, "target": TARGETS, "solver": SOLVERS}
+        for name, allowed in choices.items():
+            if getattr(self, name) not in (None, *allowed):
+                raise UsageError(f"{_flag(name)} must be one of {', '.join(allowed)}")
+        for name in ("N", "s", "pilot_n", "threads", "max_bytes", "max_size", "max_n"):
+            value, least = getattr(self, name), 0 if name in ("N", "s") else 1
+            if value is not None and not (isinstance(value, Integral) and int(value) >= least):
+                raise UsageError(f"{_flag(name)} must be a whole number of at least {least}")
+        for name in ("a", "eps", "pilot_time"):
+            if (value := getattr(self, name)) is not None and not (_is_finite(value) and value > 0):
+                raise UsageError(f"{_flag(name)} must be a positive number")
+        for name in ("gap", "time_limit", "relaxation_time"):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, Real) and float(value) >= 0):
+                raise UsageError(f"{_flag(name)} must be a number of at least 0")
+        limit = tolerances.RATIO_LIMIT
+        for name in ("center", "pilot_center"):
+            value = getattr(self, name)
+            is_text = name == "center" and isinstance(value, str | os.PathLike)
+            if value is not None and not is_text and not (_is_finite(value) and abs(value) <= limit):
+                raise UsageError(f"{_flag(name)} is a value of z/y and must lie in {-limit:g}:{limit:g}")
+        if (ends := self.range) is not None and not (
+            isinstance(ends, tuple | list) and len(ends) == 2 and all(map(_is_finite, ends)) and ends[0] <= ends[1]
+        ):
+            raise UsageError("--range needs two finite numbers LO:HI with LO <= HI")
+        if (order := max(self.N or 0, self.pilot_n or 0)) > self.max_n:
+            raise LimitError(f"-N {order} is past the limit of {self.max_n}; raise it with --max-n")
+
+    def _check_method(self, method: Method) -> None:
+        for name in ("N", "s", "a"):
+            if (value := getattr(self, name)) is None:
+                continue
+            if name not in method.parameters:
+                takers = ", ".join(key for key, other in METHODS.items() if name in other.parameters)
+                raise UsageError(f"-{name} does not apply to --method {self.method}, only to {takers}")
+            least, most = method.parameters[name]
+            if not least <= value <= most:
+                span = f"at least {least}" if most == math.inf else f"from {least} to {most}"
+                raise UsageError(f"-{name} must be {span} for --method {self.method}")
+        if self.chosen_side not in method.sides:
+            raise UsageError(
+                f"--method {self.method} cannot give --side {self.side}, only {method.sides[0]}; "
+                "auto, tangent and the log methods give every side"
+            )
+        if self.a not in (None, 1) and self.chosen_side != "nearest":
+            raise UsageError(f"-a {self.a:g} cannot give --side {self.side}; leave -a out")
+        if method.twin and self.center not in (None, 0):
+            raise UsageError(f"--method {self.method} is centered at 0; use {method.twin} with --center")
+
+
+def _is_finite(value: Any) -> bool:
+    return isinstance(value, Real) and math.isfinite(value)
+
+
+def _flag(name: str) -> str:
+    return f"-{name}" if len(name) == 1 else "--" + name.replace("_", "-")

@@ -11,7 +11,9 @@ BOUND_SLACK = 2e-6  # a bound that passes a verified value by more (relatively) 
 # What solvers can do.
 SOLVER_TOLERANCE = 1e-6  # their default row tolerance
 TIGHTEST_SOLVER_TOLERANCE = 1e-9
+TIGHTEST_SCIP_TOLERANCE = 1e-7  # it may ask its LP solver for 1000 times less, and that stops at 1e-10
 SMALLEST_COEFFICIENT = 1e-9  # HiGHS and SCIP drop entries up to this
+DROP_MARGIN = 16.0  # rows that we pass to a solver are scaled this far clear of that
 LARGEST_COEFFICIENT = 1e15  # HiGHS refuses entries from this on
 SOLVER_INFINITY = 1e20
 CONIC_TOLERANCE = 1e-10  # asked of Clarabel; its answers are judged by their residuals
@@ -21,7 +23,9 @@ SMALLEST_EPS = 1e-8
 TIGHT_EPS = 1e-5  # below this, the solver's tolerance must be tightened too ...
 TIGHT_TOLERANCE_SHARE = 1e-2  # ... to this share of eps
 LIFTING_SHARE = 0.25  # of eps, spent on making SOC rows linear
+OWN_CONE_SHARE = 0.1  # of eps: the relative error in the norm of an input SOC that is made linear
 ROUNDING = 1e-14  # added to every stated error, for the arithmetic that computed it
+SIZING_MARGIN = 1e-5  # of eps, kept back so that a stated error never passes it by rounding
 
 # Ranges and centers, as ratios.
 RATIO_LIMIT = 30.0  # exp(30) = 1e13 is the widest spread of coefficients in one row
@@ -42,11 +46,13 @@ IDLE_DUAL = 1e-7  # a dual below this share of the largest marks a cone with sla
 INTEGER_ROUNDING = 1e-9  # a bound this near an integer is that integer
 PROPAGATION_ROUNDING = 1e-15  # of a row's terms, given away so that derived bounds stay valid
 PROPAGATION_PROGRESS = 1e-4  # a smaller relative change does not start another round
-FIXED_WIDTH = 1e-11  # bounds this close, relatively, fix a variable
+FIXED_WIDTH = 1e-11  # bounds this close, relatively, fix a variable ...
+FIXED_FLOOR = 1e-2  # ... with sizes below this counted as this
 
 # The solve loop.
 ERROR_SHARE = 0.5  # of the gap, spent on the first outer model's error
 TRUST_SHARE = 0.1  # of the gap: the most that a conic answer's residuals may move its value
+CONIC_GAP = 1e-8  # but no conic answer is held to less than this
 SAME_CUT = 1e-7  # touching points closer than this are one cut
 SMALLEST_SLOPE = 1e-4  # of an SOC cut; its square is a coefficient
 FAR_FROM_ONE = 1e3  # a column whose value is off by more is rescaled

@@ -1,0 +1,1 @@
+"""What needs both passes and solvers: compiling around a solved point, and the solve algorithms."""

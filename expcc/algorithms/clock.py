@@ -1,0 +1,45 @@
+"""The time limit and Ctrl-C: the two reasons to stop early."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class Clock:
+    def __init__(self, seconds: float | None = None, parent: "Clock | None" = None) -> None:
+        self.started = time.monotonic()
+        self.deadline = self.started + (math.inf if seconds is None else seconds)
+        self.parent, self._interrupted = parent, False
+        if parent:
+            self.deadline = min(self.deadline, parent.deadline)
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.started
+
+    @property
+    def remaining(self) -> float:
+        return max(0.0, self.deadline - time.monotonic())
+
+    @property
+    def interrupted(self) -> bool:
+        return self._interrupted or (self.parent is not None and self.parent.interrupted)
+
+    @property
+    def expired(self) -> bool:
+        return self.interrupted or time.monotonic() >= self.deadline
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """Turn Ctrl-C into `interrupted`, which solvers poll; an exception cannot pass through them."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        previous = signal.signal(signal.SIGINT, lambda *_: setattr(self, "_interrupted", True))
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, previous)

@@ -1,0 +1,37 @@
+"""The ratio at which each exponential cone binds, read from a point and, if known, its duals."""
+
+import numpy as np
+
+from expcc import tolerances
+from expcc.model import Model, Vector
+
+
+def ratios(triples: Vector) -> tuple[Vector, Vector]:
+    """z/y and log(x/y) of each cone; nan on the face, where neither means anything."""
+    x, y, z = triples.reshape(-1, 3).T
+    y = np.where(y > tolerances.FACE * np.maximum(1.0, abs(z)), y, np.nan)
+    with np.errstate(divide="ignore"):
+        return z / y, np.log(np.maximum(x, 0.0)) - np.log(y)
+
+
+def binding_ratios(model: Model, point: Vector, duals: Vector | None = None) -> Vector:
+    """A dual (u, v, w) is the tangent at log(-w/u), also on the face.
+
+    A cone with slack takes the ratio nearest to 0 that keeps the point feasible.
+    """
+    by_z, by_x = ratios(model.exp(point))
+    guess = np.zeros(model.exp_count)
+    if duals is not None:
+        u, _, w = duals.reshape(-1, 3).T
+        size = np.maximum(abs(u), abs(w))
+        active = (u > 0) & (w < 0) & (size > tolerances.IDLE_DUAL * size.max(initial=0.0))
+        guess[active] = np.log(-w[active]) - np.log(u[active])
+    # Outside the cone, trust the side that an approximation did not get to choose.
+    outside = np.where(model.exp.lengths[0::3] == 0, by_x, by_z)
+    center = np.where(np.isnan(by_z), guess, np.where(by_z > by_x, outside, np.clip(guess, by_z, by_x)))
+    return np.clip(center, -tolerances.RATIO_LIMIT, tolerances.RATIO_LIMIT)
+
+
+def dual_weights(model: Model, point: Vector, duals: Vector) -> Vector:
+    """How much the objective gains per unit of error in each cone's z/y."""
+    return abs(duals[2::3] * model.exp(point)[1::3])

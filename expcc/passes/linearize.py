@@ -1,0 +1,64 @@
+"""Second-order cones to linear rows."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from expcc.model import Affine, Model, Rows, SecondOrder, runs
+from expcc.passes.lowering import informative, stamp
+from expcc.passes.naming import name
+from expcc.schemes.polygon import polygon
+
+
+def split_depth(cones: SecondOrder) -> int:
+    """How many three-dimensional cones lie between a head and its farthest tail entry."""
+    return max(int(cones.sizes.max(initial=0)) - 2, 1).bit_length()
+
+
+def linearize(model: Model, cones: SecondOrder, levels: int, inner: bool) -> Model:
+    """Add rows that stand for these cones: a tree of three-dimensional ones, then a polygon for each."""
+    if not len(cones):
+        return model
+    model, body = name(model, cones.body, cones.body.lengths > 2, nonnegative=cones.is_head)
+    model = model.with_rows(informative(Rows.of(body[cones.is_head])))
+    plain = body.combined(cones.rotation())
+    owner, place = runs(cones.sizes)
+    heads, tails, counts = plain[place == 0], plain[place > 0], cones.sizes - 1
+
+    pieces = []
+    while (counts > 2).any():  # replace pairs in each long tail by their norms
+        owner, place = runs(counts)
+        left = np.flatnonzero((counts[owner] > 2) & (place % 2 == 0) & (place + 1 < counts[owner]))
+        model, norms = model.with_helpers(np.zeros(len(left)))
+        pieces.append(Affine.interleave(norms, tails[left], tails[left + 1]))
+        source = np.arange(len(tails))
+        source[left] = len(tails) + np.arange(len(left))
+        tails = Affine.stack(tails, norms)[np.delete(source, left + 1)]
+        counts = counts - np.bincount(owner[left], minlength=len(counts))
+
+    first = np.cumsum(counts) - counts
+    t, u = heads[counts == 1], tails[first[counts == 1]]
+    model = model.with_rows(informative(Rows.of(Affine.stack(t - u, t + u))))
+    pieces.append(Affine.interleave(heads[counts == 2], tails[first[counts == 2]], tails[first[counts == 2] + 1]))
+    triples = Affine.stack(*pieces)
+    return stamp(model, polygon(levels, inner), triples) if len(triples) else model
+
+
+def disaggregate(model: Model) -> Model:
+    """Rewrite every cone exactly as rotated triples, which few cuts approximate well.
+
+    2ab >= |u|^2 becomes 2 a s_i >= u_i^2 with sum s_i <= b; a plain cone has a = t and b = t/2.
+    The triples follow the order of the tail entries.
+    """
+    soc = model.soc
+    if not len(soc):
+        return model
+    model, body = name(model, soc.body, soc.body.lengths > 1, nonnegative=soc.is_head)
+    tail = ~soc.is_head
+    a, b = body[soc.starts], body[soc.starts + soc.rotated] * np.where(soc.rotated, 1.0, 0.5)
+    model, shares = model.with_helpers(np.zeros(tail.sum()))
+    owner = soc.owner[tail]
+    sums = sparse.csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))), shape=(len(soc), len(owner)))
+    model = model.with_rows(informative(Rows.of(Affine.stack(a, b - shares.combined(sums)))))
+    return replace(model, soc=SecondOrder.rotated_triples(Affine.interleave(a[owner], shares, body[tail])))

@@ -1,0 +1,57 @@
+"""Exact rewrites that give an expression a variable of its own."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from expcc.model import EQUAL, Affine, Mask, Model, Rows
+
+_LONGEST_COPIED = 2
+_TAME = 1e2  # a coefficient off from 1 by more would compound with a scheme's own
+_EXACT_SCALES = (0.25, 0.5, 1.0, 2.0, 4.0)  # their products are exact, and near 1
+
+
+def name_arguments(model: Model) -> Model:
+    """Name each long or badly scaled entry of an exponential cone, so that no new row copies it."""
+    size = abs(model.exp.matrix.data)
+    chosen = model.exp.lengths > _LONGEST_COPIED
+    chosen[np.repeat(np.arange(len(chosen)), model.exp.lengths)[(size > _TAME) | (size < 1 / _TAME)]] = True
+    model, exp = name(model, model.exp, chosen, nonnegative=np.arange(len(chosen)) % 3 < 2)
+    return replace(model, exp=exp)
+
+
+def plain_cones(model: Model) -> Model:
+    """Put second-order cones on distinct continuous variables, with heads bounded below by 0.
+
+    Only then do solvers recognise the quadratic row as convex.
+    """
+    soc = model.soc
+    if not len(soc):
+        return model
+    body, head = soc.body, soc.is_head
+    if (constant := (body.lengths == 0) & ~(head & (body.constant < 0))).any():
+        values, which = np.unique(body.constant[constant], return_inverse=True)
+        model, fixed = model.with_helpers(values, values)
+        body = substitute(body, constant, fixed[which])
+    column, scale = body.sole_terms()
+    column = np.where(scale == 0, -1, column)
+    is_plain = np.isin(abs(scale), _EXACT_SCALES) & (body.constant == 0)
+    is_plain[is_plain] = ~model.integer[column[is_plain]]
+    is_plain &= ~head | ((scale > 0) & (np.append(model.lower, 0.0)[column] >= 0))
+    first = np.zeros(len(body), dtype=bool)
+    first[np.unique(soc.owner * (model.width + 1) + column + 1, return_index=True)[1]] = True
+    model, body = name(model, body, ~(is_plain & first), nonnegative=head)
+    return replace(model, soc=replace(soc, body=body))
+
+
+def name(model: Model, body: Affine, chosen: Mask, nonnegative: Mask) -> tuple[Model, Affine]:
+    """Add a helper and an equation for each chosen expression; return `body` in terms of them."""
+    if not chosen.any():
+        return model, body
+    model, helpers = model.with_helpers(np.where(nonnegative[chosen], 0.0, -np.inf))
+    return model.with_rows(Rows.of(body[chosen] - helpers, EQUAL)), substitute(body, chosen, helpers)
+
+
+def substitute(body: Affine, chosen: Mask, replacements: Affine) -> Affine:
+    order = np.where(chosen, (~chosen).sum() + np.cumsum(chosen), np.cumsum(~chosen)) - 1
+    return Affine.stack(body[~chosen], replacements)[order]

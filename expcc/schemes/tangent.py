@@ -1,0 +1,128 @@
+"""The exponential cone by planes: Ye and Xie's Section 5, and its inner and nearest forms.
+
+The tangent at the ratio p is `z <= exp(-p) x + (p - 1) y`. A chord is a tangent lowered by its own
+error. All functions work on many cones at once, since each cone has its own points.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from expcc import tolerances
+from expcc.model import Indices, Mask, Vector, runs
+
+_TAIL_GROWTH = 1.5
+_RESCALING = 0.7  # splits exp(30) into 2e6 on z and 2e-7 on x
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Ratios, sorted by cone and then by value."""
+
+    cone: Indices
+    point: Vector
+
+    @staticmethod
+    def of(cone: Indices, point: Vector) -> "Grid":
+        order = np.lexsort((point, cone))
+        cone, point = cone[order], point[order]
+        new = np.ones(len(cone), dtype=bool)
+        new[1:] = (np.diff(cone) > 0) | (np.diff(point) > tolerances.SAME_CUT)
+        return Grid(cone[new], point[new])
+
+    def __or__(self, other: "Grid") -> "Grid":
+        return Grid.of(np.concatenate([self.cone, other.cone]), np.concatenate([self.point, other.point]))
+
+    @property
+    def is_first(self) -> Mask:
+        return np.diff(self.cone, prepend=-1) != 0
+
+    @property
+    def is_last(self) -> Mask:
+        return np.diff(self.cone, append=-1) != 0
+
+
+def planes(point: Vector, drop: Vector | float = 0.0, z: Vector | float = 1.0) -> Vector:
+    """Coefficients on (x, y, z) of rows >= 0: tangents, lowered by `drop`, scaled to suit solvers."""
+    on_y = point - 1 - drop
+    on_y = np.where(abs(on_y) < tolerances.SMALLEST_EPS, np.where(on_y > 0, tolerances.SMALLEST_EPS, 0.0), on_y)
+    scale = np.exp(_RESCALING * (point - np.clip(point, -tolerances.PLAIN_RATIO, tolerances.PLAIN_RATIO)))
+    return scale[:, None] * np.column_stack([np.exp(-point), on_y, -z * np.ones_like(point)])
+
+
+def crossing(step: Vector) -> Vector:
+    """How far past the left of two tangents, `step` apart, they cross in log(x/y)."""
+    h = np.maximum(step, tolerances.SAME_CUT)
+    return np.log(h / -np.expm1(-h))
+
+
+def step_error(step: Vector) -> Vector:
+    """The error between two tangents, or of a chord: about step^2/8."""
+    return offset_error(crossing(step))
+
+
+def offset_error(offset: Vector) -> Vector:
+    """One tangent's error where log(x/y) is `offset` past it."""
+    return np.expm1(offset) - offset
+
+
+def step_for(error: float) -> float:
+    """The widest step within an error."""
+    low, high = 0.0, 2 * tolerances.RATIO_LIMIT
+    for _ in range(60):
+        middle = (low + high) / 2
+        low, high = (middle, high) if step_error(np.array(middle)) <= error else (low, middle)
+    return low
+
+
+def even_grid(low: Vector, high: Vector, cells: Indices, chords: bool) -> Grid:
+    """Cut each range into equal cells. Chords need their ends, tangents the best point of each."""
+    step = (high - low) / cells
+    cone, place = runs(cells + chords)
+    first = low if chords else low + np.where(step > 0, step - crossing(step), 0.0)
+    return Grid.of(cone, first[cone] + place * step[cone])
+
+
+def centered_grid(low: Vector, high: Vector, center: Vector, count: int) -> Grid:
+    """Exactly `count` tangents per cone: one at the center, the others spread over the range."""
+    left, right = np.maximum(center - low, 0.0), np.maximum(high - center, 0.0)
+    before = np.round((count - 1) * left / np.maximum(left + right, tolerances.SAME_CUT))[:, None]
+    place = np.arange(count) - before
+    step = np.where(place < 0, left[:, None] / (before + 0.5), right[:, None] / (count - 0.5 - before))
+    return Grid.of(np.repeat(np.arange(len(center)), count), (center[:, None] + place * step).ravel())
+
+
+def tail(cones: Indices, start: Vector, step: Vector, length: Vector, growth: float = _TAIL_GROWTH) -> Grid:
+    """Points that thin out from `start` over a signed length, each step `growth` times the last."""
+    counts = np.ceil(np.log1p(abs(length) * (growth - 1) / (step * growth)) / np.log(growth)).astype(int)
+    owner, place = runs(counts)
+    distance = step[owner] * growth * (growth ** (place + 1.0) - 1) / (growth - 1)
+    return Grid.of(cones[owner], start[owner] + np.sign(length[owner]) * np.minimum(distance, abs(length[owner])))
+
+
+def chord_planes(grid: Grid) -> tuple[Indices, Vector]:
+    """The facets of the cone on the rays (exp(p), 1, p), (1, 0, 0) and (0, 0, -1)."""
+    first, last = grid.is_first, grid.is_last
+    step = np.diff(grid.point, append=0.0)[~last]
+    chords = planes(grid.point[~last] + step - crossing(step), step_error(step))
+    floor = planes(grid.point[first], drop=grid.point[first], z=0.0)  # x >= exp(p) y
+    ceiling = np.column_stack([np.zeros(last.sum()), grid.point[last], -np.ones(last.sum())])  # z <= p y
+    cone = np.concatenate([grid.cone[first], grid.cone[~last], grid.cone[last]])
+    order = np.argsort(cone, kind="stable")
+    return cone[order], np.vstack([floor, chords, ceiling])[order]
+
+
+def grid_errors(grid: Grid, low: Vector, high: Vector, chords: bool) -> Vector:
+    """Each cone's largest error on its range, from a grid with no tails."""
+    if not len(low):
+        return np.zeros(0)
+    first, last = grid.is_first, grid.is_last
+    between = np.where(last, 0.0, step_error(np.where(last, 0.0, np.diff(grid.point, append=0.0))))
+    errors = np.maximum.reduceat(between, np.flatnonzero(first))
+    below, above = np.minimum(low - grid.point[first], 0.0), np.maximum(high - grid.point[last], 0.0)
+    if chords:
+        beyond = np.where(below < -tolerances.SAME_CUT, np.inf, above)
+    else:  # on the left, z/y enters the range before log(x/y) does
+        with np.errstate(divide="ignore"):
+            beyond = np.maximum(offset_error(above), below - np.log1p(np.maximum(below, -1.0)))
+    return np.maximum(errors, beyond) + tolerances.ROUNDING

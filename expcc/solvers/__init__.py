@@ -1,0 +1,53 @@
+"""One thin adapter per solver, with its abilities as data. No solver is imported until it is used."""
+
+import importlib
+from dataclasses import dataclass
+from importlib.util import find_spec
+
+from expcc.errors import require
+from expcc.model import Model
+from expcc.solvers.base import Session, Settings
+
+
+@dataclass(frozen=True)
+class Solver:
+    name: str
+    title: str
+    package: str
+    integers: bool = True
+    soc: str | None = None  # "cone", or "quadratic" if it needs plain variables
+    exp: str | None = None  # "cone", or "nonlinear" if it needs y > 0
+    lazy_cuts: bool = False
+
+    @property
+    def is_installed(self) -> bool:
+        return find_spec(self.package) is not None
+
+    def misfit(self, integers: bool, soc: bool = False, exp: bool = False, lazy_cuts: bool = False) -> str | None:
+        """Why this solver cannot do a job with these needs, with the remedy."""
+        if integers and not self.integers:
+            return f"{self.title} takes no integer variables; use --solver scip or highs"
+        if exp and not self.exp:
+            return f"{self.title} has no exponential cone or nonlinear rows; use --solver scip, or leave out --method native"
+        if soc and not self.soc:
+            return f"{self.title} takes no second-order cones; use --target linear, or --solver scip"
+        if lazy_cuts and not self.lazy_cuts:
+            return f"{self.title} takes no lazy cuts; use --solver scip or gurobi, or --method cutting-plane"
+        return None
+
+    def load(self, model: Model, settings: Settings) -> Session:
+        require(self.package, self.name)
+        adapter = importlib.import_module(f"{__name__}.{self.name}")
+        return getattr(adapter, f"{self.name.capitalize()}Session")(model, settings)
+
+
+SOLVERS = {
+    solver.name: solver
+    for solver in (
+        Solver("gurobi", "Gurobi", "gurobipy", soc="quadratic", exp="nonlinear", lazy_cuts=True),
+        Solver("scip", "SCIP", "pyscipopt", soc="quadratic", exp="nonlinear", lazy_cuts=True),
+        Solver("highs", "HiGHS", "highspy"),
+        Solver("clarabel", "Clarabel", "clarabel", integers=False, soc="cone", exp="cone"),
+        Solver("mosek", "MOSEK", "mosek", soc="cone", exp="cone"),
+    )
+}

@@ -1,0 +1,102 @@
+"""What the algorithms ask of a solver, and what they get back. Every model here is a minimisation."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any
+
+from expcc import tolerances
+from expcc.errors import SolverError, UsageError, printable
+from expcc.model import Affine, Model, Rows, Vector
+
+
+class LicenceError(SolverError):
+    """The solver is installed, but its licence is missing or does not cover the model."""
+
+
+class Verdict(Enum):
+    """The solver's own word on the model that it was given."""
+
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded or infeasible"  # solvers do not reliably tell the two apart
+    STOPPED = "stopped"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Settings:
+    threads: int | None = None
+    verbose: bool = False
+    options: Mapping[str, Any] = field(default_factory=dict)  # the user's; they override ours
+    tuned: bool = False  # use the settings measured on our outer models
+
+
+@dataclass(frozen=True)
+class Request:
+    """One run. The solver calls the three functions as it goes."""
+
+    seconds: float = math.inf
+    gap: float = tolerances.DEFAULT_GAP
+    tolerance: float | None = None
+    start: Vector | None = None
+    should_stop: Callable[[float], bool] = lambda bound: False
+    on_point: Callable[[Vector], None] = lambda point: None
+    separate: Callable[[Vector], Rows] | None = None  # lazy cuts against an integer point
+    cut_columns: Sequence[int] = ()  # the variables that those cuts can have
+
+
+@dataclass(frozen=True)
+class Duals:
+    """A conic solver's multipliers, and how far its residuals could move the two objectives."""
+
+    exp: Vector
+    soc: Vector
+    primal_error: float
+    dual_error: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    verdict: Verdict
+    point: Vector | None = None
+    bound: float = -math.inf
+    duals: Duals | None = None
+
+
+class Session(ABC):
+    """A model loaded into one solver, which stays warm while rows are added."""
+
+    def __init__(self, model: Model, settings: Settings) -> None:
+        self.model, self.settings = model, settings
+
+    @abstractmethod
+    def add_rows(self, rows: Rows) -> None: ...
+
+    @abstractmethod
+    def solve(self, request: Request) -> Outcome: ...
+
+
+def finite_bound(bound: float) -> float:
+    """Each solver has its own number for "no bound yet"."""
+    return bound if abs(bound) < tolerances.SOLVER_INFINITY else -math.inf
+
+
+def expressions(body: Affine) -> Iterator[tuple[list[int], list[float], float]]:
+    """Columns, coefficients and constant of each expression, for solvers that take them one by one."""
+    starts, columns, values = (v.tolist() for v in (body.matrix.indptr, body.matrix.indices, body.matrix.data))
+    for start, end, constant in zip(starts, starts[1:], body.constant.tolist(), strict=False):
+        yield columns[start:end], values[start:end], constant
+
+
+def like(default: object, value: Any) -> Any:
+    """An option's value, in the type of the option's default."""
+    if isinstance(default, bool):
+        return {"true": True, "1": True, "on": True, "false": False, "0": False, "off": False}[str(value).lower()]
+    return type(default)(value) if isinstance(default, int | float | str) else value
+
+
+def bad_option(solver: str, name: str, value: object) -> UsageError:
+    return UsageError(f"{solver} does not accept --solver-option {printable(name)}={printable(value)}")

@@ -1,0 +1,112 @@
+"""Gurobi, through gurobipy: linear, quadratic and nonlinear rows, integers, and lazy cuts."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import gurobipy
+import numpy as np
+from gurobipy import GRB
+
+from expcc.errors import SolverError
+from expcc.model import Model, Rows
+from expcc.solvers.base import LicenceError, Outcome, Request, Session, Settings, Verdict, bad_option, expressions, finite_bound, like
+from expcc.solvers.nonlinear import nonlinear_rows
+
+_VERDICTS = {
+    GRB.OPTIMAL: Verdict.OPTIMAL,
+    GRB.INFEASIBLE: Verdict.INFEASIBLE,
+    GRB.UNBOUNDED: Verdict.UNBOUNDED,
+    GRB.INF_OR_UNBD: Verdict.UNBOUNDED,
+    GRB.NUMERIC: Verdict.FAILED,
+    GRB.SUBOPTIMAL: Verdict.FAILED,
+    GRB.CUTOFF: Verdict.FAILED,
+}  # every other status is a limit or an interrupt
+_LICENCE_CODES = (GRB.Error.NO_LICENSE, GRB.Error.SIZE_LIMIT_EXCEEDED)
+_SENSES = np.array([GRB.LESS_EQUAL, GRB.EQUAL, GRB.GREATER_EQUAL])
+_TUNING: dict[str, object] = {}
+
+
+@contextmanager
+def _translated_errors() -> Iterator[None]:
+    try:
+        yield
+    except gurobipy.GurobiError as error:
+        if error.errno in _LICENCE_CODES:
+            cause = "the model is too large for its licence" if error.errno == _LICENCE_CODES[1] else error
+            raise LicenceError(f"Gurobi cannot run: {cause}; use a full licence, or --solver scip") from error
+        raise SolverError(f"Gurobi failed: {error}") from error
+
+
+class GurobiSession(Session):
+    @_translated_errors()
+    def __init__(self, model: Model, settings: Settings) -> None:
+        super().__init__(model, settings)
+        environment = gurobipy.Env(params={"OutputFlag": int(settings.verbose)})
+        self.gurobi = gurobipy.Model(env=environment)
+        kinds = np.where(model.integer, GRB.INTEGER, GRB.CONTINUOUS)
+        self.vector = self.gurobi.addMVar(model.width, model.lower, model.upper, model.cost, kinds)
+        self.variables = self.vector.tolist()
+        self.gurobi.ObjCon = model.offset
+        self.add_rows(model.rows)
+        self._add_cones(model)
+
+    @_translated_errors()
+    def add_rows(self, rows: Rows) -> None:
+        if len(rows):
+            self.gurobi.addMConstr(rows.body.wide(self.model.width).copy(), self.vector, _SENSES[rows.sense + 1], rows.rhs)
+
+    @_translated_errors()
+    def solve(self, request: Request) -> Outcome:
+        gurobi = self.gurobi
+        self._configure(request)
+        if request.start is not None and self.model.integer.any():
+            self.vector.Start = request.start
+        gurobi.optimize(lambda _, where: self._callback(request, where))
+        verdict = _VERDICTS.get(gurobi.Status, Verdict.STOPPED)
+        point = np.array(gurobi.getAttr("X", self.variables)) if gurobi.SolCount else None
+        if gurobi.IsMIP and verdict in (Verdict.OPTIMAL, Verdict.STOPPED):
+            return Outcome(verdict, point, finite_bound(getattr(gurobi, "ObjBound", -np.inf)))
+        return Outcome(verdict, point, gurobi.ObjVal if verdict is Verdict.OPTIMAL else -np.inf)
+
+    def _callback(self, request: Request, where: int) -> None:
+        gurobi, bound = self.gurobi, -np.inf
+        if where == GRB.Callback.MIPSOL:
+            point = np.array(gurobi.cbGetSolution(self.variables))
+            # Gurobi may forget a lazy cut, so each violated one is stated every time.
+            for columns, values, constant in expressions(request.separate(point).body) if request.separate else ():
+                gurobi.cbLazy(gurobipy.LinExpr(values, [self.variables[j] for j in columns]) >= -constant)
+            request.on_point(point)
+        elif where == GRB.Callback.MIP:
+            bound = finite_bound(gurobi.cbGet(GRB.Callback.MIP_OBJBND))
+        if request.should_stop(bound):
+            gurobi.terminate()
+
+    def _add_cones(self, model: Model) -> None:
+        forms = [gurobipy.QuadExpr() for _ in range(len(model.soc))]
+        for cone, left, right, value in zip(*(v.tolist() for v in model.soc.quadratic_products()), strict=True):
+            forms[cone].addTerms(value, self.variables[left], self.variables[right])
+        for form in forms:
+            self.gurobi.addQConstr(form <= 0)
+        for convex, linear in nonlinear_rows(model, self.variables, gurobipy.nlfunc.exp, gurobipy.nlfunc.log):
+            value = self.gurobi.addVar(-np.inf)
+            self.gurobi.addGenConstrNL(value, convex)
+            self.gurobi.addLConstr(value <= linear)
+
+    def _configure(self, request: Request) -> None:
+        options: dict[str, Any] = {
+            "TimeLimit": min(request.seconds, GRB.INFINITY),
+            "MIPGap": request.gap,
+            "MIPGapAbs": 0.0,
+            "Threads": self.settings.threads or 0,
+            "LazyConstraints": int(request.separate is not None),
+        }
+        if request.tolerance:
+            options |= {"FeasibilityTol": request.tolerance, "IntFeasTol": request.tolerance}
+        for name, value in {**options, **(_TUNING if self.settings.tuned else {})}.items():
+            self.gurobi.setParam(name, value)
+        for name, value in self.settings.options.items():
+            try:
+                self.gurobi.setParam(name, like(self.gurobi.getParamInfo(name)[2], value))
+            except (gurobipy.GurobiError, TypeError, ValueError) as error:
+                raise bad_option("Gurobi", name, value) from error

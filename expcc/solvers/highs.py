@@ -1,0 +1,83 @@
+"""HiGHS, through highspy: linear rows and integers."""
+
+import highspy
+import numpy as np
+
+from expcc import tolerances
+from expcc.errors import SolverError
+from expcc.model import Model, Rows
+from expcc.solvers.base import Outcome, Request, Session, Settings, Verdict, bad_option, finite_bound
+
+_STATUS = highspy.HighsModelStatus
+_VERDICTS = {
+    _STATUS.kOptimal: Verdict.OPTIMAL,
+    _STATUS.kInfeasible: Verdict.INFEASIBLE,
+    _STATUS.kUnbounded: Verdict.UNBOUNDED,
+    _STATUS.kUnboundedOrInfeasible: Verdict.UNBOUNDED,
+    _STATUS.kTimeLimit: Verdict.STOPPED,
+    _STATUS.kIterationLimit: Verdict.STOPPED,
+    _STATUS.kSolutionLimit: Verdict.STOPPED,
+    _STATUS.kObjectiveBound: Verdict.STOPPED,
+    _STATUS.kObjectiveTarget: Verdict.STOPPED,
+    _STATUS.kInterrupt: Verdict.STOPPED,
+    _STATUS.kMemoryLimit: Verdict.STOPPED,
+}
+_TUNING: dict[str, object] = {}
+
+
+class HighsSession(Session):
+    def __init__(self, model: Model, settings: Settings) -> None:
+        super().__init__(model, settings)
+        highs = self.highs = highspy.Highs()
+        highs.setOptionValue("output_flag", settings.verbose)
+        highs.resetGlobalScheduler(True)  # HiGHS keeps one thread count per process
+        highs.setOptionValue("threads", settings.threads or 0)
+        # A spare fixed column: HiGHS does not look at the rows of a model with none.
+        width, every = model.width + 1, np.arange(model.width, dtype=np.int32)
+        self._check(highs.addVars(width, np.append(model.lower, 0.0), np.append(model.upper, 0.0)))
+        self._check(highs.changeColsCost(model.width, every, model.cost))
+        self._check(highs.changeColsIntegrality(model.width, every, model.integer.astype(np.uint8)))
+        highs.changeObjectiveOffset(model.offset)
+        self.add_rows(model.rows)
+
+    def add_rows(self, rows: Rows) -> None:
+        m = rows.body.matrix
+        self._check(self.highs.addRows(len(rows), *rows.sides, m.nnz, m.indptr[:-1], m.indices, m.data))
+
+    def solve(self, request: Request) -> Outcome:
+        highs, is_mip = self.highs, self.model.integer.any()
+        self._configure(request)
+        if request.start is not None and is_mip:
+            width = self.model.width + 1
+            highs.setSolution(width, np.arange(width, dtype=np.int32), np.append(request.start, 0.0))
+        highs.clearCallbacks()
+        highs.cbMipImprovingSolution += lambda event: request.on_point(np.array(event.data_out.mip_solution)[:-1])
+        highs.cbMipInterrupt += lambda event: event.interrupt(request.should_stop(finite_bound(event.data_out.mip_dual_bound)))
+        for callback in () if is_mip else (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+            callback.subscribe(lambda event: event.interrupt(request.should_stop(-np.inf)))
+        highs.run()
+
+        verdict, info = _VERDICTS.get(highs.getModelStatus(), Verdict.FAILED), highs.getInfo()
+        has_point = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        point = np.array(highs.getSolution().col_value)[:-1] if has_point else None
+        if is_mip and verdict in (Verdict.OPTIMAL, Verdict.STOPPED):
+            return Outcome(verdict, point, finite_bound(info.mip_dual_bound))
+        return Outcome(verdict, point, info.objective_function_value if verdict is Verdict.OPTIMAL else -np.inf)
+
+    def _configure(self, request: Request) -> None:
+        # An LP's time limit counts all runs of this instance; a MIP's counts only its own.
+        spent = 0.0 if self.model.integer.any() else self.highs.getRunTime()
+        options = {"time_limit": request.seconds + spent, "mip_rel_gap": request.gap, "mip_abs_gap": 0.0}
+        if request.tolerance:
+            options["mip_feasibility_tolerance"] = request.tolerance
+            options["primal_feasibility_tolerance"] = max(request.tolerance / 10, tolerances.TIGHTEST_SOLVER_TOLERANCE)
+        for name, value in {**options, **(_TUNING if self.settings.tuned else {})}.items():
+            self.highs.setOptionValue(name, value)
+        for name, value in self.settings.options.items():
+            if self.highs.setOptionValue(name, str(value)) != highspy.HighsStatus.kOk:
+                raise bad_option("HiGHS", name, value)
+
+    @staticmethod
+    def _check(status: highspy.HighsStatus) -> None:
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused the model: a coefficient or bound is too large; rescale it")

@@ -1,0 +1,151 @@
+"""SCIP, through PySCIPOpt: linear, quadratic and nonlinear rows, integers, and lazy cuts."""
+
+import weakref
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT
+from pyscipopt.scip import Expr, ExprCons, Term
+
+from expcc import tolerances
+from expcc.model import Model, Rows, Vector
+from expcc.solvers.base import Outcome, Request, Session, Settings, Verdict, bad_option, expressions, finite_bound, like
+from expcc.solvers.nonlinear import nonlinear_rows
+from expcc.verify import row_violations
+
+_VERDICTS = {
+    "optimal": Verdict.OPTIMAL,
+    "gaplimit": Verdict.OPTIMAL,
+    "infeasible": Verdict.INFEASIBLE,
+    "unbounded": Verdict.UNBOUNDED,
+    "inforunbd": Verdict.UNBOUNDED,
+    "unknown": Verdict.FAILED,
+}  # every other status is a limit or an interrupt
+_EVENTS = SCIP_EVENTTYPE.BESTSOLFOUND | SCIP_EVENTTYPE.NODESOLVED | SCIP_EVENTTYPE.LPEVENT | SCIP_EVENTTYPE.PRESOLVEROUND
+_LAST = -5_000_000  # a priority after integrality and all other constraints
+_TUNING: dict[str, object] = {}
+
+
+class ScipSession(Session):
+    def __init__(self, model: Model, settings: Settings) -> None:
+        super().__init__(model, settings)
+        scip = self.scip = pyscipopt.Model()
+        scip.hideOutput(not settings.verbose)
+        scip.setParam("misc/catchctrlc", False)
+        columns = zip(model.lower.tolist(), model.upper.tolist(), model.cost.tolist(), model.integer, strict=True)
+        self.variables = [
+            scip.addVar("", "I" if whole else "C", max(low, -scip.infinity()), min(high, scip.infinity()), cost)
+            for low, high, cost, whole in columns
+        ]
+        self.terms = [Term(variable) for variable in self.variables]
+        scip.addObjoffset(model.offset)
+        self.add_rows(model.rows)
+        self._add_cones(model)
+        self.request, self.has_lazy_cuts = Request(), False
+        scip.includeEventhdlr(_Watcher(self), "watcher", "reports progress and stops on request")
+
+    def add_rows(self, rows: Rows) -> None:
+        self.scip.freeTransform()
+        for row in self.constraints(rows):
+            self.scip.addCons(row)
+
+    def constraints(self, rows: Rows) -> Iterator[ExprCons]:
+        for (columns, values, constant), sense in zip(expressions(rows.body), rows.sense.tolist(), strict=True):
+            terms = Expr(dict(zip(map(self.terms.__getitem__, columns), values, strict=True)))
+            yield ExprCons(terms, lhs=-constant if sense >= 0 else None, rhs=-constant if sense <= 0 else None)
+
+    def values(self, solution: Any) -> Vector:
+        return np.array([self.scip.getSolVal(solution, variable) for variable in self.variables])
+
+    def solve(self, request: Request) -> Outcome:
+        scip, self.request = self.scip, request
+        scip.freeTransform()
+        self._configure(request)
+        if request.start is not None:
+            start = scip.createSol()
+            for variable, value in zip(self.variables, request.start.tolist(), strict=True):
+                scip.setSolVal(start, variable, value)
+            scip.addSol(start)
+        try:
+            scip.optimize()
+        except Exception:  # PySCIPOpt raises a bare Exception, as for numerical trouble in an LP
+            return Outcome(Verdict.FAILED)
+        verdict = _VERDICTS.get(scip.getStatus(), Verdict.STOPPED)
+        point = self.values(scip.getBestSol()) if scip.getNSols() else None
+        has_bound = verdict in (Verdict.OPTIMAL, Verdict.STOPPED)
+        return Outcome(verdict, point, finite_bound(scip.getDualbound()) if has_bound else -np.inf)
+
+    def _add_cones(self, model: Model) -> None:
+        forms: list[dict[Term, float]] = [{} for _ in range(len(model.soc))]
+        for cone, left, right, value in zip(*(v.tolist() for v in model.soc.quadratic_products()), strict=True):
+            forms[cone][Term(self.variables[left], self.variables[right])] = value
+        for form in forms:
+            self.scip.addCons(Expr(form) <= 0)
+        for convex, linear in nonlinear_rows(model, self.variables, pyscipopt.exp, pyscipopt.log):
+            self.scip.addCons(convex - linear <= 0)
+
+    def _configure(self, request: Request) -> None:
+        scip = self.scip
+        scip.setParams({"limits/time": min(request.seconds, scip.infinity()), "limits/gap": request.gap})
+        if request.tolerance:
+            scip.setParam("numerics/feastol", max(request.tolerance, tolerances.TIGHTEST_SCIP_TOLERANCE))
+        if self.settings.tuned:
+            scip.setParams(_TUNING)
+        if request.separate and not self.has_lazy_cuts:
+            # Symmetry and components are found from the rows that SCIP sees, which are not all.
+            scip.setParams({"misc/usesymmetry": 0, "constraints/components/maxprerounds": 0, "constraints/components/propfreq": -1})
+            handler, self.has_lazy_cuts = _LazyCuts(self), True
+            scip.includeConshdlr(handler, "cones", "lazy cuts", enfopriority=_LAST, chckpriority=_LAST)
+            scip.addPyCons(scip.createCons(handler, "cones", separate=False, propagate=False))
+        for name, value in self.settings.options.items():
+            try:
+                scip.setParam(name, like(scip.getParam(name), value))
+            except (KeyError, ValueError, LookupError) as error:
+                raise bad_option("SCIP", name, value) from error
+
+
+class _Watcher(pyscipopt.Eventhdlr):
+    def __init__(self, session: ScipSession) -> None:
+        self.session = weakref.proxy(session)
+
+    def eventinit(self) -> None:
+        self.model.catchEvent(_EVENTS, self)
+
+    def eventexec(self, event: Any) -> None:
+        scip, request = self.model, self.session.request
+        if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
+            request.on_point(self.session.values(scip.getBestSol()))
+        is_solving = scip.getStage() == pyscipopt.SCIP_STAGE.SOLVING
+        can_stop = is_solving or event.getType() == SCIP_EVENTTYPE.PRESOLVEROUND
+        if can_stop and request.should_stop(finite_bound(scip.getDualbound()) if is_solving else -np.inf):
+            scip.interruptSolve()
+
+
+class _LazyCuts(pyscipopt.Conshdlr):
+    def __init__(self, session: ScipSession) -> None:
+        self.session = weakref.proxy(session)
+
+    def _violated(self, solution: Any) -> Rows:
+        """Only cuts that SCIP itself counts as violated, or it would ask about the same point forever."""
+        point, separate = self.session.values(solution), self.session.request.separate
+        rows = separate(point) if separate else Rows.stack()
+        return rows[row_violations(rows, point) > 2 * self.model.feastol()]
+
+    def conscheck(self, constraints: Any, solution: Any, *flags: bool) -> dict[str, int]:
+        return {"result": SCIP_RESULT.INFEASIBLE if len(self._violated(solution)) else SCIP_RESULT.FEASIBLE}
+
+    def consenfolp(self, *context: Any) -> dict[str, int]:
+        rows = self._violated(None)
+        for row in self.session.constraints(rows):
+            self.model.addCons(row, removable=True)
+        return {"result": SCIP_RESULT.CONSADDED if len(rows) else SCIP_RESULT.FEASIBLE}
+
+    def consenfops(self, *context: Any) -> dict[str, int]:
+        return {"result": SCIP_RESULT.SOLVELP if len(self._violated(None)) else SCIP_RESULT.FEASIBLE}
+
+    def conslock(self, constraint: Any, kind: int, positive: int, negative: int) -> None:
+        """Lock the cones' variables both ways, so that no dual reduction fixes one."""
+        for j in self.session.request.cut_columns:
+            self.model.addVarLocksType(self.session.variables[j], kind, positive + negative, positive + negative)

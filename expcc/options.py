@@ -89,6 +89,11 @@ class Options:
         if self.center != "best-scale" and (given := self._given("pilot_n", "pilot_center", "pilot_time")):
             raise UsageError(f"{given} needs --center best-scale")
 
+    def for_compile(self) -> "Options":
+        if self.method in ALGORITHMS:
+            raise UsageError(f"--method {self.method} writes no model; it needs --solve and no output")
+        return self
+
     @property
     def accuracy(self) -> float:
         return self.eps or tolerances.DEFAULT_EPS

@@ -49,14 +49,29 @@ PROPAGATION_PROGRESS = 1e-4  # a smaller relative change does not start another 
 FIXED_WIDTH = 1e-11  # bounds this close, relatively, fix a variable ...
 FIXED_FLOOR = 1e-2  # ... with sizes below this counted as this
 
-# The solve loop.
-ERROR_SHARE = 0.5  # of the gap, spent on the first outer model's error
-TRUST_SHARE = 0.1  # of the gap: the most that a conic answer's residuals may move its value
-CONIC_GAP = 1e-8  # but no conic answer is held to less than this
+# Shares of the gap.
+ERROR_SHARE = 0.5  # for the error of an outer model's tangents
+TREE_SHARE = 0.4  # for the solver's own gap on that model
+ONCE_SHARE = 0.9  # for the solver's own gap on a model that is solved once
+TRUST_SHARE = 0.1  # the most that a conic answer's residuals may move its value
+CONIC_GAP = 1e-8  # no answer is held to a smaller gap than this
+FINEST_GRID_GAP = 1e-5  # below this, cuts at solved points close the gap, not finer grids
+LEAST_PROGRESS = 1e-2  # a round that closes less of the open gap is idle
+
+# Cuts.
 SAME_CUT = 1e-7  # touching points closer than this are one cut
-SMALLEST_SLOPE = 1e-4  # of an SOC cut; its square is a coefficient
+FINEST_STEP = 1e-3  # between tangents that are placed in advance
+STEEPEST_TANGENT = 15.0  # solvers take a reduced cost below about exp(-16) for 0, and give false bounds
+SMALLEST_SLOPE = 1e-4  # of an SOC cut
+TIGHT_CONE = 1e-6  # a cone with less slack in z/y binds
+CUT_VIOLATION = 1e-8  # a cone that is violated by less gets no cut
+LAZY_VIOLATION = 3e-6  # clear of SOLVER_TOLERANCE, or a solver would offer the same point forever
+STALL_TOLERANCE = 1e-8  # asked of a solver once cuts have stalled
+
+# Scaling, rays and heuristics.
 FAR_FROM_ONE = 1e3  # a column whose value is off by more is rescaled
-RAY_FEASIBILITY = 1e-9  # a ray's largest violation, in the unit box
-RAY_DESCENT = 1e-5  # its least gain there, as a share of the largest cost
-SMALL_SWITCH = 0.1  # binaries that need less than this of their range have a weak big-M
-IDLE_SWITCH = 1e-6  # and those that need less than this are off
+FACE_SHIFT = 1e-9  # keeps y positive in a solver's nonlinear rows
+RAY_NOISE = 1e-7  # smaller entries of a ray in the unit box are 0
+RAY_FEASIBILITY = 1e-8  # a ray's largest violation, relative to the terms of each row
+RAY_DESCENT = 1e-5  # its least gain, relative to the objective's terms
+IDLE_SWITCH = 1e-5  # a switch that is needed less than this share of the most needed is off

@@ -7,6 +7,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+RESERVE_SHARE = 0.2
+
 
 class Clock:
     def __init__(self, seconds: float | None = None, parent: "Clock | None" = None) -> None:
@@ -31,6 +33,11 @@ class Clock:
     @property
     def expired(self) -> bool:
         return self.interrupted or time.monotonic() >= self.deadline
+
+    @property
+    def is_nearly_up(self) -> bool:
+        """Solvers are stopped a little early, to leave time for verifying their point."""
+        return self.remaining <= RESERVE_SHARE * (self.deadline - self.started) < math.inf
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

@@ -36,6 +36,10 @@ class Answer:
     exp_duals: Vector | None = None  # for an infeasible model, the certificate
     soc_duals: Vector | None = None
 
+    @property
+    def is_solved(self) -> bool:
+        return self.is_accurate and self.bound > -math.inf
+
 
 def solve_continuous(
     model: Model, clock: Clock, gap: float, settings: Settings | None = None, attempts: int = len(_ATTEMPTS)

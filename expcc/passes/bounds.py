@@ -85,6 +85,14 @@ def propagate(model: Model) -> Box:
     return Box(lower, upper)
 
 
+def bound_integers(model: Model) -> Model:
+    """State the bounds that the rows imply for integers, so that a binary shows as one."""
+    if not model.integer.any() or (box := propagate(model)).is_empty:
+        return model
+    lower, upper = np.where(model.integer, box.lower, model.lower), np.where(model.integer, box.upper, model.upper)
+    return replace(model, lower=lower, upper=upper)
+
+
 def _pieces(rows: Rows, width: int) -> list[tuple[sparse.csr_array, Vector, Vector]]:
     matrix, (low, high) = rows.body.wide(width), rows.sides
     cuts = np.unique([0, *np.searchsorted(matrix.indptr, np.arange(0, matrix.nnz, _BLOCK)), len(rows)])

@@ -14,18 +14,19 @@ def ratios(triples: Vector) -> tuple[Vector, Vector]:
         return z / y, np.log(np.maximum(x, 0.0)) - np.log(y)
 
 
-def binding_ratios(model: Model, point: Vector, duals: Vector | None = None) -> Vector:
-    """A dual (u, v, w) is the tangent at log(-w/u), also on the face.
+def dual_ratios(duals: Vector) -> Vector:
+    """A dual (u, v, w) is the tangent at log(-w/u), also on the face; nan if the cone is idle."""
+    u, _, w = duals.reshape(-1, 3).T
+    size, ratio = np.maximum(abs(u), abs(w)), np.full(len(u), np.nan)
+    active = (u > 0) & (w < 0) & (size > tolerances.IDLE_DUAL * size.max(initial=0.0))
+    ratio[active] = np.log(-w[active]) - np.log(u[active])
+    return ratio
 
-    A cone with slack takes the ratio nearest to 0 that keeps the point feasible.
-    """
+
+def binding_ratios(model: Model, point: Vector, duals: Vector | None = None) -> Vector:
+    """A cone with slack takes the ratio nearest to its dual's, or to 0, that keeps the point feasible."""
     by_z, by_x = ratios(model.exp(point))
-    guess = np.zeros(model.exp_count)
-    if duals is not None:
-        u, _, w = duals.reshape(-1, 3).T
-        size = np.maximum(abs(u), abs(w))
-        active = (u > 0) & (w < 0) & (size > tolerances.IDLE_DUAL * size.max(initial=0.0))
-        guess[active] = np.log(-w[active]) - np.log(u[active])
+    guess = np.zeros(model.exp_count) if duals is None else np.nan_to_num(dual_ratios(duals))
     # Outside the cone, trust the side that an approximation did not get to choose.
     outside = np.where(model.exp.lengths[0::3] == 0, by_x, by_z)
     center = np.where(np.isnan(by_z), guess, np.where(by_z > by_x, outside, np.clip(guess, by_z, by_x)))

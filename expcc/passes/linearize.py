@@ -54,8 +54,7 @@ def disaggregate(model: Model) -> Model:
     soc = model.soc
     if not len(soc):
         return model
-    model, body = name(model, soc.body, soc.body.lengths > 1, nonnegative=soc.is_head)
-    tail = ~soc.is_head
+    body, tail = soc.body, ~soc.is_head
     a, b = body[soc.starts], body[soc.starts + soc.rotated] * np.where(soc.rotated, 1.0, 0.5)
     model, shares = model.with_helpers(np.zeros(tail.sum()))
     owner = soc.owner[tail]

@@ -20,6 +20,12 @@ def name_arguments(model: Model) -> Model:
     return replace(model, exp=exp)
 
 
+def name_norm_entries(model: Model) -> Model:
+    """Name each entry of a second-order cone that has several variables, so that no cut copies it."""
+    model, body = name(model, model.soc.body, model.soc.body.lengths > 1, nonnegative=model.soc.is_head)
+    return replace(model, soc=replace(model.soc, body=body))
+
+
 def plain_cones(model: Model) -> Model:
     """Put second-order cones on distinct continuous variables, with heads bounded below by 0.
 

@@ -32,6 +32,10 @@ class Ranges:
     def proven(self) -> Mask:
         return self.low_proven & self.high_proven
 
+    @property
+    def span(self) -> tuple[float, float] | None:
+        return (float(self.low.min()) + 0.0, float(self.high.max()) + 0.0) if len(self.low) else None
+
 
 def find_reach(model: Model, box: Box) -> Reach:
     """An approximation errs only between z/y and log(x/y), so a bound on either narrows the range."""

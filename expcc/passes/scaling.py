@@ -30,12 +30,14 @@ class Scaling:
             unit = min(typical_cost(replace(model, cost=model.cost * columns)), value)
         return Scaling(columns, float(_power_of_two(np.array(unit))))
 
+    def widened(self, width: int) -> "Scaling":
+        return replace(self, columns=np.append(self.columns, np.ones(width - len(self.columns))))
+
+    def body(self, body: Affine) -> Affine:
+        m = body.matrix
+        return Affine(sparse.csr_array((m.data * self.columns[m.indices], m.indices.copy(), m.indptr.copy()), m.shape), body.constant)
+
     def apply(self, model: Model) -> Model:
-        diagonal = sparse.diags_array(self.columns, format="csr")
-
-        def scaled(body: Affine) -> Affine:
-            return Affine(body.wide(model.width) @ diagonal, body.constant)
-
         model = replace(model, cost=model.cost * self.columns / self.objective, offset=model.offset / self.objective)
         if (self.columns == 1).all():
             return model
@@ -43,9 +45,9 @@ class Scaling:
             model,
             lower=model.lower / self.columns,
             upper=model.upper / self.columns,
-            rows=Rows(scaled(model.rows.body), model.rows.sense),
-            exp=scaled(model.exp),
-            soc=replace(model.soc, body=scaled(model.soc.body)),
+            rows=Rows(self.body(model.rows.body), model.rows.sense),
+            exp=self.body(model.exp),
+            soc=replace(model.soc, body=self.body(model.soc.body)),
         )
 
 

@@ -36,6 +36,11 @@ class Plan:
     def roots(self) -> int:
         return max((group.scheme.roots for group in self.groups), default=0)
 
+    def summary(self) -> tuple[dict[str, float], ...]:
+        if len(self.planes):
+            return ({"planes": len(self.planes), "cones": len(self.errors)},)
+        return tuple(group.scheme.parameters | {"cones": len(group.cones)} for group in self.groups)
+
     def cost(self) -> tuple[int, int, int]:
         """The second-order cones, rows and nonzeros that the schemes add."""
         cones, rows, nonzeros = 0, len(self.planes), self.planes.size

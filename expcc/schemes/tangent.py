@@ -30,6 +30,22 @@ class Grid:
         new[1:] = (np.diff(cone) > 0) | (np.diff(point) > tolerances.SAME_CUT)
         return Grid(cone[new], point[new])
 
+    @staticmethod
+    def empty() -> "Grid":
+        return Grid(np.zeros(0, dtype=int), np.zeros(0))
+
+    def __len__(self) -> int:
+        return len(self.cone)
+
+    def __sub__(self, other: "Grid") -> "Grid":
+        """The points that have no twin in the other grid."""
+        cone, point = np.concatenate([self.cone, other.cone]), np.concatenate([self.point, other.point])
+        order = np.lexsort((point, cone))
+        is_near = (np.diff(cone[order]) == 0) & (np.diff(point[order]) <= tolerances.SAME_CUT)
+        has_twin = np.zeros(len(cone), dtype=bool)
+        has_twin[order[1:][is_near]] = has_twin[order[:-1][is_near]] = True
+        return Grid(self.cone[~has_twin[: len(self)]], self.point[~has_twin[: len(self)]])
+
     def __or__(self, other: "Grid") -> "Grid":
         return Grid.of(np.concatenate([self.cone, other.cone]), np.concatenate([self.point, other.point]))
 

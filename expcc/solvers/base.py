@@ -15,6 +15,10 @@ from expcc.model import Affine, Model, Rows, Vector
 class LicenceError(SolverError):
     """The solver is installed, but its licence is missing or does not cover the model."""
 
+    def __init__(self, cause: str, remedy: str = "") -> None:
+        super().__init__(f"{cause}; {remedy}" if remedy else cause)
+        self.cause = cause
+
 
 class Verdict(Enum):
     """The solver's own word on the model that it was given."""
@@ -31,7 +35,7 @@ class Settings:
     threads: int | None = None
     verbose: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)  # the user's; they override ours
-    tuned: bool = False  # use the settings measured on our outer models
+    dense: bool = False  # use the settings that were measured on dense knapsack rows
 
 
 @dataclass(frozen=True)

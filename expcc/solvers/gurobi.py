@@ -24,7 +24,7 @@ _VERDICTS = {
 }  # every other status is a limit or an interrupt
 _LICENCE_CODES = (GRB.Error.NO_LICENSE, GRB.Error.SIZE_LIMIT_EXCEEDED)
 _SENSES = np.array([GRB.LESS_EQUAL, GRB.EQUAL, GRB.GREATER_EQUAL])
-_TUNING: dict[str, object] = {}
+_FOR_DENSE = {"Cuts": 0}
 
 
 @contextmanager
@@ -33,8 +33,9 @@ def _translated_errors() -> Iterator[None]:
         yield
     except gurobipy.GurobiError as error:
         if error.errno in _LICENCE_CODES:
-            cause = "the model is too large for its licence" if error.errno == _LICENCE_CODES[1] else error
-            raise LicenceError(f"Gurobi cannot run: {cause}; use a full licence, or --solver scip") from error
+            too_large = error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED
+            cause = "the model is too large for Gurobi's licence" if too_large else f"Gurobi has no licence ({error})"
+            raise LicenceError(cause, "use a full licence, or --solver scip") from error
         raise SolverError(f"Gurobi failed: {error}") from error
 
 
@@ -103,7 +104,7 @@ class GurobiSession(Session):
         }
         if request.tolerance:
             options |= {"FeasibilityTol": request.tolerance, "IntFeasTol": request.tolerance}
-        for name, value in {**options, **(_TUNING if self.settings.tuned else {})}.items():
+        for name, value in {**options, **(_FOR_DENSE if self.settings.dense else {})}.items():
             self.gurobi.setParam(name, value)
         for name, value in self.settings.options.items():
             try:

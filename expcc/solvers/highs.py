@@ -22,7 +22,6 @@ _VERDICTS = {
     _STATUS.kInterrupt: Verdict.STOPPED,
     _STATUS.kMemoryLimit: Verdict.STOPPED,
 }
-_TUNING: dict[str, object] = {}
 
 
 class HighsSession(Session):
@@ -71,7 +70,7 @@ class HighsSession(Session):
         if request.tolerance:
             options["mip_feasibility_tolerance"] = request.tolerance
             options["primal_feasibility_tolerance"] = max(request.tolerance / 10, tolerances.TIGHTEST_SOLVER_TOLERANCE)
-        for name, value in {**options, **(_TUNING if self.settings.tuned else {})}.items():
+        for name, value in options.items():
             self.highs.setOptionValue(name, value)
         for name, value in self.settings.options.items():
             if self.highs.setOptionValue(name, str(value)) != highspy.HighsStatus.kOk:

@@ -50,7 +50,8 @@ class MosekSession(Session):
         except mosek.Error as error:
             if "license" in str(error.errno):
                 raise LicenceError(
-                    "MOSEK has no valid licence: put mosek.lic in ~/mosek or set MOSEKLM_LICENSE_FILE, "
+                    "MOSEK has no valid licence",
+                    "put mosek.lic in ~/mosek or set MOSEKLM_LICENSE_FILE, "
                     "or leave out --solver mosek to use the open solvers"
                 ) from error
             raise SolverError(f"MOSEK failed: {error}") from error

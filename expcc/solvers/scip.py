@@ -25,7 +25,16 @@ _VERDICTS = {
 }  # every other status is a limit or an interrupt
 _EVENTS = SCIP_EVENTTYPE.BESTSOLFOUND | SCIP_EVENTTYPE.NODESOLVED | SCIP_EVENTTYPE.LPEVENT | SCIP_EVENTTYPE.PRESOLVEROUND
 _LAST = -5_000_000  # a priority after integrality and all other constraints
-_TUNING: dict[str, object] = {}
+_FOR_DENSE = {
+    "separating/maxrounds": 0,
+    "separating/maxroundsroot": 0,
+    "presolving/maxrestarts": 0,
+    "estimation/restarts/restartpolicy": "n",
+    "conflict/enable": False,
+    "branching/pscost/priority": 100_000,
+    "propagating/maxrounds": 0,
+    "constraints/linear/propfreq": 0,
+}
 
 
 class ScipSession(Session):
@@ -91,14 +100,14 @@ class ScipSession(Session):
         scip.setParams({"limits/time": min(request.seconds, scip.infinity()), "limits/gap": request.gap})
         if request.tolerance:
             scip.setParam("numerics/feastol", max(request.tolerance, tolerances.TIGHTEST_SCIP_TOLERANCE))
-        if self.settings.tuned:
-            scip.setParams(_TUNING)
+        if self.settings.dense:
+            scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+            scip.setParams(_FOR_DENSE)
         if request.separate and not self.has_lazy_cuts:
             # Symmetry and components are found from the rows that SCIP sees, which are not all.
             scip.setParams({"misc/usesymmetry": 0, "constraints/components/maxprerounds": 0, "constraints/components/propfreq": -1})
             handler, self.has_lazy_cuts = _LazyCuts(self), True
-            scip.includeConshdlr(handler, "cones", "lazy cuts", enfopriority=_LAST, chckpriority=_LAST)
-            scip.addPyCons(scip.createCons(handler, "cones", separate=False, propagate=False))
+            scip.includeConshdlr(handler, "cones", "lazy cuts", enfopriority=_LAST, chckpriority=_LAST, needscons=False)
         for name, value in self.settings.options.items():
             try:
                 scip.setParam(name, like(scip.getParam(name), value))
@@ -126,6 +135,7 @@ class _Watcher(pyscipopt.Eventhdlr):
 class _LazyCuts(pyscipopt.Conshdlr):
     def __init__(self, session: ScipSession) -> None:
         self.session = weakref.proxy(session)
+        self.locked = [session.variables[j] for j in session.request.cut_columns]
 
     def _violated(self, solution: Any) -> Rows:
         """Only cuts that SCIP itself counts as violated, or it would ask about the same point forever."""
@@ -147,5 +157,5 @@ class _LazyCuts(pyscipopt.Conshdlr):
 
     def conslock(self, constraint: Any, kind: int, positive: int, negative: int) -> None:
         """Lock the cones' variables both ways, so that no dual reduction fixes one."""
-        for j in self.session.request.cut_columns:
-            self.model.addVarLocksType(self.session.variables[j], kind, positive + negative, positive + negative)
+        for variable in self.locked:
+            self.model.addVarLocksType(variable, kind, positive + negative, positive + negative)

@@ -1,0 +1,89 @@
+"""Hand one model to a solver, once: an approximation, or the true cones. Its answer is checked like any other."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from expcc import tolerances
+from expcc.algorithms.backend import Backend, eligible
+from expcc.algorithms.compiler import compile_model
+from expcc.algorithms.refinement import settle
+from expcc.algorithms.search import Search
+from expcc.algorithms.tree import Tree
+from expcc.model import Affine, Model
+from expcc.passes.bounds import propagate, rows_to_bounds, sign_rows
+from expcc.passes.naming import name
+from expcc.passes.ranges import find_reach
+from expcc.passes.scaling import minimising
+from expcc.results import CompileResult
+from expcc.solvers.base import Request, Verdict
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """The solver's own word, unchecked."""
+
+    status: str | None = None
+    objective: float | None = None
+    approximation: CompileResult | None = None
+
+
+def solve_approximation(search: Search) -> Attempt:
+    compiled = compile_model(search.original, search.run)
+    model = minimising(compiled.model)
+    has_integers, has_cones = bool(model.integer.any()), len(model.soc) > 0
+    open_solvers = ("highs", "scip") if has_integers else ("highs", "clarabel")
+    backend = Backend(search.run, eligible(search.run.options.solver, open_solvers, has_integers, soc=has_cones))
+    is_exact = not search.original.exp_count and not compiled.soc_error
+    attempt = _solve(search, backend, model, is_outer=compiled.side == "outer" or is_exact)
+    if attempt.status == Verdict.OPTIMAL.value and not search.ledger.is_settled:
+        search.run.say("this approximation does not prove the optimum; --solve with no method does")
+    return replace(attempt, approximation=compiled)
+
+
+def solve_native(search: Search) -> Attempt:
+    model, options = search.plain, search.run.options
+    has_integers = bool(model.integer.any())
+    solvers = eligible(options.solver, ("scip",), has_integers, soc=len(model.soc) > 0, exp=True)
+    is_trusted = True
+    if solvers[0].exp == "nonlinear":
+        model, is_trusted = _off_the_face(search.model)
+    if not is_trusted:
+        search.run.say("a cone can reach y = 0, where nonlinear rows give wrong bounds; no bound is reported")
+    return _solve(search, Backend(search.run, solvers), model, is_trusted)
+
+
+def _off_the_face(model: Model) -> tuple[Model, bool]:
+    """Move each cone that can reach y = 0 by (e, e, 0). That point is in the cone, so this only relaxes it.
+
+    Also tell whether solvers can be believed: they fail on y exp(z/y) there, though not on y log y.
+    """
+    touches = find_reach(model, propagate(model)).touches_face
+    is_entropy = (model.exp.lengths[0::3] == 0) & (model.exp.constant[0::3] > 0)
+    shift = tolerances.FACE_SHIFT * np.outer(touches, [1.0, 1.0, 0.0])
+    entry = np.tile(np.arange(3), model.exp_count)
+    is_y = (entry == 1) & (model.exp.lengths > 0)
+    model = model.with_rows(sign_rows(model))
+    named, exp = name(model, model.exp + Affine.constants(shift.ravel()), is_y, nonnegative=is_y)
+    lower = named.lower.copy()
+    lower[model.width :] = shift.ravel()[is_y]
+    return rows_to_bounds(replace(named, exp=exp, lower=lower)), not (touches & ~is_entropy).any()
+
+
+def _solve(search: Search, backend: Backend, model: Model, is_outer: bool) -> Attempt:
+    if search.clock.expired:
+        return Attempt()
+    backend.load(model)
+    tree = Tree(search, backend, math.inf if is_outer else -math.inf, stops_early=False)
+    outcome = tree.run(Request(gap=search.ledger.target * tolerances.ONCE_SHARE))
+    is_empty = outcome.verdict is Verdict.INFEASIBLE
+    is_endless = any(answer.verdict is Verdict.UNBOUNDED for _, answer in tree.polished)
+    if is_endless or outcome.verdict is Verdict.UNBOUNDED or (is_empty and is_outer):
+        settle(search)
+    elif is_empty and propagate(search.plain).is_empty:
+        search.ledger.prove_infeasible()
+    if outcome.verdict not in (Verdict.OPTIMAL, Verdict.STOPPED) and not search.ledger.proof:
+        search.run.say(f"the solver says '{outcome.verdict.value}' of its model, which is not proven of the original")
+    value = None if outcome.point is None else search.original.sign * model.value(outcome.point)
+    return Attempt(outcome.verdict.value, value)

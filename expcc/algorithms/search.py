@@ -1,0 +1,84 @@
+"""The state that every solve algorithm shares, and the step that turns integers into a verified point."""
+
+from functools import cached_property
+
+import numpy as np
+
+from expcc.algorithms.clock import RESERVE_SHARE, Clock
+from expcc.algorithms.continuous import Answer, solve_continuous
+from expcc.algorithms.ledger import Ledger
+from expcc.algorithms.rays import has_improving_ray
+from expcc.algorithms.run import Run
+from expcc.model import Model, Vector
+from expcc.passes.bounds import bound_integers, rows_to_bounds
+from expcc.passes.naming import name_arguments, name_norm_entries
+from expcc.passes.presolve import fix_integers
+from expcc.passes.scaling import minimising
+from expcc.solvers.base import Verdict
+
+_GRACE_SECONDS = 2.0  # to verify the last point after Ctrl-C, or after a solver overran its limit
+_LEAST_RESERVE = 0.05
+
+
+class Search:
+    """`model` is the original as a minimisation, with a variable for each long entry of a cone."""
+
+    def __init__(self, original: Model, run: Run) -> None:
+        self.original, self.run, self.clock = original, run, run.clock
+        self.ledger = Ledger(original, run)
+        self.best: Answer | None = None  # the ledger's point, with helpers and duals
+        self.solver: str | None = None
+        self.polish_seconds = 0.0
+        self._answers: dict[bytes, Answer] = {}
+
+    @cached_property
+    def plain(self) -> Model:
+        return minimising(rows_to_bounds(self.original))
+
+    @cached_property
+    def model(self) -> Model:
+        return name_norm_entries(name_arguments(bound_integers(self.plain)))
+
+    @cached_property
+    def has_ray(self) -> bool:
+        return has_improving_ray(self.plain, self.clock)
+
+    @property
+    def is_over(self) -> bool:
+        return self.ledger.is_settled or self.clock.expired
+
+    @property
+    def solver_seconds(self) -> float:
+        """The time left, less what it takes to verify the solver's last point."""
+        typical = self.polish_seconds / max(1, len(self._answers))
+        return max(self.clock.remaining - 2 * typical - _LEAST_RESERVE, (1 - RESERVE_SHARE) * self.clock.remaining)
+
+    def known(self, point: Vector) -> Answer | None:
+        return self._answers.get(self._key(point))
+
+    def polish(self, point: Vector) -> Answer:
+        """Fix the point's integers, solve the true continuous model, and offer the result."""
+        if (answer := self.known(point)) is None:
+            clock = Clock(_GRACE_SECONDS) if self.clock.remaining < _GRACE_SECONDS or self.clock.expired else Clock(parent=self.clock)
+            answer = solve_continuous(fix_integers(self.model, point), clock, self.ledger.target)
+            self.polish_seconds += clock.elapsed
+            if answer.verdict is not Verdict.STOPPED:
+                self._answers[self._key(point)] = answer
+            self.offer(answer)
+        # A solver's own point may lean on the tolerance to look better than it is, so it comes second.
+        if not answer.is_accurate or self.ledger.point is None:
+            self.offer(Answer(answer.verdict, self.with_helpers(point)))
+        return answer
+
+    def offer(self, answer: Answer) -> None:
+        if answer.point is not None and self.ledger.offer(answer.point):
+            self.best = answer
+
+    def with_helpers(self, point: Vector) -> Vector:
+        """The original variables of a point, and the values that follow for the named entries."""
+        padded = np.append(point[: self.original.width], np.zeros(self.model.width - self.original.width))
+        padded[self.original.width :] = self.model.rows.body[len(self.plain.rows) :](padded)
+        return padded
+
+    def _key(self, point: Vector) -> bytes:
+        return (np.round(point[: self.original.width][self.original.integer]) + 0.0).tobytes()

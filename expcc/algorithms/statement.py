@@ -1,0 +1,98 @@
+"""An approximation's guarantee and its caveats, in words: for the summary and the head of a file."""
+
+import decimal
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from expcc import tolerances
+from expcc._version import __version__
+from expcc.options import Options
+from expcc.passes.ranges import Reach
+from expcc.passes.sizing import Plan
+from expcc.results import CompileResult
+
+_SIDES = {
+    "outer": "no true point is cut off, so the optimum is a valid bound",
+    "inner": "every point is truly feasible",
+    "nearest": "neither a bound nor sure to be feasible",
+}
+_SCHEMES_NAMED = 3
+
+
+def guarantee(result: CompileResult) -> dict[str, str]:
+    lines = {"method": _method(result), "side": f"{result.side}: {_SIDES[result.side]}"}
+    if result.range is None:
+        lines["error"] = "none in z/y: the model has no exponential cone"
+    else:
+        error = f"at most {rounded_up(result.max_error)}" if math.isfinite(result.max_error) else "unlimited"
+        lines["error"] = f"{error} in z/y, on each cone's range"
+        lines["range"] = (
+            f"within {result.range[0]:.4g}:{result.range[1]:.4g}; "
+            f"proven for {count(result.ranges_proven, 'cone')}, assumed for {result.ranges_assumed:,}"
+        )
+    if result.soc_error:
+        lines["norms"] = f"the input's second-order cones hold to a relative {rounded_up(result.soc_error)}"
+    if result.objective_error_estimate is not None:
+        lines["objective"] = f"off by up to about {result.objective_error_estimate:.2g} (an estimate, from the relaxation's duals)"
+    return lines
+
+
+def header(result: CompileResult) -> tuple[str, ...]:
+    lines = (f"{label}: {text}" for label, text in guarantee(result).items())
+    return f"Written by expcc {__version__}. The original variables come first, in order.", *lines
+
+
+def warnings(result: CompileResult, options: Options, reach: Reach, plan: Plan) -> Iterator[str]:
+    if plan.roots and result.tolerance_error > max(result.max_error, tolerances.TIGHT_EPS):
+        if options.N is not None or result.tolerance_error > options.accuracy:
+            yield (
+                f"warning: {plan.roots} square roots magnify the solver's tolerance to about "
+                f"{result.tolerance_error:.2g}, which dominates the scheme's error; use fewer, or --method auto"
+            )
+    if options.N is None and options.accuracy < tolerances.TIGHT_EPS and result.range:
+        needed = result.tolerance_error / 2**plan.roots
+        yield f"warning: --eps {options.accuracy:g} holds only if the solver's feasibility tolerance is set to {needed:g}"
+    is_loose = np.full(len(reach.low), result.target == "linear")
+    for group in plan.groups:
+        is_loose[group.cones] |= not group.scheme.exact_on_face
+    if result.side != "inner" and (loose := int((is_loose & reach.touches_face & reach.x_unbounded).sum())):
+        yield (
+            f"warning: in {count(loose, 'cone')}, y can be 0 and x has no upper bound; these rows then let z be "
+            "positive at y = 0, by any amount. Bound x, or use --method auto with --target soc"
+        )
+    if beyond := int(((reach.low > tolerances.RATIO_LIMIT) | (reach.high < -tolerances.RATIO_LIMIT)).sum()):
+        yield (
+            f"warning: in {count(beyond, 'cone')}, |z/y| is sure to pass {tolerances.RATIO_LIMIT:g}, "
+            "where no approximation is accurate; rescale the model"
+        )
+    least, most = result.coefficients or (1.0, 1.0)
+    if least <= tolerances.SMALLEST_COEFFICIENT or most >= tolerances.LARGEST_COEFFICIENT:
+        yield (
+            f"warning: coefficients run from {least:.2g} to {most:.2g}; solvers may drop those up to "
+            f"{tolerances.SMALLEST_COEFFICIENT:g} and refuse those from {tolerances.LARGEST_COEFFICIENT:g}"
+        )
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def rounded_up(error: float) -> str:
+    """Two digits that never understate."""
+    return f"{float(decimal.Context(2, decimal.ROUND_CEILING).create_decimal(repr(error))):.2g}"
+
+
+def _method(result: CompileResult) -> str:
+    def describe(scheme: dict[str, float]) -> str:
+        if "planes" in scheme:
+            return count(int(scheme["planes"]), "plane")
+        parameters = " ".join(f"{name}={value:g}" for name, value in scheme.items() if name != "cones")
+        return parameters + (f" on {count(int(scheme['cones']), 'cone')}" if len(result.schemes) > 1 else "")
+
+    parts = [describe(scheme) for scheme in result.schemes[-_SCHEMES_NAMED:][::-1]]
+    parts += ["smaller ones on the rest"] * (len(result.schemes) > _SCHEMES_NAMED)
+    sizes = f" ({', '.join(parts)})" if parts else ""
+    center = "" if result.center == "none" else f", centers: {result.center}"
+    return f"{result.method}{sizes}, target {result.target}{center}"

@@ -1,0 +1,117 @@
+"""The public functions. Their keyword options are the command line's, with `_` for `-`."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any, TypedDict, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from expcc.algorithms.clock import Clock
+from expcc.algorithms.compiler import compile_model, write_model
+from expcc.algorithms.run import Run
+from expcc.errors import InputError, UsageError
+from expcc.formats.cbf_reader import read_cbf
+from expcc.formats.sink import guard_outputs, open_output
+from expcc.formats.solution import read_solution, write_solution
+from expcc.model import Model
+from expcc.options import Options
+from expcc.results import CheckResult, CompileResult, Progress, SolveResult
+
+Path = str | os.PathLike[str]
+
+
+class Keywords(TypedDict, total=False):
+    method: str
+    N: int | None
+    s: int | None
+    a: float | None
+    eps: float | None
+    range: tuple[float, float] | None
+    side: str | None
+    target: str | None
+    center: float | Path | None
+    relaxation_time: float | None
+    pilot_n: int | None
+    pilot_center: float | None
+    pilot_time: float | None
+    solver: str
+    gap: float | None
+    time_limit: float | None
+    threads: int | None
+    solver_options: Mapping[str, Any] | None
+    verbose: bool
+    max_bytes: int | None
+    max_size: int | None
+    max_n: int | None
+
+
+def read(path: Path, *, max_bytes: int | None = None, max_size: int | None = None) -> Model:
+    """Read a CBF file, plain or gzip. "-" is standard input."""
+    return _model(path, Options.parse({"max_bytes": max_bytes, "max_size": max_size}))
+
+
+def write(what: Model | CompileResult | SolveResult, path: Path, *, format: str | None = None) -> None:
+    """Write a model as MPS, LP or CBF, by the suffix or by `format`; or write a solve's point.
+
+    The file appears whole or not at all, gzipped if its name ends in .gz.
+    """
+    name = _name(path)
+    if isinstance(what, SolveResult):
+        if what.x is None:
+            raise UsageError(f"there is no verified point to write: the status is {what.status}")
+        with open_output(name) as stream:
+            write_solution(what.x, [f"Objective value = {what.objective!r}"], stream)
+        return
+    model = what.model if isinstance(what, CompileResult) else what
+    if not isinstance(model, Model):
+        raise UsageError(f"expected a model or a result to write, not {type(what).__name__}")
+    guard_outputs([name])
+    write_model(model, name, format)
+
+
+def compile(model: Model | Path, **options: Unpack[Keywords]) -> CompileResult:
+    """Replace every exponential cone by second-order cones or linear rows."""
+    run = Run(Options.parse(options).for_compile(), Clock())
+    return compile_model(_model(model, run.options), run)
+
+
+def solve(
+    model: Model | Path, *, on_progress: Callable[[Progress], None] | None = None, **options: Unpack[Keywords]
+) -> SolveResult:
+    """Find a point that is verified on the true cones, and a valid bound.
+
+    At the time limit, and on Ctrl-C, this returns the best that is known.
+    """
+    from expcc.algorithms.solve import solve_model
+
+    parsed = Options.parse(options)
+    run = Run(parsed, Clock(parsed.time_limit), on_progress=on_progress or (lambda progress: None))
+    return solve_model(_model(model, parsed), run)
+
+
+def check(model: Model | Path, point: ArrayLike | Path, *, repair: bool = False, **options: Unpack[Keywords]) -> CheckResult:
+    """Judge an array of values, or a solver's solution file. Give the options that the model was compiled with."""
+    from expcc.algorithms.check import check_point
+
+    run = Run(Options.parse(options).for_compile(), Clock())
+    model = _model(model, run.options)
+    if isinstance(point, str | os.PathLike):
+        return check_point(model, read_solution(_name(point), model.width, run.options.max_bytes), run, repair)
+    try:
+        values = np.array(point, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the point is not an array of numbers: {error}") from error
+    if values.ndim != 1 or len(values) < model.width or not np.isfinite(values[: model.width]).all():
+        raise InputError(f"the point needs a finite value for each of the {model.width} variables")
+    return check_point(model, values[: model.width], run, repair)
+
+
+def _model(source: Model | Path, options: Options) -> Model:
+    return source if isinstance(source, Model) else read_cbf(_name(source), options.max_bytes, options.max_size)
+
+
+def _name(path: Path) -> str:
+    if not isinstance(path, str | os.PathLike):
+        raise UsageError(f"expected a model or a path, not {type(path).__name__}")
+    return os.fspath(path)

@@ -1,0 +1,41 @@
+"""Structure that decides how a model is best solved."""
+
+import numpy as np
+
+from expcc.model import EQUAL, Model, Rows, Vector
+
+_DENSE_ROW, _DENSE_COLUMN = 15, 8
+
+
+def is_dense(model: Model) -> bool:
+    """Many long rows over the same integers, as in a multidimensional knapsack.
+
+    A solver's own cuts barely move such a bound, so it does better to spend its time on nodes.
+    """
+    counts = _integer_counts(model, model.rows)
+    return bool(counts[counts >= _DENSE_ROW].sum() >= _DENSE_COLUMN * max(1, model.integer.sum()))
+
+
+def integer_rows(model: Model) -> Rows:
+    """The rows that have no continuous variable."""
+    return model.rows[_integer_counts(model, model.rows) == model.rows.body.lengths]
+
+
+def switch_needs(model: Model, point: Vector) -> Vector:
+    """How far on each switch must be for the point's continuous values; nan for other variables.
+
+    A switch is a binary that is the only integer of a big-M row, and loosens that row when on.
+    """
+    rows = model.rows
+    rows = rows[(_integer_counts(model, rows) == 1) & (rows.body.lengths > 1) & (rows.sense != EQUAL)]
+    body = rows.body * rows.sense
+    rest, entries = body(np.where(model.integer, 0.0, point)), body.wide(model.width).tocoo()
+    is_binary = model.integer & (model.lower == 0) & (model.upper == 1)
+    links = is_binary[entries.col] & (entries.data > 0)
+    needs = np.full(model.width, np.nan)
+    np.fmax.at(needs, entries.col[links], np.maximum(0.0, -rest[entries.row[links]] / entries.data[links]))
+    return needs
+
+
+def _integer_counts(model: Model, rows: Rows) -> Vector:
+    return (rows.body.wide(model.width) != 0) @ model.integer.astype(float)

@@ -1,0 +1,122 @@
+"""What compile, solve and check return. `as_dict` gives the keys of the command line's JSON."""
+
+import math
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any, Literal
+
+from expcc.model import Model, Vector
+
+Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
+
+
+class Record:
+    """Fields that stay out of the repr, arrays and models, stay out of the JSON too."""
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain data for `json.dumps`. Unknown and infinite values are None."""
+        return _plain(self)
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return {entry.name: _plain(getattr(value, entry.name)) for entry in fields(value) if entry.repr}
+    if isinstance(value, tuple):
+        return [_plain(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@dataclass(frozen=True)
+class Size:
+    variables: int
+    integers: int
+    rows: int
+    nonzeros: int
+    exp_cones: int
+    soc_cones: int
+
+    @staticmethod
+    def of(model: Model) -> "Size":
+        integers = int(model.integer.sum())
+        return Size(model.width, integers, len(model.rows), model.nonzeros, model.exp_count, len(model.soc))
+
+
+@dataclass(frozen=True, eq=False)
+class CompileResult(Record):
+    """An approximate model, and what it guarantees. Errors and ranges are in z/y."""
+
+    model: Model = field(repr=False)
+    method: str
+    side: str
+    target: str
+    schemes: tuple[dict[str, float], ...]  # each one's parameters, and the `cones` that it replaces
+    center: str  # where the centers came from
+    max_error: float  # of any cone on its own range; infinite if the rows put no limit on it
+    range: tuple[float, float] | None  # what those ranges span together
+    ranges: Vector = field(repr=False)  # one row (low, high) per cone
+    ranges_proven: int
+    ranges_assumed: int
+    tolerance_error: float  # what the solver's own tolerance can add
+    soc_error: float  # relative, in the norm of the input's second-order cones
+    objective_error_estimate: float | None
+    coefficients: tuple[float, float] | None  # the least and the greatest size
+    read: Size
+    written: Size
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Progress:
+    seconds: float
+    objective: float | None
+    bound: float | None
+    gap: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class SolveResult(Record):
+    """What is known about the original model. `x` is verified on its true cones."""
+
+    status: Status
+    objective: float | None
+    bound: float | None
+    gap: float | None
+    max_violation: float | None
+    method: str
+    solver: str | None
+    seconds: float
+    stopped_by: Literal["time limit", "interrupt"] | None
+    approximate_objective: float | None  # unchecked, of a model that was solved once ...
+    approximate_status: str | None  # ... and the solver's own word on that model
+    approximation: CompileResult | None
+    notes: tuple[str, ...]
+    x: Vector | None = field(repr=False)
+    history: tuple[Progress, ...] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Violation:
+    kind: str  # row, bound, integer, exp or soc
+    where: str
+    amount: float
+
+
+@dataclass(frozen=True)
+class Stray:
+    """A cone whose z/y lies outside the range that a compile assumes for it."""
+
+    where: str
+    ratio: float
+    range: tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class CheckResult(Record):
+    """A point against the true model."""
+
+    feasible: bool
+    objective: float
+    max_violation: float
+    violations: tuple[Violation, ...]  # the worst of each kind
+    outside_count: int
+    outside_range: tuple[Stray, ...]  # the farthest
+    repaired: SolveResult | None

@@ -7,7 +7,15 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from expcc._version import __version__
-from expcc.errors import ExpccError, InputError, LimitError, MissingExtraError, OutputError, SolverError, UsageError
+from expcc.errors import (
+    ExpccError,
+    InputError,
+    LimitError,
+    MissingExtraError,
+    OutputError,
+    SolverError,
+    UsageError,
+)
 
 if TYPE_CHECKING:
     from expcc.api import check, compile, read, solve, write

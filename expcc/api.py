@@ -90,14 +90,18 @@ def solve(
     return solve_model(_model(model, parsed), run)
 
 
-def check(model: Model | Path, point: ArrayLike | Path, *, repair: bool = False, **options: Unpack[Keywords]) -> CheckResult:
-    """Judge an array of values, or a solver's solution file. Give the options that the model was compiled with."""
+def check(
+    model: Model | Path, point: ArrayLike | Path, *, repair: bool = False, **options: Unpack[Keywords]
+) -> CheckResult:
+    """Judge an array of values, or a solver's solution file. The options are those of the compile."""
     from expcc.algorithms.check import check_point
 
     run = Run(Options.parse(options).for_compile(), Clock())
     model = _model(model, run.options)
     if isinstance(point, str | os.PathLike):
-        return check_point(model, read_solution(_name(point), model.width, run.options.max_bytes), run, repair)
+        return check_point(
+            model, read_solution(_name(point), model.width, run.options.max_bytes), run, repair
+        )
     try:
         values = np.array(point, dtype=float)
     except (TypeError, ValueError) as error:
@@ -108,7 +112,9 @@ def check(model: Model | Path, point: ArrayLike | Path, *, repair: bool = False,
 
 
 def _model(source: Model | Path, options: Options) -> Model:
-    return source if isinstance(source, Model) else read_cbf(_name(source), options.max_bytes, options.max_size)
+    return (
+        source if isinstance(source, Model) else read_cbf(_name(source), options.max_bytes, options.max_size)
+    )
 
 
 def _name(path: Path) -> str:

@@ -1,15 +1,41 @@
 """The model families of Ye and Xie's experiments."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import sparse
 
 from expcc.conic import build
+from expcc.errors import LimitError, UsageError
 from expcc.model import Model, Vector
+from expcc.options import Options
 
 
-def random_data(n: int, p: int, m: int, seed: int, after: tuple[int, ...] = ()) -> tuple[Vector, Vector]:
+def knapsack(
+    family: str,
+    kind: str,
+    n: int | None = None,
+    p: int = 10,
+    m: int = 100,
+    b: float | None = None,
+    seed: int = 0,
+    paper: bool = False,
+) -> Model:
+    """A packing or covering model. What is not given is as in the paper."""
+    is_binary = kind == "binary"
+    n, step = n or ({"packing": 100, "covering": 50}[family] if is_binary else 200), 5 if is_binary else 10
+    if paper and p % step:
+        raise UsageError(f"the paper's {kind} instances have -p {step}, {2 * step}, {3 * step}, ...")
+    if n * (m + p) > Options.max_size:
+        raise LimitError(f"this model would have more than {Options.max_size:,} nonzeros")
+    c, A = _random_data(n, p, m, seed, range(step, p, step) if paper else ())
+    b = b or (4 * n if is_binary and family == "packing" else 2 * n)
+    binaries = {"binary": n, "mixed": n // 2, "continuous": 0}[kind]
+    return (_packing if family == "packing" else _covering)(c, A, b, binaries)
+
+
+def _random_data(n: int, p: int, m: int, seed: int, after: Iterable[int]) -> tuple[Vector, Vector]:
     """c and A as the paper draws them. One stream serves a whole table, so `after` lists the earlier p."""
     random = np.random.RandomState(seed)
     for terms in (*after, p):
@@ -17,21 +43,23 @@ def random_data(n: int, p: int, m: int, seed: int, after: tuple[int, ...] = ()) 
     return c, A.astype(float)
 
 
-def packing(c: Vector, A: Vector, b: float, binaries: int) -> Model:
+def _packing(c: Vector, A: Vector, b: float, binaries: int) -> Model:
     """min sum exp(-c x) with A x <= b and x in [0, 1]: the cones (v, 1, -c x)."""
     p, n = c.shape
     entries = [[None, sparse.eye_array(p)], [sparse.csr_array((p, n)), None], [-c, None]]
     return _knapsack_model(entries, (0.0, 1.0, 0.0), A, b, "L-", binaries)
 
 
-def covering(c: Vector, A: Vector, b: float, binaries: int) -> Model:
+def _covering(c: Vector, A: Vector, b: float, binaries: int) -> Model:
     """min sum (c x) log(c x) with A x >= b and x in [0, 1]: the cones (1, c x, -v)."""
     p, n = c.shape
     entries = [[sparse.csr_array((p, n)), None], [c, None], [None, -sparse.eye_array(p)]]
     return _knapsack_model(entries, (1.0, 0.0, 0.0), A, b, "L+", binaries)
 
 
-def _knapsack_model(entries: list, constants: tuple[float, ...], A: Vector, b: float, cone: str, binaries: int) -> Model:
+def _knapsack_model(
+    entries: list, constants: tuple[float, ...], A: Vector, b: float, cone: str, binaries: int
+) -> Model:
     m, n = A.shape
     matrix = sparse.block_array([[sparse.csr_array(A), None], *entries], format="csr")
     p = matrix.shape[1] - n
@@ -46,7 +74,9 @@ def _knapsack_model(entries: list, constants: tuple[float, ...], A: Vector, b: f
     )
 
 
-def logistic(features: Vector, labels: Vector, k: int, penalty: float, known_objective: float | None = None) -> Model:
+def logistic(
+    features: Vector, labels: Vector, k: int = 20, penalty: float = 0.01, known_objective: float | None = None
+) -> Model:
     """min mean loss + penalty |theta|_1, with k features allowed.
 
     The variables are theta, the switches, |theta|, the losses t, and two probabilities per row, with

@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from expcc import tolerances
 from expcc.errors import LimitError, UsageError
@@ -17,6 +17,7 @@ SOLVERS = ("auto", "gurobi", "scip", "highs", "clarabel", "mosek")
 ALGORITHMS = ("cutting-plane", "branch-and-cut", "native")
 MOST_ROOTS = 40  # 2^-40 is far below what any solver reads as nonzero
 MOST_TAYLOR_S = 33
+PILOT_N, PILOT_SECONDS = 2, 2.0
 
 
 class Method(NamedTuple):
@@ -103,6 +104,14 @@ class Options:
         return self.side or METHODS[self.method].sides[0]
 
     @property
+    def center_file(self) -> str | None:
+        is_path = isinstance(self.center, str | os.PathLike) and self.center not in (
+            "relaxation",
+            "best-scale",
+        )
+        return os.fspath(cast(str, self.center)) if is_path else None
+
+    @property
     def uses_tangents(self) -> bool:
         return self.method == "tangent" or (self.method == "auto" and self.target == "linear")
 
@@ -114,32 +123,35 @@ class Options:
         return self.method in METHODS
 
     def _given(self, *names: str) -> str | None:
-        return next((_flag(name) for name in names if getattr(self, name) is not None), None)
+        return next((flag(name) for name in names if getattr(self, name) is not None), None)
 
     def _check_values(self) -> None:
         choices = {"method": (*METHODS, *ALGORITHMS), "side": SIDES, "target": TARGETS, "solver": SOLVERS}
         for name, allowed in choices.items():
             if getattr(self, name) not in (None, *allowed):
-                raise UsageError(f"{_flag(name)} must be one of {', '.join(allowed)}")
+                raise UsageError(f"{flag(name)} must be one of {', '.join(allowed)}")
         for name in ("N", "s", "pilot_n", "threads", "max_bytes", "max_size", "max_n"):
             value, least = getattr(self, name), 0 if name in ("N", "s") else 1
             if value is not None and not (isinstance(value, Integral) and int(value) >= least):
-                raise UsageError(f"{_flag(name)} must be a whole number of at least {least}")
+                raise UsageError(f"{flag(name)} must be a whole number of at least {least}")
         for name in ("a", "eps", "pilot_time"):
             if (value := getattr(self, name)) is not None and not (_is_finite(value) and value > 0):
-                raise UsageError(f"{_flag(name)} must be a positive number")
+                raise UsageError(f"{flag(name)} must be a positive number")
         for name in ("gap", "time_limit", "relaxation_time"):
             value = getattr(self, name)
             if value is not None and not (isinstance(value, Real) and float(value) >= 0):
-                raise UsageError(f"{_flag(name)} must be a number of at least 0")
+                raise UsageError(f"{flag(name)} must be a number of at least 0")
         limit = tolerances.RATIO_LIMIT
         for name in ("center", "pilot_center"):
             value = getattr(self, name)
             is_text = name == "center" and isinstance(value, str | os.PathLike)
             if value is not None and not is_text and not (_is_finite(value) and abs(value) <= limit):
-                raise UsageError(f"{_flag(name)} is a value of z/y and must lie in {-limit:g}:{limit:g}")
+                raise UsageError(f"{flag(name)} is a value of z/y and must lie in {-limit:g}:{limit:g}")
         if (ends := self.range) is not None and not (
-            isinstance(ends, tuple | list) and len(ends) == 2 and all(map(_is_finite, ends)) and ends[0] <= ends[1]
+            isinstance(ends, tuple | list)
+            and len(ends) == 2
+            and all(map(_is_finite, ends))
+            and ends[0] <= ends[1]
         ):
             raise UsageError("--range needs two finite numbers LO:HI with LO <= HI")
         if (order := max(self.N or 0, self.pilot_n or 0)) > self.max_n:
@@ -171,5 +183,5 @@ def _is_finite(value: Any) -> bool:
     return isinstance(value, Real) and math.isfinite(value)
 
 
-def _flag(name: str) -> str:
+def flag(name: str) -> str:
     return f"-{name}" if len(name) == 1 else "--" + name.replace("_", "-")

@@ -1,4 +1,4 @@
-"""Choose a solver, hand it a model in the form and scale that it needs, and move on if its licence refuses."""
+"""Choose a solver, hand it a model in the form that it needs, and move on if its licence refuses."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +11,7 @@ from expcc.model import Model, Rows, Vector
 from expcc.passes.naming import plain_cones
 from expcc.passes.scaling import Scaling, keep_small_entries
 from expcc.solvers import SOLVERS, Solver
-from expcc.solvers.base import LicenceError, Outcome, Request, Session, Settings
+from expcc.solvers.base import LicenceError, Outcome, Request, Session, Settings, Shape
 
 
 def eligible(name: str, open_solvers: Sequence[str], integers: bool, **needs: bool) -> list[Solver]:
@@ -28,10 +28,10 @@ def eligible(name: str, open_solvers: Sequence[str], integers: bool, **needs: bo
 class Backend:
     """Callers see their own model's variables and values, whatever the solver was given."""
 
-    def __init__(self, run: Run, solvers: list[Solver], dense: bool = False) -> None:
+    def __init__(self, run: Run, solvers: list[Solver], shape: Shape | None = None) -> None:
         options = run.options
         self.run, self.solvers, self.used = run, solvers, False
-        self.settings = Settings(options.threads, options.verbose, options.solver_options, dense)
+        self.settings = Settings(options.threads, options.verbose, options.solver_options, shape)
         self._session: Session | None = None
         self._reason = ""
 
@@ -80,10 +80,14 @@ class Backend:
         start, separate = request.start, request.separate
         return replace(
             request,
-            start=None if start is None or len(start) != session.model.width else start / self.scaling.columns,
+            start=None
+            if start is None or len(start) != session.model.width
+            else start / self.scaling.columns,
             should_stop=should_stop,
             on_point=lambda point: request.on_point(self._true_point(point)),
-            separate=(lambda point: self._solver_rows(separate(self._true_point(point)))) if separate else None,
+            separate=(lambda point: self._solver_rows(separate(self._true_point(point))))
+            if separate
+            else None,
         )
 
     def _true_point(self, point: Vector) -> Vector:

@@ -52,5 +52,12 @@ def _is_empty(node: Model, answer: Answer, search: Search) -> bool:
         return answer.bound == math.inf
     outer = Outer(node.without_objective(), Scaling.around(node, None))
     outer.support(answer)
-    linear = replace(outer.linear, rows=keep_small_entries(outer.linear.rows), integer=np.zeros(outer.linear.width, dtype=bool))
-    return SOLVERS["highs"].load(linear, Settings(threads=1)).solve(Request(search.clock.remaining)).verdict is Verdict.INFEASIBLE
+    linear = replace(
+        outer.linear,
+        rows=keep_small_entries(outer.linear.rows),
+        integer=np.zeros(outer.linear.width, dtype=bool),
+    )
+    return (
+        SOLVERS["highs"].load(linear, Settings(threads=1)).solve(Request(search.clock.remaining)).verdict
+        is Verdict.INFEASIBLE
+    )

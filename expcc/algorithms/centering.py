@@ -12,7 +12,7 @@ from expcc.algorithms.continuous import Answer, solve_continuous
 from expcc.algorithms.run import Run
 from expcc.formats.solution import read_solution
 from expcc.model import Model, Vector
-from expcc.options import METHODS, Options
+from expcc.options import METHODS, PILOT_N, PILOT_SECONDS, Options
 from expcc.passes.approximate import approximate
 from expcc.passes.centers import binding_ratios, dual_weights
 from expcc.passes.presolve import fix_integers
@@ -21,7 +21,6 @@ from expcc.passes.scaling import minimising
 from expcc.passes.sizing import make_plan
 from expcc.solvers.base import Request, Verdict
 
-PILOT_N, PILOT_SECONDS = 2, 2.0
 _TIME_SHARE = 0.5  # of a solve's time limit
 _FAILURES = {Verdict.INFEASIBLE: "looks infeasible", Verdict.UNBOUNDED: "looks unbounded"}
 
@@ -55,23 +54,23 @@ def choose_centers(model: Model, reach: Reach, run: Run) -> Centers:
         return Centers(np.zeros(model.exp_count), "none")
     if not isinstance(center, str | os.PathLike):
         return Centers(np.full(model.exp_count, float(center)), "given")
-    if center == "relaxation":
-        centers = _from_relaxation(model, reach, run)
-    elif center == "best-scale":
-        centers = _from_pilot(model, reach, run)
-    else:
-        point = read_solution(os.fspath(center), model.width, options.max_bytes)
+    if options.center_file:
+        point = read_solution(options.center_file, model.width, options.max_bytes)
         centers = Centers(binding_ratios(model, point), "solution")
+    else:
+        with run.clock.deferring_interrupts():
+            centers = (_from_relaxation if center == "relaxation" else _from_pilot)(model, reach, run)
     ratios = np.round(np.clip(centers.ratios, reach.low, reach.high), tolerances.CENTER_DIGITS)
     limits = options.range or (-np.inf, np.inf)
-    return replace(centers, ratios=np.clip(np.clip(ratios, *limits), -tolerances.RATIO_LIMIT, tolerances.RATIO_LIMIT) + 0.0)
+    ratios = np.clip(np.clip(ratios, *limits), -tolerances.RATIO_LIMIT, tolerances.RATIO_LIMIT)
+    return replace(centers, ratios=np.asarray(ratios + 0.0, dtype=float))
 
 
 def _from_relaxation(model: Model, reach: Reach, run: Run) -> Centers:
     seconds = min(run.options.relaxation_time, _TIME_SHARE * run.clock.remaining)
     answer = _solve_true(model, Clock(seconds, run.clock))
     if answer.verdict is Verdict.OPTIMAL and answer.point is not None and answer.exp_duals is not None:
-        is_final = answer.is_solved and not model.integer.any()
+        is_final = answer.is_solved and not model.has_integers
         return Centers(
             binding_ratios(model, answer.point, answer.exp_duals),
             "relaxation",
@@ -79,10 +78,17 @@ def _from_relaxation(model: Model, reach: Reach, run: Run) -> Centers:
             dual_weights(model, answer.point, answer.exp_duals),
         )
     cause = _FAILURES.get(answer.verdict, "could not be solved")
-    if answer.verdict is Verdict.STOPPED:
+    if run.clock.interrupted:
+        cause = "was interrupted"
+    elif answer.verdict is Verdict.STOPPED:
         cause = f"was not solved within its budget of {seconds:.3g} s (--relaxation-time)"
     run.say(f"the continuous relaxation {cause}; going on without it, with centers from the bounds")
-    is_known = np.isfinite(reach.low) & np.isfinite(reach.high) & (reach.low > -tolerances.WINDOW_BLIND) & (reach.high < tolerances.WINDOW_BLIND)
+    is_known = (
+        np.isfinite(reach.low)
+        & np.isfinite(reach.high)
+        & (reach.low > -tolerances.WINDOW_BLIND)
+        & (reach.high < tolerances.WINDOW_BLIND)
+    )
     middle = (np.where(is_known, reach.low, 0.0) + np.where(is_known, reach.high, 0.0)) / 2
     is_cheap = run.options.method == "auto" and not run.options.uses_tangents
     return Centers(middle, "bounds", tolerances.WINDOW_BLIND if is_cheap else tolerances.WINDOW)
@@ -98,12 +104,12 @@ def _from_pilot(model: Model, reach: Reach, run: Run) -> Centers:
     pilot = Options("log-scale", N=options.pilot_n or PILOT_N, max_size=options.max_size, max_n=options.max_n)
     plan = make_plan(pilot, reach, start.ranges(reach, pilot), start.for_schemes(model, pilot))
     solver = options.solver if options.solver in ("gurobi", "scip") else "auto"
-    backend = Backend(run.aside(), eligible(solver, ("clarabel", "scip"), bool(model.integer.any()), soc=True))
+    backend = Backend(run.aside(), eligible(solver, ("clarabel", "scip"), model.has_integers, soc=True))
     backend.load(minimising(approximate(model, plan, pilot)))
     seconds = min(options.pilot_time or PILOT_SECONDS, _TIME_SHARE * run.clock.remaining)
     point = backend.solve(Request(seconds, should_stop=lambda bound: run.clock.interrupted)).point
     if point is None:
-        run.say(f"the pilot solve found no point within {seconds:.3g} s (--pilot-time); keeping its starting centers")
+        run.say(f"the pilot solve found no point within {seconds:.3g} s (--pilot-time); keeping its centers")
         return start
     answer = _solve_true(fix_integers(model, point), Clock(seconds, run.clock))
     if answer.is_accurate and answer.point is not None:

@@ -14,7 +14,7 @@ class Clock:
     def __init__(self, seconds: float | None = None, parent: "Clock | None" = None) -> None:
         self.started = time.monotonic()
         self.deadline = self.started + (math.inf if seconds is None else seconds)
-        self.parent, self._interrupted = parent, False
+        self.parent, self._interrupted, self._is_catching = parent, False, False
         if parent:
             self.deadline = min(self.deadline, parent.deadline)
 
@@ -39,14 +39,27 @@ class Clock:
         """Solvers are stopped a little early, to leave time for verifying their point."""
         return self.remaining <= RESERVE_SHARE * (self.deadline - self.started) < math.inf
 
+    def interrupt(self, *context: object) -> None:
+        self._interrupted = True
+
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
         """Turn Ctrl-C into `interrupted`, which solvers poll; an exception cannot pass through them."""
         if threading.current_thread() is not threading.main_thread():
             yield
             return
-        previous = signal.signal(signal.SIGINT, lambda *_: setattr(self, "_interrupted", True))
+        previous, was_catching = signal.signal(signal.SIGINT, self.interrupt), self._is_catching
+        self._is_catching = True
         try:
             yield
         finally:
+            self._is_catching = was_catching
             signal.signal(signal.SIGINT, previous)
+
+    @contextmanager
+    def deferring_interrupts(self) -> Iterator[None]:
+        """The same, but raise afterwards, unless an enclosing solve wants to report what it has."""
+        with self.catching_interrupts():
+            yield
+        if self.interrupted and not self._is_catching:
+            raise KeyboardInterrupt

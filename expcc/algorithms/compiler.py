@@ -7,6 +7,7 @@ import numpy as np
 from expcc.algorithms import statement
 from expcc.algorithms.centering import Centers, choose_centers
 from expcc.algorithms.run import Run
+from expcc.errors import UsageError
 from expcc.formats import format_of
 from expcc.formats.sink import open_output
 from expcc.model import Model
@@ -16,7 +17,6 @@ from expcc.passes.bounds import propagate, rows_to_bounds
 from expcc.passes.naming import plain_cones
 from expcc.passes.ranges import Ranges, Reach, find_reach
 from expcc.passes.sizing import Plan, make_plan
-from expcc.errors import UsageError
 from expcc.results import CompileResult, Size
 from expcc.schemes import assumed_tolerance
 

@@ -17,7 +17,7 @@ from expcc.solvers.base import Outcome, Request, Settings, Verdict
 from expcc.verify import max_violation, objective_size, typical_cost
 
 # Each later attempt is rescaled around the last point, and takes shorter steps.
-_ATTEMPTS = (
+_ATTEMPTS: tuple[dict[str, float], ...] = (
     {},
     {"max_step_fraction": 0.9},
     {"max_step_fraction": 0.7, "min_switch_step_length": 0.01, "max_iter": 400},
@@ -56,7 +56,9 @@ def solve_continuous(
     settings = settings or Settings()
     best, around = Answer(Verdict.FAILED), None
     for options in _ATTEMPTS[:attempts]:
-        answer = _attempt(model, reduced, around, clock, gap, replace(settings, options=options | dict(settings.options)))
+        answer = _attempt(
+            model, reduced, around, clock, gap, replace(settings, options=options | dict(settings.options))
+        )
         if _rank(answer) >= _rank(best):
             best = answer
         if answer.point is None and answer.verdict is not Verdict.FAILED:
@@ -73,11 +75,15 @@ def _rank(answer: Answer) -> tuple[bool, bool, bool]:
 
 def _closes(model: Model, answer: Answer, gap: float) -> bool:
     assert answer.point is not None
-    allowed = max(gap * tolerances.TRUST_SHARE, tolerances.CONIC_GAP) * objective_size(model, answer.point, answer.bound)
+    allowed = max(gap * tolerances.TRUST_SHARE, tolerances.CONIC_GAP) * objective_size(
+        model, answer.point, answer.bound
+    )
     return model.value(answer.point) - answer.bound <= allowed
 
 
-def _attempt(model: Model, reduced: Reduced, around: Vector | None, clock: Clock, gap: float, settings: Settings) -> Answer:
+def _attempt(
+    model: Model, reduced: Reduced, around: Vector | None, clock: Clock, gap: float, settings: Settings
+) -> Answer:
     small = reduced.model
     scaling, center = Scaling.around(small, around), np.zeros(small.exp_count)
     if around is not None:
@@ -94,7 +100,9 @@ def _attempt(model: Model, reduced: Reduced, around: Vector | None, clock: Clock
     # A dual (u, v, w) of the centered cone is (u exp(-c), v - c w, w) of the true one.
     u, v, w = scaling.objective * outcome.duals.exp.reshape(-1, 3).T
     exp_duals, soc_duals = np.zeros(len(model.exp)), np.zeros(len(model.soc.body))
-    exp_duals[np.repeat(reduced.exp_kept, 3)] = np.column_stack([u * np.exp(-center), v - center * w, w]).ravel()
+    exp_duals[np.repeat(reduced.exp_kept, 3)] = np.column_stack(
+        [u * np.exp(-center), v - center * w, w]
+    ).ravel()
     soc_duals[reduced.soc_kept[model.soc.owner]] = scaling.objective * outcome.duals.soc
     if outcome.point is None:
         return Answer(outcome.verdict, exp_duals=exp_duals, soc_duals=soc_duals)
@@ -102,7 +110,11 @@ def _attempt(model: Model, reduced: Reduced, around: Vector | None, clock: Clock
     point = reduced.point(np.clip(outcome.point * scaling.columns, small.lower, small.upper))
     bound = outcome.bound * scaling.objective
     # Small violations on many cones can add up to a value that no feasible point has.
-    allowed = max(gap * tolerances.TRUST_SHARE, tolerances.CONIC_GAP) * objective_size(model, point, bound) / scaling.objective
+    allowed = (
+        max(gap * tolerances.TRUST_SHARE, tolerances.CONIC_GAP)
+        * objective_size(model, point, bound)
+        / scaling.objective
+    )
     relaxed = replace(model, integer=np.zeros(model.width, dtype=bool))
     is_accurate = max_violation(relaxed, point) <= tolerances.FEASIBILITY and (
         outcome.duals.primal_error <= allowed or not small.cost.any()

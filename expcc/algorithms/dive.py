@@ -28,7 +28,7 @@ def dive(search: Search, point: Vector) -> None:
     model, clock = search.model, Clock(_TIME_SHARE * search.clock.remaining, search.clock)
     needs = switch_needs(model, point)
     is_switch = ~np.isnan(needs)
-    if 2 * is_switch.sum() <= model.integer.sum() or model.cost[is_switch].any():
+    if 2 * is_switch.sum() <= model.integer.sum() or model.cost[model.integer].any():
         return
     for _ in range(_MOST_STEPS):
         needs = np.nan_to_num(switch_needs(model, point))

@@ -73,11 +73,14 @@ class Ledger:
 
     @property
     def status(self) -> Status:
-        return self.proof or ("optimal" if self.is_settled else "unknown" if self.point is None else "feasible")
+        return self.proof or (
+            "optimal" if self.is_settled else "unknown" if self.point is None else "feasible"
+        )
 
     def progress(self) -> Progress:
         value, bound = (
-            self.model.sign * v + 0.0 if math.isfinite(v) and not self.proof else None for v in (self.value, self.bound)
+            self.model.sign * v + 0.0 if math.isfinite(v) and not self.proof else None
+            for v in (self.value, self.bound)
         )
         return Progress(self.run.clock.elapsed, value, bound, None if self.proof else self.gap)
 

@@ -1,4 +1,4 @@
-"""Hand one model to a solver, once: an approximation, or the true cones. Its answer is checked like any other."""
+"""Hand a solver one model, once: an approximation, or the true cones. Then check its answer."""
 
 import math
 from dataclasses import dataclass, replace
@@ -32,9 +32,11 @@ class Attempt:
 def solve_approximation(search: Search) -> Attempt:
     compiled = compile_model(search.original, search.run)
     model = minimising(compiled.model)
-    has_integers, has_cones = bool(model.integer.any()), len(model.soc) > 0
+    has_integers, has_cones = model.has_integers, len(model.soc) > 0
     open_solvers = ("highs", "scip") if has_integers else ("highs", "clarabel")
-    backend = Backend(search.run, eligible(search.run.options.solver, open_solvers, has_integers, soc=has_cones))
+    backend = Backend(
+        search.run, eligible(search.run.options.solver, open_solvers, has_integers, soc=has_cones)
+    )
     is_exact = not search.original.exp_count and not compiled.soc_error
     attempt = _solve(search, backend, model, is_outer=compiled.side == "outer" or is_exact)
     if attempt.status == Verdict.OPTIMAL.value and not search.ledger.is_settled:
@@ -44,7 +46,7 @@ def solve_approximation(search: Search) -> Attempt:
 
 def solve_native(search: Search) -> Attempt:
     model, options = search.plain, search.run.options
-    has_integers = bool(model.integer.any())
+    has_integers = model.has_integers
     solvers = eligible(options.solver, ("scip",), has_integers, soc=len(model.soc) > 0, exp=True)
     is_trusted = True
     if solvers[0].exp == "nonlinear":
@@ -84,6 +86,8 @@ def _solve(search: Search, backend: Backend, model: Model, is_outer: bool) -> At
     elif is_empty and propagate(search.plain).is_empty:
         search.ledger.prove_infeasible()
     if outcome.verdict not in (Verdict.OPTIMAL, Verdict.STOPPED) and not search.ledger.proof:
-        search.run.say(f"the solver says '{outcome.verdict.value}' of its model, which is not proven of the original")
+        search.run.say(
+            f"the solver says '{outcome.verdict.value}' of its model, which is not proven of the original"
+        )
     value = None if outcome.point is None else search.original.sign * model.value(outcome.point)
     return Attempt(outcome.verdict.value, value)

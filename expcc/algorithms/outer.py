@@ -8,6 +8,7 @@ from expcc import tolerances
 from expcc.algorithms.continuous import Answer
 from expcc.model import Indices, Model, Rows, SecondOrder, Vector
 from expcc.passes import cuts
+from expcc.passes.centers import binding_ratios
 from expcc.passes.linearize import disaggregate
 from expcc.passes.lowering import centered, informative, plane_rows, stamp, without_exp
 from expcc.passes.scaling import Scaling
@@ -71,10 +72,15 @@ class Outer:
         padded[len(point) :] = np.divide(c**2, 2 * a, out=np.zeros_like(a), where=a > 0)
         return padded
 
-    def curved(self, center: Vector) -> Model:
-        """The same, with the true second-order cones and an outer quadrature around these ratios."""
+    def curved(self, around: Answer | None) -> Model:
+        """The same, with the true second-order cones and an outer quadrature."""
+        center = np.zeros(self.true.exp_count)
+        if around is not None and around.point is not None:
+            center = binding_ratios(self.true, around.point, around.exp_duals)
         center = np.clip(center, -tolerances.CENTER_LIMIT, tolerances.CENTER_LIMIT)
-        return stamp(replace(self.linear, soc=self.true.soc), _CURVED.block(), centered(self.true.exp, center))
+        return stamp(
+            replace(self.linear, soc=self.true.soc), _CURVED.block(), centered(self.true.exp, center)
+        )
 
     def _separating(self, point: Vector) -> tuple[Grid, Grid]:
         return cuts.separating_tangents(self.true, point), cuts.separating_slopes(self.split.soc.body(point))
@@ -88,5 +94,7 @@ class Outer:
 
     def _rows(self, tangents: Grid, slopes: Grid) -> Rows:
         families = (self.split.exp, tangents, planes), (self.split.soc.body, slopes, cuts.slope_planes)
-        parts = [plane_rows(triples, grid.cone, make(grid.point)) for triples, grid, make in families if len(grid)]
+        parts = [
+            plane_rows(triples, grid.cone, make(grid.point)) for triples, grid, make in families if len(grid)
+        ]
         return informative(Rows.stack(*parts))

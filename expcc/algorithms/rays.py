@@ -19,14 +19,18 @@ def has_improving_ray(model: Model, clock: Clock) -> bool:
     ray = solve_continuous(directions, clock, tolerances.DEFAULT_GAP).point
     if ray is None or model.cost @ ray >= 0:
         return False
-    if not model.integer.any():
+    if not model.has_integers:
         return _is_ray(directions, ray)
     longest = max(abs(ray[model.integer]).max(), tolerances.RAY_NOISE)
     for denominator in _DENOMINATORS:
         scale = longest if longest > tolerances.RAY_NOISE else 1.0
         steps = np.round(ray / scale * denominator) / denominator * scale
-        lower, upper = (np.where(model.integer, steps, 2 * bound) for bound in (directions.lower, directions.upper))
-        whole = solve_continuous(replace(directions, lower=lower, upper=upper), clock, tolerances.DEFAULT_GAP).point
+        lower, upper = (
+            np.where(model.integer, steps, 2 * bound) for bound in (directions.lower, directions.upper)
+        )
+        whole = solve_continuous(
+            replace(directions, lower=lower, upper=upper), clock, tolerances.DEFAULT_GAP
+        ).point
         if whole is not None and _is_ray(directions, whole):
             return True
     return False
@@ -68,7 +72,10 @@ def _is_ray(directions: Model, ray: Vector) -> bool:
     violations = (
         row_violations(Rows(Affine.constants(np.sign(entries(rows.body))), rows.sense), nowhere),
         exp_violations(normalised(exp, abs(exp[:, 1:]).max(axis=1, keepdims=True))),
-        soc_violations(SecondOrder(Affine.constants(normalised(norms, sizes[soc.owner])), soc.sizes, soc.rotated), nowhere),
+        soc_violations(
+            SecondOrder(Affine.constants(normalised(norms, sizes[soc.owner])), soc.sizes, soc.rotated),
+            nowhere,
+        ),
     )
     descends = directions.cost @ ray < -tolerances.RAY_DESCENT * abs(directions.cost) @ abs(ray)
     return bool(descends) and all((v <= tolerances.RAY_FEASIBILITY).all() for v in violations)

@@ -17,7 +17,6 @@ from expcc.algorithms.search import Search
 from expcc.algorithms.tree import Tree
 from expcc.model import Rows, Vector
 from expcc.passes.bounds import propagate
-from expcc.passes.centers import binding_ratios
 from expcc.passes.cuts import found, within
 from expcc.passes.exclusion import no_good, objective_row
 from expcc.passes.ranges import find_reach
@@ -38,14 +37,21 @@ class Refinement:
     """`guide` gives further tangents before each round; a guided search also cuts with duals."""
 
     def __init__(
-        self, search: Search, around: Answer | None = None, guide: Callable[[], Grid] | None = None, lazy: bool = False
+        self,
+        search: Search,
+        around: Answer | None = None,
+        guide: Callable[[], Grid] | None = None,
+        lazy: bool = False,
     ) -> None:
         self.search, self.ledger, self.guide, self.lazy = search, search.ledger, guide, lazy
-        model, dense = search.model, is_dense(search.plain)
-        self.solver_name = "highs" if search.run.options.solver == "clarabel" and around else search.run.options.solver
-        solvers = eligible(self.solver_name, ("scip",) if dense else ("highs", "scip"), model.integer.any(), lazy_cuts=lazy)
-        self.backend = Backend(search.run, solvers, dense)
-        self.outer = Outer(model, Scaling.around(model, around.point if around and around.is_solved else None))
+        model, named = search.model, search.run.options.solver
+        self.solver_name = "highs" if named == "clarabel" and around else named  # the fallback is an LP
+        open_solvers = ("scip",) if model.has_integers else ("highs", "scip")
+        solvers = eligible(self.solver_name, open_solvers, model.has_integers, lazy_cuts=lazy)
+        self.backend = Backend(search.run, solvers, "dense" if is_dense(search.plain) else "sparse")
+        self.outer = Outer(
+            model, Scaling.around(model, around.point if around and around.is_solved else None)
+        )
         self.uses_duals, self.is_curved = guide is not None, False
         self.tolerance: float | None = None
         self._last: tuple[Vector, Answer] | None = None
@@ -76,7 +82,9 @@ class Refinement:
             seen |= {id(answer) for _, answer in tree.polished[-_POINTS_CUT:]}
             is_idle = is_repeat and not self.ledger.bound - before > self._least_progress(before)
             idle = idle + 1 if is_idle else 0
-            if not self._cut(tree) or idle >= (2 if self.uses_duals and self.ledger.point is not None else _IDLE_ROUNDS):
+            if not self._cut(tree) or idle >= (
+                2 if self.uses_duals and self.ledger.point is not None else _IDLE_ROUNDS
+            ):
                 self._last = tree.polished[-1] if tree.polished else None
                 if not next(remedies, False):
                     return
@@ -88,10 +96,7 @@ class Refinement:
     def _load(self, *rows: Rows) -> None:
         model, best = self.outer.linear, self.search.best
         if self.is_curved:
-            has_point = best is not None and best.point is not None
-            model = self.outer.curved(
-                binding_ratios(self.outer.true, best.point, best.exp_duals) if has_point else np.zeros(self.outer.true.exp_count)
-            )
+            model = self.outer.curved(best)
         self.backend.load(model.with_rows(self.exclusions, *rows), self.outer.scaling)
 
     def _solve(self, is_outer: bool = True) -> tuple[Tree, Outcome]:
@@ -99,11 +104,17 @@ class Refinement:
         request = Request(
             gap=self.ledger.target * tolerances.TREE_SHARE,
             tolerance=self.tolerance,
-            start=None if best is None or best.point is None or len(self.exclusions) else self.outer.lifted(best.point),
+            start=None
+            if best is None or best.point is None or len(self.exclusions)
+            else self.outer.lifted(best.point),
         )
         if self.lazy and is_outer:
-            request = replace(request, separate=self.outer.lazy_cuts, cut_columns=self.outer.cut_columns.tolist())
-        tree = Tree(self.search, self.backend, self.excluded_bound if is_outer else -math.inf, self.guide is not None)
+            request = replace(
+                request, separate=self.outer.lazy_cuts, cut_columns=self.outer.cut_columns.tolist()
+            )
+        tree = Tree(
+            self.search, self.backend, self.excluded_bound if is_outer else -math.inf, self.guide is not None
+        )
         return tree, tree.run(request)
 
     def _conclude_empty(self, tree: Tree) -> None:
@@ -149,7 +160,7 @@ class Refinement:
         if around is None:
             yield True
         yield from self._exclusions()
-        if self.solver_name != "highs" and self.search.model.integer.any():
+        if self.solver_name != "highs" and self.search.model.has_integers:
             self.search.run.say("tangents have stalled; changing over to second-order cones")
             self.backend = Backend(self.search.run, eligible(self.solver_name, ("scip",), True, soc=True))
             self.is_curved, self.tolerance = True, None

@@ -51,7 +51,9 @@ class Search:
     def solver_seconds(self) -> float:
         """The time left, less what it takes to verify the solver's last point."""
         typical = self.polish_seconds / max(1, len(self._answers))
-        return max(self.clock.remaining - 2 * typical - _LEAST_RESERVE, (1 - RESERVE_SHARE) * self.clock.remaining)
+        return max(
+            self.clock.remaining - 2 * typical - _LEAST_RESERVE, (1 - RESERVE_SHARE) * self.clock.remaining
+        )
 
     def known(self, point: Vector) -> Answer | None:
         return self._answers.get(self._key(point))
@@ -59,7 +61,11 @@ class Search:
     def polish(self, point: Vector) -> Answer:
         """Fix the point's integers, solve the true continuous model, and offer the result."""
         if (answer := self.known(point)) is None:
-            clock = Clock(_GRACE_SECONDS) if self.clock.remaining < _GRACE_SECONDS or self.clock.expired else Clock(parent=self.clock)
+            clock = (
+                Clock(_GRACE_SECONDS)
+                if self.clock.remaining < _GRACE_SECONDS or self.clock.expired
+                else Clock(parent=self.clock)
+            )
             answer = solve_continuous(fix_integers(self.model, point), clock, self.ledger.target)
             self.polish_seconds += clock.elapsed
             if answer.verdict is not Verdict.STOPPED:

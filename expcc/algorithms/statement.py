@@ -12,6 +12,7 @@ from expcc.options import Options
 from expcc.passes.ranges import Reach
 from expcc.passes.sizing import Plan
 from expcc.results import CompileResult
+from expcc.schemes import assumed_tolerance
 
 _SIDES = {
     "outer": "no true point is cut off, so the optimum is a valid bound",
@@ -28,15 +29,18 @@ def guarantee(result: CompileResult) -> dict[str, str]:
     else:
         error = f"at most {rounded_up(result.max_error)}" if math.isfinite(result.max_error) else "unlimited"
         lines["error"] = f"{error} in z/y, on each cone's range"
-        lines["range"] = (
-            f"within {result.range[0]:.4g}:{result.range[1]:.4g}; "
-            f"proven for {count(result.ranges_proven, 'cone')}, assumed for {result.ranges_assumed:,}"
-        )
+        lines["range"] = range_line(result.range, result.ranges_proven, result.ranges_assumed)
     if result.soc_error:
         lines["norms"] = f"the input's second-order cones hold to a relative {rounded_up(result.soc_error)}"
     if result.objective_error_estimate is not None:
-        lines["objective"] = f"off by up to about {result.objective_error_estimate:.2g} (an estimate, from the relaxation's duals)"
+        lines["objective"] = (
+            f"off by up to {result.objective_error_estimate:.2g} (an estimate, from the relaxation's duals)"
+        )
     return lines
+
+
+def range_line(span: tuple[float, float], proven: int, assumed: int) -> str:
+    return f"within {span[0]:.4g}:{span[1]:.4g}; proven for {count(proven, 'cone')}, assumed for {assumed:,}"
 
 
 def header(result: CompileResult) -> tuple[str, ...]:
@@ -45,22 +49,24 @@ def header(result: CompileResult) -> tuple[str, ...]:
 
 
 def warnings(result: CompileResult, options: Options, reach: Reach, plan: Plan) -> Iterator[str]:
-    if plan.roots and result.tolerance_error > max(result.max_error, tolerances.TIGHT_EPS):
-        if options.N is not None or result.tolerance_error > options.accuracy:
-            yield (
-                f"warning: {plan.roots} square roots magnify the solver's tolerance to about "
-                f"{result.tolerance_error:.2g}, which dominates the scheme's error; use fewer, or --method auto"
-            )
+    promised = options.accuracy if options.N is None else result.max_error
+    if plan.roots and result.tolerance_error > max(promised, tolerances.TIGHT_EPS):
+        yield (
+            f"warning: {plan.roots} square roots magnify the solver's tolerance to about "
+            f"{result.tolerance_error:.2g}, which dominates the error; use fewer, or --method auto"
+        )
     if options.N is None and options.accuracy < tolerances.TIGHT_EPS and result.range:
-        needed = result.tolerance_error / 2**plan.roots
-        yield f"warning: --eps {options.accuracy:g} holds only if the solver's feasibility tolerance is set to {needed:g}"
+        yield (
+            f"warning: --eps {options.accuracy:g} holds only if the solver's feasibility tolerance is "
+            f"set to {assumed_tolerance(options.accuracy):g}"
+        )
     is_loose = np.full(len(reach.low), result.target == "linear")
     for group in plan.groups:
         is_loose[group.cones] |= not group.scheme.exact_on_face
     if result.side != "inner" and (loose := int((is_loose & reach.touches_face & reach.x_unbounded).sum())):
         yield (
-            f"warning: in {count(loose, 'cone')}, y can be 0 and x has no upper bound; these rows then let z be "
-            "positive at y = 0, by any amount. Bound x, or use --method auto with --target soc"
+            f"warning: in {count(loose, 'cone')}, y can be 0 and x has no upper bound; these rows then "
+            "let z be positive at y = 0, by any amount. Bound x, or use --method auto with --target soc"
         )
     if beyond := int(((reach.low > tolerances.RATIO_LIMIT) | (reach.high < -tolerances.RATIO_LIMIT)).sum()):
         yield (

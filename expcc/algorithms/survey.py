@@ -47,7 +47,14 @@ def survey_model(model: Model, run: Run) -> Survey:
     ranges, costs = centered.centers.ranges(centered.reach, options), []
     for name, method in METHODS.items():
         if options.side in (None, *method.sides):
-            chosen = replace(options, method=name, center=options.center if method.centered and not method.twin else None, pilot_n=None, pilot_center=None, pilot_time=None)
+            chosen = replace(
+                options,
+                method=name,
+                center=options.center if method.centered and not method.twin else None,
+                pilot_n=None,
+                pilot_center=None,
+                pilot_time=None,
+            )
             costs.append(_cost(centered if method.centered else plain, chosen))
     return Survey(
         "max" if model.maximize else "min",

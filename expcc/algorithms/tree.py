@@ -17,7 +17,14 @@ _RESOLVED = 2.0  # a tree whose own gap is within this many times its model's er
 class Tree:
     """`ceiling` caps the solver's bound: -inf if its model is not outer, or the least value cut out of it."""
 
-    def __init__(self, search: Search, backend: Backend, ceiling: float = math.inf, restarts: bool = False, stops_early: bool = True) -> None:
+    def __init__(
+        self,
+        search: Search,
+        backend: Backend,
+        ceiling: float = math.inf,
+        restarts: bool = False,
+        stops_early: bool = True,
+    ) -> None:
         self.search, self.backend, self.ceiling = search, backend, ceiling
         self.restarts, self.stops_early = restarts, stops_early
         self.polished: list[tuple[Vector, Answer]] = []
@@ -27,7 +34,9 @@ class Tree:
 
     def run(self, request: Request) -> Outcome:
         search = self.search
-        watched = replace(request, seconds=search.solver_seconds, should_stop=self._should_stop, on_point=self._note)
+        watched = replace(
+            request, seconds=search.solver_seconds, should_stop=self._should_stop, on_point=self._note
+        )
         outcome = self.backend.solve(watched)
         search.solver = self.backend.solver.name
         if (point := self._pending if outcome.point is None else outcome.point) is not None:
@@ -62,4 +71,6 @@ class Tree:
         if ledger.point is not None and error <= ledger.allowance:
             return False
         is_stale = now - self._found_at >= max(_LEAST_PATIENCE, self._found_at - self._started)
-        return is_stale or (self._value - bound <= _RESOLVED * error and now - self._started >= self._started / 4)
+        return is_stale or (
+            self._value - bound <= _RESOLVED * error and now - self._started >= self._started / 4
+        )

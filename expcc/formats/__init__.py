@@ -22,6 +22,11 @@ WRITERS = {"mps": Format(write_mps, False), "lp": Format(write_lp, False), "cbf"
 def format_of(path: str, named: str | None = None) -> Format:
     """The format of an output: the one named, or else the suffix's."""
     suffix = PurePath(path.lower().removesuffix(".gz")).suffix[1:]
+    if named and named.endswith(".gz") and not path.lower().endswith(".gz"):
+        raise UsageError(f"--format {named} needs an output whose name ends in .gz")
+    named = named and named.removesuffix(".gz")
+    if named and named not in WRITERS:
+        raise UsageError(f"the format must be one of {', '.join(WRITERS)}")
     if named and suffix in WRITERS and named != suffix:
         raise UsageError(f"--format {named} contradicts the suffix of {printable(path)}")
     if (named or suffix) not in WRITERS:

@@ -81,7 +81,9 @@ def parse_outline(raw: bytes, name: str) -> Outline:
         at = keyword.line or 0
         item = Item(keyword.upper(), str(node.data), lines[at - 1][1], tuple(header), *lines[at][1:])
         if first := items.get(item.keyword):
-            raise bad_line(name, item.line, f"{item.keyword} is repeated; it first stands on line {first.line}")
+            raise bad_line(
+                name, item.line, f"{item.keyword} is repeated; it first stands on line {first.line}"
+            )
         items[item.keyword] = item
     return Outline(text, items)
 
@@ -95,7 +97,8 @@ def _parser() -> Lark:
 
 def _scan(raw: bytes) -> tuple[bytes, list[tuple[int, int]]]:
     """Tidy the text, and find the offset and number of each line that starts and ends with a letter."""
-    tidy, words, offset, line = io.BytesIO(), [], 0, 1
+    tidy, offset, line = io.BytesIO(), 0, 1
+    words: list[tuple[int, int]] = []
     for _, piece in pieces(raw, 0, len(raw), _PIECE):
         piece = _tidied(piece if piece.endswith(b"\n") else piece + b"\n")
         codes = np.frombuffer(piece, np.uint8)
@@ -129,7 +132,11 @@ def _outline_lines(text: bytes, words: list[tuple[int, int]]) -> Iterator[tuple[
         for place, match in enumerate(itertools.islice(_LINE.finditer(text, offset, end), 3)):
             line += text.count(b"\n", offset, match.start())
             offset = match.start()
-            content = _BODY if place == 2 else text[offset : min(match.end(), offset + 600)].decode(errors="replace")
+            content = (
+                _BODY
+                if place == 2
+                else text[offset : min(match.end(), offset + 600)].decode(errors="replace")
+            )
             yield content, line, match.end() + 1, end
             if content.upper() == "CHANGE":
                 return
@@ -150,10 +157,16 @@ def _syntax_error(
     if found == _BODY:
         found = text.split(b"\n", line)[line - 1][:100].decode(errors="replace")
     if at == 0 and (other := _other_format(text[:10_000].decode(errors="replace"))):
-        return bad_line(name, line, f"this looks like an {other} file; expected CBF, which starts with VER", found)
+        return bad_line(
+            name, line, f"this looks like an {other} file; expected CBF, which starts with VER", found
+        )
     if re.search(r"\d,\d", found):
         wanted += " (with a decimal point, not a decimal comma)"
-    after = f" after {lines[at - 1][0].upper()}" if at and "VER" not in expected and lines[at - 1][0].isalpha() else ""
+    after = (
+        f" after {lines[at - 1][0].upper()}"
+        if at and "VER" not in expected and lines[at - 1][0].isalpha()
+        else ""
+    )
     return bad_line(name, line, f"expected {wanted}{after}", found)
 
 

@@ -106,7 +106,9 @@ def _blocks(table: Table | None, max_size: int) -> Blocks:
     return blocks
 
 
-def _entries(table: Table | None, fields: tuple[str, ...], sizes: dict[str, int]) -> tuple[list[Indices], Vector]:
+def _entries(
+    table: Table | None, fields: tuple[str, ...], sizes: dict[str, int]
+) -> tuple[list[Indices], Vector]:
     """The index columns and the values of a coordinate list."""
     indices = [field for field in fields if field != "value"]
     if table is None:

@@ -33,7 +33,10 @@ class Table:
         table = pl.concat(frames, rechunk=False)
         keyword = self.item.keyword
         if len(table) > count:
-            raise self.error(count, f"{keyword} announces {count} lines on line {self.item.header_line}, so expected a keyword")
+            raise self.error(
+                count,
+                f"{keyword} announces {count} lines on line {self.item.header_line}, so expected a keyword",
+            )
         if len(table) < count:
             rest = self.text[self.item.end : self.item.end + 100].split(b"\n")[0].decode(errors="replace")
             line = self.text.count(b"\n", 0, self.item.end) + bool(rest)

@@ -29,7 +29,7 @@ def write_lp(model: Model, stream: IO[bytes]) -> None:
     _cones(model, stream, names)
     stream.write(b"Bounds\n")
     _bounds(model, stream, names)
-    if model.integer.any():
+    if model.has_integers:
         stream.write(b"Generals\n")
         emit(stream, "", Pick(names, np.flatnonzero(model.integer)))
     stream.write(b"End\n")

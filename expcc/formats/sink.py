@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, cast
 
 from expcc.errors import OutputError, UsageError, printable
+from expcc.formats.source import display_name
 
 GZIP_LEVEL = 3
 
@@ -18,24 +19,27 @@ GZIP_LEVEL = 3
 def identity(path: str) -> object:
     """Equal for two paths to one file, through links too."""
     try:
-        status = os.stat(path)
+        status = os.stat(0 if path == "-" else path)
     except OSError:
         return os.path.realpath(path)
     return status.st_dev, status.st_ino
 
 
-def guard_outputs(outputs: Iterable[str | None], inputs: Iterable[str] = ()) -> None:
+def guard_outputs(
+    outputs: Iterable[str | None], inputs: Iterable[str] = (), needs_folders: bool = True
+) -> None:
     """Refuse, before any work, outputs that would overwrite an input or each other, or cannot be made."""
-    taken = {identity(path): f"the input {printable(path)}" for path in inputs if path != "-"}
+    taken = {identity(path): f"the input {display_name(path)}" for path in inputs}
     for path in outputs:
-        if path in (None, "-"):
+        if path is None or path == "-":
             continue
-        assert path is not None
-        if (key := identity(path)) in taken:
+        if (key := identity(path)) in taken and (os.path.isfile(path) or not os.path.exists(path)):
             raise UsageError(f"{printable(path)} would overwrite {taken[key]}")
         taken[key] = "another output"
         if os.path.isdir(path):
             raise OutputError(f"{printable(path)}: cannot write: it is a folder")
+        if needs_folders and not os.path.isdir(os.path.dirname(path) or "."):
+            raise OutputError(f"{printable(path)}: cannot write: its folder does not exist")
 
 
 @contextmanager

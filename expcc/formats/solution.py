@@ -1,7 +1,6 @@
 """Solution files: ours, and those that Gurobi, SCIP, HiGHS, CPLEX and CBC write."""
 
 import json
-import math
 import re
 from collections.abc import Iterable, Iterator
 from typing import IO
@@ -9,16 +8,15 @@ from typing import IO
 import numpy as np
 
 from expcc.errors import InputError, bad_line
-from expcc.formats.source import display_name, read_text
+from expcc.formats.source import display_name
 from expcc.formats.text import comments, emit, numbered
+from expcc.formats.typed_text import NUMBER, parse_number, plain_text
 from expcc.model import Vector
 
 Entry = tuple[int, str, str]  # line, name, value
 Lines = list[tuple[int, str]]
 
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _OURS = re.compile(r"x(0|[1-9]\d{0,17})", re.IGNORECASE | re.ASCII)
-_SPELLING = str.maketrans({"\u2212": "-", "\u200b": " ", "\ufeff": " "})
 
 
 def write_solution(point: Vector, header: Iterable[str], stream: IO[bytes]) -> None:
@@ -29,8 +27,7 @@ def write_solution(point: Vector, header: Iterable[str], stream: IO[bytes]) -> N
 def read_solution(path: str, width: int, max_bytes: int | None = None) -> Vector:
     """The values of x0 .. x(width - 1). Other names are helpers, and are ignored."""
     name = display_name(path)
-    text = read_text(path, max_bytes).decode(errors="replace").translate(_SPELLING)
-    entries, omits_zeros = _entries(text, name)
+    entries, omits_zeros = _entries(plain_text(path, max_bytes), name)
     point, known = np.full(width, np.nan), False
     for line, variable, value in entries:
         ours = _OURS.fullmatch(variable)
@@ -42,19 +39,12 @@ def read_solution(path: str, width: int, max_bytes: int | None = None) -> Vector
             raise bad_line(name, line, cause, variable)
         if not np.isnan(point[index]):
             raise bad_line(name, line, f"{variable} is repeated; expected each variable once")
-        point[index] = _number(value, name, line)
+        point[index] = parse_number(value, name, line)
     missing = np.flatnonzero(np.isnan(point))
     if len(missing) and not (omits_zeros and (known or not entries)):
         more = f" and {len(missing) - 1} more" if len(missing) > 1 else ""
         raise InputError(f"{name}: no value for x{missing[0]}{more}; expected x0 to x{width - 1}")
     return np.nan_to_num(point)
-
-
-def _number(text: str, name: str, line: int) -> float:
-    if _NUMBER.fullmatch(text) and math.isfinite(value := float(text.lower().replace("d", "e"))):
-        return value
-    comma = " with a decimal point, not a decimal comma" if "," in text else ""
-    raise bad_line(name, line, f"expected a finite number{comma}", text)
 
 
 def _entries(text: str, name: str) -> tuple[list[Entry], bool]:
@@ -106,7 +96,9 @@ def _highs(lines: Lines, name: str) -> tuple[list[Entry], bool]:
             values = [(i, text) for i, text in lines[at + 1 :] if not text.startswith("#")][:count]
             if len(values) < count:
                 raise bad_line(name, n, f"the file ends after {len(values)} of {count} values")
-            return [_pair(i, text.partition("#")[0], name, 1) for i, text in values], bool(header[1] or not count)
+            return [_pair(i, text.partition("#")[0], name, 1) for i, text in values], bool(
+                header[1] or not count
+            )
     raise _no_point(name, lines[0][0])
 
 
@@ -115,7 +107,7 @@ def _highs_table(lines: Lines, name: str) -> Iterator[Entry]:
     for n, line in lines:
         if line.lower() == "rows":
             return
-        numbers = [word for word in line.split() if _NUMBER.fullmatch(word) or word.lstrip("+-") == "inf"]
+        numbers = [word for word in line.split() if NUMBER.fullmatch(word) or word.lstrip("+-") == "inf"]
         if len(numbers) < 4:
             raise _no_point(name, n)
         yield n, line.split()[-1], numbers[3]

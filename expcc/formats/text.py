@@ -50,7 +50,9 @@ def numbered(prefix: str, count: int) -> pl.Series:
 
 def variable_names(model: Model) -> pl.Series:
     """x0, x1, ... for the user's variables and h0, h1, ... for helpers."""
-    return pl.concat([numbered("x", model.original), numbered("h", model.width - model.original)], rechunk=True)
+    return pl.concat(
+        [numbered("x", model.original), numbered("h", model.width - model.original)], rechunk=True
+    )
 
 
 def comments(lines: Iterable[str], mark: str) -> bytes:

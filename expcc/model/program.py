@@ -6,7 +6,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from expcc.model.constraints import AT_LEAST, AT_MOST, EQUAL, Affine, Indices, Mask, Rows, SecondOrder, Vector, freeze
+from expcc.model.constraints import (
+    AT_LEAST,
+    AT_MOST,
+    EQUAL,
+    Affine,
+    Indices,
+    Mask,
+    Rows,
+    SecondOrder,
+    Vector,
+    freeze,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +65,10 @@ class Model:
         return len(self.exp) // 3
 
     @property
+    def has_integers(self) -> bool:
+        return bool(self.integer.any())
+
+    @property
     def bodies(self) -> tuple[Affine, Affine, Affine]:
         return self.rows.body, self.exp, self.soc.body
 
@@ -77,7 +92,9 @@ class Model:
             (AT_LEAST, self.lower, np.isfinite(self.lower) & ~fixed),
             (AT_MOST, self.upper, np.isfinite(self.upper) & ~fixed),
         ):
-            parts.append(Rows.of(Affine(Affine.variables(np.flatnonzero(chosen)).matrix, -bound[chosen]), sense))
+            parts.append(
+                Rows.of(Affine(Affine.variables(np.flatnonzero(chosen)).matrix, -bound[chosen]), sense)
+            )
         return Rows.stack(*parts)
 
     def with_rows(self, *rows: Rows) -> Model:

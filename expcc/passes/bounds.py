@@ -18,18 +18,24 @@ def rows_to_bounds(model: Model) -> Model:
     """Rows with one variable become bounds. Those that contradict stay rows, which all readers accept."""
     rows = model.rows
     single = np.flatnonzero(rows.body.lengths == 1)
-    column, coefficient = (values[single] for values in rows.body.sole_terms())
+    column, coefficient = rows.body.sole_terms()
+    column, coefficient = column[single], coefficient[single]
     with np.errstate(over="ignore"):
         value, sense = rows.rhs[single] / coefficient + 0.0, rows.sense[single] * np.sign(coefficient)
     lower, upper = model.lower.copy(), model.upper.copy()
     usable = abs(value) < tolerances.SOLVER_INFINITY
-    for limit, tighten, chosen in ((lower, np.maximum, sense != AT_MOST), (upper, np.minimum, sense != AT_LEAST)):
+    for limit, tighten, chosen in (
+        (lower, np.maximum, sense != AT_MOST),
+        (upper, np.minimum, sense != AT_LEAST),
+    ):
         tighten.at(limit, column[chosen & usable], value[chosen & usable])
     _round_integers(lower, upper, model.integer)
     clash = lower > upper
     keep = np.ones(len(rows), dtype=bool)
     keep[single] = clash[column] | ~usable
-    stated = replace(model, lower=np.where(clash, model.lower, -np.inf), upper=np.where(clash, model.upper, np.inf))
+    stated = replace(
+        model, lower=np.where(clash, model.lower, -np.inf), upper=np.where(clash, model.upper, np.inf)
+    )
     lower[clash], upper[clash] = -np.inf, np.inf
     rows = Rows.stack(rows if keep.all() else rows[keep], stated.bounds_as_rows())
     return replace(model, lower=lower, upper=upper, rows=rows, origins=None)
@@ -51,7 +57,10 @@ class Box:
         """The least and the greatest value of each expression."""
         matrix = body.wide(len(self.lower))
         up, down = matrix.maximum(0), matrix.minimum(0)
-        return up @ self.lower + down @ self.upper + body.constant, up @ self.upper + down @ self.lower + body.constant
+        return (
+            up @ self.lower + down @ self.upper + body.constant,
+            up @ self.upper + down @ self.lower + body.constant,
+        )
 
 
 def sign_rows(model: Model) -> Rows:
@@ -87,9 +96,12 @@ def propagate(model: Model) -> Box:
 
 def bound_integers(model: Model) -> Model:
     """State the bounds that the rows imply for integers, so that a binary shows as one."""
-    if not model.integer.any() or (box := propagate(model)).is_empty:
+    if not model.has_integers or (box := propagate(model)).is_empty:
         return model
-    lower, upper = np.where(model.integer, box.lower, model.lower), np.where(model.integer, box.upper, model.upper)
+    lower, upper = (
+        np.where(model.integer, box.lower, model.lower),
+        np.where(model.integer, box.upper, model.upper),
+    )
     return replace(model, lower=lower, upper=upper)
 
 
@@ -101,7 +113,12 @@ def _pieces(rows: Rows, width: int) -> list[tuple[sparse.csr_array, Vector, Vect
 
 def _tighten(matrix: sparse.csr_array, sign: float, limit: Vector, lower: Vector, upper: Vector) -> int:
     """In `sum a x <= b`, each term is at most b less the least that the others can be."""
-    a, column, starts, lengths = sign * matrix.data, matrix.indices, matrix.indptr[:-1], np.diff(matrix.indptr)
+    a, column, starts, lengths = (
+        sign * matrix.data,
+        matrix.indices,
+        matrix.indptr[:-1],
+        np.diff(matrix.indptr),
+    )
     positive = a > 0
     with np.errstate(all="ignore"):
         least = a * np.where(positive, lower[column], upper[column])

@@ -9,7 +9,7 @@ from expcc import tolerances
 from expcc.model import Mask, Model, SecondOrder, Vector
 from expcc.passes.centers import dual_ratios, ratios
 from expcc.passes.ranges import Reach
-from expcc.schemes.tangent import Grid, tail
+from expcc.schemes.tangent import Grid, even_grid, tail
 from expcc.verify import exp_violations
 
 _COARSEST_STEP = 0.5
@@ -38,6 +38,16 @@ def weighted_tangents(center: Vector, weight: Vector, budget: float, each_side: 
         length = np.full(count, sign * tolerances.WINDOW)
         grid |= tail(cones, center + sign * each_side * step, step, length, _TAIL_GROWTH)
     return within(grid, reach)
+
+
+def covering_tangents(center: Vector, cells: int, reach: Reach) -> Grid:
+    """Even steps over all that is near the center, for when the optimum may be anywhere."""
+    center = np.clip(center, reach.low, reach.high)
+    low, high = (
+        np.maximum(reach.low, center - tolerances.WINDOW),
+        np.minimum(reach.high, center + tolerances.WINDOW),
+    )
+    return even_grid(low, high, np.full(len(center), cells), chords=True)
 
 
 def within(grid: Grid, reach: Reach) -> Grid:

@@ -40,7 +40,9 @@ def linearize(model: Model, cones: SecondOrder, levels: int, inner: bool) -> Mod
     first = np.cumsum(counts) - counts
     t, u = heads[counts == 1], tails[first[counts == 1]]
     model = model.with_rows(informative(Rows.of(Affine.stack(t - u, t + u))))
-    pieces.append(Affine.interleave(heads[counts == 2], tails[first[counts == 2]], tails[first[counts == 2] + 1]))
+    pieces.append(
+        Affine.interleave(heads[counts == 2], tails[first[counts == 2]], tails[first[counts == 2] + 1])
+    )
     triples = Affine.stack(*pieces)
     return stamp(model, polygon(levels, inner), triples) if len(triples) else model
 
@@ -58,6 +60,8 @@ def disaggregate(model: Model) -> Model:
     a, b = body[soc.starts], body[soc.starts + soc.rotated] * np.where(soc.rotated, 1.0, 0.5)
     model, shares = model.with_helpers(np.zeros(tail.sum()))
     owner = soc.owner[tail]
-    sums = sparse.csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))), shape=(len(soc), len(owner)))
+    sums = sparse.csr_array(
+        (np.ones(len(owner)), (owner, np.arange(len(owner)))), shape=(len(soc), len(owner))
+    )
     model = model.with_rows(informative(Rows.of(Affine.stack(a, b - shares.combined(sums)))))
     return replace(model, soc=SecondOrder.rotated_triples(Affine.interleave(a[owner], shares, body[tail])))

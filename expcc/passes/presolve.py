@@ -37,7 +37,9 @@ def presolve(model: Model) -> Reduced | None:
             return None
         fixed = _is_fixed(box)
         values = np.where(fixed, np.clip(np.clip(0.0, box.lower, box.upper), model.lower, model.upper), 0.0)
-        model = replace(model, lower=np.where(fixed, values, model.lower), upper=np.where(fixed, values, model.upper))
+        model = replace(
+            model, lower=np.where(fixed, values, model.lower), upper=np.where(fixed, values, model.upper)
+        )
         rows, flat_exp, flat_soc = _flat_cones(model, box, exp_kept, soc_kept)
         if not flat_exp.any() and not flat_soc.any():
             break
@@ -46,7 +48,11 @@ def presolve(model: Model) -> Reduced | None:
     def reduce(body: Affine) -> Affine:
         return Affine(body.wide(model.width)[:, np.flatnonzero(~fixed)], body(values))
 
-    rows, exp, soc = Rows(reduce(model.rows.body), model.rows.sense), reduce(model.exp), reduce(model.soc.body)
+    rows, exp, soc = (
+        Rows(reduce(model.rows.body), model.rows.sense),
+        reduce(model.exp),
+        reduce(model.soc.body),
+    )
     settled_exp = exp.lengths.reshape(-1, 3).sum(axis=1) == 0
     settled_soc = np.bincount(model.soc.owner, soc.lengths, len(model.soc)) == 0
     settled = (

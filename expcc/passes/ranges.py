@@ -66,4 +66,6 @@ def assume_ranges(reach: Reach, center: Vector, window: float, farthest: float) 
 def given_ranges(reach: Reach, low: float, high: float) -> Ranges:
     """The user's range, for every cone. An end is proven where the analysis agrees."""
     count = len(reach.low)
-    return Ranges(np.full(count, float(low)), np.full(count, float(high)), reach.low >= low, reach.high <= high)
+    return Ranges(
+        np.full(count, float(low)), np.full(count, float(high)), reach.low >= low, reach.high <= high
+    )

@@ -25,7 +25,9 @@ class Scaling:
             size, value = abs(point), objective_size(model, point)
             extreme = size > tolerances.FAR_FROM_ONE**2
             # A tiny variable matters if the objective is about as tiny, and made of it.
-            tiny = (size < 1 / tolerances.FAR_FROM_ONE) & (abs(model.cost) * size > value / tolerances.FAR_FROM_ONE)
+            tiny = (size < 1 / tolerances.FAR_FROM_ONE) & (
+                abs(model.cost) * size > value / tolerances.FAR_FROM_ONE
+            )
             columns = np.where((extreme | tiny) & ~model.integer, _power_of_two(size), 1.0)
             unit = min(typical_cost(replace(model, cost=model.cost * columns)), value)
         return Scaling(columns, float(_power_of_two(np.array(unit))))
@@ -35,10 +37,15 @@ class Scaling:
 
     def body(self, body: Affine) -> Affine:
         m = body.matrix
-        return Affine(sparse.csr_array((m.data * self.columns[m.indices], m.indices.copy(), m.indptr.copy()), m.shape), body.constant)
+        return Affine(
+            sparse.csr_array((m.data * self.columns[m.indices], m.indices.copy(), m.indptr.copy()), m.shape),
+            body.constant,
+        )
 
     def apply(self, model: Model) -> Model:
-        model = replace(model, cost=model.cost * self.columns / self.objective, offset=model.offset / self.objective)
+        model = replace(
+            model, cost=model.cost * self.columns / self.objective, offset=model.offset / self.objective
+        )
         if (self.columns == 1).all():
             return model
         return replace(

@@ -12,6 +12,8 @@ from expcc.passes.ranges import Ranges, Reach
 from expcc.schemes import MOST_CONES, accuracy, candidates, named_scheme, polygon, tangent
 from expcc.schemes.base import Scheme
 
+Choice = tuple[Scheme, Indices, Vector]  # a scheme, its cones, and their centers
+
 
 @dataclass(frozen=True)
 class Group:
@@ -62,12 +64,22 @@ def make_plan(options: Options, reach: Reach, ranges: Ranges, centers: Vector) -
             f"--eps {options.accuracy:g} cannot be met: no solver holds rows more tightly than "
             f"{tolerances.TIGHTEST_SOLVER_TOLERANCE:g}, so the least is {tolerances.SMALLEST_EPS:g}"
         )
-    if max(-ranges.low.min(initial=0), ranges.high.max(initial=0)) > tolerances.RATIO_LIMIT and options.uses_tangents:
+    if (
+        max(-ranges.low.min(initial=0), ranges.high.max(initial=0)) > tolerances.RATIO_LIMIT
+        and options.uses_tangents
+    ):
         limit = tolerances.RATIO_LIMIT
-        raise LimitError(f"tangents beyond z/y = {-limit:g}:{limit:g} need coefficients that no solver accepts; narrow --range")
+        raise LimitError(
+            f"tangents beyond z/y = {-limit:g}:{limit:g} need coefficients that no solver accepts; "
+            "narrow --range"
+        )
     if not len(centers):
         return Plan(np.zeros(0))
-    plan = _planes(options, ranges, centers) if options.uses_tangents else _schemes(options, reach, ranges, centers)
+    plan = (
+        _planes(options, ranges, centers)
+        if options.uses_tangents
+        else _schemes(options, reach, ranges, centers)
+    )
     check_size(plan.cost()[2], options)
     return plan
 
@@ -81,6 +93,7 @@ def check_size(nonzeros: float, options: Options) -> None:
 
 
 def _schemes(options: Options, reach: Reach, ranges: Ranges, centers: Vector) -> Plan:
+    chosen: list[Choice]
     if options.N is not None:
         check_size(options.N * len(centers), options)
         chosen = [(named_scheme(options, options.N), np.arange(len(centers)), centers)]
@@ -103,9 +116,7 @@ def _schemes(options: Options, reach: Reach, ranges: Ranges, centers: Vector) ->
     return Plan(errors, groups)
 
 
-def _smallest(
-    options: Options, touches_face: Mask, ranges: Ranges, centers: Vector
-) -> list[tuple[Scheme, Indices, Vector]]:
+def _smallest(options: Options, touches_face: Mask, ranges: Ranges, centers: Vector) -> list[Choice]:
     """Give each cone the first scheme that reaches over its range."""
     eps = options.accuracy * (1 - tolerances.LIFTING_SHARE * (options.target == "linear"))
     freedom = 0.0
@@ -115,7 +126,8 @@ def _smallest(
     least, most = np.maximum(centers - freedom, -limit), np.minimum(centers + freedom, limit)
     # Where the method has the choice, a cone that can switch off must be exact there.
     needs_face = touches_face & (options.method == "auto")
-    left, chosen = np.arange(len(centers)), []
+    left = np.arange(len(centers))
+    chosen: list[Choice] = []
     for scheme, budget in candidates(options, eps):
         below, above = accuracy.reach(scheme, budget * (1 - tolerances.SIZING_MARGIN))
         first = np.maximum(ranges.high[left] - above, least[left])

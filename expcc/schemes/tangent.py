@@ -61,7 +61,9 @@ class Grid:
 def planes(point: Vector, drop: Vector | float = 0.0, z: Vector | float = 1.0) -> Vector:
     """Coefficients on (x, y, z) of rows >= 0: tangents, lowered by `drop`, scaled to suit solvers."""
     on_y = point - 1 - drop
-    on_y = np.where(abs(on_y) < tolerances.SMALLEST_EPS, np.where(on_y > 0, tolerances.SMALLEST_EPS, 0.0), on_y)
+    on_y = np.where(
+        abs(on_y) < tolerances.SMALLEST_EPS, np.where(on_y > 0, tolerances.SMALLEST_EPS, 0.0), on_y
+    )
     scale = np.exp(_RESCALING * (point - np.clip(point, -tolerances.PLAIN_RATIO, tolerances.PLAIN_RATIO)))
     return scale[:, None] * np.column_stack([np.exp(-point), on_y, -z * np.ones_like(point)])
 
@@ -113,7 +115,9 @@ def tail(cones: Indices, start: Vector, step: Vector, length: Vector, growth: fl
     counts = np.ceil(np.log1p(abs(length) * (growth - 1) / (step * growth)) / np.log(growth)).astype(int)
     owner, place = runs(counts)
     distance = step[owner] * growth * (growth ** (place + 1.0) - 1) / (growth - 1)
-    return Grid.of(cones[owner], start[owner] + np.sign(length[owner]) * np.minimum(distance, abs(length[owner])))
+    return Grid.of(
+        cones[owner], start[owner] + np.sign(length[owner]) * np.minimum(distance, abs(length[owner]))
+    )
 
 
 def chord_planes(grid: Grid) -> tuple[Indices, Vector]:

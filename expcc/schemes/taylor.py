@@ -79,7 +79,11 @@ def weights(s: int) -> tuple[list[float], list[float]]:
         alpha, beta = [decimal.Decimal(1)] * (s + 1), [decimal.Decimal(1)] * (s + 1)
         for k in reversed(range(s)):
             even, odd = (
-                1 - sum(alpha[j] * beta[j] ** (p := 2 * (j - k) + extra) / math.factorial(p) for j in range(k + 1, s + 1))
+                1
+                - sum(
+                    alpha[j] * beta[j] ** (p := 2 * (j - k) + extra) / math.factorial(p)
+                    for j in range(k + 1, s + 1)
+                )
                 for extra in (0, 1)
             )
             alpha[k], beta[k] = decimal.Decimal(even), decimal.Decimal(odd) / even

@@ -23,12 +23,14 @@ class Solver:
     def is_installed(self) -> bool:
         return find_spec(self.package) is not None
 
-    def misfit(self, integers: bool, soc: bool = False, exp: bool = False, lazy_cuts: bool = False) -> str | None:
+    def misfit(
+        self, integers: bool, soc: bool = False, exp: bool = False, lazy_cuts: bool = False
+    ) -> str | None:
         """Why this solver cannot do a job with these needs, with the remedy."""
         if integers and not self.integers:
             return f"{self.title} takes no integer variables; use --solver scip or highs"
         if exp and not self.exp:
-            return f"{self.title} has no exponential cone or nonlinear rows; use --solver scip, or leave out --method native"
+            return f"{self.title} has no nonlinear rows; use --solver scip, or leave out --method native"
         if soc and not self.soc:
             return f"{self.title} takes no second-order cones; use --target linear, or --solver scip"
         if lazy_cuts and not self.lazy_cuts:

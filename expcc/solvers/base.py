@@ -5,11 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Any
+from typing import Any, Literal
 
 from expcc import tolerances
 from expcc.errors import SolverError, UsageError, printable
 from expcc.model import Affine, Model, Rows, Vector
+
+Shape = Literal["dense", "sparse"]
 
 
 class LicenceError(SolverError):
@@ -35,7 +37,7 @@ class Settings:
     threads: int | None = None
     verbose: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)  # the user's; they override ours
-    dense: bool = False  # use the settings that were measured on dense knapsack rows
+    shape: Shape | None = None  # of an outer model; the adapter applies what was measured on such models
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,9 @@ def finite_bound(bound: float) -> float:
 
 def expressions(body: Affine) -> Iterator[tuple[list[int], list[float], float]]:
     """Columns, coefficients and constant of each expression, for solvers that take them one by one."""
-    starts, columns, values = (v.tolist() for v in (body.matrix.indptr, body.matrix.indices, body.matrix.data))
+    starts, columns, values = (
+        v.tolist() for v in (body.matrix.indptr, body.matrix.indices, body.matrix.data)
+    )
     for start, end, constant in zip(starts, starts[1:], body.constant.tolist(), strict=False):
         yield columns[start:end], values[start:end], constant
 
@@ -98,7 +102,9 @@ def expressions(body: Affine) -> Iterator[tuple[list[int], list[float], float]]:
 def like(default: object, value: Any) -> Any:
     """An option's value, in the type of the option's default."""
     if isinstance(default, bool):
-        return {"true": True, "1": True, "on": True, "false": False, "0": False, "off": False}[str(value).lower()]
+        return {"true": True, "1": True, "on": True, "false": False, "0": False, "off": False}[
+            str(value).lower()
+        ]
     return type(default)(value) if isinstance(default, int | float | str) else value
 
 

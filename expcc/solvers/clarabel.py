@@ -1,5 +1,8 @@
 """Clarabel: continuous models with all cones, and their duals."""
 
+import time
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import closing
 from dataclasses import replace
 
 import clarabel
@@ -7,12 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from expcc import tolerances
-from expcc.model import EQUAL, Affine, Model, Rows, Vector
+from expcc.model import EQUAL, Affine, Model, Rows
 from expcc.solvers.base import Duals, Outcome, Request, Session, Settings, Verdict, bad_option, like
-from expcc.solvers.isolated import call_isolated
+from expcc.worker import Worker, WorkerDied
 
 # Clarabel cannot be stopped inside a factorisation, so larger models get a process that can be killed.
 _ISOLATE_FROM = 300_000
+_POLL_SECONDS = 0.05
 _VERDICTS = {
     "Solved": Verdict.OPTIMAL,
     "AlmostSolved": Verdict.OPTIMAL,  # every answer is judged by its residuals anyway
@@ -31,9 +35,13 @@ class ClarabelSession(Session):
     def solve(self, request: Request) -> Outcome:
         if self.model.nonzeros < _ISOLATE_FROM:
             return _solve(self.model, self.settings, request)
-        arguments = self.model, self.settings, request.seconds
-        outcome = call_isolated(_solve_unwatched, arguments, request.seconds, lambda: request.should_stop(-np.inf))
-        return outcome or Outcome(Verdict.STOPPED)
+        deadline = time.monotonic() + request.seconds
+        with ThreadPoolExecutor(1) as thread, closing(Worker()) as worker:
+            answer = thread.submit(worker.call, _solve_unwatched, self.model, self.settings, request.seconds)
+            while wait([answer], _POLL_SECONDS).not_done:
+                if time.monotonic() >= deadline or request.should_stop(-np.inf):
+                    return Outcome(Verdict.STOPPED)
+        return Outcome(Verdict.FAILED) if isinstance(answer.exception(), WorkerDied) else answer.result()
 
 
 def _solve_unwatched(model: Model, settings: Settings, seconds: float) -> Outcome:
@@ -47,7 +55,9 @@ def _solve(model: Model, settings: Settings, request: Request) -> Outcome:
         return replace(outcome, point=None if outcome.point is None else np.zeros(0))
     body, cones = _conic_form(model)
     matrix, no_quadratic = body.wide(model.width), sparse.csc_array((model.width, model.width))
-    solver = clarabel.DefaultSolver(no_quadratic, model.cost, -matrix.tocsc(), body.constant, cones, _settings(settings, request))
+    solver = clarabel.DefaultSolver(
+        no_quadratic, model.cost, -matrix.tocsc(), body.constant, cones, _settings(settings, request)
+    )
     solver.set_termination_callback(lambda info: request.should_stop(-np.inf))
     try:
         solution = solver.solve()
@@ -78,13 +88,19 @@ def _conic_form(model: Model) -> tuple[Affine, list[object]]:
     rows = Rows.stack(model.rows, model.bounds_as_rows())
     rows = rows[rows.body.constant * rows.sense < tolerances.SOLVER_INFINITY]
     equal, other = rows[rows.sense == EQUAL], rows[rows.sense != EQUAL]
-    soc, exp = model.soc.body.combined(model.soc.rotation()), model.exp[_reversed_triples(np.arange(len(model.exp)))]
+    soc, exp = (
+        model.soc.body.combined(model.soc.rotation()),
+        model.exp[_reversed_triples(np.arange(len(model.exp)))],
+    )
     cones = [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(other))]
-    cones += [*map(clarabel.SecondOrderConeT, model.soc.sizes.tolist()), *[clarabel.ExponentialConeT()] * model.exp_count]
+    cones += [
+        *map(clarabel.SecondOrderConeT, model.soc.sizes.tolist()),
+        *[clarabel.ExponentialConeT()] * model.exp_count,
+    ]
     return Affine.stack(equal.body, other.body * other.sense, soc, exp), cones
 
 
-def _reversed_triples(values: np.ndarray) -> Vector:
+def _reversed_triples(values: np.ndarray) -> np.ndarray:
     return values.reshape(-1, 3)[:, ::-1].ravel()
 
 
@@ -92,7 +108,9 @@ def _settings(settings: Settings, request: Request) -> clarabel.DefaultSettings:
     chosen = clarabel.DefaultSettings()
     chosen.verbose, chosen.time_limit = settings.verbose, request.seconds
     chosen.max_threads = 1  # so that centers, and hence output files, are reproducible
-    chosen.tol_gap_abs = chosen.tol_gap_rel = chosen.tol_feas = request.tolerance or tolerances.CONIC_TOLERANCE
+    chosen.tol_gap_abs = chosen.tol_gap_rel = chosen.tol_feas = (
+        request.tolerance or tolerances.CONIC_TOLERANCE
+    )
     for name, value in settings.options.items():
         try:
             setattr(chosen, name, like(getattr(chosen, name), value))

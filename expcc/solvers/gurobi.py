@@ -10,7 +10,19 @@ from gurobipy import GRB
 
 from expcc.errors import SolverError
 from expcc.model import Model, Rows
-from expcc.solvers.base import LicenceError, Outcome, Request, Session, Settings, Verdict, bad_option, expressions, finite_bound, like
+from expcc.solvers.base import (
+    LicenceError,
+    Outcome,
+    Request,
+    Session,
+    Settings,
+    Shape,
+    Verdict,
+    bad_option,
+    expressions,
+    finite_bound,
+    like,
+)
 from expcc.solvers.nonlinear import nonlinear_rows
 
 _VERDICTS = {
@@ -24,7 +36,7 @@ _VERDICTS = {
 }  # every other status is a limit or an interrupt
 _LICENCE_CODES = (GRB.Error.NO_LICENSE, GRB.Error.SIZE_LIMIT_EXCEEDED)
 _SENSES = np.array([GRB.LESS_EQUAL, GRB.EQUAL, GRB.GREATER_EQUAL])
-_FOR_DENSE = {"Cuts": 0}
+_TUNING: dict[Shape | None, dict[str, int]] = {"dense": {"Cuts": 0}}
 
 
 @contextmanager
@@ -34,7 +46,11 @@ def _translated_errors() -> Iterator[None]:
     except gurobipy.GurobiError as error:
         if error.errno in _LICENCE_CODES:
             too_large = error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED
-            cause = "the model is too large for Gurobi's licence" if too_large else f"Gurobi has no licence ({error})"
+            cause = (
+                "the model is too large for Gurobi's licence"
+                if too_large
+                else f"Gurobi has no licence ({error})"
+            )
             raise LicenceError(cause, "use a full licence, or --solver scip") from error
         raise SolverError(f"Gurobi failed: {error}") from error
 
@@ -55,13 +71,15 @@ class GurobiSession(Session):
     @_translated_errors()
     def add_rows(self, rows: Rows) -> None:
         if len(rows):
-            self.gurobi.addMConstr(rows.body.wide(self.model.width).copy(), self.vector, _SENSES[rows.sense + 1], rows.rhs)
+            self.gurobi.addMConstr(
+                rows.body.wide(self.model.width).copy(), self.vector, _SENSES[rows.sense + 1], rows.rhs
+            )
 
     @_translated_errors()
     def solve(self, request: Request) -> Outcome:
         gurobi = self.gurobi
         self._configure(request)
-        if request.start is not None and self.model.integer.any():
+        if request.start is not None and self.model.has_integers:
             self.vector.Start = request.start
         gurobi.optimize(lambda _, where: self._callback(request, where))
         verdict = _VERDICTS.get(gurobi.Status, Verdict.STOPPED)
@@ -75,7 +93,9 @@ class GurobiSession(Session):
         if where == GRB.Callback.MIPSOL:
             point = np.array(gurobi.cbGetSolution(self.variables))
             # Gurobi may forget a lazy cut, so each violated one is stated every time.
-            for columns, values, constant in expressions(request.separate(point).body) if request.separate else ():
+            for columns, values, constant in (
+                expressions(request.separate(point).body) if request.separate else ()
+            ):
                 gurobi.cbLazy(gurobipy.LinExpr(values, [self.variables[j] for j in columns]) >= -constant)
             request.on_point(point)
         elif where == GRB.Callback.MIP:
@@ -85,7 +105,9 @@ class GurobiSession(Session):
 
     def _add_cones(self, model: Model) -> None:
         forms = [gurobipy.QuadExpr() for _ in range(len(model.soc))]
-        for cone, left, right, value in zip(*(v.tolist() for v in model.soc.quadratic_products()), strict=True):
+        for cone, left, right, value in zip(
+            *(v.tolist() for v in model.soc.quadratic_products()), strict=True
+        ):
             forms[cone].addTerms(value, self.variables[left], self.variables[right])
         for form in forms:
             self.gurobi.addQConstr(form <= 0)
@@ -104,7 +126,7 @@ class GurobiSession(Session):
         }
         if request.tolerance:
             options |= {"FeasibilityTol": request.tolerance, "IntFeasTol": request.tolerance}
-        for name, value in {**options, **(_FOR_DENSE if self.settings.dense else {})}.items():
+        for name, value in (options | _TUNING.get(self.settings.shape, {})).items():
             self.gurobi.setParam(name, value)
         for name, value in self.settings.options.items():
             try:

@@ -6,7 +6,7 @@ import numpy as np
 from expcc import tolerances
 from expcc.errors import SolverError
 from expcc.model import Model, Rows
-from expcc.solvers.base import Outcome, Request, Session, Settings, Verdict, bad_option, finite_bound
+from expcc.solvers.base import Outcome, Request, Session, Settings, Shape, Verdict, bad_option, finite_bound
 
 _STATUS = highspy.HighsModelStatus
 _VERDICTS = {
@@ -21,6 +21,10 @@ _VERDICTS = {
     _STATUS.kObjectiveTarget: Verdict.STOPPED,
     _STATUS.kInterrupt: Verdict.STOPPED,
     _STATUS.kMemoryLimit: Verdict.STOPPED,
+}
+
+_TUNING: dict[Shape | None, dict[str, bool]] = {
+    "sparse": {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
 }
 
 
@@ -44,14 +48,18 @@ class HighsSession(Session):
         self._check(self.highs.addRows(len(rows), *rows.sides, m.nnz, m.indptr[:-1], m.indices, m.data))
 
     def solve(self, request: Request) -> Outcome:
-        highs, is_mip = self.highs, self.model.integer.any()
+        highs, is_mip = self.highs, self.model.has_integers
         self._configure(request)
         if request.start is not None and is_mip:
             width = self.model.width + 1
             highs.setSolution(width, np.arange(width, dtype=np.int32), np.append(request.start, 0.0))
         highs.clearCallbacks()
-        highs.cbMipImprovingSolution += lambda event: request.on_point(np.array(event.data_out.mip_solution)[:-1])
-        highs.cbMipInterrupt += lambda event: event.interrupt(request.should_stop(finite_bound(event.data_out.mip_dual_bound)))
+        highs.cbMipImprovingSolution += lambda event: request.on_point(
+            np.array(event.data_out.mip_solution)[:-1]
+        )
+        highs.cbMipInterrupt += lambda event: event.interrupt(
+            request.should_stop(finite_bound(event.data_out.mip_dual_bound))
+        )
         for callback in () if is_mip else (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
             callback.subscribe(lambda event: event.interrupt(request.should_stop(-np.inf)))
         highs.run()
@@ -61,16 +69,20 @@ class HighsSession(Session):
         point = np.array(highs.getSolution().col_value)[:-1] if has_point else None
         if is_mip and verdict in (Verdict.OPTIMAL, Verdict.STOPPED):
             return Outcome(verdict, point, finite_bound(info.mip_dual_bound))
-        return Outcome(verdict, point, info.objective_function_value if verdict is Verdict.OPTIMAL else -np.inf)
+        return Outcome(
+            verdict, point, info.objective_function_value if verdict is Verdict.OPTIMAL else -np.inf
+        )
 
     def _configure(self, request: Request) -> None:
         # An LP's time limit counts all runs of this instance; a MIP's counts only its own.
-        spent = 0.0 if self.model.integer.any() else self.highs.getRunTime()
+        spent = 0.0 if self.model.has_integers else self.highs.getRunTime()
         options = {"time_limit": request.seconds + spent, "mip_rel_gap": request.gap, "mip_abs_gap": 0.0}
         if request.tolerance:
             options["mip_feasibility_tolerance"] = request.tolerance
-            options["primal_feasibility_tolerance"] = max(request.tolerance / 10, tolerances.TIGHTEST_SOLVER_TOLERANCE)
-        for name, value in options.items():
+            options["primal_feasibility_tolerance"] = max(
+                request.tolerance / 10, tolerances.TIGHTEST_SOLVER_TOLERANCE
+            )
+        for name, value in (options | _TUNING.get(self.settings.shape, {})).items():
             self.highs.setOptionValue(name, value)
         for name, value in self.settings.options.items():
             if self.highs.setOptionValue(name, str(value)) != highspy.HighsStatus.kOk:

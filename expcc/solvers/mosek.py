@@ -9,10 +9,27 @@ import numpy as np
 from expcc import tolerances
 from expcc.errors import SolverError
 from expcc.model import Affine, Model, Rows, Vector
-from expcc.solvers.base import LicenceError, Outcome, Request, Session, Settings, Verdict, bad_option, finite_bound
+from expcc.solvers.base import (
+    LicenceError,
+    Outcome,
+    Request,
+    Session,
+    Settings,
+    Verdict,
+    bad_option,
+    finite_bound,
+)
 
-_KEYS = np.array([mosek.boundkey.fr, mosek.boundkey.lo, mosek.boundkey.up, mosek.boundkey.ra, mosek.boundkey.fx], dtype=object)
-_HAS_POINT = (mosek.solsta.optimal, mosek.solsta.integer_optimal, mosek.solsta.prim_feas, mosek.solsta.prim_and_dual_feas)
+_KEYS = np.array(
+    [mosek.boundkey.fr, mosek.boundkey.lo, mosek.boundkey.up, mosek.boundkey.ra, mosek.boundkey.fx],
+    dtype=object,
+)
+_HAS_POINT = (
+    mosek.solsta.optimal,
+    mosek.solsta.integer_optimal,
+    mosek.solsta.prim_feas,
+    mosek.solsta.prim_and_dual_feas,
+)
 
 
 def _bounds(lower: Vector, upper: Vector) -> tuple[list[Any], Vector, Vector]:
@@ -40,10 +57,12 @@ class MosekSession(Session):
         first, entries = self.task.getnumcon(), rows.body.matrix.tocoo(copy=True)
         self.task.appendcons(len(rows))
         self.task.putconboundslice(first, first + len(rows), *_bounds(*rows.sides))
-        self.task.putaijlist((first + entries.row).astype(np.int32), entries.col.astype(np.int32), entries.data)
+        self.task.putaijlist(
+            (first + entries.row).astype(np.int32), entries.col.astype(np.int32), entries.data
+        )
 
     def solve(self, request: Request) -> Outcome:
-        task, is_mip = self.task, self.model.integer.any()
+        task, is_mip = self.task, self.model.has_integers
         self._configure(request)
         try:
             task.optimize()
@@ -52,7 +71,7 @@ class MosekSession(Session):
                 raise LicenceError(
                     "MOSEK has no valid licence",
                     "put mosek.lic in ~/mosek or set MOSEKLM_LICENSE_FILE, "
-                    "or leave out --solver mosek to use the open solvers"
+                    "or leave out --solver mosek to use the open solvers",
                 ) from error
             raise SolverError(f"MOSEK failed: {error}") from error
         kind = mosek.soltype.itg if is_mip else mosek.soltype.itr
@@ -88,7 +107,9 @@ class MosekSession(Session):
 
     def _configure(self, request: Request) -> None:
         task = self.task
-        task.putdouparam(mosek.dparam.optimizer_max_time, request.seconds if request.seconds < np.inf else -1.0)
+        task.putdouparam(
+            mosek.dparam.optimizer_max_time, request.seconds if request.seconds < np.inf else -1.0
+        )
         task.putdouparam(mosek.dparam.mio_tol_rel_gap, request.gap)
         task.putintparam(mosek.iparam.num_threads, self.settings.threads or 0)
         task.set_Progress(lambda code: int(request.should_stop(-np.inf)))

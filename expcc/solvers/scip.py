@@ -11,7 +11,18 @@ from pyscipopt.scip import Expr, ExprCons, Term
 
 from expcc import tolerances
 from expcc.model import Model, Rows, Vector
-from expcc.solvers.base import Outcome, Request, Session, Settings, Verdict, bad_option, expressions, finite_bound, like
+from expcc.solvers.base import (
+    Outcome,
+    Request,
+    Session,
+    Settings,
+    Shape,
+    Verdict,
+    bad_option,
+    expressions,
+    finite_bound,
+    like,
+)
 from expcc.solvers.nonlinear import nonlinear_rows
 from expcc.verify import row_violations
 
@@ -23,17 +34,26 @@ _VERDICTS = {
     "inforunbd": Verdict.UNBOUNDED,
     "unknown": Verdict.FAILED,
 }  # every other status is a limit or an interrupt
-_EVENTS = SCIP_EVENTTYPE.BESTSOLFOUND | SCIP_EVENTTYPE.NODESOLVED | SCIP_EVENTTYPE.LPEVENT | SCIP_EVENTTYPE.PRESOLVEROUND
+_EVENTS = (
+    SCIP_EVENTTYPE.BESTSOLFOUND
+    | SCIP_EVENTTYPE.NODESOLVED
+    | SCIP_EVENTTYPE.LPEVENT
+    | SCIP_EVENTTYPE.PRESOLVEROUND
+)
 _LAST = -5_000_000  # a priority after integrality and all other constraints
-_FOR_DENSE = {
-    "separating/maxrounds": 0,
-    "separating/maxroundsroot": 0,
-    "presolving/maxrestarts": 0,
-    "estimation/restarts/restartpolicy": "n",
-    "conflict/enable": False,
-    "branching/pscost/priority": 100_000,
-    "propagating/maxrounds": 0,
-    "constraints/linear/propfreq": 0,
+_NO_RESTARTS = {"presolving/maxrestarts": 0}
+_TUNING: dict[Shape | None, dict[str, Any]] = {
+    "sparse": {**_NO_RESTARTS, "separating/aggregation/maxroundsroot": 5, "separating/aggregation/freq": 0},
+    "dense": {
+        **_NO_RESTARTS,
+        "separating/maxrounds": 0,
+        "separating/maxroundsroot": 0,
+        "estimation/restarts/restartpolicy": "n",
+        "conflict/enable": False,
+        "branching/pscost/priority": 100_000,
+        "propagating/maxrounds": 0,
+        "constraints/linear/propfreq": 0,
+    },
 }
 
 
@@ -43,9 +63,13 @@ class ScipSession(Session):
         scip = self.scip = pyscipopt.Model()
         scip.hideOutput(not settings.verbose)
         scip.setParam("misc/catchctrlc", False)
-        columns = zip(model.lower.tolist(), model.upper.tolist(), model.cost.tolist(), model.integer, strict=True)
+        columns = zip(
+            model.lower.tolist(), model.upper.tolist(), model.cost.tolist(), model.integer, strict=True
+        )
         self.variables = [
-            scip.addVar("", "I" if whole else "C", max(low, -scip.infinity()), min(high, scip.infinity()), cost)
+            scip.addVar(
+                "", "I" if whole else "C", max(low, -scip.infinity()), min(high, scip.infinity()), cost
+            )
             for low, high, cost, whole in columns
         ]
         self.terms = [Term(variable) for variable in self.variables]
@@ -61,9 +85,13 @@ class ScipSession(Session):
             self.scip.addCons(row)
 
     def constraints(self, rows: Rows) -> Iterator[ExprCons]:
-        for (columns, values, constant), sense in zip(expressions(rows.body), rows.sense.tolist(), strict=True):
+        for (columns, values, constant), sense in zip(
+            expressions(rows.body), rows.sense.tolist(), strict=True
+        ):
             terms = Expr(dict(zip(map(self.terms.__getitem__, columns), values, strict=True)))
-            yield ExprCons(terms, lhs=-constant if sense >= 0 else None, rhs=-constant if sense <= 0 else None)
+            yield ExprCons(
+                terms, lhs=-constant if sense >= 0 else None, rhs=-constant if sense <= 0 else None
+            )
 
     def values(self, solution: Any) -> Vector:
         return np.array([self.scip.getSolVal(solution, variable) for variable in self.variables])
@@ -88,7 +116,9 @@ class ScipSession(Session):
 
     def _add_cones(self, model: Model) -> None:
         forms: list[dict[Term, float]] = [{} for _ in range(len(model.soc))]
-        for cone, left, right, value in zip(*(v.tolist() for v in model.soc.quadratic_products()), strict=True):
+        for cone, left, right, value in zip(
+            *(v.tolist() for v in model.soc.quadratic_products()), strict=True
+        ):
             forms[cone][Term(self.variables[left], self.variables[right])] = value
         for form in forms:
             self.scip.addCons(Expr(form) <= 0)
@@ -100,14 +130,22 @@ class ScipSession(Session):
         scip.setParams({"limits/time": min(request.seconds, scip.infinity()), "limits/gap": request.gap})
         if request.tolerance:
             scip.setParam("numerics/feastol", max(request.tolerance, tolerances.TIGHTEST_SCIP_TOLERANCE))
-        if self.settings.dense:
+        if self.settings.shape == "dense":
             scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
-            scip.setParams(_FOR_DENSE)
+        scip.setParams(_TUNING.get(self.settings.shape, {}))
         if request.separate and not self.has_lazy_cuts:
             # Symmetry and components are found from the rows that SCIP sees, which are not all.
-            scip.setParams({"misc/usesymmetry": 0, "constraints/components/maxprerounds": 0, "constraints/components/propfreq": -1})
+            scip.setParams(
+                {
+                    "misc/usesymmetry": 0,
+                    "constraints/components/maxprerounds": 0,
+                    "constraints/components/propfreq": -1,
+                }
+            )
             handler, self.has_lazy_cuts = _LazyCuts(self), True
-            scip.includeConshdlr(handler, "cones", "lazy cuts", enfopriority=_LAST, chckpriority=_LAST, needscons=False)
+            scip.includeConshdlr(
+                handler, "cones", "lazy cuts", enfopriority=_LAST, chckpriority=_LAST, needscons=False
+            )
         for name, value in self.settings.options.items():
             try:
                 scip.setParam(name, like(scip.getParam(name), value))

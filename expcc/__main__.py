@@ -1,0 +1,5 @@
+import sys
+
+from expcc.cli import main
+
+sys.exit(main())

@@ -1,0 +1,118 @@
+"""The command that writes the paper's model families."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from expcc.cli import screen
+from expcc.cli.options import MESSAGES, PATH, Command, option
+from expcc.errors import UsageError
+from expcc.options import flag
+
+if TYPE_CHECKING:
+    from expcc.model import Model
+
+_EXAMPLES = """\
+expcc generate packing -n 60 -p 10 --seed 7 -o packing.cbf
+expcc generate covering --paper -p 10 -o covering.cbf
+expcc generate logistic samples.csv --rows 100 -o logistic.cbf"""
+_KNAPSACK, _LOGISTIC = "Packing and covering", "Logistic"
+_COUNT, _POSITIVE = click.IntRange(1), click.FloatRange(0, 1e15, min_open=True)
+_OWN_OPTIONS = {
+    "logistic": ("rows", "k", "penalty", "products", "known_objective"),
+    "knapsack": ("n", "p", "m", "b", "seed", "paper"),
+}
+
+
+@click.command(cls=Command, epilog=_EXAMPLES)
+@click.argument("family", type=click.Choice(["packing", "covering", "logistic"]))
+@click.argument("csv", type=PATH, required=False)
+@option(
+    "Model",
+    "-o",
+    "--output",
+    type=PATH,
+    default="-",
+    metavar="FILE",
+    help="A .cbf or .cbf.gz file (default: standard output).",
+)
+@option(
+    "Model",
+    "--kind",
+    type=click.Choice(["binary", "mixed", "continuous"]),
+    default="binary",
+    metavar="KIND",
+    help="binary (default), mixed (half binary) or continuous.",
+)
+@option(_KNAPSACK, "-n", type=_COUNT, metavar="INT", help="Variables (default: the paper's).")
+@option(_KNAPSACK, "-p", type=_COUNT, metavar="INT", help="Exponential cones (default 10).")
+@option(_KNAPSACK, "-m", type=_COUNT, metavar="INT", help="Rows (default 100).")
+@option(
+    _KNAPSACK,
+    "-b",
+    type=_POSITIVE,
+    metavar="FLOAT",
+    help="Their right-hand side (default 4n in binary packing, else 2n).",
+)
+@option(_KNAPSACK, "--seed", type=click.IntRange(0, 2**32 - 1), metavar="INT", help="Default 0.")
+@option(
+    _KNAPSACK,
+    "--paper",
+    is_flag=True,
+    default=None,
+    help="Draw as the paper's tables do, to get its instance for -p.",
+)
+@option(_LOGISTIC, "--rows", type=_COUNT, metavar="INT", help="Use only the first samples.")
+@option(_LOGISTIC, "-k", type=_COUNT, metavar="INT", help="Features allowed (default 20).")
+@option(_LOGISTIC, "--penalty", type=_POSITIVE, metavar="FLOAT", help="The weight of |theta| (default 0.01).")
+@option(_LOGISTIC, "--products", is_flag=True, default=None, help="Use all products of two features.")
+@option(
+    _LOGISTIC,
+    "--known-objective",
+    type=_POSITIVE,
+    metavar="FLOAT",
+    help="A known solution's value, which tightens big-M.",
+)
+@option(MESSAGES, "-q", "--quiet", is_flag=True, help="Print errors only.")
+def generate(family: str, csv: str | None, output: str, kind: str, quiet: bool, **keywords: Any) -> None:
+    """Write a model of Ye and Xie's experiments as CBF.
+
+    logistic needs CSV: a file of samples, each with its 0/1 label first.
+    """
+    from expcc import api, families
+    from expcc.cli import summary
+    from expcc.formats.sink import guard_outputs
+    from expcc.results import Size
+
+    given = {name: value for name, value in keywords.items() if value is not None}
+    if foreign := [
+        name for name in given if name not in _OWN_OPTIONS["logistic" if family == "logistic" else "knapsack"]
+    ]:
+        raise UsageError(f"{flag(foreign[0])} does not apply to {family}")
+    if (csv is None) == (family == "logistic"):
+        raise UsageError("logistic needs a CSV file, and the other families take none")
+    guard_outputs([output], [csv] if csv else [])
+    model = _logistic(csv, kind, **given) if csv else families.knapsack(family, kind, **given)
+    api.write(
+        replace(model, header=(f"The {kind} {family} model of Ye and Xie (2021), from expcc generate.",)),
+        output,
+        format="cbf",
+    )
+    if not quiet:
+        screen.facts({"wrote": summary.size("<stdout>" if output == "-" else output, Size.of(model))})
+
+
+def _logistic(
+    csv: str, kind: str, rows: int | None = None, products: bool = False, **parameters: Any
+) -> "Model":
+    from expcc import families
+    from expcc.formats.samples_csv import read_samples
+
+    if kind == "mixed":
+        raise UsageError("logistic is binary or continuous, not mixed")
+    features, labels = read_samples(csv, rows)
+    model = families.logistic(
+        families.with_products(features) if products else features, labels, **parameters
+    )
+    return replace(model, integer=model.integer & (kind == "binary"))

@@ -18,6 +18,7 @@ from expcc.results import SolveResult
 
 _ACCURACIES = np.logspace(-1, -7, 25)
 _SAMPLES, _LEAST_ERROR, _MARGIN = 2001, 1e-10, 0.25
+_BEHIND = {"linewidth": 0.7, "alpha": 0.45, "zorder": 1}  # for the many teeth of tangents
 _STYLES = ("-", "--", "-.", ":")
 
 
@@ -83,7 +84,8 @@ def _draw_errors(axes: Any, methods: Sequence[Options]) -> None:
         ratio, (cones, rows, _) = _boundary(plan, w), plan.cost()
         size = f"{cones} cones" if cones else f"{rows} rows"
         label = f"{options.method}, {options.chosen_side}: {size}"
-        axes.semilogy(ratio, np.maximum(abs(ratio - w), _LEAST_ERROR / 10), label=label, **_style(i))
+        style = _style(i) | ({} if cones else _BEHIND)
+        axes.semilogy(ratio, np.maximum(abs(ratio - w), _LEAST_ERROR / 10), label=label, **style)
     axes.axvspan(low, high, color="0.92", zorder=0)
     axes.set(xlim=(low - margin, high + margin), ylim=(_LEAST_ERROR, 10), xlabel="z/y", ylabel="error in z/y")
     axes.set_title("Error of one cone (the range is shaded)")

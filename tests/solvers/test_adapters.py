@@ -1,0 +1,101 @@
+import math
+
+import mosek
+import numpy as np
+import pytest
+
+import expcc
+from expcc import families
+from expcc.passes.scaling import minimising
+from expcc.solvers import SOLVERS
+from expcc.solvers.base import Settings
+from tests.helpers import CASES, SAMPLES, assert_right
+
+PACKING = SAMPLES / "packing.cbf"
+
+
+def mosek_has_licence():
+    try:
+        mosek.Env().checkoutlicense(mosek.feature.pts)
+    except mosek.Error:
+        return False
+    return True
+
+
+@pytest.mark.parametrize(
+    ("options", "remedy"),
+    [
+        ({"solver": "highs", "method": "tower"}, "--target linear"),
+        ({"solver": "highs", "method": "branch-and-cut"}, "--method cutting-plane"),
+        ({"solver": "highs", "method": "native"}, "--solver scip"),
+        ({"solver": "clarabel"}, "no integer variables"),
+    ],
+)
+def test_a_misfit_names_the_remedy(options, remedy):
+    with pytest.raises(expcc.SolverError, match=remedy):
+        expcc.solve(PACKING, **options)
+
+
+@pytest.mark.parametrize(
+    ("solver", "option"), [("gurobi", "NodeLimit"), ("scip", "limits/nodes"), ("highs", "mip_max_nodes")]
+)
+def test_options_reach_the_solver(solver, option):
+    result = expcc.solve(
+        families.knapsack("covering", "binary", p=15),
+        solver=solver,
+        solver_options={option: "1"},
+        time_limit=60,
+    )
+    assert result.status in ("feasible", "unknown")
+    assert result.stopped_by is None
+    with pytest.raises(expcc.UsageError, match="no_such"):
+        expcc.solve(PACKING, solver=solver, solver_options={"no_such": 1})
+
+
+def test_a_licence_that_refuses_leads_to_an_open_solver():
+    count = 2500
+    model = expcc.build(
+        np.ones(count), np.ones((1, count)), [-2.5], [("L+", 1)], integers=range(count), lower=0
+    )
+    try:
+        expcc.solve(model, solver="gurobi")
+    except expcc.SolverError as error:
+        assert "--solver scip" in str(error)
+    else:
+        pytest.skip("this Gurobi licence has no size limit")
+    result = expcc.solve(model)
+    assert (result.status, result.objective) == ("optimal", 3)
+    assert result.notes == ("solving with SCIP, since the model is too large for Gurobi's licence",)
+
+
+def test_a_missing_extra_names_its_command(open_solvers_only):
+    with pytest.raises(expcc.MissingExtraError, match=r"pip install .*\[gurobi\]"):
+        expcc.solve(PACKING, solver="gurobi")
+
+
+@pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
+def test_a_tiny_coefficient_is_not_dropped(solver):
+    model = expcc.build([-1, 0], [[-1e-10, 1]], [0], [("L+", 1)], integers=[1], lower=0, upper=[np.inf, 1])
+    assert_right(expcc.solve(model, solver=solver), -1e10)
+
+
+@pytest.mark.parametrize("name", ["integer_log.cbf", "rotated_free.cbf", "dual_cones.cbf"])
+def test_moseks_task_reads_back_as_the_same_problem(tmp_path, name):
+    model = minimising(expcc.read(CASES / name))
+    SOLVERS["mosek"].load(model, Settings()).task.writedata(str(tmp_path / "task.cbf"))
+    assert expcc.solve(tmp_path / "task.cbf").objective == pytest.approx(
+        expcc.solve(model).objective, rel=1e-7
+    )
+
+
+def test_mosek_solves_where_it_has_a_licence():
+    if not mosek_has_licence():
+        pytest.skip("MOSEK has no licence")
+    assert_right(expcc.solve(PACKING, method="native", solver="mosek"), math.exp(-1.4) + math.exp(-1.5))
+
+
+def test_mosek_without_a_licence_says_so():
+    if mosek_has_licence():
+        pytest.skip("MOSEK has a licence")
+    with pytest.raises(expcc.SolverError, match="no valid licence"):
+        expcc.solve(PACKING, method="native", solver="mosek")

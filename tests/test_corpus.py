@@ -1,0 +1,56 @@
+"""Public files, from the folder in EXPCC_CORPUS. benchmarks/corpus.py solves all of them."""
+
+import re
+
+import pytest
+
+import expcc
+from tests import peers
+from tests.helpers import PUBLISHED_TOLERANCE, assert_right, corpus, corpus_file
+
+
+def files(*folders):
+    return pytest.mark.parametrize(
+        "path", [path for path in corpus() if path.parent.name in folders], ids=lambda path: path.name
+    )
+
+
+@files("mi", "cont")
+def test_every_model_compiles_to_every_format(tmp_path, path):
+    result = expcc.compile(path, relaxation_time=1)
+    assert result.max_error <= 1e-4
+    for suffix, last in (("mps", "ENDATA\n"), ("lp", "End\n"), ("cbf", "\n")):
+        expcc.write(result, tmp_path / f"m.{suffix}")
+        assert (tmp_path / f"m.{suffix}").read_text().endswith(last)
+    assert len(expcc.read(tmp_path / "m.cbf").soc) == result.written.soc_cones
+
+
+@files("other")
+def test_other_files_compile_or_are_refused_by_line(path):
+    try:
+        assert expcc.compile(path).written.exp_cones == 0
+    except expcc.InputError as error:
+        assert re.search(r"\.cbf\.gz:\d+: .*(not supported|expected)", str(error))
+
+
+@pytest.mark.parametrize("suffix", ["mps", "lp"])
+@pytest.mark.parametrize(
+    "name", ["syn05h", "syn10h", "syn20h", "syn40m", "rsyn0805h", "synthes1", "exp_gatesizing"]
+)
+def test_scip_reaches_the_published_optimum_from_our_file(tmp_path, name, suffix):
+    path, optimum = corpus_file(name)
+    expcc.write(expcc.compile(path, method="log-root", N=3, s=3), tmp_path / f"m.{suffix}")
+    assert peers.scip(tmp_path / f"m.{suffix}") == pytest.approx(optimum, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("syn10h", "syn20h", "syn20m", "syn10m04h", "rsyn0810h", "rsyn0805m", "synthes3", "exp_gatesizing"),
+        *("multiportfolio_socexp_3_5_3_5", "multiportfolio_socexp_12_25_12_15", "expsoc_optimal"),
+        *("isil01", "beck751", "gp_dave_1", "jha88", "LogExpCR-n20-m400", "multiportfolio_socexp_cont_10"),
+    ],
+)
+def test_open_solvers_prove_the_published_optimum(open_solvers_only, name):
+    path, optimum = corpus_file(name)
+    assert_right(expcc.solve(path, threads=1), optimum, tolerance=PUBLISHED_TOLERANCE)

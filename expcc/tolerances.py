@@ -6,6 +6,7 @@ DEFAULT_EPS = 1e-4
 DEFAULT_GAP = 1e-4
 CANCELLATION = 1e-4  # the gap's denominator is at least this share of the objective's terms
 ZERO_OBJECTIVE = 1e-8  # values below this share of a typical cost count as 0
+LARGEST_VALUE = 1e17  # beside a point with an entry this large, no bound is believed
 BOUND_SLACK = 2e-6  # a bound that passes a verified value by more (relatively) is discarded
 
 # What solvers can do.
@@ -36,7 +37,7 @@ WINDOW_AT_OPTIMUM = 0.5  # the same, around a continuous model's own optimum
 WINDOW_BLIND = 10.0  # the same, where the relaxation gave no center
 FARTHEST_END_SOC = 20.0  # a proven end farther from the center costs too much and is replaced ...
 FARTHEST_END_LINEAR = 10.0  # ... by the window's
-CENTER_FREEDOM = 3.0  # how far auto may move a center to save a cone
+CENTER_FREEDOM = 3.0  # how far auto may move the center of an assumed range to save a cone
 TAIL = 8.0  # how far thinned tangents reach past an unproven end
 CENTER_DIGITS = 6  # computed centers are rounded, so that solver noise stays out of files
 FACE = 1e-7  # y below this share of the cone's entries gives no usable ratio
@@ -50,8 +51,8 @@ FIXED_WIDTH = 1e-11  # bounds this close, relatively, fix a variable ...
 FIXED_FLOOR = 1e-2  # ... with sizes below this counted as this
 
 # Shares of the gap.
-ERROR_SHARE = 0.5  # for the error of an outer model's tangents
-TREE_SHARE = 0.4  # for the solver's own gap on that model
+ERROR_SHARE = 0.9  # for the worst error of an outer model's tangents; the typical one is two thirds of that
+TREE_SHARE = 0.2  # for the solver's own gap on that model
 ONCE_SHARE = 0.9  # for the solver's own gap on a model that is solved once
 TRUST_SHARE = 0.1  # the most that a conic answer's residuals may move its value
 CONIC_GAP = 1e-8  # no answer is held to a smaller gap than this
@@ -69,6 +70,7 @@ LAZY_VIOLATION = 3e-6  # clear of SOLVER_TOLERANCE, or a solver would offer the 
 STALL_TOLERANCE = 1e-8  # asked of a solver once cuts have stalled
 
 # Scaling, rays and heuristics.
+LARGEST_INTEGER = 1e9  # past this, rounding error hides whether a value is whole
 FAR_FROM_ONE = 1e3  # a column whose value is off by more is rescaled
 FACE_SHIFT = 1e-9  # keeps y positive in a solver's nonlinear rows
 RAY_NOISE = 1e-7  # smaller entries of a ray in the unit box are 0

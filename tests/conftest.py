@@ -7,6 +7,7 @@ from hypothesis import settings
 
 from expcc.cli import main
 
+pytest.register_assert_rewrite("tests.helpers")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

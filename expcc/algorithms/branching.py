@@ -31,6 +31,7 @@ def branch(search: Search) -> None:
             search.polish(point)
         is_open = node.integer & (node.lower < node.upper)
         cutoff = math.inf if ledger.point is None else ledger.value - tolerances.TREE_SHARE * ledger.allowance
+        is_open &= abs(point) < tolerances.LARGEST_INTEGER
         if bound >= cutoff or not is_open.any():
             closed = min(closed, bound)
         else:
@@ -52,10 +53,11 @@ def _is_empty(node: Model, answer: Answer, search: Search) -> bool:
         return answer.bound == math.inf
     outer = Outer(node.without_objective(), Scaling.around(node, None))
     outer.support(answer)
+    linear = outer.linear
     linear = replace(
-        outer.linear,
-        rows=keep_small_entries(outer.linear.rows),
-        integer=np.zeros(outer.linear.width, dtype=bool),
+        linear,
+        rows=keep_small_entries(linear.rows),
+        integer=np.zeros(linear.width, dtype=bool),
     )
     return (
         SOLVERS["highs"].load(linear, Settings(threads=1)).solve(Request(search.clock.remaining)).verdict

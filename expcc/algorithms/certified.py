@@ -29,9 +29,11 @@ def solve_certified(search: Search) -> None:
         settle(search)
     if has_integers and relaxation.point is not None:
         dive(search, relaxation.point)
-    if not search.is_over:
-        Refinement(search, relaxation, Guide(search, relaxation)).run()
-    if has_integers and not search.is_over and not search.clock.is_nearly_up:
+    if (
+        not search.is_over
+        and not Refinement(search, relaxation, Guide(search, relaxation)).run()
+        and has_integers
+    ):
         branch(search)
 
 

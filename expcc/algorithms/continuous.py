@@ -42,9 +42,17 @@ class Answer:
 
 
 def solve_continuous(
-    model: Model, clock: Clock, gap: float, settings: Settings | None = None, attempts: int = len(_ATTEMPTS)
+    model: Model,
+    clock: Clock,
+    gap: float,
+    settings: Settings | None = None,
+    attempts: int = len(_ATTEMPTS),
+    near: Vector | None = None,
 ) -> Answer:
-    """Minimise over the model with integrality dropped. An infinite bound is proof by the rows alone."""
+    """Minimise over the model with integrality dropped. `near` hints at the optimum's scale.
+
+    An infinite bound is proof of infeasibility by the rows alone.
+    """
     if clock.expired:
         return Answer(Verdict.STOPPED)
     reduced = presolve(model)
@@ -54,7 +62,7 @@ def solve_continuous(
         duals = np.zeros(len(model.exp)), np.zeros(len(model.soc.body))
         return Answer(Verdict.OPTIMAL, reduced.values, True, model.value(reduced.values), *duals)
     settings = settings or Settings()
-    best, around = Answer(Verdict.FAILED), None
+    best, around = Answer(Verdict.FAILED), None if near is None else near[reduced.free]
     for options in _ATTEMPTS[:attempts]:
         answer = _attempt(
             model, reduced, around, clock, gap, replace(settings, options=options | dict(settings.options))

@@ -13,7 +13,7 @@ from expcc.schemes.tangent import Grid
 from expcc.verify import objective_size
 
 _MOST_TANGENTS = 3000  # even ones, over all cones
-_EACH_SIDE = 8  # enough for an optimum about 1 % above the relaxation
+_EACH_SIDE = 6  # enough for an optimum about 1 % above the relaxation
 _COVER_CELLS = 8
 _PATCH_SIDE = 1
 

@@ -8,13 +8,14 @@ import numpy as np
 from expcc import tolerances
 from expcc.algorithms.backend import Backend, eligible
 from expcc.algorithms.compiler import compile_model
+from expcc.algorithms.continuous import solve_continuous
 from expcc.algorithms.refinement import settle
 from expcc.algorithms.search import Search
 from expcc.algorithms.tree import Tree
 from expcc.model import Affine, Model
 from expcc.passes.bounds import propagate, rows_to_bounds, sign_rows
 from expcc.passes.naming import name
-from expcc.passes.ranges import find_reach
+from expcc.passes.ranges import Reach, find_reach
 from expcc.passes.scaling import minimising
 from expcc.results import CompileResult
 from expcc.solvers.base import Request, Verdict
@@ -48,29 +49,40 @@ def solve_native(search: Search) -> Attempt:
     model, options = search.plain, search.run.options
     has_integers = model.has_integers
     solvers = eligible(options.solver, ("scip",), has_integers, soc=len(model.soc) > 0, exp=True)
-    is_trusted = True
-    if solvers[0].exp == "nonlinear":
-        model, is_trusted = _off_the_face(search.model)
-    if not is_trusted:
-        search.run.say("a cone can reach y = 0, where nonlinear rows give wrong bounds; no bound is reported")
-    return _solve(search, Backend(search.run, solvers), model, is_trusted)
+    if solvers[0].exp == "cone":
+        return _solve(search, Backend(search.run, solvers), model, is_outer=True)
+    reach = find_reach(search.model, propagate(search.model))
+    is_trusted = _suits_nonlinear_rows(search.model, reach, all(solver.entropy for solver in solvers))
+    attempt = _solve(search, Backend(search.run, solvers), _off_the_face(search.model, reach), is_trusted)
+    if not is_trusted and not search.ledger.proof:
+        search.run.say(
+            "the solver's bound is not used: nonlinear rows fail where y can be 0 or |z/y| is large"
+        )
+        search.ledger.claim_bound(
+            "relaxation", solve_continuous(model, search.clock, search.ledger.target).bound
+        )
+    return attempt
 
 
-def _off_the_face(model: Model) -> tuple[Model, bool]:
-    """Move each cone that can reach y = 0 by (e, e, 0). That point is in the cone, so this only relaxes it.
+def _suits_nonlinear_rows(model: Model, reach: Reach, knows_entropy: bool) -> bool:
+    """Solvers give false bounds on y exp(z/y) near the face, and on steep functions."""
+    is_entropy = (
+        (model.exp.lengths[0::3] == 0) & (model.exp.constant[0::3] > 0) & (model.exp.lengths[1::3] > 0)
+    )
+    steepest = np.where(
+        is_entropy & knows_entropy, -reach.low, np.where(reach.touches_face, np.inf, reach.high)
+    )
+    return bool((steepest <= tolerances.STEEPEST_TANGENT).all())
 
-    Also tell whether solvers can be believed: they fail on y exp(z/y) there, though not on y log y.
-    """
-    touches = find_reach(model, propagate(model)).touches_face
-    is_entropy = (model.exp.lengths[0::3] == 0) & (model.exp.constant[0::3] > 0)
-    shift = tolerances.FACE_SHIFT * np.outer(touches, [1.0, 1.0, 0.0])
-    entry = np.tile(np.arange(3), model.exp_count)
-    is_y = (entry == 1) & (model.exp.lengths > 0)
-    model = model.with_rows(sign_rows(model))
-    named, exp = name(model, model.exp + Affine.constants(shift.ravel()), is_y, nonnegative=is_y)
-    lower = named.lower.copy()
-    lower[model.width :] = shift.ravel()[is_y]
-    return rows_to_bounds(replace(named, exp=exp, lower=lower)), not (touches & ~is_entropy).any()
+
+def _off_the_face(model: Model, reach: Reach) -> Model:
+    """Move each cone that can reach y = 0 by (e, e, 0). That is in the cone, so this only relaxes it."""
+    shift = tolerances.FACE_SHIFT * np.outer(reach.touches_face, [1.0, 1.0, 0.0]).ravel()
+    is_y = (np.arange(len(shift)) % 3 == 1) & (model.exp.lengths > 0)
+    named, exp = name(
+        model.with_rows(sign_rows(model)), model.exp + Affine.constants(shift), is_y, nonnegative=is_y
+    )
+    return rows_to_bounds(replace(named, exp=exp, lower=np.append(model.lower, shift[is_y])))
 
 
 def _solve(search: Search, backend: Backend, model: Model, is_outer: bool) -> Attempt:

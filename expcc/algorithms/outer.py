@@ -23,7 +23,7 @@ class Outer:
 
     def __init__(self, true: Model, scaling: Scaling) -> None:
         self.true, self.split = true, disaggregate(true)
-        self.linear = replace(without_exp(self.split), soc=SecondOrder.stack())
+        self._bare = replace(without_exp(self.split), soc=SecondOrder.stack())
         self.tangents = self.slopes = Grid.empty()
         self.rescale(scaling)
         self.add(slopes=cuts.first_slopes(true.soc))
@@ -37,15 +37,18 @@ class Outer:
         middle[unit == 0] = 0.0
         limit = tolerances.RATIO_LIMIT
         self.scaling, self.limits = scaling, np.clip([middle - room, middle + room], -limit, limit)
+        self.tangents, self.slopes = self._usable(self.tangents, self.slopes)
+
+    @property
+    def linear(self) -> Model:
+        return self._bare.with_rows(self._rows(self.tangents, self.slopes))
 
     def add(self, tangents: Grid | None = None, slopes: Grid | None = None) -> Rows:
         """Add the cuts that are new, and return their rows."""
         tangents, slopes = self._usable(tangents or Grid.empty(), slopes or Grid.empty())
         tangents, slopes = tangents - self.tangents, slopes - self.slopes
         self.tangents, self.slopes = self.tangents | tangents, self.slopes | slopes
-        rows = self._rows(tangents, slopes)
-        self.linear = self.linear.with_rows(rows)
-        return rows
+        return self._rows(tangents, slopes)
 
     def support(self, answer: Answer) -> Rows:
         return self.add(

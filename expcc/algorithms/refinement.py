@@ -63,8 +63,8 @@ class Refinement:
             for ratio in _FIRST_RATIOS:
                 self.outer.add(within(found(np.full(model.exp_count, ratio)), reach))
 
-    def run(self) -> None:
-        """Until the search is over, or no remedy for a stall is left."""
+    def run(self) -> bool:
+        """Go on until the search is over or a limit is met (True), or no remedy for a stall is left."""
         remedies, idle, seen = self._remedies(), 0, set()
         self._load()
         while not self.search.clock.expired:
@@ -77,7 +77,7 @@ class Refinement:
             elif outcome.verdict is Verdict.UNBOUNDED:
                 tree, outcome = self._solve_unbounded(tree, outcome)
             if self.search.is_over or (outcome.verdict is Verdict.STOPPED and not tree.was_cut_short):
-                return
+                break
             is_repeat = bool(tree.polished) and id(tree.polished[-1][1]) in seen
             seen |= {id(answer) for _, answer in tree.polished[-_POINTS_CUT:]}
             is_idle = is_repeat and not self.ledger.bound - before > self._least_progress(before)
@@ -87,7 +87,8 @@ class Refinement:
             ):
                 self._last = tree.polished[-1] if tree.polished else None
                 if not next(remedies, False):
-                    return
+                    return False
+        return True
 
     def _least_progress(self, before: float) -> float:
         open_gap = self.ledger.value - before

@@ -1,5 +1,6 @@
 """The state that every solve algorithm shares, and the step that turns integers into a verified point."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -11,9 +12,10 @@ from expcc.algorithms.rays import has_improving_ray
 from expcc.algorithms.run import Run
 from expcc.model import Model, Vector
 from expcc.passes.bounds import bound_integers, rows_to_bounds
+from expcc.passes.centers import raised_into_cones
 from expcc.passes.naming import name_arguments, name_norm_entries
 from expcc.passes.presolve import fix_integers
-from expcc.passes.scaling import minimising
+from expcc.passes.scaling import Scaling, minimising
 from expcc.solvers.base import Verdict
 
 _GRACE_SECONDS = 2.0  # to verify the last point after Ctrl-C, or after a solver overran its limit
@@ -55,36 +57,44 @@ class Search:
             self.clock.remaining - 2 * typical - _LEAST_RESERVE, (1 - RESERVE_SHARE) * self.clock.remaining
         )
 
-    def known(self, point: Vector) -> Answer | None:
-        return self._answers.get(self._key(point))
-
     def polish(self, point: Vector) -> Answer:
         """Fix the point's integers, solve the true continuous model, and offer the result."""
-        if (answer := self.known(point)) is None:
+        raised = raised_into_cones(self.model, self.with_helpers(point))
+        if (answer := self._answers.get(self._key(point))) is None:
             clock = (
                 Clock(_GRACE_SECONDS)
                 if self.clock.remaining < _GRACE_SECONDS or self.clock.expired
                 else Clock(parent=self.clock)
             )
-            answer = solve_continuous(fix_integers(self.model, point), clock, self.ledger.target)
+            fixed = fix_integers(self.model, point)
+            answer = solve_continuous(fixed, clock, self.ledger.target)
+            if not answer.is_accurate and answer.bound < math.inf and self._is_extreme(raised):
+                again = solve_continuous(fixed, clock, self.ledger.target, near=raised)
+                answer = again if again.is_accurate else answer
             self.polish_seconds += clock.elapsed
             if answer.verdict is not Verdict.STOPPED:
                 self._answers[self._key(point)] = answer
             self.offer(answer)
         # A solver's own point may lean on the tolerance to look better than it is, so it comes second.
         if not answer.is_accurate or self.ledger.point is None:
-            self.offer(Answer(answer.verdict, self.with_helpers(point)))
+            for candidate in (raised, self.with_helpers(point)):
+                if self.offer(Answer(answer.verdict, candidate)):
+                    break
         return answer
 
-    def offer(self, answer: Answer) -> None:
-        if answer.point is not None and self.ledger.offer(answer.point):
-            self.best = answer
+    def offer(self, answer: Answer) -> bool:
+        is_best = answer.point is not None and self.ledger.offer(answer.point)
+        self.best = answer if is_best else self.best
+        return is_best
 
     def with_helpers(self, point: Vector) -> Vector:
         """The original variables of a point, and the values that follow for the named entries."""
         padded = np.append(point[: self.original.width], np.zeros(self.model.width - self.original.width))
         padded[self.original.width :] = self.model.rows.body[len(self.plain.rows) :](padded)
         return padded
+
+    def _is_extreme(self, point: Vector) -> bool:
+        return bool((Scaling.around(self.model, point).columns != 1).any())
 
     def _key(self, point: Vector) -> bytes:
         return (np.round(point[: self.original.width][self.original.integer]) + 0.0).tobytes()

@@ -5,7 +5,7 @@ import json
 import os
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stderr, suppress
 from typing import TYPE_CHECKING, Any, TextIO
 
 from expcc.errors import printable
@@ -53,19 +53,25 @@ def number(value: float | None, style: str = ".10g") -> str:
 
 @contextmanager
 def solver_log(shown: bool) -> Iterator[None]:
-    """Solvers print to standard output, from C too. Send that to standard error, or nowhere."""
+    """Solvers print from C, to both streams. Send that to standard error, or nowhere."""
     sys.stdout.flush()
-    with open(os.devnull, "wb") as nowhere:
-        saved = os.dup(1)
-        os.dup2(2 if shown else nowhere.fileno(), 1)
-    try:
-        yield
-    finally:
-        sys.stdout.flush()
-        with suppress(OSError, TypeError):  # no C library by that name on Windows
-            ctypes.CDLL(None).fflush(None)
-        os.dup2(saved, 1)
-        os.close(saved)
+    with _own_stream(1) as out, _own_stream(2) as err, open(os.devnull, "wb") as nowhere:
+        for descriptor in (1, 2):
+            os.dup2((err if shown else nowhere).fileno(), descriptor)
+        try:
+            with redirect_stderr(err if sys.stderr is sys.__stderr__ else sys.stderr):
+                yield
+        finally:
+            sys.stdout.flush()
+            with suppress(OSError, TypeError):  # no C library by that name on Windows
+                ctypes.CDLL(None).fflush(None)
+            os.dup2(out.fileno(), 1)
+            os.dup2(err.fileno(), 2)
+
+
+def _own_stream(descriptor: int) -> TextIO:
+    """A stream that keeps going where this descriptor goes now."""
+    return open(os.dup(descriptor), "w", encoding=sys.stderr.encoding, errors="backslashreplace")
 
 
 @contextmanager
@@ -76,7 +82,10 @@ def watching(live: bool) -> Iterator[Callable[["Progress"], None]]:
         from rich.live import Live
         from rich.text import Text
 
-        with Live(console=Console(file=sys.stderr), transient=True, redirect_stdout=False) as display:
+        with (
+            _own_stream(2) as terminal,
+            Live(console=Console(file=terminal), transient=True, redirect_stdout=False) as display,
+        ):
             yield lambda progress: display.update(Text(_progress_line(progress)), refresh=True)
         return
     last: list[Progress] = []

@@ -89,7 +89,11 @@ def _blocks(table: Table | None, max_size: int) -> Blocks:
     total, count = map(int, item.header)
     if total > max_size:
         cause = f"{item.keyword} announces {total:,} entries, past the limit of {max_size:,}"
-        raise LimitError(*bad_line(table.name, item.header_line, f"{cause}; raise it with --max-size").args)
+        raise LimitError(
+            *bad_line(
+                table.name, item.header_line, f"{cause}; raise it with --max-size", " ".join(item.header)
+            ).args
+        )
     frame = table.read(("cone", "size"), count)
     names = frame["cone"].str.to_uppercase()
     kinds = names.replace_strict(CONE_NAMES, range(len(CONE_NAMES)), default=-1, return_dtype=pl.Int8)

@@ -91,7 +91,7 @@ def _highs(lines: Lines, name: str) -> tuple[list[Entry], bool]:
     for at, (n, line) in enumerate(lines):
         if line.lower().startswith("# dual"):
             break
-        if header := re.fullmatch(r"# columns (-?)(\d{1,18})", line.lower()):
+        if header := re.fullmatch(r"# columns (-?)(\d{1,18})( sparse)?", line.lower()):
             count = int(header[2])
             values = [(i, text) for i, text in lines[at + 1 :] if not text.startswith("#")][:count]
             if len(values) < count:

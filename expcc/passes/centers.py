@@ -33,6 +33,17 @@ def binding_ratios(model: Model, point: Vector, duals: Vector | None = None) -> 
     return np.clip(center, -tolerances.RATIO_LIMIT, tolerances.RATIO_LIMIT)
 
 
+def raised_into_cones(model: Model, point: Vector) -> Vector:
+    """Raise each x that is one continuous variable to y exp(z/y). Other rows may break."""
+    triples, (column, scale) = model.exp(point), model.exp[0::3].sole_terms()
+    x, y, _ = triples.reshape(-1, 3).T
+    lack = np.nan_to_num(y * np.exp(np.minimum(ratios(triples)[0], 2 * tolerances.RATIO_LIMIT)) - x)
+    chosen = np.flatnonzero((scale > 0) & (lack > 0))
+    chosen, raised = chosen[~model.integer[column[chosen]]], point.copy()
+    np.maximum.at(raised, column[chosen], point[column[chosen]] + lack[chosen] / scale[chosen])
+    return raised
+
+
 def dual_weights(model: Model, point: Vector, duals: Vector) -> Vector:
     """How much the objective gains per unit of error in each cone's z/y."""
     return abs(duals[2::3] * model.exp(point)[1::3])

@@ -23,12 +23,15 @@ class Scaling:
         columns, unit = np.ones(model.width), typical_cost(model)
         if point is not None and model.cost.any():
             size, value = abs(point), objective_size(model, point)
+            widest = np.exp(tolerances.RATIO_LIMIT)
             extreme = size > tolerances.FAR_FROM_ONE**2
             # A tiny variable matters if the objective is about as tiny, and made of it.
             tiny = (size < 1 / tolerances.FAR_FROM_ONE) & (
                 abs(model.cost) * size > value / tolerances.FAR_FROM_ONE
             )
-            columns = np.where((extreme | tiny) & ~model.integer, _power_of_two(size), 1.0)
+            columns = np.where(
+                (extreme | tiny) & ~model.integer, _power_of_two(np.clip(size, 1 / widest, widest)), 1.0
+            )
             unit = min(typical_cost(replace(model, cost=model.cost * columns)), value)
         return Scaling(columns, float(_power_of_two(np.array(unit))))
 

@@ -119,9 +119,9 @@ def _schemes(options: Options, reach: Reach, ranges: Ranges, centers: Vector) ->
 def _smallest(options: Options, touches_face: Mask, ranges: Ranges, centers: Vector) -> list[Choice]:
     """Give each cone the first scheme that reaches over its range."""
     eps = options.accuracy * (1 - tolerances.LIFTING_SHARE * (options.target == "linear"))
-    freedom = 0.0
+    freedom = np.zeros(len(centers))
     if options.method == "auto" and options.center is None:
-        freedom = tolerances.CENTER_FREEDOM if options.range is None else np.inf
+        freedom = np.where(ranges.proven | bool(options.range), np.inf, tolerances.CENTER_FREEDOM)
     limit = np.maximum(tolerances.CENTER_LIMIT, abs(centers))
     least, most = np.maximum(centers - freedom, -limit), np.minimum(centers + freedom, limit)
     # Where the method has the choice, a cone that can switch off must be exact there.

@@ -17,6 +17,7 @@ class Solver:
     integers: bool = True
     soc: str | None = None  # "cone", or "quadratic" if it needs plain variables
     exp: str | None = None  # "cone", or "nonlinear" if it needs y > 0
+    entropy: bool = False  # its nonlinear rows know y log y, which is safe at y = 0
     lazy_cuts: bool = False
 
     @property
@@ -47,7 +48,7 @@ SOLVERS = {
     solver.name: solver
     for solver in (
         Solver("gurobi", "Gurobi", "gurobipy", soc="quadratic", exp="nonlinear", lazy_cuts=True),
-        Solver("scip", "SCIP", "pyscipopt", soc="quadratic", exp="nonlinear", lazy_cuts=True),
+        Solver("scip", "SCIP", "pyscipopt", soc="quadratic", exp="nonlinear", entropy=True, lazy_cuts=True),
         Solver("highs", "HiGHS", "highspy"),
         Solver("clarabel", "Clarabel", "clarabel", integers=False, soc="cone", exp="cone"),
         Solver("mosek", "MOSEK", "mosek", soc="cone", exp="cone"),

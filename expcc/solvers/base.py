@@ -108,5 +108,10 @@ def like(default: object, value: Any) -> Any:
     return type(default)(value) if isinstance(default, int | float | str) else value
 
 
+def check_sizes(rows: Rows, solver: str) -> None:
+    if (largest := abs(rows.body.matrix.data).max(initial=0.0)) >= tolerances.SOLVER_INFINITY:
+        raise SolverError(f"{solver} takes no coefficient as large as {largest:.2g}; rescale the model")
+
+
 def bad_option(solver: str, name: str, value: object) -> UsageError:
     return UsageError(f"{solver} does not accept --solver-option {printable(name)}={printable(value)}")

@@ -1,5 +1,6 @@
 """Gurobi, through gurobipy: linear, quadratic and nonlinear rows, integers, and lazy cuts."""
 
+import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -36,7 +37,7 @@ _VERDICTS = {
 }  # every other status is a limit or an interrupt
 _LICENCE_CODES = (GRB.Error.NO_LICENSE, GRB.Error.SIZE_LIMIT_EXCEEDED)
 _SENSES = np.array([GRB.LESS_EQUAL, GRB.EQUAL, GRB.GREATER_EQUAL])
-_TUNING: dict[Shape | None, dict[str, int]] = {"dense": {"Cuts": 0}}
+_TUNING: dict[Shape | None, dict[str, int]] = {"dense": {"Cuts": 0, "Heuristics": 0}}
 
 
 @contextmanager
@@ -81,7 +82,13 @@ class GurobiSession(Session):
         self._configure(request)
         if request.start is not None and self.model.has_integers:
             self.vector.Start = request.start
+        self._is_stopping = False
         gurobi.optimize(lambda _, where: self._callback(request, where))
+        if gurobi.Status == GRB.INTERRUPTED and not self._is_stopping:
+            signal.raise_signal(signal.SIGINT)  # Gurobi takes Ctrl-C for itself
+        if gurobi.Status == GRB.INF_OR_UNBD and gurobi.Params.DualReductions:
+            gurobi.Params.DualReductions = 0  # now it tells which
+            return self.solve(request)
         verdict = _VERDICTS.get(gurobi.Status, Verdict.STOPPED)
         point = np.array(gurobi.getAttr("X", self.variables)) if gurobi.SolCount else None
         if gurobi.IsMIP and verdict in (Verdict.OPTIMAL, Verdict.STOPPED):
@@ -101,6 +108,7 @@ class GurobiSession(Session):
         elif where == GRB.Callback.MIP:
             bound = finite_bound(gurobi.cbGet(GRB.Callback.MIP_OBJBND))
         if request.should_stop(bound):
+            self._is_stopping = True
             gurobi.terminate()
 
     def _add_cones(self, model: Model) -> None:
@@ -111,10 +119,11 @@ class GurobiSession(Session):
             forms[cone].addTerms(value, self.variables[left], self.variables[right])
         for form in forms:
             self.gurobi.addQConstr(form <= 0)
-        for convex, linear in nonlinear_rows(model, self.variables, gurobipy.nlfunc.exp, gurobipy.nlfunc.log):
-            value = self.gurobi.addVar(-np.inf)
-            self.gurobi.addGenConstrNL(value, convex)
-            self.gurobi.addLConstr(value <= linear)
+        for convex, linear in nonlinear_rows(model, self.variables, gurobipy.nlfunc.exp):
+            if hasattr(self.gurobi, "addNLConstr"):
+                self.gurobi.addNLConstr(convex - linear, GRB.LESS_EQUAL, 0.0)
+            else:  # older versions take only equations, which hide the convexity
+                self.gurobi.addGenConstrNL(self.gurobi.addVar(-np.inf, 0.0), convex - linear)
 
     def _configure(self, request: Request) -> None:
         options: dict[str, Any] = {

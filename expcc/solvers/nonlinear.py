@@ -9,10 +9,11 @@ from expcc.solvers.base import expressions
 
 
 def nonlinear_rows(
-    model: Model, variables: list[Any], exp: Callable[[Any], Any], log: Callable[[Any], Any]
+    model: Model, variables: list[Any], exp: Callable[[Any], Any], log: Callable[[Any], Any] | None = None
 ) -> Iterator[tuple[Any, Any]]:
-    """Pairs (convex, linear) with convex <= linear, each in the form whose convexity shows best.
+    """Pairs (convex, linear) with convex <= linear.
 
+    With `log`, a cone with a constant x is stated by y log y. SCIP does better so, and Gurobi far worse.
     Each y must be positive: a constant, or a variable bounded away from 0.
     """
     entries = [
@@ -22,7 +23,7 @@ def nonlinear_rows(
         for columns, values, constant in expressions(model.exp)
     ]
     for x, y, z in zip(entries[0::3], entries[1::3], entries[2::3], strict=True):
-        if isinstance(x, float) and x > 0 and not isinstance(y, float):
+        if log and isinstance(x, float) and x > 0 and not isinstance(y, float):
             yield y * log(y), y * math.log(x) - z
         else:
             yield y * exp(z / y), x

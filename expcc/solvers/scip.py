@@ -19,6 +19,7 @@ from expcc.solvers.base import (
     Shape,
     Verdict,
     bad_option,
+    check_sizes,
     expressions,
     finite_bound,
     like,
@@ -53,6 +54,11 @@ _TUNING: dict[Shape | None, dict[str, Any]] = {
         "branching/pscost/priority": 100_000,
         "propagating/maxrounds": 0,
         "constraints/linear/propfreq": 0,
+        # All other heuristics are off.
+        "heuristics/pscostdiving/freq": 20,
+        "heuristics/pscostdiving/freqofs": 0,
+        "heuristics/rins/freq": 25,
+        "heuristics/crossover/freq": 30,
     },
 }
 
@@ -80,6 +86,7 @@ class ScipSession(Session):
         scip.includeEventhdlr(_Watcher(self), "watcher", "reports progress and stops on request")
 
     def add_rows(self, rows: Rows) -> None:
+        check_sizes(rows, "SCIP")
         self.scip.freeTransform()
         for row in self.constraints(rows):
             self.scip.addCons(row)
@@ -122,6 +129,9 @@ class ScipSession(Session):
             forms[cone][Term(self.variables[left], self.variables[right])] = value
         for form in forms:
             self.scip.addCons(Expr(form) <= 0)
+        for j in np.unique(model.exp[1::3].matrix.indices):  # or y log y is no longer recognised
+            self.scip.markDoNotAggrVar(self.variables[j])
+            self.scip.markDoNotMultaggrVar(self.variables[j])
         for convex, linear in nonlinear_rows(model, self.variables, pyscipopt.exp, pyscipopt.log):
             self.scip.addCons(convex - linear <= 0)
 

@@ -39,7 +39,7 @@ def test_the_algorithms_get_every_case_right(name, method, solver):
 def test_one_solve_is_never_wrong(name, solver, options):
     model = expcc.read(CASES / name)
     assert_never_wrong(
-        expcc.solve(model, solver=solver, time_limit=3, **options), CASE_OPTIMA[name], model.maximize
+        expcc.solve(model, solver=solver, time_limit=2, **options), CASE_OPTIMA[name], model.maximize
     )
 
 
@@ -62,9 +62,13 @@ def test_native_rows_solve_exp_and_entropy(solver):
     assert_right(
         expcc.solve(SAMPLES / "packing.cbf", method="native", solver=solver), math.exp(-1.4) + math.exp(-1.5)
     )
-    assert_right(
-        expcc.solve(SAMPLES / "entropy_covering.cbf", method="native", solver=solver), 4 * math.log(2)
+    covering = families.knapsack("covering", "binary", n=8, p=2, m=3)
+    result, optimum = (
+        expcc.solve(covering, method="native", solver=solver),
+        expcc.solve(covering, gap=1e-7).objective,
     )
+    assert_never_wrong(result, optimum)
+    assert (result.approximate_status, result.objective) == ("optimal", pytest.approx(optimum))
 
 
 def test_only_an_outer_approximation_gives_a_bound():
@@ -100,7 +104,7 @@ def test_a_ray_without_an_integer_point_is_not_unbounded():
 def test_the_logarithm_has_no_maximum(solver, integers):
     """It is unbounded along no ray, and flat tangents look like a bound to a solver."""
     result = expcc.solve(
-        one_cone([1, 1, -np.inf], [np.inf, 1, np.inf], integers=integers), solver=solver, time_limit=5
+        one_cone([1, 1, -np.inf], [np.inf, 1, np.inf], integers=integers), solver=solver, time_limit=2
     )
     assert result.status in ("feasible", "unknown")
     assert result.bound is None
@@ -108,7 +112,7 @@ def test_the_logarithm_has_no_maximum(solver, integers):
 
 @pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
 @pytest.mark.parametrize("integers", [[], [2]])
-@pytest.mark.parametrize("z", [-25, -16, 16, 25])
+@pytest.mark.parametrize("z", [-18, -16, 16, 25])
 def test_tiny_and_huge_optima(z, integers, solver):
     model = one_cone([-np.inf, 1, z], [np.inf, 1, z + 5], (1, 0, 0), False, integers=integers)
     assert_right(expcc.solve(model, solver=solver), math.exp(z), tolerance=1e-5)

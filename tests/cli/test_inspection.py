@@ -44,7 +44,7 @@ def test_integers_that_fit_no_point_are_not_repaired(cli):
 
 
 def test_the_recompile_command_mends_a_point_outside_the_range(cli):
-    model, options = SAMPLES / "on_off.cbf", ("--method", "tower-shift", "-N", 3, "--center", -2)
+    model, options = SAMPLES / "on_off.cbf", ("--method", "tower-shift", "-N", 3, "--range", "0:0.5")
     cli(model, "-o", "m.mps", *options)
     assert peers.gurobi("m.mps", "a.sol") < 0.8 * (2 + math.exp(3))
     (record,) = cli("check", model, "a.sol", "--json", *options).records

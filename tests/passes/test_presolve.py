@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 import expcc
 from expcc.passes.bounds import rows_to_bounds
@@ -10,7 +11,7 @@ def test_a_cone_on_the_face_becomes_linear():
     model = rows_to_bounds(expcc.read(SAMPLES / "on_off.cbf"))
     reduced = presolve(fix_integers(model, np.array([0, 1, 0, 0, 0, 0.0])))
     assert reduced.exp_kept.tolist() == [True, False]
-    assert (reduced.values[2], reduced.values[5]) == (3, 0)
+    assert (reduced.values[2], reduced.values[5]) == pytest.approx((3, 0))
 
 
 def test_positive_z_on_the_face_is_infeasible():

@@ -84,7 +84,7 @@ def test_planes_keep_their_side_everywhere_and_their_error_on_the_range(
         (1, 1e-4, (3, 4, 4, 7, 13, 71)),
         (5, 1e-4, (6, 7, 7, 10, 17, 354)),
         (5, 1e-6, (7, 8, 8, 14, 24, 3536)),
-        (20, 1e-6, (9, 10, 10, 17, 28, 14143)),
+        (20, 1e-6, (10, 11, 10, 17, 28, 14143)),  # 9 and 10 need more roots than the tolerance allows
     ],
 )
 def test_sizes_are_the_least_known(width, eps, sizes):

@@ -6,7 +6,7 @@ DEFAULT_EPS = 1e-4
 DEFAULT_GAP = 1e-4
 CANCELLATION = 1e-4  # the gap's denominator is at least this share of the objective's terms
 ZERO_OBJECTIVE = 1e-8  # values below this share of a typical cost count as 0
-LARGEST_VALUE = 1e17  # beside a point with an entry this large, no bound is believed
+LARGEST_VALUE = 1e12  # a solver that works with values this large is not believed about its bound
 BOUND_SLACK = 2e-6  # a bound that passes a verified value by more (relatively) is discarded
 
 # What solvers can do.

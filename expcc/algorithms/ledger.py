@@ -25,7 +25,7 @@ class Ledger:
         self.proof: Literal["infeasible", "unbounded"] | None = None
         self.history: list[Progress] = []
         self._bounds: dict[object, float] = {}
-        self._reported, self._is_huge = -math.inf, False
+        self._reported = -math.inf
 
     def offer(self, point: Vector) -> bool:
         """Keep the point if it holds on the true cones and beats the best so far."""
@@ -34,7 +34,6 @@ class Ledger:
             value = model.sign * model.value(candidate)
             if value < self.value and max_violation(model, candidate) <= tolerances.FEASIBILITY:
                 self.point, self.value, self.size = candidate, value, objective_size(model, candidate)
-                self._is_huge = abs(candidate).max(initial=0.0) >= tolerances.LARGEST_VALUE
                 self._update_bound()
                 self.report()
                 return True
@@ -49,6 +48,10 @@ class Ledger:
             self._update_bound()
         if self.run.clock.elapsed > self._reported + _REPORT_SECONDS:
             self.report()
+
+    def withdraw(self, source: object) -> None:
+        self._bounds.pop(source, None)
+        self._update_bound()
 
     def prove_infeasible(self) -> None:
         if self.point is None:
@@ -94,5 +97,5 @@ class Ledger:
 
     def _update_bound(self) -> None:
         ceiling = self.value + max(tolerances.BOUND_SLACK, tolerances.TRUST_SHARE * self.target) * self.size
-        standing = [bound for bound in self._bounds.values() if bound <= ceiling and not self._is_huge]
+        standing = [bound for bound in self._bounds.values() if bound <= ceiling]
         self.bound = min(self.value, max(standing, default=-math.inf))

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from expcc import tolerances
 from expcc.algorithms.backend import Backend
 from expcc.algorithms.continuous import Answer
 from expcc.algorithms.search import Search
@@ -40,6 +41,7 @@ class Tree:
         outcome = self.backend.solve(watched)
         search.solver = self.backend.solver.name
         if (point := self._pending if outcome.point is None else outcome.point) is not None:
+            self._distrust_if_huge(point)
             self._polish(point)
         search.ledger.claim_bound(self, min(outcome.bound, self.ceiling))
         return outcome
@@ -47,6 +49,12 @@ class Tree:
     def _note(self, point: Vector) -> None:
         self._pending, self._value = point, self.backend.model.value(point)
         self._found_at = self.search.clock.elapsed
+
+    def _distrust_if_huge(self, point: Vector) -> None:
+        """There, slopes fall below a solver's tolerance, and it takes an endless rise for an optimum."""
+        if abs(point / self.backend.scaling.columns).max(initial=0.0) >= tolerances.LARGEST_VALUE:
+            self.ceiling = -math.inf
+            self.search.ledger.withdraw(self)
 
     def _polish(self, point: Vector) -> None:
         self._pending = None

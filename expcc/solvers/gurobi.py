@@ -17,7 +17,6 @@ from expcc.solvers.base import (
     Request,
     Session,
     Settings,
-    Shape,
     Verdict,
     bad_option,
     expressions,
@@ -37,7 +36,6 @@ _VERDICTS = {
 }  # every other status is a limit or an interrupt
 _LICENCE_CODES = (GRB.Error.NO_LICENSE, GRB.Error.SIZE_LIMIT_EXCEEDED)
 _SENSES = np.array([GRB.LESS_EQUAL, GRB.EQUAL, GRB.GREATER_EQUAL])
-_TUNING: dict[Shape | None, dict[str, int]] = {"dense": {"Cuts": 0, "Heuristics": 0}}
 
 
 @contextmanager
@@ -135,7 +133,9 @@ class GurobiSession(Session):
         }
         if request.tolerance:
             options |= {"FeasibilityTol": request.tolerance, "IntFeasTol": request.tolerance}
-        for name, value in (options | _TUNING.get(self.settings.shape, {})).items():
+        if self.settings.shape == "dense":  # lazy cuts need the heuristics' points
+            options |= {"Cuts": 0} if request.separate else {"Cuts": 0, "Heuristics": 0}
+        for name, value in options.items():
             self.gurobi.setParam(name, value)
         for name, value in self.settings.options.items():
             try:

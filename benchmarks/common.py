@@ -1,0 +1,81 @@
+"""What the benchmarks share: one solve in a fresh process, the public files, and tables."""
+
+import csv
+import json
+import os
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+PUBLISHED_TOLERANCE = 2e-5  # published optima differ among themselves by up to 1.2e-5
+GAP = 1e-4
+_RUN = "import sys; from expcc.cli import main; sys.exit(main())"
+_WITHOUT_GUROBI = "import sys; sys.modules['gurobipy'] = None; "
+
+
+def solve(model: Path, limit: float, options: str = "", open_only: bool = False) -> dict[str, Any]:
+    """The command's JSON on one thread, and `wall`: its time from start to exit."""
+    command = [
+        sys.executable,
+        "-c",
+        _WITHOUT_GUROBI * open_only + _RUN,
+        str(model),
+        "--solve",
+        "--json",
+        "-q",
+    ]
+    started = time.perf_counter()
+    ran = subprocess.run(
+        [*command, "--threads", "1", "--time-limit", str(limit), *options.split()],
+        capture_output=True,
+        env=os.environ | {"POLARS_MAX_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+    )
+    record = json.loads(
+        ran.stdout or '{"status": "unknown", "objective": null, "bound": null, "error": "crashed"}'
+    )
+    return record | {"wall": time.perf_counter() - started}
+
+
+def claims_solved(record: dict[str, Any]) -> bool:
+    """A baseline is taken at its own word, even where expcc does not pass its bound on."""
+    return record["status"] == "optimal" or record.get("approximate_status") == "optimal"
+
+
+def published(*folders: str) -> dict[Path, float | str]:
+    """The files of EXPCC_CORPUS that have a published result. All of them are minimisations."""
+    if not (root := os.environ.get("EXPCC_CORPUS")):
+        sys.exit("set EXPCC_CORPUS to the folder of public files; docs/benchmarks.md describes it")
+    with open(Path(root) / "index.csv") as index:
+        rows = [
+            row
+            for row in csv.DictReader(index)
+            if row["published_optimum"] and row["path"].startswith(folders)
+        ]
+    assert all(row["sense"] == "MIN" for row in rows)
+    return {
+        Path(root) / row["path"]: text if (text := row["published_optimum"]).isalpha() else float(text)
+        for row in rows
+    }
+
+
+def name_of(path: Path) -> str:
+    return path.name.partition(".cbf")[0]
+
+
+def geometric_mean(values: Iterable[float]) -> str:
+    listed = list(values)
+    return f"{statistics.geometric_mean(listed):.2f}" if listed else "-"
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def heading(cells: Sequence[str]) -> None:
+    print()
+    row(*cells)
+    print("|" + "---|" * len(cells))

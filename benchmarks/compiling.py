@@ -78,9 +78,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         sizes(folder := Path(name), arguments.cones, arguments.repeats)
         sample = Path(__file__).parents[1] / "samples" / "packing.cbf"
-        print(
-            f"\na small file, default method: {measure([*EXPCC, sample, '-o', folder / 'small.mps'], 5)[0]:.2f} s"
-        )
+        print(f"\na small file: {measure([*EXPCC, sample, '-o', folder / 'small.mps'], 5)[0]:.2f} s")
         if corpus := os.environ.get("EXPCC_CORPUS"):
             batch: list[str | Path] = [
                 *EXPCC,
@@ -90,9 +88,7 @@ def main() -> None:
                 folder / "batch",
             ]
             one, two = (measure([*batch, "-j", jobs])[0] for jobs in "12")
-            print(
-                f"the corpus as a batch: {one:.1f} s with -j 1, {two:.1f} s with -j 2, {one / two:.2f} times as fast"
-            )
+            print(f"the corpus: {one:.1f} s with -j 1, {two:.1f} s with -j 2, a speed-up of {one / two:.2f}")
 
 
 if __name__ == "__main__":

@@ -89,7 +89,8 @@ def main() -> int:
         ratios = [entry["wall"] / entry["native wall"] for entry in ours if entry["native"] == "right"]
         words = [entry["native"] for entry in raced]
         print(
-            f"in {arguments.race:g} s: default {len(ours)} proven; SCIP {words.count('right')} right, {words.count('WRONG')} wrong"
+            f"in {arguments.race:g} s: default {len(ours)} proven; "
+            f"SCIP {words.count('right')} right, {words.count('WRONG')} wrong"
         )
         print(f"time ratio on the {len(ratios)} that both get right: {geometric_mean(ratios)}")
         print(f"slower on {sum(ratio > 1 for ratio in ratios)}, at worst {max(ratios, default=0):.2f}")

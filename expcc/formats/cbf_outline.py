@@ -1,6 +1,5 @@
 """The structure of a CBF file: its items, parsed by the grammar, with their bodies left unread."""
 
-import io
 import itertools
 import re
 from collections.abc import Iterator
@@ -13,7 +12,7 @@ from lark import Lark, Token, UnexpectedInput
 
 from expcc.errors import InputError, bad_line
 
-_PIECE = 2**20
+_PIECE = 2**17  # stays in the cache
 _BODY = "\x01"
 _MOST_WORDS = 64  # more than all items together have, so a longer outline has an error before the cut
 _NEWLINE, _SPACE = ord("\n"), ord(" ")
@@ -53,20 +52,20 @@ class Item:
 
 @dataclass(frozen=True)
 class Outline:
-    text: bytes  # tidied, with every line still in its place
+    text: bytearray  # tidied, with every line still in its place
     items: dict[str, Item]
 
 
-def pieces(text: bytes, start: int, end: int, size: int) -> Iterator[tuple[int, bytes]]:
+def pieces(text: bytearray, start: int, end: int, size: int) -> Iterator[tuple[int, bytes]]:
     """Cut a span at line ends into pieces of about this size, each with its offset."""
     while start < end:
         stop = text.find(b"\n", min(start + size, end - 1), end) + 1 or end
-        yield start, text[start:stop]
+        yield start, bytes(memoryview(text)[start:stop])
         start = stop
 
 
-def parse_outline(raw: bytes, name: str) -> Outline:
-    text, words = _scan(raw)
+def parse_outline(text: bytearray, name: str) -> Outline:
+    words = _scan(text)
     lines = list(_outline_lines(text, words))
     try:
         tree = _parser().parse("".join(f"{content}\n" for content, *_ in lines))
@@ -95,21 +94,27 @@ def _parser() -> Lark:
     return Lark((installed if installed.exists() else checkout).read_text("utf-8"), parser="lalr")
 
 
-def _scan(raw: bytes) -> tuple[bytes, list[tuple[int, int]]]:
-    """Tidy the text, and find the offset and number of each line that starts and ends with a letter."""
-    tidy, offset, line = io.BytesIO(), 0, 1
+def _scan(text: bytearray) -> list[tuple[int, int]]:
+    """Tidy the text in place; find the offset and number of each line that starts and ends with a letter."""
     words: list[tuple[int, int]] = []
-    for _, piece in pieces(raw, 0, len(raw), _PIECE):
-        piece = _tidied(piece if piece.endswith(b"\n") else piece + b"\n")
+    offset, line = 0, 1
+    if not text.endswith(b"\n"):
+        text += b"\n"
+    for start, raw in pieces(text, 0, len(text), _PIECE):
+        piece = _tidied(raw)  # never longer
+        if offset < start or piece is not raw:
+            text[offset : offset + len(piece)] = piece
         codes = np.frombuffer(piece, np.uint8)
         ends = np.flatnonzero(codes == _NEWLINE)
         starts = np.concatenate([[0], ends[:-1] + 1])
-        found = np.flatnonzero((codes[starts] >= ord("A")) & (codes[ends - 1] >= ord("A")))
+        found = np.flatnonzero(codes[starts] >= ord("A"))
+        found = found[codes[ends[found] - 1] >= ord("A")]
         words += [(offset + int(starts[i]), line + int(i)) for i in found[: _MOST_WORDS - len(words)]]
-        offset, line = offset + tidy.write(piece), line + len(ends)
+        offset, line = offset + len(piece), line + len(ends)
         if len(words) == _MOST_WORDS:
             break
-    return tidy.getvalue(), words
+    del text[offset:]
+    return words
 
 
 def _tidied(piece: bytes) -> bytes:
@@ -125,7 +130,7 @@ def _tidied(piece: bytes) -> bytes:
     return piece.replace(b" \n", b"\n").replace(b"\n ", b"\n").removeprefix(b" ")
 
 
-def _outline_lines(text: bytes, words: list[tuple[int, int]]) -> Iterator[tuple[str, int, int, int]]:
+def _outline_lines(text: bytearray, words: list[tuple[int, int]]) -> Iterator[tuple[str, int, int, int]]:
     """Each line for the parser, with its number in the file and the span of what follows it."""
     starts = [(0, 1), *words]
     for (offset, line), (end, _) in zip(starts, [*words, (len(text), 0)], strict=True):
@@ -143,7 +148,7 @@ def _outline_lines(text: bytes, words: list[tuple[int, int]]) -> Iterator[tuple[
 
 
 def _syntax_error(
-    error: UnexpectedInput, lines: list[tuple[str, int, int, int]], text: bytes, name: str
+    error: UnexpectedInput, lines: list[tuple[str, int, int, int]], text: bytearray, name: str
 ) -> InputError:
     expected = getattr(error, "allowed", None) or getattr(error, "expected", ())
     wanted = next((words for kind, words in _EXPECTED.items() if kind in expected), _EXPECTED["VER"])

@@ -120,15 +120,20 @@ def _entries(
     frame = table.read(fields, int(table.item.header[0]))
     where: list[Indices] = []
     for field in indices:
-        index, size = frame.drop_in_place(field).to_numpy(), sizes[field]
+        index, size = _joined(frame.drop_in_place(field)), sizes[field]
         span = f"from 0 to {size - 1}" if size else "but the model has none"
         table.refuse((index < 0) | (index >= size), f"index out of range: expected a {field} {span}")
         where.append(index.astype(np.int32 if size < 2**31 else np.int64))
-    values = frame["value"].to_numpy() if "value" in fields else np.zeros(0)
+    values = _joined(frame["value"]) if "value" in fields else np.zeros(0)
     table.refuse(~np.isfinite(values), "expected a finite number")
     if len(where) == 1:
         _refuse_repeats(table, where[0])
     return where, values
+
+
+def _joined(column: pl.Series) -> np.ndarray:
+    """Several times as fast as `to_numpy` on a column of many chunks."""
+    return np.concatenate([chunk.to_numpy() for chunk in column.get_chunks()])
 
 
 def _refuse_repeats(table: Table, positions: Indices) -> None:

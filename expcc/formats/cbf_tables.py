@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from expcc.errors import InputError, bad_line
 from expcc.formats.cbf_outline import Item, pieces
 
-_PIECE = 2**24
+_PIECE = 2**22
 _TYPES = {"cone": pl.String, "value": pl.Float64}  # any other field is a whole number
 
 
@@ -19,7 +19,7 @@ class Table:
     """One item's body."""
 
     name: str
-    text: bytes
+    text: bytearray
     item: Item
 
     def read(self, fields: tuple[str, ...], count: int) -> pl.DataFrame:
@@ -27,7 +27,8 @@ class Table:
         schema = {field: _TYPES.get(field, pl.Int64) for field in fields}
         frames = [pl.DataFrame(schema=schema)]
         for offset, piece in pieces(self.text, self.item.start, self.item.end, _PIECE):
-            if lines := piece.strip(b"\n"):
+            has_blank_ends = piece.startswith(b"\n") or piece.endswith(b"\n\n")
+            if lines := piece.strip(b"\n") if has_blank_ends else piece:
                 frame = _parse(lines, schema)
                 frames.append(self._parse_by_line(offset, piece, schema) if frame is None else frame)
         table = pl.concat(frames, rechunk=False)

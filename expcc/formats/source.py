@@ -1,7 +1,6 @@
 """The one place that reads input: a file or standard input, to plain UTF-8 bytes with LF line ends."""
 
 import codecs
-import io
 import itertools
 import os
 import sys
@@ -31,7 +30,7 @@ def display_name(path: str) -> str:
     return "<stdin>" if path == "-" else printable(path)
 
 
-def read_text(path: str, max_bytes: int | None = None) -> bytes:
+def read_text(path: str, max_bytes: int | None = None) -> bytearray:
     """The text of `path`, or of standard input for "-". Compression and encoding are detected."""
     name = display_name(path)
     try:
@@ -39,15 +38,15 @@ def read_text(path: str, max_bytes: int | None = None) -> bytes:
             data = _unpacked(stream, name, max_bytes, 0 if path == "-" else os.path.getsize(path))
     except OSError as error:
         raise InputError(f"{name}: cannot read: {error.strerror}") from error
-    if kind := _ARCHIVES.get(data[:4]):
+    if kind := _ARCHIVES.get(bytes(data[:4])):
         raise InputError(f"{name}: this is a {kind} archive; expected plain text or gzip")
     data = _utf8(data, name)
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return data.removesuffix(b"\x1a")
+    return data[:-1] if data.endswith(b"\x1a") else data
 
 
-def _unpacked(stream: IO[bytes], name: str, max_bytes: int | None, size: int) -> bytes:
+def _unpacked(stream: IO[bytes], name: str, max_bytes: int | None, size: int) -> bytearray:
     limit = max_bytes or DEFAULT_MAX_BYTES
     too_large = LimitError(f"{name}: larger than the limit of {limit:,} bytes; raise it with --max-bytes")
     if size > limit:
@@ -56,15 +55,16 @@ def _unpacked(stream: IO[bytes], name: str, max_bytes: int | None, size: int) ->
     pieces: Iterable[bytes] = itertools.chain([first], iter(lambda: stream.read(_READ), b""))
     if first.startswith(_GZIP):
         pieces = _inflated(pieces, name, guard=max_bytes is None)
-    text = io.BytesIO()
+    text = bytearray()
     try:
         for piece in pieces:
-            if text.write(piece) and text.tell() > limit:
+            text += piece
+            if len(text) > limit:
                 raise too_large
     except zlib.error as error:
-        line = text.getvalue().count(b"\n") + 1
+        line = text.count(b"\n") + 1
         raise bad_line(name, line, f"the gzip stream is truncated or damaged ({error})") from error
-    return text.getvalue()
+    return text
 
 
 def _inflated(pieces: Iterable[bytes], name: str, guard: bool) -> Iterator[bytes]:
@@ -90,7 +90,7 @@ def _inflated(pieces: Iterable[bytes], name: str, guard: bool) -> Iterator[bytes
         raise zlib.error("it ends early")
 
 
-def _utf8(data: bytes, name: str) -> bytes:
+def _utf8(data: bytearray, name: str) -> bytearray:
     """Legacy code pages pass as they are: they can only matter in comments and names."""
     encoding = next((value for mark, value in _MARKS.items() if data.startswith(mark)), None)
     head = data[:200]
@@ -98,8 +98,10 @@ def _utf8(data: bytes, name: str) -> bytes:
         encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
     if encoding:
         try:
-            data = data.decode(encoding).encode()
+            data = bytearray(data.decode(encoding), "utf-8")
         except UnicodeDecodeError as error:
             line = data[: error.start].count(b"\n") + 1
             raise bad_line(name, line, f"the file starts as {encoding}, but is damaged or binary") from error
-    return data.removeprefix(codecs.BOM_UTF8)
+    if data.startswith(codecs.BOM_UTF8):
+        del data[: len(codecs.BOM_UTF8)]
+    return data

@@ -2,7 +2,9 @@
 
 import io
 import textwrap
+from collections import deque
 from collections.abc import Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ from numpy.typing import NDArray
 from expcc.errors import printable
 from expcc.model import Indices, Model
 
-_LINES_AT_ONCE = 2**19
+_LINES_AT_ONCE, _AHEAD = 2**17, 2
 
 
 class Pick(NamedTuple):
@@ -28,12 +30,22 @@ Column = str | NDArray[Any] | pl.Series | Pick
 def emit(stream: IO[bytes], *columns: Column, end: str = "\n") -> None:
     """Write the columns side by side, a space apart. A string is the same on every line."""
     count = next(len(c.at if isinstance(c, Pick) else c) for c in columns if not isinstance(c, str))
-    for start in range(0, count, _LINES_AT_ONCE):
+
+    def lines(start: int) -> memoryview:
         part = slice(start, min(count, start + _LINES_AT_ONCE))
         frame = pl.DataFrame({str(i): _slice(column, part) for i, column in enumerate(columns)})
         text = io.BytesIO()  # through Python, so that a failed write is an ordinary OSError
         frame.write_csv(text, separator=" ", line_terminator=end, include_header=False, quote_style="never")
-        stream.write(text.getbuffer())
+        return text.getbuffer()
+
+    # The next parts are formatted while one is written.
+    with ThreadPoolExecutor(_AHEAD) as threads:
+        waiting: deque[Future[memoryview]] = deque()
+        for start in range(0, count, _LINES_AT_ONCE):
+            waiting.append(threads.submit(lines, start))
+            if len(waiting) > _AHEAD:
+                stream.write(waiting.popleft().result())
+        stream.writelines(part.result() for part in waiting)
 
 
 def _slice(column: Column, part: slice) -> Any:

@@ -13,9 +13,10 @@ _EXACT_SCALES = (0.25, 0.5, 1.0, 2.0, 4.0)  # their products are exact, and near
 
 def name_arguments(model: Model) -> Model:
     """Name each long or badly scaled entry of an exponential cone, so that no new row copies it."""
-    size = abs(model.exp.matrix.data)
     chosen = model.exp.lengths > _LONGEST_COPIED
-    chosen[np.repeat(np.arange(len(chosen)), model.exp.lengths)[(size > _TAME) | (size < 1 / _TAME)]] = True
+    short = model.exp[~chosen]
+    size = abs(short.matrix.data)
+    chosen[np.repeat(np.flatnonzero(~chosen), short.lengths)[(size > _TAME) | (size < 1 / _TAME)]] = True
     model, exp = name(model, model.exp, chosen, nonnegative=np.arange(len(chosen)) % 3 < 2)
     return replace(model, exp=exp)
 

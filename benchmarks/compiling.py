@@ -32,34 +32,33 @@ expcc.write(model, sys.argv[2])
 """
 
 
-def measure(command: list[str | Path], repeats: int = 1) -> tuple[float, float]:
-    """The median seconds from start to exit, and the peak memory in bytes."""
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        process = subprocess.Popen(command)
-        _, status, usage = os.wait4(process.pid, 0)
-        times.append(time.perf_counter() - started)
-        assert status == 0, command
-    return statistics.median(times), usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+def measure(*command: str | Path) -> tuple[float, float]:
+    """The seconds from start to exit, and the peak memory in bytes."""
+    started = time.perf_counter()
+    process = subprocess.Popen(command)
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, command
+    return time.perf_counter() - started, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
 def sizes(folder: Path, counts: list[int], repeats: int) -> None:
-    heading(["cones", "MB", "output", "seconds", "ratio to MOSEK", "peak memory over input size"])
+    """The commands take turns, so that a drift in the machine's speed touches all alike."""
+    heading(["cones", "MB", "command", "seconds", "ratio to MOSEK", "peak memory over input size"])
     for cones in counts:
         subprocess.run([sys.executable, "-c", MAKE, str(cones), model := folder / "in.cbf"], check=True)
-        size, runs = model.stat().st_size, repeats if cones <= 100_000 else 1
-        peer, _ = measure([sys.executable, "-c", MOSEK, model, folder / "out.cbf"], runs)
-        settings = {
-            f"{kind}, log -N 1": (kind, "--method", "log", "-N", "1") for kind in ("cbf", "mps", "lp")
-        }
-        for label, (kind, *options) in (
-            settings | ({"mps, default": ("mps",)} if cones == 100_000 else {})
-        ).items():
-            seconds, memory = measure(
-                [*EXPCC, model, *options, "-o", output := folder / f"out.{kind}"], runs if options else 1
-            )
-            output.unlink()
+        commands: dict[str, tuple[str | Path, ...]] = {"MOSEK, to cbf": (sys.executable, "-c", MOSEK, model)}
+        for kind in ("cbf", "mps", "lp"):
+            commands[f"log -N 1, to {kind}"] = (*EXPCC, model, "--method", "log", "-N", "1", "-o")
+        if cones == 100_000:
+            commands["default, to mps"] = (*EXPCC, model, "-o")
+        runs: dict[str, list[tuple[float, float]]] = {label: [] for label in commands}
+        for _ in range(repeats if cones <= 100_000 else 1):
+            for label, command in commands.items():
+                runs[label].append(measure(*command, output := folder / f"out.{label.split()[-1]}"))
+                output.unlink()
+        size, peer = model.stat().st_size, statistics.median(seconds for seconds, _ in runs["MOSEK, to cbf"])
+        for label, results in runs.items():
+            seconds, memory = map(statistics.median, zip(*results, strict=True))
             row(
                 f"{cones:,}",
                 f"{size / 1e6:.0f}",
@@ -73,12 +72,13 @@ def sizes(folder: Path, counts: list[int], repeats: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cones", type=int, nargs="*", default=[10_000, 100_000, 1_000_000])
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         sizes(folder := Path(name), arguments.cones, arguments.repeats)
         sample = Path(__file__).parents[1] / "samples" / "packing.cbf"
-        print(f"\na small file: {measure([*EXPCC, sample, '-o', folder / 'small.mps'], 5)[0]:.2f} s")
+        small = statistics.median(measure(*EXPCC, sample, "-o", folder / "small.mps")[0] for _ in range(5))
+        print(f"\na small file: {small:.2f} s")
         if corpus := os.environ.get("EXPCC_CORPUS"):
             batch: list[str | Path] = [
                 *EXPCC,
@@ -87,7 +87,7 @@ def main() -> None:
                 "--out-dir",
                 folder / "batch",
             ]
-            one, two = (measure([*batch, "-j", jobs])[0] for jobs in "12")
+            one, two = (measure(*batch, "-j", jobs)[0] for jobs in "12")
             print(f"the corpus: {one:.1f} s with -j 1, {two:.1f} s with -j 2, a speed-up of {one / two:.2f}")
 
 

@@ -36,8 +36,8 @@ def dive(search: Search, point: Vector) -> None:
         if (chosen := _best_fit(model, needs, clock)) is None:
             return
         left_out = np.flatnonzero((needs > 0) & (chosen < 0.5))
-        if search.ledger.point is None or not len(left_out) or clock.expired:
-            search.polish(chosen)
+        search.polish(chosen)
+        search.ledger.report()
         if not len(left_out) or search.is_over:
             return
         upper = model.upper.copy()
@@ -45,7 +45,6 @@ def dive(search: Search, point: Vector) -> None:
         model = replace(model, upper=upper)
         answer = solve_continuous(model, clock, search.ledger.target, attempts=1)
         if answer.point is None or clock.expired or answer.bound >= search.ledger.value:
-            search.polish(chosen)
             return
         point = answer.point
 

@@ -1,5 +1,7 @@
 """The command line: options and printing only. Nothing heavy is imported until a command runs."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -12,8 +14,13 @@ from expcc.cli import screen
 from expcc.cli.app import app
 from expcc.cli.exits import FAILED, USAGE, explain
 
+_OBJECTS_PER_COLLECTION = 200_000
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    # Collecting during the imports, and once more at exit, would take a third of a small compile.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
     previous = signal.signal(signal.SIGTERM, _like_ctrl_c)
     try:
         code = app.main(arguments, prog_name="expcc", standalone_mode=False)

@@ -34,9 +34,9 @@ def on_scip(path: str, limit: float) -> float | str:
 def on_highs(path: str, limit: float) -> float | str:
     model = highspy.Highs()
     model.silent()
+    model.readModel(path)
     for name, value in {"time_limit": limit, "mip_rel_gap": SOLVER_GAP, "threads": 1}.items():
         model.setOptionValue(name, value)
-    model.readModel(path)
     model.run()
     status = model.modelStatusToString(model.getModelStatus()).lower()
     return model.getObjectiveValue() if status == "optimal" else status

@@ -9,14 +9,16 @@ from expcc.model import EQUAL, Model, Rows, SecondOrder, Vector
 def exp_violations(triples: Vector) -> Vector:
     """The least relative move that puts each (x, y, z) in the cone: raise x, lower z, or go to the face.
 
-    A large x does not excuse an error in z: (1e9, 1, z) would otherwise pass with z off by 1000.
+    A large entry does not excuse an error in a small one: (1e9, 1, z) would otherwise pass with z off
+    by 1000, and (1, 1e7, z) with x off by a factor of 100.
     """
     x, y, z = triples.reshape(-1, 3).T
     size = np.maximum(1.0, np.maximum(abs(y), abs(z)))
+    x_size = np.maximum(abs(x), np.minimum(size, tolerances.RATIO_LIMIT))
     with np.errstate(all="ignore"):
-        raise_x = np.where(y > 0, y * np.exp(z / y) - x, np.inf) / np.maximum(size, abs(x))
+        raise_x = np.where(y > 0, y * np.exp(z / y) - x, np.inf) / x_size
         lower_z = np.where((y > 0) & (x > 0), z - y * (np.log(x) - np.log(y)), np.inf) / size
-    to_face = np.maximum.reduce([abs(y), z, -x]) / size
+    to_face = np.maximum(np.maximum(abs(y), z) / size, -x / x_size)
     return np.maximum(0.0, np.minimum.reduce([raise_x, lower_z, to_face]))
 
 

@@ -18,6 +18,8 @@ from tests.helpers import one_cone
         ((5, -1e-3, -1), False),
         ((0, 1, -800), True),
         ((1e9, 1, 800), False),
+        ((1, 1e7, -1.5e8), False),
+        ((-50, 0, -1e9), False),
         ((1e9, 1, math.log(1e9) + 1e-3), False),
     ],
 )

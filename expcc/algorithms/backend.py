@@ -1,7 +1,8 @@
 """Choose a solver, hand it a model in the form that it needs, and move on if its licence refuses."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from expcc.passes.naming import plain_cones
 from expcc.passes.scaling import Scaling, keep_small_entries
 from expcc.solvers import SOLVERS, Solver
 from expcc.solvers.base import LicenceError, Outcome, Request, Session, Settings, Shape
+
+T = TypeVar("T")
 
 
 def eligible(name: str, open_solvers: Sequence[str], integers: bool, **needs: bool) -> list[Solver]:
@@ -34,6 +37,7 @@ class Backend:
         self.settings = Settings(options.threads, options.verbose, options.solver_options, shape)
         self._session: Session | None = None
         self._reason = ""
+        self._failure: Exception | None = None
 
     @property
     def solver(self) -> Solver:
@@ -62,6 +66,8 @@ class Backend:
                 self._reason = f", since {error.cause}"
                 self.solvers, self._session, self.used = self.solvers[1:], None, False
                 continue
+            if self._failure:
+                raise self._failure
             self._announce()
             point = None if outcome.point is None else self._true_point(outcome.point)
             return Outcome(outcome.verdict, point, outcome.bound * self.scaling.objective)
@@ -75,20 +81,34 @@ class Backend:
         def should_stop(bound: float) -> bool:
             if not self.used and bound > -np.inf:  # the licence has accepted the model
                 self._announce()
-            return request.should_stop(bound * self.scaling.objective)
+            return self._failure is not None or request.should_stop(bound * self.scaling.objective)
 
-        start, separate = request.start, request.separate
+        def separate(point: Vector) -> Rows:
+            assert request.separate
+            return self._solver_rows(request.separate(self._true_point(point)))
+
+        start = request.start
         return replace(
             request,
             start=None
             if start is None or len(start) != session.model.width
             else start / self.scaling.columns,
-            should_stop=should_stop,
+            should_stop=self._guarded(should_stop, True),
             on_point=lambda point: request.on_point(self._true_point(point)),
-            separate=(lambda point: self._solver_rows(separate(self._true_point(point))))
-            if separate
-            else None,
+            separate=self._guarded(separate, Rows.stack()) if request.separate else None,
         )
+
+    def _guarded(self, callback: Callable[[Any], T], fallback: T) -> Callable[[Any], T]:
+        """A solver would swallow an exception and carry on. Stop it, and raise afterwards."""
+
+        def guarded(argument: Any) -> T:
+            try:
+                return callback(argument)
+            except Exception as error:
+                self._failure = error
+                return fallback
+
+        return guarded
 
     def _true_point(self, point: Vector) -> Vector:
         return point[: self.model.width] * self.scaling.columns

@@ -7,7 +7,8 @@ import numpy as np
 from expcc import tolerances
 from expcc.algorithms.clock import Clock
 from expcc.algorithms.continuous import solve_continuous
-from expcc.model import Affine, Model, Rows, SecondOrder, Vector
+from expcc.model import Affine, Mask, Model, Rows, SecondOrder, Vector
+from expcc.passes.exclusion import objective_row
 from expcc.verify import exp_violations, row_violations, soc_violations
 
 # The integers must move in whole steps, so their part of the ray is rounded to these fractions.
@@ -19,21 +20,22 @@ def has_improving_ray(model: Model, clock: Clock) -> bool:
     ray = solve_continuous(directions, clock, tolerances.DEFAULT_GAP).point
     if ray is None or model.cost @ ray >= 0:
         return False
-    if not model.has_integers:
-        return _is_ray(directions, ray)
-    longest = max(abs(ray[model.integer]).max(), tolerances.RAY_NOISE)
-    for denominator in _DENOMINATORS:
-        scale = longest if longest > tolerances.RAY_NOISE else 1.0
-        steps = np.round(ray / scale * denominator) / denominator * scale
-        lower, upper = (
-            np.where(model.integer, steps, 2 * bound) for bound in (directions.lower, directions.upper)
-        )
-        whole = solve_continuous(
-            replace(directions, lower=lower, upper=upper), clock, tolerances.DEFAULT_GAP
-        ).point
-        if whole is not None and _is_ray(directions, whole):
-            return True
+    # The steepest ray lies on the cones' surface, where rounding decides. One half as steep lies inside.
+    gentle = directions.with_rows(objective_row(directions, at_most=float(model.cost @ ray) / 2))
+    for steps in _whole_steps(ray, model.integer):
+        lower, upper = (np.where(model.integer, steps, 2 * end) for end in (gentle.lower, gentle.upper))
+        for among in (directions, gentle.without_objective()):
+            whole = solve_continuous(replace(among, lower=lower, upper=upper), clock, tolerances.DEFAULT_GAP)
+            if whole.point is not None and _is_ray(directions, whole.point):
+                return True
     return False
+
+
+def _whole_steps(ray: Vector, integer: Mask) -> list[Vector]:
+    longest = abs(ray[integer]).max(initial=0.0)
+    if longest <= tolerances.RAY_NOISE:
+        return [np.zeros_like(ray)]
+    return [np.round(ray / longest * parts) / parts * longest for parts in _DENOMINATORS]
 
 
 def _directions(model: Model) -> Model:

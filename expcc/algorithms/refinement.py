@@ -121,6 +121,8 @@ class Refinement:
     def _conclude_empty(self, tree: Tree) -> None:
         if self.excluded_bound < math.inf:
             self.ledger.claim_bound(tree, self.excluded_bound)
+        elif self.is_curved:  # a solver's presolve on quadratic rows is too fragile to prove this alone
+            settle(self.search)
         else:
             self.ledger.prove_infeasible()
 

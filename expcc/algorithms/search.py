@@ -59,7 +59,8 @@ class Search:
 
     def polish(self, point: Vector) -> Answer:
         """Fix the point's integers, solve the true continuous model, and offer the result."""
-        raised = raised_into_cones(self.model, self.with_helpers(point))
+        point = self.with_helpers(point)
+        raised = raised_into_cones(self.model, point)
         if (answer := self._answers.get(self._key(point))) is None:
             clock = (
                 Clock(_GRACE_SECONDS)
@@ -77,7 +78,7 @@ class Search:
             self.offer(answer)
         # A solver's own point may lean on the tolerance to look better than it is, so it comes second.
         if not answer.is_accurate or self.ledger.point is None:
-            for candidate in (raised, self.with_helpers(point)):
+            for candidate in (raised, point):
                 if self.offer(Answer(answer.verdict, candidate)):
                     break
         return answer

@@ -167,6 +167,8 @@ def _planes(options: Options, ranges: Ranges, centers: Vector) -> Plan:
     errors -= drop
     if options.N is None:
         grid = grid | _tail(low, ~ranges.low_proven, -1.0, step) | _tail(high, ~ranges.high_proven, 1.0, step)
+    if options.N is None and options.range is None:  # a window is exact at the center that it was put around
+        grid |= tangent.Grid(np.flatnonzero(~ranges.proven), np.clip(centers, low, high)[~ranges.proven])
     if chords:
         return Plan(errors, [], *tangent.chord_planes(grid))
     return Plan(errors, [], grid.cone, tangent.planes(grid.point, drop[grid.cone]))

@@ -99,6 +99,23 @@ def test_a_ray_without_an_integer_point_is_not_unbounded():
     assert expcc.solve(model).status == "infeasible"
 
 
+@pytest.mark.parametrize("options", [{}, {"method": "cutting-plane"}, {"method": "log", "N": 2}], ids=str)
+def test_a_ray_along_a_curved_cone(options):
+    """max t with t <= (k + v + 1) log((k + u + 1)/(k + v + 1)), which grows as u/e."""
+    A = [[1, 1, 0, 0], [1, 0, 1, 0], [0, 0, 0, 1]]
+    model = expcc.build(
+        [0, 0, 0, 1],
+        A,
+        [1, 1, 0],
+        [("EXP", 3)],
+        integers=[0],
+        lower=0,
+        upper=[2, *[np.inf] * 3],
+        maximize=True,
+    )
+    assert expcc.solve(model, solver="scip", **options).status == "unbounded"
+
+
 @pytest.mark.parametrize("integers", [[], [0]])
 @pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
 def test_the_logarithm_has_no_maximum(solver, integers):

@@ -1,0 +1,79 @@
+"""Run the manual's examples, page by page and in order, in a folder that holds the samples."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.helpers import ROOT, SAMPLES
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(sh|console|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e[+-]\d+)?")
+NOT_EXAMPLES = ("pip ", "python ")  # installing, testing and benchmarking
+VARYING = re.compile(r"\s*\d+\.\d s |time |solving with ")  # progress, and the solver that is at hand
+
+
+def shell(command):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    return subprocess.run(
+        command,
+        shell=True,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        env=os.environ | {"PATH": path, "PYTHONUNBUFFERED": "1"},
+    )
+
+
+def assert_same_transcript(printed, shown):
+    printed, shown = (
+        "\n".join(line for line in text.splitlines() if not VARYING.match(line)) for text in (printed, shown)
+    )
+    assert NUMBER.sub("#", printed) == NUMBER.sub("#", shown)
+    numbers = [[float(number) for number in NUMBER.findall(text)] for text in (printed, shown)]
+    assert numbers[0] == pytest.approx(numbers[1], rel=1e-6, abs=1e-8)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    shutil.copytree(SAMPLES, tmp_path / "samples")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in BLOCK.findall(page.read_text()):
+        if language == "python":
+            exec(code, names)
+        elif language == "console":
+            for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", code, re.MULTILINE):
+                assert_same_transcript(shell(command).stdout, shown)
+        else:
+            for command in code.splitlines():
+                if not command.startswith(NOT_EXAMPLES):
+                    ran = shell(command)
+                    assert ran.returncode == 0, f"{command}\n{ran.stdout}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+
+
+def test_every_json_key_is_documented(cli):
+    model, page = SAMPLES / "packing.cbf", (ROOT / "docs" / "ci.md").read_text()
+    for arguments in (
+        [model, "-o", "a.mps"],
+        [model, "--solve", "--solution", "a.sol"],
+        ["check", model, "a.sol"],
+        ["info", model],
+    ):
+        assert [key for key in json.loads(cli(*arguments, "--json").out) if f"`{key}`" not in page] == []

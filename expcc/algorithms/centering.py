@@ -16,7 +16,7 @@ from expcc.options import METHODS, PILOT_N, PILOT_SECONDS, Options
 from expcc.passes.approximate import approximate
 from expcc.passes.centers import binding_ratios, dual_weights
 from expcc.passes.presolve import fix_integers
-from expcc.passes.ranges import Ranges, Reach, assume_ranges, given_ranges
+from expcc.passes.ranges import Ranges, Reach, assume_ranges, given_ranges, ranges_at_optimum
 from expcc.passes.scaling import minimising
 from expcc.passes.sizing import make_plan
 from expcc.solvers.base import Request, Verdict
@@ -31,11 +31,14 @@ class Centers:
     source: str
     window: float = tolerances.WINDOW
     weights: Vector | None = None  # the objective's gain per unit of error in each cone
+    is_optimum: bool = False  # the model is continuous, and these are its optimum's ratios
 
     def ranges(self, reach: Reach, options: Options) -> Ranges:
         if options.range:
             return given_ranges(reach, *options.range)
         farthest = tolerances.FARTHEST_END_LINEAR if options.uses_tangents else tolerances.FARTHEST_END_SOC
+        if self.is_optimum:
+            return ranges_at_optimum(reach, self.ratios, farthest)
         return assume_ranges(reach, self.ratios, self.window, farthest)
 
     def for_schemes(self, model: Model, options: Options) -> Vector:
@@ -70,12 +73,11 @@ def _from_relaxation(model: Model, reach: Reach, run: Run) -> Centers:
     seconds = min(run.options.relaxation_time, _TIME_SHARE * run.clock.remaining)
     answer = _solve_true(model, Clock(seconds, run.clock))
     if answer.verdict is Verdict.OPTIMAL and answer.point is not None and answer.exp_duals is not None:
-        is_final = answer.is_solved and not model.has_integers
         return Centers(
             binding_ratios(model, answer.point, answer.exp_duals),
             "relaxation",
-            tolerances.WINDOW_AT_OPTIMUM if is_final else tolerances.WINDOW,
-            dual_weights(model, answer.point, answer.exp_duals),
+            weights=dual_weights(model, answer.point, answer.exp_duals),
+            is_optimum=answer.is_solved and not model.has_integers,
         )
     cause = _FAILURES.get(answer.verdict, "could not be solved")
     if run.clock.interrupted:

@@ -12,28 +12,25 @@ from expcc.formats.typed_text import parse_number, plain_text
 from expcc.model import Vector
 
 _PLAIN = re.compile(r"[0-9.eE+\- ]*")
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*|^sep=.*")  # a spreadsheet's #N/A or #DIV/0! is a bad value
 
 
 def read_samples(path: str, rows: int | None = None, max_bytes: int | None = None) -> tuple[Vector, Vector]:
     """The features and the 0/1 labels of the first `rows` samples."""
     name = display_name(path)
-    numbered = enumerate(plain_text(path, max_bytes).split("\n"), 1)
-    lines = [
-        (n, line)
-        for n, line in numbered
-        if line.strip(' \t,;"') and not line.lstrip().startswith(("#", "sep="))
-    ]
+    bare = (_COMMENT.sub("", line) for line in plain_text(path, max_bytes).split("\n"))
+    lines = [(n, line) for n, line in enumerate(bare, 1) if line.strip(' \t,;"')]
     if not lines:
         raise bad_line(name, 1, "the file is empty; expected a label and features on each line")
-    separator = next((mark for mark in ";,\t" if mark in lines[-1][1].partition("#")[0].strip()), " ")
-    if not any(re.match(r"[+-]?\.?\d", cell) for cell in _cells(*lines[0], separator, name)[:1]):
+    separator = next((mark for mark in ";,\t" if mark in lines[-1][1].strip()), " ")
+    if not any(re.match(r"[+-]?\.?\d|#", cell) for cell in _cells(*lines[0], separator, name)[:1]):
         lines = lines[1:]
     if not lines or len(lines) < (rows or 0):
         raise InputError(f"{name}: expected {rows or 'some'} samples, but the file has {len(lines)}")
 
     table: list[Vector] = []
     for n, line in itertools.islice(lines, rows):
-        cells = _cells(n, line.partition("#")[0], separator, name)
+        cells = _cells(n, line, separator, name)
         if len(cells) < 2 or (table and len(cells) != len(table[0])):
             expected = f"{len(table[0])} values, as on the lines before" if table else "a label and a feature"
             raise bad_line(name, n, f"expected {expected}, not {len(cells)}", line)

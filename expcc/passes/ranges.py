@@ -1,6 +1,6 @@
 """Where each exponential cone's z/y can lie, and on which range an approximation must be accurate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class Ranges:
     high: Vector
     low_proven: Mask
     high_proven: Mask
+    center_freedom: float = tolerances.CENTER_FREEDOM  # how far the center of an assumed range may move
 
     @property
     def proven(self) -> Mask:
@@ -52,7 +53,7 @@ def find_reach(model: Model, box: Box) -> Reach:
     return Reach(np.where(on_face, 0.0, low), np.where(on_face, 0.0, high), y_low == 0, np.isinf(x_high))
 
 
-def assume_ranges(reach: Reach, center: Vector, window: float, farthest: float) -> Ranges:
+def assume_ranges(reach: Reach, center: Vector, window: float, farthest: Vector | float) -> Ranges:
     """Keep each proven end that is near enough to the center; assume the window's for the others."""
     limit = tolerances.RATIO_LIMIT
     anchor = np.clip(np.clip(center, reach.low, reach.high), -limit, limit)
@@ -61,6 +62,14 @@ def assume_ranges(reach: Reach, center: Vector, window: float, farthest: float) 
     low = np.where(low_proven, reach.low, np.maximum(anchor - window, -limit))
     high = np.where(high_proven, reach.high, np.minimum(anchor + window, limit))
     return Ranges(low, high, low_proven, high_proven)
+
+
+def ranges_at_optimum(reach: Reach, center: Vector, farthest: float) -> Ranges:
+    """A scheme that is exact at the optimum keeps it, so a range that cannot be proven may be narrow."""
+    window = tolerances.WINDOW_AT_OPTIMUM
+    proven = assume_ranges(reach, center, window, farthest).proven
+    ranges = assume_ranges(reach, center, window, np.where(proven, farthest, window))
+    return replace(ranges, center_freedom=0.0)
 
 
 def given_ranges(reach: Reach, low: float, high: float) -> Ranges:

@@ -121,7 +121,7 @@ def _smallest(options: Options, touches_face: Mask, ranges: Ranges, centers: Vec
     eps = options.accuracy * (1 - tolerances.LIFTING_SHARE * (options.target == "linear"))
     freedom = np.zeros(len(centers))
     if options.method == "auto" and options.center is None:
-        freedom = np.where(ranges.proven | bool(options.range), np.inf, tolerances.CENTER_FREEDOM)
+        freedom = np.where(ranges.proven | bool(options.range), np.inf, ranges.center_freedom)
     limit = np.maximum(tolerances.CENTER_LIMIT, abs(centers))
     least, most = np.maximum(centers - freedom, -limit), np.minimum(centers + freedom, limit)
     # Where the method has the choice, a cone that can switch off must be exact there.

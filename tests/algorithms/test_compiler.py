@@ -85,3 +85,11 @@ def test_a_large_relaxation_is_stopped_at_its_budget():
 def test_refusals(options, cause):
     with pytest.raises(expcc.LimitError, match=cause):
         expcc.compile(PACKING, **options)
+
+
+@pytest.mark.parametrize("side", ["outer", "inner"])
+def test_a_continuous_optimum_is_kept_exactly(side):
+    """min exp(z) - 20 z, where only the lower end of z is proven."""
+    model = one_cone([-np.inf, 1, -3], [np.inf, 1, np.inf], (1, 0, -20), maximize=False)
+    result = expcc.solve(model, side=side, eps=1e-2, solver="clarabel")
+    assert result.approximate_objective == pytest.approx(20 - 20 * np.log(20), rel=1e-7)

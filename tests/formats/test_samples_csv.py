@@ -37,6 +37,8 @@ def test_spellings(tmp_path, data):
         (TEXT + "1,2\n", ":4: expected 3 values"),
         (TEXT + "2,2,2\n", ":4: expected the label"),
         (TEXT + "1,nan,2\n", ":4: .*finite"),
+        (TEXT + "#N/A,1,2\n", ":4: .*finite.*#N/A"),
+        ("1,2,#DIV/0!\n", ":1: .*finite"),
         (TEXT + "-1,1,2\n", ":4: .*two classes"),
     ],
 )

@@ -19,10 +19,10 @@ SLOW = 5.0  # ratios count only instances that take the baseline this many secon
 # with most of the paper's second-order cones.
 SIZES = {
     "large": {
-        "packing binary": (100, 20),
+        "packing binary": (100, 12),
         "packing mixed": (120, 35),
-        "covering binary": (50, 12),
-        "covering mixed": (110, 25),
+        "covering binary": (50, 10),
+        "covering mixed": (120, 28),
     },
     "small": {
         "packing binary": (60, 5),

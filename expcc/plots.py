@@ -37,7 +37,7 @@ def plot_methods(path: str, methods: Sequence[Options], kinds: Sequence[str]) ->
     for axes, kind in zip(figure.subplots(1, len(kinds), squeeze=False)[0], kinds, strict=True):
         (_draw_errors if kind == "error" else _draw_sizes)(axes, methods)
         axes.grid(alpha=0.3)
-        axes.legend(fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2, frameon=False)
+        _add_legend(axes)
     _save(figure, path)
 
 
@@ -52,7 +52,7 @@ def plot_progress(path: str, result: SolveResult) -> None:
     axes.set(xlabel="seconds", ylabel="objective", title=result.status + gap, xlim=(0, None))
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.grid(alpha=0.3)
-    axes.legend()
+    _add_legend(axes)
     _save(figure, path)
 
 
@@ -103,6 +103,11 @@ def _draw_sizes(axes: Any, methods: Sequence[Options]) -> None:
     axes.yaxis.set_major_formatter("{x:g}")
     axes.set(xlabel="accuracy (--eps)", ylabel="second-order cones, or rows for tangent")
     axes.set_title("Size needed on z/y in {:g}:{:g}".format(*methods[0].range or ()))
+
+
+def _add_legend(axes: Any) -> None:
+    """Below the axes, where it hides no curve."""
+    axes.legend(fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2, frameon=False)
 
 
 def _style(index: int) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """How far the optimum of a compiled file is from the published one: SOC rows on SCIP, linear rows on HiGHS.
 
-Each solver reads the MPS file itself, with its default settings and a gap of 1e-6.
+Each solver reads the MPS file itself, with its default settings and a gap of 1e-6. SCIP also gets the Ipopt
+option without which it crashes on large models.
 """
 
 import argparse
@@ -14,6 +15,7 @@ import pyscipopt
 from common import PUBLISHED_TOLERANCE, heading, name_of, published, row
 
 import expcc
+from expcc.solvers.scip import IPOPT_OPTIONS
 
 SETTINGS = [(target, side) for target in ("soc", "linear") for side in ("outer", "inner")]
 NEAR, SOLVER_GAP = 1e-3, 1e-6
@@ -23,7 +25,9 @@ def on_scip(path: str, limit: float) -> float | str:
     model = pyscipopt.Model()
     model.hideOutput()
     model.readProblem(path)
-    model.setParams({"limits/time": limit, "limits/gap": SOLVER_GAP})
+    model.setParams(
+        {"limits/time": limit, "limits/gap": SOLVER_GAP, "nlpi/ipopt/optfile": str(IPOPT_OPTIONS)}
+    )
     try:
         model.optimize()
     except Exception:  # PySCIPOpt has no narrower kind

@@ -1,6 +1,9 @@
 """Public files, from the folder in EXPCC_CORPUS. benchmarks/corpus.py solves all of them."""
 
+import json
 import re
+import subprocess
+import sys
 
 import pytest
 
@@ -54,3 +57,12 @@ def test_scip_reaches_the_published_optimum_from_our_file(tmp_path, name, suffix
 def test_open_solvers_prove_the_published_optimum(open_solvers_only, name):
     path, optimum = corpus_file(name)
     assert_right(expcc.solve(path, threads=1), optimum, tolerance=PUBLISHED_TOLERANCE)
+
+
+def test_scip_survives_a_large_nonlinear_model():
+    """Without solvers/ipopt.opt, SCIP corrupts its heap here, so it runs in a process of its own."""
+    path, optimum = corpus_file("mra02")
+    options = ["--solve", "--solver", "scip", "--method", "native", "--time-limit", "8", "--json", "-q"]
+    ran = subprocess.run([sys.executable, "-m", "expcc", path, *options], capture_output=True, timeout=90)
+    assert ran.returncode >= 0, ran.stderr
+    assert json.loads(ran.stdout)["objective"] >= optimum * (1 - PUBLISHED_TOLERANCE)

@@ -1,7 +1,9 @@
 """SCIP, through PySCIPOpt: linear, quadratic and nonlinear rows, integers, and lazy cuts."""
 
+import contextlib
 import weakref
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -42,6 +44,7 @@ _EVENTS = (
     | SCIP_EVENTTYPE.PRESOLVEROUND
 )
 _LAST = -5_000_000  # a priority after integrality and all other constraints
+IPOPT_OPTIONS = Path(__file__).with_name("ipopt.opt")
 _NO_RESTARTS = {"presolving/maxrestarts": 0}
 _TUNING: dict[Shape | None, dict[str, Any]] = {
     "sparse": {**_NO_RESTARTS, "separating/aggregation/maxroundsroot": 5, "separating/aggregation/freq": 0},
@@ -69,6 +72,8 @@ class ScipSession(Session):
         scip = self.scip = pyscipopt.Model()
         scip.hideOutput(not settings.verbose)
         scip.setParam("misc/catchctrlc", False)
+        with contextlib.suppress(KeyError):  # SCIP can be built without Ipopt
+            scip.setParam("nlpi/ipopt/optfile", str(IPOPT_OPTIONS))
         columns = zip(
             model.lower.tolist(), model.upper.tolist(), model.cost.tolist(), model.integer, strict=True
         )

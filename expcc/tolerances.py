@@ -26,6 +26,7 @@ TIGHT_TOLERANCE_SHARE = 1e-2  # ... to this share of eps
 LIFTING_SHARE = 0.25  # of eps, spent on making SOC rows linear
 OWN_CONE_SHARE = 0.1  # of eps: the relative error in the norm of an input SOC that is made linear
 ROUNDING = 1e-14  # added to every stated error, for the arithmetic that computed it
+SENSITIVE_OBJECTIVE = 1e-2  # an estimated error past this share of the objective gets a warning
 SIZING_MARGIN = 1e-5  # of eps, kept back so that a stated error never passes it by rounding
 
 # Ranges and centers, as ratios.

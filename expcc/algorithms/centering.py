@@ -31,6 +31,7 @@ class Centers:
     source: str
     window: float = tolerances.WINDOW
     weights: Vector | None = None  # the objective's gain per unit of error in each cone
+    objective: float | None = None  # the relaxation's
     is_optimum: bool = False  # the model is continuous, and these are its optimum's ratios
 
     def ranges(self, reach: Reach, options: Options) -> Ranges:
@@ -77,6 +78,7 @@ def _from_relaxation(model: Model, reach: Reach, run: Run) -> Centers:
             binding_ratios(model, answer.point, answer.exp_duals),
             "relaxation",
             weights=dual_weights(model, answer.point, answer.exp_duals),
+            objective=model.value(answer.point),
             is_optimum=answer.is_solved and not model.has_integers,
         )
     cause = _FAILURES.get(answer.verdict, "could not be solved")

@@ -69,6 +69,7 @@ def compile_model(model: Model, run: Run) -> CompileResult:
         notes=(),
     )
     run.say(*statement.warnings(result, options, analysis.reach, plan))
+    run.say(*statement.sensitivity_warning(result, options, analysis.centers.objective))
     output = replace(output, header=statement.header(result), notes=())
     return replace(result, model=output, notes=tuple(run.notes))
 

@@ -81,6 +81,16 @@ def warnings(result: CompileResult, options: Options, reach: Reach, plan: Plan) 
         )
 
 
+def sensitivity_warning(result: CompileResult, options: Options, relaxed: float | None) -> Iterator[str]:
+    """The default accuracy is in z/y, and can be too little for an objective that is a small difference."""
+    estimate, is_default = result.objective_error_estimate, options.N is None and options.eps is None
+    if is_default and estimate and relaxed and estimate > tolerances.SENSITIVE_OBJECTIVE * abs(relaxed):
+        yield (
+            f"warning: the objective may be off by {estimate:.2g}, and the relaxation's is only "
+            f"{relaxed:.2g}; ask for more with --eps {tolerances.TIGHT_EPS:g}"
+        )
+
+
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

@@ -41,6 +41,16 @@ def test_the_estimate_is_near_the_real_loss(tmp_path):
     assert 0 <= math.log(4) - peers.highs(tmp_path / "m.lp") <= result.objective_error_estimate <= 0.02
 
 
+@pytest.mark.parametrize(
+    ("offset", "options", "warns"), [(0, {}, False), (-0.999, {}, True), (-0.999, {"eps": 1e-4}, False)]
+)
+def test_a_sensitive_objective_gets_a_warning(offset, options, warns):
+    """The optimum is log(e) + offset, so an error of 1e-4 in z/y is a tenth of the smaller one."""
+    model = one_cone([0.1, 1, -2], [math.e, 1, 2], offset=offset)
+    notes = expcc.compile(model, target="linear", **options).notes
+    assert any("ask for more with --eps" in note for note in notes) == warns
+
+
 @pytest.mark.parametrize("source", ["best-scale", "solution"])
 def test_centers_at_the_optimum_make_one_cone_exact(tmp_path, source):
     expcc.write(solved := expcc.solve(PACKING), tmp_path / "a.sol")

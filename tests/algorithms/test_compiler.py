@@ -46,7 +46,7 @@ def test_the_estimate_is_near_the_real_loss(tmp_path):
 )
 def test_a_sensitive_objective_gets_a_warning(offset, options, warns):
     """The optimum is log(e) + offset, so an error of 1e-4 in z/y is a tenth of the smaller one."""
-    model = one_cone([0.1, 1, -2], [math.e, 1, 2], offset=offset)
+    model = one_cone([0.1, 1, -2], [math.e, 1, 2], constant=offset)
     notes = expcc.compile(model, target="linear", **options).notes
     assert any("ask for more with --eps" in note for note in notes) == warns
 

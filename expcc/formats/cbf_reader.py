@@ -120,20 +120,21 @@ def _entries(
     frame = table.read(fields, int(table.item.header[0]))
     where: list[Indices] = []
     for field in indices:
-        index, size = _joined(frame.drop_in_place(field)), sizes[field]
-        span = f"from 0 to {size - 1}" if size else "but the model has none"
-        table.refuse((index < 0) | (index >= size), f"index out of range: expected a {field} {span}")
-        where.append(index.astype(np.int32 if size < 2**31 else np.int64))
-    values = _joined(frame["value"]) if "value" in fields else np.zeros(0)
+        index, size = frame.drop_in_place(field), sizes[field]
+        if (outside := (index < 0) | (index >= size)).any():
+            span = f"from 0 to {size - 1}" if size else "but the model has none"
+            table.refuse(outside.to_numpy(), f"index out of range: expected a {field} {span}")
+        where.append(_joined(index, np.int32 if size < 2**31 else np.int64))
+    values = _joined(frame["value"], np.float64) if "value" in fields else np.zeros(0)
     table.refuse(~np.isfinite(values), "expected a finite number")
     if len(where) == 1:
         _refuse_repeats(table, where[0])
     return where, values
 
 
-def _joined(column: pl.Series) -> np.ndarray:
+def _joined(column: pl.Series, dtype: type) -> np.ndarray:
     """Several times as fast as `to_numpy` on a column of many chunks."""
-    return np.concatenate([chunk.to_numpy() for chunk in column.get_chunks()])
+    return np.concatenate([chunk.to_numpy() for chunk in column.get_chunks()], dtype=dtype)
 
 
 def _refuse_repeats(table: Table, positions: Indices) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from expcc import tolerances
-from expcc.model import Model, SecondOrder
+from expcc.model import Model, Rows, SecondOrder
 from expcc.options import Options
 from expcc.passes.bounds import rows_to_bounds
 from expcc.passes.linearize import linearize, split_depth
@@ -17,6 +17,12 @@ from expcc.schemes import polygon
 
 def approximate(model: Model, plan: Plan, options: Options) -> Model:
     model = name_arguments(model)
+    # The model's own rows are most of the nonzeros. Set aside, they are copied only once.
+    added = _replace_cones(replace(model, rows=Rows.stack()), plan, options)
+    return replace(added, rows=Rows.stack(model.rows, added.rows))
+
+
+def _replace_cones(model: Model, plan: Plan, options: Options) -> Model:
     triples, own, inner = model.exp, model.soc, options.chosen_side == "inner"
     model = without_exp(model)
     if options.target == "linear":

@@ -22,7 +22,7 @@ SIZES = {
         "packing binary": (100, 12),
         "packing mixed": (120, 35),
         "covering binary": (50, 10),
-        "covering mixed": (120, 28),
+        "covering mixed": (110, 25),
     },
     "small": {
         "packing binary": (60, 5),

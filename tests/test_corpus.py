@@ -3,13 +3,12 @@
 import json
 import re
 import subprocess
-import sys
 
 import pytest
 
 import expcc
 from tests import peers
-from tests.helpers import PUBLISHED_TOLERANCE, assert_right, corpus, corpus_file
+from tests.helpers import PUBLISHED_TOLERANCE, assert_right, command, corpus, corpus_file
 
 
 def files(*folders):
@@ -63,6 +62,6 @@ def test_scip_survives_a_large_nonlinear_model():
     """Without solvers/ipopt.opt, SCIP corrupts its heap here, so it runs in a process of its own."""
     path, optimum = corpus_file("mra02")
     options = ["--solve", "--solver", "scip", "--method", "native", "--time-limit", "8", "--json", "-q"]
-    ran = subprocess.run([sys.executable, "-m", "expcc", path, *options], capture_output=True, timeout=90)
+    ran = subprocess.run(command(path, *options), capture_output=True, timeout=90)
     assert ran.returncode >= 0, ran.stderr
     assert json.loads(ran.stdout)["objective"] >= optimum * (1 - PUBLISHED_TOLERANCE)

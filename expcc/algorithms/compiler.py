@@ -68,8 +68,7 @@ def compile_model(model: Model, run: Run) -> CompileResult:
         written=Size.of(output),
         notes=(),
     )
-    run.say(*statement.warnings(result, options, analysis.reach, plan))
-    run.say(*statement.sensitivity_warning(result, options, analysis.centers.objective))
+    run.say(*statement.warnings(result, options, analysis.reach, plan, analysis.centers.objective))
     output = replace(output, header=statement.header(result), notes=())
     return replace(result, model=output, notes=tuple(run.notes))
 

@@ -48,7 +48,9 @@ def header(result: CompileResult) -> tuple[str, ...]:
     return f"Written by expcc {__version__}. The original variables come first, in order.", *lines
 
 
-def warnings(result: CompileResult, options: Options, reach: Reach, plan: Plan) -> Iterator[str]:
+def warnings(
+    result: CompileResult, options: Options, reach: Reach, plan: Plan, relaxed: float | None
+) -> Iterator[str]:
     promised = options.accuracy if options.N is None else result.max_error
     if plan.roots and result.tolerance_error > max(promised, tolerances.TIGHT_EPS):
         yield (
@@ -79,10 +81,7 @@ def warnings(result: CompileResult, options: Options, reach: Reach, plan: Plan) 
             f"warning: coefficients run from {least:.2g} to {most:.2g}; solvers may drop those up to "
             f"{tolerances.SMALLEST_COEFFICIENT:g} and refuse those from {tolerances.LARGEST_COEFFICIENT:g}"
         )
-
-
-def sensitivity_warning(result: CompileResult, options: Options, relaxed: float | None) -> Iterator[str]:
-    """The default accuracy is in z/y, and can be too little for an objective that is a small difference."""
+    # The default accuracy is in z/y, and can be too little for an objective that is a small difference.
     estimate, is_default = result.objective_error_estimate, options.N is None and options.eps is None
     if is_default and estimate and relaxed and estimate > tolerances.SENSITIVE_OBJECTIVE * abs(relaxed):
         yield (

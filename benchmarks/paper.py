@@ -11,7 +11,7 @@ import numpy as np
 from common import claims_solved, geometric_mean, heading, row, solve
 
 import expcc
-from expcc.families import knapsack
+from expcc.families.paper import knapsack
 
 Record = dict[str, Any]
 SLOW = 5.0  # ratios count only instances that take the baseline this many seconds

@@ -19,8 +19,8 @@ from expcc.errors import (
 
 if TYPE_CHECKING:
     from expcc.api import check, compile, read, solve, write
-    from expcc.conic import build
     from expcc.model import Model
+    from expcc.model.conic import build
     from expcc.results import CheckResult, CompileResult, Progress, SolveResult
 
 __all__ = [
@@ -34,7 +34,7 @@ def __getattr__(name: str) -> Any:
     """Import on first use, so that `expcc --help` loads neither numpy nor a solver."""
     if name not in __all__:
         raise AttributeError(f"module 'expcc' has no attribute {name!r}")
-    return getattr(importlib.import_module("expcc.conic" if name == "build" else "expcc.api"), name)
+    return getattr(importlib.import_module("expcc.model.conic" if name == "build" else "expcc.api"), name)
 
 
 def __dir__() -> list[str]:

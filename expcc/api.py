@@ -7,16 +7,16 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from expcc.algorithms.clock import Clock
-from expcc.algorithms.compiler import compile_model, write_model
-from expcc.algorithms.run import Run
+from expcc.compiler.pipeline import compile_model, write_model
 from expcc.errors import InputError, UsageError
-from expcc.formats.cbf_reader import read_cbf
+from expcc.formats.cbf.reader import read_cbf
 from expcc.formats.sink import guard_outputs, open_output
 from expcc.formats.solution import read_solution, write_solution
 from expcc.model import Model
 from expcc.options import Options
 from expcc.results import CheckResult, CompileResult, Progress, SolveResult
+from expcc.runtime.clock import Clock
+from expcc.runtime.context import Context
 
 Path = str | os.PathLike[str]
 
@@ -72,8 +72,8 @@ def write(what: Model | CompileResult | SolveResult, path: Path, *, format: str 
 
 def compile(model: Model | Path, **options: Unpack[Keywords]) -> CompileResult:
     """Replace every exponential cone by second-order cones or linear rows."""
-    run = Run(Options.parse(options).for_compile(), Clock())
-    return compile_model(_model(model, run.options), run)
+    context = Context(Options.parse(options).for_compile(), Clock())
+    return compile_model(_model(model, context.options), context)
 
 
 def solve(
@@ -83,24 +83,24 @@ def solve(
 
     At the time limit, and on Ctrl-C, this returns the best that is known.
     """
-    from expcc.algorithms.solve import solve_model
+    from expcc.search.solve import solve_model
 
     parsed = Options.parse(options)
-    run = Run(parsed, Clock(parsed.time_limit), on_progress=on_progress or (lambda progress: None))
-    return solve_model(_model(model, parsed), run)
+    context = Context(parsed, Clock(parsed.time_limit), on_progress=on_progress or (lambda progress: None))
+    return solve_model(_model(model, parsed), context)
 
 
 def check(
     model: Model | Path, point: ArrayLike | Path, *, repair: bool = False, **options: Unpack[Keywords]
 ) -> CheckResult:
     """Judge an array of values, or a solver's solution file. The options are those of the compile."""
-    from expcc.algorithms.check import check_point
+    from expcc.inspection.check import check_point
 
-    run = Run(Options.parse(options).for_compile(), Clock())
-    model = _model(model, run.options)
+    context = Context(Options.parse(options).for_compile(), Clock())
+    model = _model(model, context.options)
     if isinstance(point, str | os.PathLike):
         return check_point(
-            model, read_solution(_name(point), model.width, run.options.max_bytes), run, repair
+            model, read_solution(_name(point), model.width, context.options.max_bytes), context, repair
         )
     try:
         values = np.array(point, dtype=float)
@@ -108,7 +108,7 @@ def check(
         raise InputError(f"the point is not an array of numbers: {error}") from error
     if values.ndim != 1 or len(values) < model.width or not np.isfinite(values[: model.width]).all():
         raise InputError(f"the point needs a finite value for each of the {model.width} variables")
-    return check_point(model, values[: model.width], run, repair)
+    return check_point(model, values[: model.width], context, repair)
 
 
 def _model(source: Model | Path, options: Options) -> Model:

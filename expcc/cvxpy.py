@@ -8,9 +8,9 @@ from typing import Any, ClassVar, Unpack
 import numpy as np
 
 from expcc import api
-from expcc.conic import build
 from expcc.errors import require
 from expcc.model import Model
+from expcc.model.conic import build
 from expcc.options import Options
 from expcc.results import SolveResult
 

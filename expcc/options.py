@@ -5,45 +5,17 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 from expcc import tolerances
 from expcc.errors import LimitError, UsageError
+from expcc.schemes import METHODS, SIDES, Method
+from expcc.solvers import SOLVERS
 
-SIDES = ("outer", "inner", "nearest")
 TARGETS = ("soc", "linear")
-FORMATS = ("mps", "lp", "cbf")
-SOLVERS = ("auto", "gurobi", "scip", "highs", "clarabel", "mosek")
+SOLVER_NAMES = ("auto", *SOLVERS)
 ALGORITHMS = ("cutting-plane", "branch-and-cut", "native")
-MOST_ROOTS = 40  # 2^-40 is far below what any solver reads as nonzero
-MOST_TAYLOR_S = 33
 PILOT_N, PILOT_SECONDS = 2, 2.0
-
-
-class Method(NamedTuple):
-    """What a method's name stands for."""
-
-    family: str
-    parameters: Mapping[str, tuple[float, float]]  # the range of each one that it takes
-    sides: tuple[str, ...]  # the first is the default
-    centered: bool
-    twin: str | None = None  # the method to use for a center, if this one takes none
-
-
-_ANY, _ROOTS = (1, math.inf), (1, MOST_ROOTS)
-_TAYLOR = {"N": (0, MOST_ROOTS), "s": (1, MOST_TAYLOR_S)}
-_GAUSS = ("nearest", "outer", "inner")
-METHODS = {
-    "auto": Method("quadrature", {}, SIDES, True),
-    "log": Method("quadrature", {"N": _ANY, "a": (0, math.inf)}, _GAUSS, False, "log-scale"),
-    "log-root": Method("quadrature", {"N": _ANY, "s": _ROOTS}, _GAUSS, False),
-    "log-scale": Method("quadrature", {"N": _ANY}, _GAUSS, True),
-    "tower": Method("tower", {"N": _ROOTS}, ("outer",), False, "tower-shift"),
-    "tower-shift": Method("tower", {"N": _ROOTS}, ("outer",), True),
-    "taylor": Method("taylor", _TAYLOR, ("nearest",), False, "taylor-shift"),
-    "taylor-shift": Method("taylor", _TAYLOR, ("nearest",), True),
-    "tangent": Method("tangent", {"N": _ANY}, SIDES, True),
-}
 
 
 @dataclass(frozen=True)
@@ -70,7 +42,7 @@ class Options:
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     verbose: bool = False
     max_bytes: int | None = None
-    max_size: int = 100_000_000
+    max_size: int = tolerances.DEFAULT_MAX_SIZE
     max_n: int = 10_000
 
     @staticmethod
@@ -126,7 +98,12 @@ class Options:
         return next((flag(name) for name in names if getattr(self, name) is not None), None)
 
     def _check_values(self) -> None:
-        choices = {"method": (*METHODS, *ALGORITHMS), "side": SIDES, "target": TARGETS, "solver": SOLVERS}
+        choices = {
+            "method": (*METHODS, *ALGORITHMS),
+            "side": SIDES,
+            "target": TARGETS,
+            "solver": SOLVER_NAMES,
+        }
         for name, allowed in choices.items():
             if getattr(self, name) not in (None, *allowed):
                 raise UsageError(f"{flag(name)} must be one of {', '.join(allowed)}")

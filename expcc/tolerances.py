@@ -4,6 +4,7 @@
 FEASIBILITY = 1e-6  # a verified point's largest relative violation
 DEFAULT_EPS = 1e-4
 DEFAULT_GAP = 1e-4
+DEFAULT_MAX_SIZE = 100_000_000  # variables, rows or added nonzeros
 CANCELLATION = 1e-4  # the gap's denominator is at least this share of the objective's terms
 ZERO_OBJECTIVE = 1e-8  # values below this share of a typical cost count as 0
 LARGEST_VALUE = 1e12  # a solver that works with values this large is not believed about its bound

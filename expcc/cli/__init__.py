@@ -10,9 +10,9 @@ from typing import Any
 
 import click
 
+from expcc.batch.exits import FAILED, USAGE, explain
 from expcc.cli import screen
 from expcc.cli.app import app
-from expcc.cli.exits import FAILED, USAGE, explain
 
 _OBJECTS_PER_COLLECTION = 200_000
 

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager
 
-from expcc.algorithms.clock import Clock
-from expcc.algorithms.statement import count, rounded_up
+from expcc.batch.exits import DONE, FAILED, NO_POINT
+from expcc.batch.job import Job, Report
+from expcc.batch.runners import Cluster, Local
 from expcc.cli import screen
-from expcc.cli.exits import DONE, FAILED, NO_POINT
-from expcc.cli.job import Job, Report
-from expcc.cli.runners import Cluster, Local
+from expcc.compiler.guarantee import count, rounded_up
+from expcc.runtime.clock import Clock
 
 _POLL_SECONDS = 0.2
 

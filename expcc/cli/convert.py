@@ -21,10 +21,11 @@ from expcc.cli.options import (
     solve_options,
 )
 from expcc.errors import UsageError
-from expcc.options import FORMATS, Options
+from expcc.formats import FORMATS
+from expcc.options import Options
 
 if TYPE_CHECKING:
-    from expcc.cli.job import Job
+    from expcc.batch.job import Job
 
 _EXAMPLES = """\
 expcc in.cbf -o out.mps                             # a bound, accurate to 1e-4
@@ -117,21 +118,23 @@ def convert(
     if output or named_format or not solve:
         options.for_compile()
 
-    from expcc.cli.job import Job
+    from expcc.batch.job import Job
 
     job = Job(inputs[0], options, output, named_format, solve, solution, plot)
     if len(inputs) == 1 and not (out_dir or scheduler or os.path.isdir(inputs[0])):
         return _run_one(job, as_json, quiet)
 
+    from expcc.batch.planning import plan_batch
     from expcc.cli.batch import run_batch
-    from expcc.cli.planning import plan_batch
 
     return run_batch(plan_batch(job, inputs, out_dir), jobs, scheduler, as_json, quiet)
 
 
 def _run_one(job: "Job", as_json: bool, quiet: bool) -> int:
-    from expcc.cli.job import run_job
-    from expcc.cli.planning import guard
+    from expcc.batch.job import run_job
+    from expcc.batch.planning import guard
+    from expcc.cli import summary
+    from expcc.formats.source import display_name
 
     guard([job])
     is_watched = job.solve and not quiet
@@ -141,11 +144,12 @@ def _run_one(job: "Job", as_json: bool, quiet: bool) -> int:
         else nullcontext(lambda progress: None) as show
     ):
         report = run_job(job, (lambda note: None) if quiet else screen.tell, show)
-    if not quiet:
-        screen.facts(report.compiled)
-        screen.facts(
-            report.solved, sys.stderr if as_json or "-" in (job.output, job.solution) else sys.stdout
-        )
+    if report.compiled and not quiet:
+        output = "<stdout>" if job.output == "-" else str(job.output)
+        screen.facts(summary.compiled(report.compiled, display_name(job.source), output))
+    if report.solved and not quiet:
+        stream = sys.stderr if as_json or "-" in (job.output, job.solution) else sys.stdout
+        screen.facts(summary.solved(report.solved), stream)
     if as_json:
         screen.record(report.record)
     if "error" in report.record:

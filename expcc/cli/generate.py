@@ -80,8 +80,9 @@ def generate(family: str, csv: str | None, output: str, kind: str, quiet: bool, 
 
     logistic needs CSV: a file of samples, each with its 0/1 label first.
     """
-    from expcc import api, families
+    from expcc import api
     from expcc.cli import summary
+    from expcc.families import paper as families
     from expcc.formats.sink import guard_outputs
     from expcc.results import Size
 
@@ -106,7 +107,7 @@ def generate(family: str, csv: str | None, output: str, kind: str, quiet: bool, 
 def _logistic(
     csv: str, kind: str, rows: int | None = None, products: bool = False, **parameters: Any
 ) -> "Model":
-    from expcc import families
+    from expcc.families import paper as families
     from expcc.formats.samples_csv import read_samples
 
     if kind == "mixed":

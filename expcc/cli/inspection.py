@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from expcc.batch.exits import DONE, NO_POINT
 from expcc.cli import screen
-from expcc.cli.exits import DONE, NO_POINT
 from expcc.cli.options import (
     PATH,
     Command,
@@ -19,7 +19,9 @@ from expcc.cli.options import (
     option,
 )
 from expcc.errors import UsageError
-from expcc.options import METHODS, Options, flag
+from expcc.options import Options, flag
+from expcc.runtime.streams import solver_log
+from expcc.schemes import METHODS
 
 if TYPE_CHECKING:
     from expcc.results import CheckResult
@@ -76,7 +78,7 @@ def check(
     if model == answer == "-" or (as_json and target == "-"):
         raise UsageError("standard input and output can each be used only once")
     guard_outputs([target], filter(None, [model, answer, options.center_file]))
-    with screen.solver_log(False):
+    with solver_log(False):
         result = api.check(model, answer, repair=repair, **keywords)
     is_repaired = result.repaired is not None and result.repaired.x is not None
     if result.repaired and target and is_repaired:
@@ -109,7 +111,7 @@ def _recompile_command(model: str, answer: str, options: Options) -> str:
 
 
 def _show_check(result: "CheckResult", command: str | None, target: str | None, stream: Any) -> None:
-    from expcc.algorithms.statement import count
+    from expcc.compiler.guarantee import count
     from expcc.tolerances import FEASIBILITY
 
     lines = {
@@ -142,17 +144,19 @@ def _show_check(result: "CheckResult", command: str | None, target: str | None, 
 def info(model: str, as_json: bool, quiet: bool, **keywords: Any) -> None:
     """Show a model's sizes and ranges, and what each method would add."""
     from expcc import api
-    from expcc.algorithms.clock import Clock
-    from expcc.algorithms.run import Run
-    from expcc.algorithms.statement import count, range_line, rounded_up
-    from expcc.algorithms.survey import survey_model
     from expcc.cli import summary
+    from expcc.compiler.guarantee import count, range_line, rounded_up
     from expcc.formats.source import display_name
+    from expcc.inspection.survey import survey_model
+    from expcc.runtime.clock import Clock
+    from expcc.runtime.context import Context
 
     options = Options.parse(keywords)
-    run = Run(options, Clock(), (lambda note: None) if quiet else screen.tell)
-    with screen.solver_log(False):
-        survey = survey_model(api.read(model, max_bytes=options.max_bytes, max_size=options.max_size), run)
+    context = Context(options, Clock(), (lambda note: None) if quiet else screen.tell)
+    with solver_log(False):
+        survey = survey_model(
+            api.read(model, max_bytes=options.max_bytes, max_size=options.max_size), context
+        )
     if as_json:
         screen.record({"input": model, **survey.as_dict()})
     if as_json or quiet:

@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 from expcc import tolerances
-from expcc.options import ALGORITHMS, METHODS, PILOT_N, PILOT_SECONDS, SIDES, SOLVERS, TARGETS, Options
+from expcc.options import ALGORITHMS, PILOT_N, PILOT_SECONDS, SOLVER_NAMES, TARGETS, Options
+from expcc.schemes import METHODS, SIDES
 
 Decorator = Callable[[Any], Any]
 PATH = click.Path(readable=False)  # completes as a file; the reader words the errors
@@ -161,9 +162,9 @@ solve_options = together(
     option(
         _SOLVING,
         "--solver",
-        type=click.Choice(SOLVERS),
+        type=click.Choice(SOLVER_NAMES),
         metavar="NAME",
-        help=f"{', '.join(SOLVERS)}. auto prefers a licensed Gurobi.",
+        help=f"{', '.join(SOLVER_NAMES)}. auto prefers a licensed Gurobi.",
     ),
     option(
         _SOLVING,

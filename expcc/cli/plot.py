@@ -6,7 +6,8 @@ import click
 
 from expcc.cli.options import PATH, Command, accuracy_options, option, parameter_options
 from expcc.errors import UsageError
-from expcc.options import METHODS, Options
+from expcc.options import Options
+from expcc.schemes import METHODS
 
 _EXAMPLES = """\
 expcc plot -o methods.png
@@ -34,7 +35,7 @@ def plot(output: str, kind: str | None, methods: tuple[str, ...], **keywords: An
     -N, -s and -a apply to the methods that take them. The range is -3:3 unless given.
     """
     from expcc.formats.sink import guard_outputs
-    from expcc.plots import plot_methods
+    from expcc.inspection.plots import plot_methods
 
     parameters = {name: value for name in ("N", "s", "a") if (value := keywords.pop(name)) is not None}
     methods = methods or tuple(name for name in _COMPARED if keywords["side"] in (None, *METHODS[name].sides))

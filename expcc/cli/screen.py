@@ -1,14 +1,13 @@
 """Everything that reaches the terminal goes through here, as plain text with no controls or markup."""
 
-import ctypes
 import json
-import os
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, redirect_stderr, suppress
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TextIO
 
 from expcc.errors import printable
+from expcc.runtime.streams import own_stream
 
 if TYPE_CHECKING:
     from expcc.results import Progress
@@ -52,29 +51,6 @@ def number(value: float | None, style: str = ".10g") -> str:
 
 
 @contextmanager
-def solver_log(shown: bool) -> Iterator[None]:
-    """Solvers print from C, to both streams. Send that to standard error, or nowhere."""
-    sys.stdout.flush()
-    with _own_stream(1) as out, _own_stream(2) as err, open(os.devnull, "wb") as nowhere:
-        for descriptor in (1, 2):
-            os.dup2((err if shown else nowhere).fileno(), descriptor)
-        try:
-            with redirect_stderr(err if sys.stderr is sys.__stderr__ else sys.stderr):
-                yield
-        finally:
-            sys.stdout.flush()
-            with suppress(OSError, TypeError):  # no C library by that name on Windows
-                ctypes.CDLL(None).fflush(None)
-            os.dup2(out.fileno(), 1)
-            os.dup2(err.fileno(), 2)
-
-
-def _own_stream(descriptor: int) -> TextIO:
-    """A stream that keeps going where this descriptor goes now."""
-    return open(os.dup(descriptor), "w", encoding=sys.stderr.encoding, errors="backslashreplace")
-
-
-@contextmanager
 def watching(live: bool) -> Iterator[Callable[["Progress"], None]]:
     """One line that is redrawn on a terminal, and occasional plain lines elsewhere."""
     if live and sys.stderr.isatty():
@@ -83,7 +59,7 @@ def watching(live: bool) -> Iterator[Callable[["Progress"], None]]:
         from rich.text import Text
 
         with (
-            _own_stream(2) as terminal,
+            own_stream(2) as terminal,
             Live(console=Console(file=terminal), transient=True, redirect_stdout=False) as display,
         ):
             yield lambda progress: display.update(Text(_progress_line(progress)), refresh=True)

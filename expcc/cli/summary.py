@@ -1,7 +1,7 @@
 """Results as labelled lines for people."""
 
-from expcc.algorithms.statement import count, guarantee
 from expcc.cli.screen import number
+from expcc.compiler.guarantee import count, guarantee
 from expcc.results import CompileResult, Size, SolveResult
 
 _STATUSES = {

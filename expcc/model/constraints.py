@@ -9,22 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-Vector = NDArray[np.float64]
-Indices = NDArray[np.integer[Any]]
-Mask = NDArray[np.bool_]
+from expcc.runtime.arrays import Indices, Mask, Vector, freeze, runs
 
 AT_MOST, EQUAL, AT_LEAST = -1, 0, 1
-
-
-def freeze(*arrays: NDArray[Any]) -> None:
-    for array in arrays:
-        array.flags.writeable = False
-
-
-def runs(sizes: Indices) -> tuple[Indices, Indices]:
-    """For consecutive runs of these sizes: each element's run, and its place in that run."""
-    owner = np.repeat(np.arange(len(sizes)), sizes)
-    return owner, np.arange(len(owner)) - (np.cumsum(sizes) - sizes)[owner]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +32,10 @@ class Affine:
     def constants(values: ArrayLike) -> Affine:
         constant = np.array(values, dtype=float)
         return Affine(sparse.csr_array((len(constant), 0)), constant)
+
+    @staticmethod
+    def row(coefficients: Vector, constant: float) -> Affine:
+        return Affine(sparse.csr_array(coefficients[None, :]), np.array([constant]))
 
     @staticmethod
     def variables(columns: Indices) -> Affine:
@@ -215,3 +206,20 @@ class SecondOrder:
 
     def __len__(self) -> int:
         return len(self.sizes)
+
+
+def informative(rows: Rows) -> Rows:
+    """Without the rows that have no variable and hold."""
+    value = rows.body.constant
+    return rows[(rows.body.lengths > 0) | ((value != 0) & (value * rows.sense <= 0))]
+
+
+def triples_of(triples: Affine, cones: Indices) -> Affine:
+    return triples[(3 * cones[:, None] + np.arange(3)).ravel()]
+
+
+def plane_rows(triples: Affine, cone: Indices, coefficients: Vector) -> Rows:
+    """For each plane, the row `coefficients @ (its cone's three entries) >= 0`."""
+    where = (3 * cone[:, None] + np.arange(3)).ravel(), np.arange(0, 3 * len(cone) + 1, 3)
+    weights = sparse.csr_array((coefficients.ravel(), *where), shape=(len(cone), len(triples)))
+    return Rows.of(triples.combined(weights))

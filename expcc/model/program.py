@@ -6,18 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from expcc.model.constraints import (
-    AT_LEAST,
-    AT_MOST,
-    EQUAL,
-    Affine,
-    Indices,
-    Mask,
-    Rows,
-    SecondOrder,
-    Vector,
-    freeze,
-)
+from expcc.model.constraints import AT_LEAST, AT_MOST, EQUAL, Affine, Rows, SecondOrder
+from expcc.runtime.arrays import Indices, Mask, Vector, freeze
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,12 +1,17 @@
 """One thin adapter per solver, with its abilities as data. No solver is imported until it is used."""
 
-import importlib
+from __future__ import annotations
+
 from dataclasses import dataclass
 from importlib.util import find_spec
+from typing import TYPE_CHECKING
 
 from expcc.errors import require
-from expcc.model import Model
-from expcc.solvers.base import Session, Settings
+from expcc.runtime.registry import registered
+
+if TYPE_CHECKING:
+    from expcc.model import Model
+    from expcc.solvers.base import Session, Settings
 
 
 @dataclass(frozen=True)
@@ -40,8 +45,7 @@ class Solver:
 
     def load(self, model: Model, settings: Settings) -> Session:
         require(self.package, self.name)
-        adapter = importlib.import_module(f"{__name__}.{self.name}")
-        return getattr(adapter, f"{self.name.capitalize()}Session")(model, settings)
+        return registered(__name__, f"{self.name}:{self.name.capitalize()}Session")(model, settings)
 
 
 SOLVERS = {

@@ -11,8 +11,8 @@ from scipy import sparse
 
 from expcc import tolerances
 from expcc.model import EQUAL, Affine, Model, Rows
+from expcc.runtime.worker import Worker, WorkerDied
 from expcc.solvers.base import Duals, Outcome, Request, Session, Settings, Verdict, bad_option, like
-from expcc.worker import Worker, WorkerDied
 
 # Clarabel cannot be stopped inside a factorisation, so larger models get a process that can be killed.
 _ISOLATE_FROM = 300_000

@@ -13,6 +13,7 @@ from pyscipopt.scip import Expr, ExprCons, Term
 
 from expcc import tolerances
 from expcc.model import Model, Rows, Vector
+from expcc.model.verify import row_violations
 from expcc.solvers.base import (
     Outcome,
     Request,
@@ -27,7 +28,6 @@ from expcc.solvers.base import (
     like,
 )
 from expcc.solvers.nonlinear import nonlinear_rows
-from expcc.verify import row_violations
 
 _VERDICTS = {
     "optimal": Verdict.OPTIMAL,

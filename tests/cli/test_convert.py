@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import expcc
-from expcc import families
+from expcc.families import paper as families
 from tests.helpers import CASES, SAMPLES, command, run_process
 
 PACKING = SAMPLES / "packing.cbf"

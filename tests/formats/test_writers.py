@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import expcc
-from expcc.passes.naming import plain_cones
+from expcc.rewrites.naming import plain_cones
 from tests import peers
 from tests.helpers import CASE_OPTIMA, CASES, SAMPLES
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import expcc
-from expcc.options import METHODS
-from expcc.passes.scaling import minimising
+from expcc.rewrites.scaling import minimising
+from expcc.schemes import METHODS
 from expcc.solvers import SOLVERS
 from expcc.solvers.base import Request, Settings, Verdict
 from tests.helpers import one_cone

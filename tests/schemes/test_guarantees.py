@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import expcc
+from expcc.analysis.ranges import Ranges, Reach
+from expcc.compiler.sizing import make_plan
 from expcc.options import Options
-from expcc.passes.ranges import Ranges, Reach
-from expcc.passes.sizing import make_plan
 from expcc.schemes.quadrature import Quadrature
 from expcc.schemes.taylor import weights
 from tests.helpers import one_cone

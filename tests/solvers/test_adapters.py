@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import expcc
-from expcc import families
-from expcc.passes.scaling import minimising
+from expcc.families import paper as families
+from expcc.rewrites.scaling import minimising
 from expcc.solvers import SOLVERS
 from expcc.solvers.base import Settings
 from tests.helpers import CASES, SAMPLES, assert_right

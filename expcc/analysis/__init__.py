@@ -1,0 +1,1 @@
+"""Model to facts about it: bounds, ranges, units and structure. Nothing here changes a model."""

@@ -1,0 +1,1 @@
+"""The compile: centers, sizes, lowering, and the guarantee that it states."""

@@ -1,0 +1,47 @@
+"""Carry out a plan: the model with no exponential cone, and under a linear target no cone at all."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from expcc import tolerances
+from expcc.compiler.linearize import linearize, split_depth
+from expcc.compiler.sizing import Plan, check_size
+from expcc.compiler.stamping import stamp, without_exp
+from expcc.model import Model, Rows, SecondOrder
+from expcc.model.constraints import informative, plane_rows, triples_of
+from expcc.options import Options
+from expcc.rewrites.bounds import rows_to_bounds
+from expcc.rewrites.naming import name_arguments
+from expcc.rewrites.scaling import centered
+from expcc.schemes import polygon
+
+
+def approximate(model: Model, plan: Plan, options: Options) -> Model:
+    model = name_arguments(model)
+    # The model's own rows are most of the nonzeros. Set aside, they are copied only once.
+    added = _replace_cones(replace(model, rows=Rows.stack()), plan, options)
+    return replace(added, rows=Rows.stack(model.rows, added.rows))
+
+
+def _replace_cones(model: Model, plan: Plan, options: Options) -> Model:
+    triples, own, inner = model.exp, model.soc, options.chosen_side == "inner"
+    model = without_exp(model)
+    if options.target == "linear":
+        levels, _ = own_cone_lifting(own, options)
+        check_size(len(own.body) * polygon.polygon(levels, inner).nonzeros, options)
+        model = linearize(replace(model, soc=SecondOrder.stack()), own, levels, inner)
+    for group in plan.groups:
+        model = stamp(model, group.scheme.block(), centered(triples_of(triples, group.cones), group.centers))
+        if group.levels is not None:
+            model = linearize(replace(model, soc=SecondOrder.stack()), model.soc, group.levels, inner)
+    if len(plan.planes):
+        model = model.with_rows(informative(plane_rows(triples, plan.plane_cones, plan.planes)))
+    return rows_to_bounds(model)
+
+
+def own_cone_lifting(cones: SecondOrder, options: Options) -> tuple[int, float]:
+    """The polygons' levels for the input's own cones, and the relative error in their norms."""
+    depth = split_depth(cones)
+    levels = polygon.levels_for(tolerances.OWN_CONE_SHARE * options.accuracy / depth)
+    return levels, float(np.expm1(depth * np.log1p(polygon.polygon_error(levels))))

@@ -1,0 +1,1 @@
+"""Generated models, for `expcc generate` and the benchmarks."""

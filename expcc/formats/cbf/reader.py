@@ -1,0 +1,146 @@
+"""CBF to Model: what the items mean, and whether they agree with each other."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+
+from expcc import tolerances
+from expcc.errors import LimitError, bad_line
+from expcc.formats.cbf.outline import Item, Outline, parse_outline
+from expcc.formats.cbf.tables import Table
+from expcc.formats.source import display_name, read_text
+from expcc.model import Affine, Indices, Model, Vector
+from expcc.model.conic import CONE_NAMES, Blocks, assemble
+
+_FIELDS = {
+    "INT": ("variable",),
+    "OBJACOORD": ("variable", "value"),
+    "BCOORD": ("row", "value"),
+    "ACOORD": ("row", "variable", "value"),
+}
+
+
+def read_cbf(path: str, max_bytes: int | None = None, max_size: int = tolerances.DEFAULT_MAX_SIZE) -> Model:
+    name = display_name(path)
+    return parse_cbf(parse_outline(read_text(path, max_bytes), name), name, max_size)
+
+
+def parse_cbf(outline: Outline, name: str, max_size: int = tolerances.DEFAULT_MAX_SIZE) -> Model:
+    items = outline.items
+    offset = _check_scalars(items, name)
+    tables = {keyword: Table(name, outline.text, item) for keyword, item in items.items()}
+    for table in tables.values():
+        if table.item.rule == "semidefinite":
+            table.read(("value",), 0)
+    variables, constraints = (_blocks(tables.get(keyword), max_size) for keyword in ("VAR", "CON"))
+    sizes = {"variable": int(variables.sizes.sum()), "row": int(constraints.sizes.sum())}
+    entries = {keyword: _entries(tables.get(keyword), fields, sizes) for keyword, fields in _FIELDS.items()}
+
+    def dense(keyword: str, size: int) -> Vector:
+        (where,), values = entries[keyword]
+        vector = np.zeros(size)
+        vector[where] = values
+        return vector
+
+    where, values = entries.pop("ACOORD")
+    matrix = sparse.csr_array((values, tuple(where)), shape=(sizes["row"], sizes["variable"]))
+    if matrix.nnz < len(values):
+        _refuse_repeats(tables["ACOORD"], where[0].astype(np.int64) * sizes["variable"] + where[1])
+    del where, values, table, tables, outline  # the text and the coordinates are most of the memory
+    model = assemble(
+        (dense("OBJACOORD", sizes["variable"]), offset, items["OBJSENSE"].header[0].upper() == "MAX"),
+        entries["INT"][0][0],
+        variables,
+        constraints,
+        Affine(matrix, dense("BCOORD", sizes["row"])),
+    )
+    if change := items.get("CHANGE"):
+        note = f"CHANGE on line {change.line} starts a further instance; only the first was read"
+        return replace(model, notes=(note,))
+    return model
+
+
+def _check_scalars(items: dict[str, Item], name: str) -> float:
+    """Check the items that have no body to read, and return the objective's constant."""
+    for item in items.values():
+        if item.rule == "semidefinite" and int(item.header[0]):
+            raise bad_line(name, item.line, f"semidefinite cones ({item.keyword}) are not supported")
+    for keyword in ("VER", "OBJSENSE", "VAR"):
+        if keyword not in items:
+            line = max((item.header_line for item in items.values()), default=1)
+            cause = f"the file has no {keyword} item" if items else "the file is empty"
+            raise bad_line(name, line, f"{cause}; expected CBF with at least VER, OBJSENSE and VAR")
+    version = items["VER"]
+    if not 1 <= int(version.header[0]) <= 4:
+        raise bad_line(name, version.header_line, "expected a CBF version from 1 to 4", version.header[0])
+    constant = items.get("OBJBCOORD")
+    if constant and not math.isfinite(float(constant.header[0])):
+        raise bad_line(name, constant.header_line, "expected a finite number", constant.header[0])
+    return float(constant.header[0]) if constant else 0.0
+
+
+def _blocks(table: Table | None, max_size: int) -> Blocks:
+    if table is None:
+        return Blocks(np.zeros(0, dtype=int), np.zeros(0, dtype=int))
+    item = table.item
+    total, count = map(int, item.header)
+    if total > max_size:
+        cause = f"{item.keyword} announces {total:,} entries, past the limit of {max_size:,}"
+        raise LimitError(
+            *bad_line(
+                table.name, item.header_line, f"{cause}; raise it with --max-size", " ".join(item.header)
+            ).args
+        )
+    frame = table.read(("cone", "size"), count)
+    names = frame["cone"].str.to_uppercase()
+    kinds = names.replace_strict(CONE_NAMES, range(len(CONE_NAMES)), default=-1, return_dtype=pl.Int8)
+    blocks = Blocks(kinds.to_numpy(), frame["size"].to_numpy())
+    if (unknown := blocks.kinds < 0).any():
+        is_power = names[int(unknown.argmax())].endswith((":POW", ":POW*"))
+        what = "power cones are" if is_power else "this cone is"
+        table.refuse(unknown, f"{what} not supported; expected one of {', '.join(CONE_NAMES)}")
+    if misfit := blocks.first_misfit():
+        raise table.error(*misfit)
+    if (found := blocks.sizes.sum(dtype=float)) != total:
+        cause = f"the cone sizes of {item.keyword} add up to {found:.0f}; expected the {total} of its header"
+        raise bad_line(table.name, item.header_line, cause, " ".join(item.header))
+    return blocks
+
+
+def _entries(
+    table: Table | None, fields: tuple[str, ...], sizes: dict[str, int]
+) -> tuple[list[Indices], Vector]:
+    """The index columns and the values of a coordinate list."""
+    indices = [field for field in fields if field != "value"]
+    if table is None:
+        return [np.zeros(0, dtype=np.int32) for _ in indices], np.zeros(0)
+    frame = table.read(fields, int(table.item.header[0]))
+    where: list[Indices] = []
+    for field in indices:
+        index, size = frame.drop_in_place(field), sizes[field]
+        if (outside := (index < 0) | (index >= size)).any():
+            span = f"from 0 to {size - 1}" if size else "but the model has none"
+            table.refuse(outside.to_numpy(), f"index out of range: expected a {field} {span}")
+        where.append(_joined(index, np.int32 if size < 2**31 else np.int64))
+    values = _joined(frame["value"], np.float64) if "value" in fields else np.zeros(0)
+    table.refuse(~np.isfinite(values), "expected a finite number")
+    if len(where) == 1:
+        _refuse_repeats(table, where[0])
+    return where, values
+
+
+def _joined(column: pl.Series, dtype: type) -> np.ndarray:
+    """Several times as fast as `to_numpy` on a column of many chunks."""
+    return np.concatenate([chunk.to_numpy() for chunk in column.get_chunks()], dtype=dtype)
+
+
+def _refuse_repeats(table: Table, positions: Indices) -> None:
+    """Readers disagree on a repeated position: some add the values, some keep one."""
+    repeated = ~pl.Series(positions).is_first_distinct().to_numpy()
+    if repeated.any():
+        first, _ = table.locate(int((positions == positions[repeated.argmax()]).argmax()))
+        cause = f"repeated position in {table.item.keyword}, first given on line {first}; expected each once"
+        table.refuse(repeated, cause)

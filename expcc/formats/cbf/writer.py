@@ -1,0 +1,47 @@
+"""Model to CBF. Bounds become rows, since CBF has none."""
+
+from typing import IO
+
+import numpy as np
+
+from expcc.formats.text import Pick, comments, emit, first_of_each
+from expcc.model import Model
+from expcc.model.conic import CONE_NAMES, EXP, QR, ZERO, Q
+
+
+def write_cbf(model: Model, stream: IO[bytes]) -> None:
+    linear = [model.rows, model.bounds_as_rows()]
+    sense = np.concatenate([rows.sense for rows in linear])
+    starts = np.flatnonzero(first_of_each(sense + ZERO))
+    kinds = [sense[starts] + ZERO, np.where(model.soc.rotated, QR, Q), np.full(model.exp_count, EXP)]
+    sizes = [np.diff(starts, append=len(sense)), model.soc.sizes, np.full(model.exp_count, 3)]
+    parts = [*(rows.body for rows in linear), model.soc.body, model.exp]
+    constant = np.concatenate([part.constant for part in parts])
+
+    def item(keyword: str, *header: object) -> None:
+        stream.write(f"\n{keyword}\n{' '.join(map(str, header))}\n".encode())
+
+    stream.write(comments(model.header, "#") + b"VER\n%d\n" % (2 if model.exp_count else 1))
+    item("OBJSENSE", "MAX" if model.maximize else "MIN")
+    item("VAR", f"{model.width} 1\nF {model.width}" if model.width else "0 0")
+    if len(integers := np.flatnonzero(model.integer)):
+        item("INT", len(integers))
+        emit(stream, integers)
+    if len(constant):
+        item("CON", len(constant), sum(map(len, sizes)))
+        emit(stream, Pick(list(CONE_NAMES), np.concatenate(kinds)), np.concatenate(sizes))
+    if len(costed := np.flatnonzero(model.cost)):
+        item("OBJACOORD", len(costed))
+        emit(stream, costed, model.cost[costed])
+    if model.offset:
+        item("OBJBCOORD", float(model.offset))
+    if nonzeros := sum(part.matrix.nnz for part in parts):
+        item("ACOORD", nonzeros)
+        first = 0
+        for part in parts:
+            rows = np.repeat(np.arange(first, first + len(part), dtype=np.uint32), part.lengths)
+            emit(stream, rows, part.matrix.indices, part.matrix.data)
+            first += len(part)
+    if len(shifted := np.flatnonzero(constant)):
+        item("BCOORD", len(shifted))
+        emit(stream, shifted, constant[shifted])

@@ -1,0 +1,78 @@
+"""What each method would cost on a model, without building any of them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from expcc.compiler.centering import Centers
+from expcc.compiler.pipeline import Analysis
+from expcc.errors import LimitError
+from expcc.model import Model
+from expcc.options import Options
+from expcc.results import Record, Size
+from expcc.runtime.context import Context
+from expcc.schemes import METHODS
+
+
+@dataclass(frozen=True)
+class Cost:
+    """What a method's schemes add. One that cannot meet the accuracy has a `refusal` instead."""
+
+    method: str
+    side: str
+    soc_cones: int | None = None
+    rows: int | None = None
+    nonzeros: int | None = None
+    max_error: float | None = None
+    refusal: str | None = None
+
+
+@dataclass(frozen=True)
+class Survey(Record):
+    sense: str
+    read: Size
+    eps: float
+    range: tuple[float, float] | None
+    ranges_proven: int
+    ranges_assumed: int
+    cones_touching_face: int
+    methods: tuple[Cost, ...]
+    notes: tuple[str, ...]
+
+
+def survey_model(model: Model, context: Context) -> Survey:
+    options = context.options
+    context.say(*model.notes)
+    centered = Analysis.of(model, context)
+    plain = replace(centered, centers=Centers(np.zeros(model.exp_count), "none"))
+    ranges, costs = centered.centers.ranges(centered.reach, options), []
+    for name, method in METHODS.items():
+        if options.side in (None, *method.sides):
+            chosen = replace(
+                options,
+                method=name,
+                center=options.center if method.centered and not method.twin else None,
+                pilot_n=None,
+                pilot_center=None,
+                pilot_time=None,
+            )
+            costs.append(_cost(centered if method.centered else plain, chosen))
+    return Survey(
+        "max" if model.maximize else "min",
+        Size.of(model),
+        options.accuracy,
+        ranges.span,
+        int(ranges.proven.sum()),
+        int((~ranges.proven).sum()),
+        int(centered.reach.touches_face.sum()),
+        tuple(costs),
+        tuple(context.notes),
+    )
+
+
+def _cost(analysis: Analysis, options: Options) -> Cost:
+    try:
+        _, plan = analysis.plan(options)
+    except LimitError as error:
+        return Cost(options.method, options.chosen_side, refusal=str(error))
+    return Cost(options.method, options.chosen_side, *plan.cost(), float(plan.errors.max(initial=0.0)))

@@ -1,0 +1,29 @@
+"""Long second-order cones as rotated triples, after Vielma, Dunning, Huchette and Lubin."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from expcc.model import Affine, Model, Rows, SecondOrder
+from expcc.model.constraints import informative
+
+
+def disaggregate(model: Model) -> Model:
+    """Rewrite every cone exactly as rotated triples, which few cuts approximate well.
+
+    2ab >= |u|^2 becomes 2 a s_i >= u_i^2 with sum s_i <= b; a plain cone has a = t and b = t/2.
+    The triples follow the order of the tail entries.
+    """
+    soc = model.soc
+    if not len(soc):
+        return model
+    body, tail = soc.body, ~soc.is_head
+    a, b = body[soc.starts], body[soc.starts + soc.rotated] * np.where(soc.rotated, 1.0, 0.5)
+    model, shares = model.with_helpers(np.zeros(tail.sum()))
+    owner = soc.owner[tail]
+    sums = sparse.csr_array(
+        (np.ones(len(owner)), (owner, np.arange(len(owner)))), shape=(len(soc), len(owner))
+    )
+    model = model.with_rows(informative(Rows.of(Affine.stack(a, b - shares.combined(sums)))))
+    return replace(model, soc=SecondOrder.rotated_triples(Affine.interleave(a[owner], shares, body[tail])))

@@ -1,0 +1,1 @@
+"""What a running compile or solve needs from its process: a clock, its listeners, child processes."""

@@ -1,0 +1,58 @@
+"""A first point for models whose binaries only switch continuous variables on, under a budget.
+
+Big-M rows make the binaries' own relaxed values useless, so the dive goes by how much each switch is
+needed: switch off the least needed, solve the relaxation again, and repeat until the rest fit.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from expcc import tolerances
+from expcc.analysis.shape import integer_rows, switch_needs
+from expcc.continuous.solve import solve_continuous
+from expcc.model import Model, Vector
+from expcc.runtime.clock import Clock
+from expcc.search.state import SearchState
+from expcc.solvers import SOLVERS
+from expcc.solvers.base import Request, Settings
+
+_TIME_SHARE = 0.5
+_DROP_SHARE = 0.2  # of the switches that do not fit, in each step
+_MOST_STEPS = 200
+_FIT_SECONDS = 2.0
+
+
+def dive(search: SearchState, point: Vector) -> None:
+    model, clock = search.model, Clock(_TIME_SHARE * search.clock.remaining, search.clock)
+    needs = switch_needs(model, point)
+    is_switch = ~np.isnan(needs)
+    if 2 * is_switch.sum() <= model.integer.sum() or model.cost[model.integer].any():
+        return
+    for _ in range(_MOST_STEPS):
+        needs = np.nan_to_num(switch_needs(model, point))
+        needs[needs <= tolerances.IDLE_SWITCH * needs.max()] = 0.0
+        if (chosen := _best_fit(model, needs, clock)) is None:
+            return
+        left_out = np.flatnonzero((needs > 0) & (chosen < 0.5))
+        search.polish(chosen)
+        search.ledger.report()
+        if not len(left_out) or search.is_over:
+            return
+        upper = model.upper.copy()
+        upper[left_out[np.argsort(needs[left_out])[: math.ceil(_DROP_SHARE * len(left_out))]]] = 0.0
+        model = replace(model, upper=upper)
+        answer = solve_continuous(model, clock, search.ledger.target, attempts=1)
+        if answer.point is None or clock.expired or answer.bound >= search.ledger.value:
+            return
+        point = answer.point
+
+
+def _best_fit(model: Model, needs: Vector, clock: Clock) -> Vector | None:
+    """The integers that serve the most need, under the rows that hold only integers."""
+    lower, upper = (np.where(model.integer, bound, 0.0) for bound in (model.lower, model.upper))
+    cost = -needs / (needs.max() or 1.0)
+    integers = Model(cost, 0.0, False, lower, upper, model.integer, model.width, integer_rows(model))
+    request = Request(min(_FIT_SECONDS, clock.remaining), should_stop=lambda bound: clock.interrupted)
+    return SOLVERS["highs"].load(integers, Settings(threads=1)).solve(request).point

@@ -1,0 +1,49 @@
+"""Run the algorithm that the options name, and report what it established."""
+
+from expcc.model import Model
+from expcc.model.verify import max_violation
+from expcc.results import SolveResult
+from expcc.runtime.context import Context
+from expcc.search.default import solve_default
+from expcc.search.outer_approximation import OuterApproximation
+from expcc.search.single_solve import Attempt, solve_approximation, solve_native
+from expcc.search.state import SearchState
+
+
+def solve_model(model: Model, context: Context) -> SolveResult:
+    options, search, attempt = context.options, SearchState(model, context), Attempt()
+    context.say(*model.notes)
+    with context.clock.catching_interrupts():
+        if options.names_an_approximation:
+            attempt = solve_approximation(search)
+        elif options.method == "native" or (options.method == "auto" and options.solver == "mosek"):
+            attempt = solve_native(search)
+        elif options.method == "auto":
+            solve_default(search)
+        else:
+            OuterApproximation(search, lazy=options.method == "branch-and-cut").run()
+    return conclude(search, attempt)
+
+
+def conclude(search: SearchState, attempt: Attempt) -> SolveResult:
+    ledger, context = search.ledger, search.context
+    ledger.report()
+    final, point = ledger.progress(), None if ledger.proof else ledger.point
+    is_late = context.clock.is_nearly_up and not ledger.is_settled
+    return SolveResult(
+        status=ledger.status,
+        objective=final.objective,
+        bound=final.bound,
+        gap=final.gap,
+        max_violation=None if point is None else max_violation(search.original, point),
+        method=context.options.method,
+        solver=search.solver,
+        seconds=final.seconds,
+        stopped_by="interrupt" if context.clock.interrupted else "time limit" if is_late else None,
+        approximate_objective=attempt.objective,
+        approximate_status=attempt.status,
+        approximation=attempt.approximation,
+        notes=tuple(context.notes),
+        x=point,
+        history=tuple(ledger.history),
+    )

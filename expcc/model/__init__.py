@@ -1,7 +1,7 @@
 """The intermediate representation: immutable, and made of a few arrays whatever its size."""
 
-from expcc.model.constraints import AT_LEAST, AT_MOST, EQUAL, Affine, Rows, SecondOrder
-from expcc.model.program import Model, Origins
+from expcc.model.constraints import AT_LEAST, AT_MOST, EQUAL, Affine, Power, Rows, SecondOrder
+from expcc.model.program import Expressions, Model, Origins
 from expcc.runtime.arrays import Indices, Mask, Vector, runs
 
 __all__ = [
@@ -9,10 +9,12 @@ __all__ = [
     "AT_MOST",
     "EQUAL",
     "Affine",
+    "Expressions",
     "Indices",
     "Mask",
     "Model",
     "Origins",
+    "Power",
     "Rows",
     "SecondOrder",
     "Vector",

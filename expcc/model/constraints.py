@@ -208,6 +208,45 @@ class SecondOrder:
         return len(self.sizes)
 
 
+@dataclass(frozen=True, eq=False)
+class Power:
+    """Consecutive runs of `body` in power cones: `prod x_i^a_i >= |z|` with x >= 0.
+
+    `weights` has an element for each entry: a_i > 0 for the heads x, which come first and sum to 1 in
+    each cone, and 0 for the tail z.
+    """
+
+    body: Affine
+    sizes: Indices
+    weights: Vector
+
+    def __post_init__(self) -> None:
+        freeze(self.sizes, self.weights)
+
+    @staticmethod
+    def stack(*parts: Power) -> Power:
+        return Power(
+            Affine.stack(*(part.body for part in parts)),
+            np.concatenate([np.zeros(0, dtype=int), *(part.sizes for part in parts)]),
+            np.concatenate([np.zeros(0), *(part.weights for part in parts)]),
+        )
+
+    @property
+    def owner(self) -> Indices:
+        return runs(self.sizes)[0]
+
+    @property
+    def is_head(self) -> Mask:
+        return self.weights > 0
+
+    def select(self, keep: Mask) -> Power:
+        entries = keep[self.owner]
+        return Power(self.body[entries], self.sizes[keep], self.weights[entries])
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+
 def informative(rows: Rows) -> Rows:
     """Without the rows that have no variable and hold."""
     value = rows.body.constant

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
-from expcc.model.constraints import AT_LEAST, AT_MOST, EQUAL, Affine, Rows, SecondOrder
+from expcc.model.constraints import AT_LEAST, AT_MOST, EQUAL, Affine, Power, Rows, SecondOrder
 from expcc.runtime.arrays import Indices, Mask, Vector, freeze
 
 
@@ -19,9 +21,28 @@ class Origins:
     soc: Indices
 
 
+class Expressions(Protocol):
+    """A model as algebra, from which a reader made the rows and cones. Points are verified on it too.
+
+    `values` always holds the original variables alone.
+    """
+
+    def complete(self, values: Vector) -> Vector:
+        """A point of the whole model, with each helper at the value of the expression that it stands for.
+
+        An original variable that an equality defines is set to its definition.
+        """
+
+    def violations(self, values: Vector) -> Vector:
+        """Each constraint's excess beyond rounding, over the sum of |x df/dx| for continuous x; at most 1."""
+
+    def describe(self, constraint: int) -> str:
+        """The constraint's name, for a message."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """A mixed-integer program with linear rows, second-order cones and exponential cones.
+    """A mixed-integer program with linear rows, and second-order, exponential and power cones.
 
     Get one from `expcc.read` or `expcc.build`. Its attributes are not part of the public API.
     """
@@ -36,7 +57,11 @@ class Model:
     rows: Rows = field(default_factory=Rows.stack)
     exp: Affine = field(default_factory=Affine.stack)  # triples with x >= y exp(z/y)
     soc: SecondOrder = field(default_factory=SecondOrder.stack)
+    power: Power = field(default_factory=Power.stack)
     origins: Origins | None = None
+    names: NDArray[Any] | None = None  # the user's, as text, one for each original variable
+    start: Vector | None = None  # the user's starting values of the original variables; nan where none
+    expressions: Expressions | None = None  # the model as its author wrote it, if not in cones
     notes: tuple[str, ...] = ()  # what the reader has to tell the user
     header: tuple[str, ...] = ()  # comment lines for a file: what an approximation guarantees
 
@@ -59,8 +84,8 @@ class Model:
         return bool(self.integer.any())
 
     @property
-    def bodies(self) -> tuple[Affine, Affine, Affine]:
-        return self.rows.body, self.exp, self.soc.body
+    def bodies(self) -> tuple[Affine, ...]:
+        return self.rows.body, self.exp, self.soc.body, self.power.body
 
     @property
     def nonzeros(self) -> int:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
@@ -11,7 +12,7 @@ from expcc.compiler.pipeline import compile_model, write_model
 from expcc.errors import InputError, UsageError
 from expcc.formats.cbf.reader import read_cbf
 from expcc.formats.sink import guard_outputs, open_output
-from expcc.formats.solution import read_solution, write_solution
+from expcc.formats.solution import completed, listed, read_point, write_solution
 from expcc.model import Model
 from expcc.options import Options
 from expcc.results import CheckResult, CompileResult, Progress, SolveResult
@@ -61,7 +62,7 @@ def write(what: Model | CompileResult | SolveResult, path: Path, *, format: str 
         if what.x is None:
             raise UsageError(f"there is no verified point to write: the status is {what.status}")
         with open_output(name) as stream:
-            write_solution(what.x, [f"Objective value = {what.objective!r}"], stream)
+            write_solution(what.model, what.x, what.objective, stream)
         return
     model = what.model if isinstance(what, CompileResult) else what
     if not isinstance(model, Model):
@@ -99,16 +100,17 @@ def check(
     context = Context(Options.parse(options).for_compile(), Clock())
     model = _model(model, context.options)
     if isinstance(point, str | os.PathLike):
-        return check_point(
-            model, read_solution(_name(point), model.width, context.options.max_bytes), context, repair
-        )
+        values, rounding = read_point(_name(point), model, context.options.max_bytes)
+        result = check_point(model, values, context, repair)
+        return replace(result, notes=(rounding,)) if rounding and not result.feasible else result
     try:
         values = np.array(point, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"the point is not an array of numbers: {error}") from error
-    if values.ndim != 1 or len(values) < model.width or not np.isfinite(values[: model.width]).all():
-        raise InputError(f"the point needs a finite value for each of the {model.width} variables")
-    return check_point(model, values[: model.width], context, repair)
+    count = listed(model)
+    if values.ndim != 1 or len(values) < count or not np.isfinite(values[:count]).all():
+        raise InputError(f"the point needs a finite value for each of the {count} variables")
+    return check_point(model, completed(model, values[:count]), context, repair)
 
 
 def _model(source: Model | Path, options: Options) -> Model:

@@ -91,6 +91,7 @@ class SolveResult(Record):
     notes: tuple[str, ...]
     x: Vector | None = field(repr=False)
     history: tuple[Progress, ...] = field(repr=False)
+    model: Model = field(repr=False)  # whose variables `x` holds
 
 
 @dataclass(frozen=True)
@@ -120,3 +121,4 @@ class CheckResult(Record):
     outside_count: int
     outside_range: tuple[Stray, ...]  # the farthest
     repaired: SolveResult | None
+    notes: tuple[str, ...] = ()

@@ -64,8 +64,8 @@ def check(
 ) -> int:
     """Check a solver's answer on the true cones.
 
-    ANSWER is a solution file of Gurobi, SCIP, HiGHS, CPLEX, CBC or expcc. Repeat the options that MODEL
-    was compiled with, so that the point is held against the same ranges.
+    ANSWER is a solution file of expcc, Gurobi, CPLEX, Xpress, COPT, MOSEK, SCIP, HiGHS, CBC or GLPK. Repeat
+    the options that MODEL was compiled with, so that the point is held against the same ranges.
     """
     from expcc import api
     from expcc.formats.sink import guard_outputs
@@ -124,6 +124,8 @@ def _show_check(result: "CheckResult", command: str | None, target: str | None, 
         if violation.amount > FEASIBILITY:
             kind = f"{violation.kind} " if violation.kind in ("bound", "integer") else ""
             screen.facts({"": f"{violation.amount:.1e}  {kind}{violation.where}"}, stream)
+    for note in result.notes:
+        screen.facts({"note": note}, stream)
     if command:
         screen.facts({"range": f"{count(result.outside_count, 'cone')} outside the assumed range"}, stream)
         for stray in result.outside_range:

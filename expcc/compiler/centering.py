@@ -11,7 +11,7 @@ from expcc.analysis.ratios import binding_ratios, dual_weights
 from expcc.compiler.lowering import approximate
 from expcc.compiler.sizing import make_plan
 from expcc.continuous.solve import ConicSolution, solve_continuous
-from expcc.formats.solution import read_solution
+from expcc.formats.solution import read_point
 from expcc.model import Model, Vector
 from expcc.options import PILOT_N, PILOT_SECONDS, Options
 from expcc.rewrites.presolve import fix_integers
@@ -60,7 +60,7 @@ def choose_centers(model: Model, reach: Reach, context: Context) -> Centers:
     if not isinstance(center, str | os.PathLike):
         return Centers(np.full(model.exp_count, float(center)), "given")
     if options.center_file:
-        point = read_solution(options.center_file, model.width, options.max_bytes)
+        point = read_point(options.center_file, model, options.max_bytes).values
         centers = Centers(binding_ratios(model, point), "solution")
     else:
         with context.clock.deferring_interrupts():

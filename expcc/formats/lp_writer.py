@@ -1,23 +1,24 @@
 """Model to LP, in the dialect that Gurobi, CPLEX, SCIP, HiGHS and MOSEK all read alike."""
 
 from dataclasses import replace
-from typing import IO
+from typing import IO, cast
 
 import numpy as np
 import polars as pl
 
-from expcc.formats.text import Pick, comments, emit, numbered, variable_names
+from expcc.formats.text import Pick, comments, emit, legend_of, numbered, variable_names
 from expcc.model import Indices, Model, Vector
 
-_TERMS_PER_LINE = 4  # keeps lines under 255 bytes
+_LINE, _BESIDE_NAME = 200, 28  # bytes for terms, which keeps lines under 255; and of a term without its name
 
 
 def write_lp(model: Model, stream: IO[bytes]) -> None:
     if model.offset or not model.width:  # Gurobi would read a bare constant as a name
         grown, _ = model.with_helpers(np.ones(1), np.ones(1))
         model = replace(grown, cost=np.append(model.cost, model.offset), offset=0.0)
-    names = variable_names(model)
-    stream.write(comments(model.header, "\\") + (b"Maximize\n" if model.maximize else b"Minimize\n"))
+    names = variable_names(model, "lp")
+    stream.write(comments(model.header, "\\") + legend_of(model, "lp", "\\"))
+    stream.write(b"Maximize\n" if model.maximize else b"Minimize\n")
     # Readers number variables as they meet them, so the objective lists all of the user's.
     is_listed = (model.cost != 0) | (np.arange(model.width) < max(model.original, 1))
     listed = np.flatnonzero(is_listed)
@@ -47,7 +48,8 @@ def _sums(
     leads = pl.concat([pl.Series(["+", "-"]), signed], rechunk=True)
 
     place = np.arange(1, len(values) + 1, dtype=np.uint32) - np.repeat(starts.astype(np.uint32), lengths)
-    tail = (place % _TERMS_PER_LINE == 0).astype(np.uint32)
+    widest = _BESIDE_NAME + cast(int, pl.Series(terms.words).str.len_bytes().max())
+    tail = (place % max(1, min(4, _LINE // widest)) == 0).astype(np.uint32)
     tail[ends - 1] = 2 + np.arange(count)
     tails = pl.concat([pl.Series(["", "\n   "]), endings + "\n"], rechunk=True)
     emit(stream, Pick(leads, lead), abs(values), terms, Pick(tails, tail), end="")

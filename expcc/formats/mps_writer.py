@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from expcc.formats.text import Pick, comments, emit, first_of_each, numbered, variable_names
+from expcc.formats.text import Pick, comments, emit, first_of_each, legend_of, numbered, variable_names
 from expcc.model import Model
 
 _FIELD, _INDENT = 9, "   "
@@ -18,11 +18,12 @@ _MARKER = "    MARKER    'MARKER'                 '{}'\n"
 
 
 def write_mps(model: Model, stream: IO[bytes]) -> None:
-    columns = variable_names(model).str.pad_end(_FIELD)
+    columns = variable_names(model, "mps").str.pad_end(_FIELD)
     rows, cones = numbered("r", len(model.rows)), numbered("q", len(model.soc))
     # CPLEX ignores the sense unless it has a line of its own.
     sense = b"OBJSENSE\n    MAX\n" if model.maximize else b""
-    stream.write(comments(model.header, "*") + b"NAME          expcc\n" + sense + b"ROWS\n N  obj\n")
+    stream.write(comments(model.header, "*") + legend_of(model, "mps", "*"))
+    stream.write(b"NAME          expcc\n" + sense + b"ROWS\n N  obj\n")
     emit(stream, Pick([" L ", " E ", " G "], model.rows.sense + 1), rows)
     emit(stream, " L ", cones)
 

@@ -12,6 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from expcc.errors import printable
+from expcc.formats.names import legend, spellings
 from expcc.model import Indices, Model
 
 _LINES_AT_ONCE, _AHEAD = 2**17, 2
@@ -60,11 +61,18 @@ def numbered(prefix: str, count: int) -> pl.Series:
     return prefix + pl.int_range(count, eager=True).cast(pl.String)
 
 
-def variable_names(model: Model) -> pl.Series:
-    """x0, x1, ... for the user's variables and h0, h1, ... for helpers."""
-    return pl.concat(
-        [numbered("x", model.original), numbered("h", model.width - model.original)], rechunk=True
-    )
+def variable_names(model: Model, dialect: str) -> pl.Series:
+    """The names in "mps" or "lp": of the user's variables, and then of the helpers."""
+    if model.names is None:
+        own, helper = numbered("x", model.original), "h"
+    else:
+        spelled = spellings(model)
+        own, helper = pl.Series(getattr(spelled, dialect), dtype=pl.String), spelled.helper
+    return pl.concat([own, numbered(helper, model.width - model.original)], rechunk=True)
+
+
+def legend_of(model: Model, dialect: str, mark: str) -> bytes:
+    return b"" if model.names is None else comments(legend(model, getattr(spellings(model), dialect)), mark)
 
 
 def comments(lines: Iterable[str], mark: str) -> bytes:

@@ -7,6 +7,7 @@ import numpy as np
 from expcc import tolerances
 from expcc.analysis.ratios import ratios
 from expcc.compiler.pipeline import Analysis
+from expcc.formats import names
 from expcc.model import Model, Vector
 from expcc.model.verify import max_violation, violations
 from expcc.results import CheckResult, SolveResult, Stray, Violation
@@ -40,14 +41,14 @@ def check_point(model: Model, point: Vector, context: Context, repair: bool) -> 
 
 def _place(model: Model, kind: str, index: int) -> str:
     if kind in ("bound", "integer"):
-        return f"x{index}"
+        return names.label(model, index)
     label = "row" if kind == "row" else f"{kind.upper()} cone {index}"
     if model.origins is None:
         return f"row {index}" if kind == "row" else label
     start = int(getattr(model.origins, "rows" if kind == "row" else kind)[index])
     if kind == "row":
         return f"row {start}"
-    return f"{label} (from row {start})" if start >= 0 else f"{label} (from x{-1 - start})"
+    return f"{label} (from row {start})" if start >= 0 else f"{label} (from {names.label(model, -1 - start)})"
 
 
 def _strays(model: Model, point: Vector, context: Context) -> tuple[int, tuple[Stray, ...]]:

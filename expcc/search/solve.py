@@ -46,4 +46,5 @@ def conclude(search: SearchState, attempt: Attempt) -> SolveResult:
         notes=tuple(context.notes),
         x=point,
         history=tuple(ledger.history),
+        model=search.original,
     )

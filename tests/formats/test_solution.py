@@ -1,5 +1,6 @@
 from functools import partial
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -19,7 +20,9 @@ WRITERS = {
 
 def read(folder, data, width=2):
     (folder / "a.sol").write_bytes(data if isinstance(data, bytes) else data.encode())
-    return read_solution(str(folder / "a.sol"), width).tolist()
+    return read_solution(
+        str(folder / "a.sol"), expcc.build(np.ones(width), np.zeros((0, width)), [], [])
+    ).tolist()
 
 
 @pytest.mark.parametrize("suffix", ["mps", "lp"])

@@ -1,0 +1,246 @@
+"""The solution files of nine solvers, each to a list of names and values. The content tells the dialect."""
+
+import json
+import re
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from expcc.errors import InputError, bad_line
+from expcc.formats.typed_text import NUMBER
+
+Entry = tuple[int, str, str]  # line, name, value
+Lines = list[tuple[int, str]]  # the filled ones with their numbers, and single spaces between words
+
+
+class Answer(NamedTuple):
+    entries: list[Entry]
+    omits_zeros: bool = False
+    is_positional: bool = False  # it has no names, and lists every column in the order of the model file
+    rounding: str | None = None  # how coarse the values are, and which file has them in full
+
+
+def parse_answer(text: str, name: str) -> Answer:
+    lines = [(n, " ".join(words)) for n, line in enumerate(text.split("\n"), 1) if (words := line.split())]
+    data = [(n, content) for n, line in lines if (content := line.partition("#")[0].strip())]
+    first = data[0][1] if data else ""
+    if first.startswith("<"):
+        return _cplex(text, name)
+    if first.startswith("{"):
+        return _json(text, name)
+    if first.lower() == "model status":  # its headings look like comments
+        return _highs(lines, name)
+    parse = next((parse for start, parse in _DIALECTS.items() if re.match(start, first, re.I)), _pairs)
+    return parse(data, name)
+
+
+def _pair(line: int, text: str, name: str, spare: int = 0) -> Entry:
+    words = text.split()
+    if not 2 <= len(words) <= 2 + spare:
+        raise bad_line(name, line, "expected 'name value'", text)
+    return line, words[0], words[1]
+
+
+def _no_point(name: str, line: int, status: str | None = None) -> InputError:
+    return bad_line(name, line, "the solver wrote no point to this file", status)
+
+
+def _after(lines: Lines, heading: str, name: str) -> Lines:
+    """The lines below the heading of the variables' table."""
+    for at, (_, line) in enumerate(lines):
+        if re.match(heading, line, re.I):
+            return lines[at + 1 :]
+    raise bad_line(name, lines[-1][0], "the file ends before the values of the variables")
+
+
+def _table(lines: Iterable[tuple[int, str]], row: str, name: str, end: str = "$") -> list[Entry]:
+    """Lines of the pattern `row`, whose groups are a name and a value, up to a line that starts as `end`."""
+    entries, pattern, last = [], re.compile(row, re.I), re.compile(end, re.I)
+    for n, line in lines:
+        if last.match(line):
+            break
+        if not (match := pattern.match(line)):
+            raise bad_line(name, n, "expected a variable and its value", line)
+        entries.append((n, match[1], match[2]))
+    return entries
+
+
+def _made_up(entries: list[Entry], spell: Callable[[int], str]) -> Answer:
+    """A solver that was given CBF, which has no names, numbers the columns in a way of its own."""
+    is_numbered = bool(entries) and all(entry[1] == spell(j) for j, entry in enumerate(entries))
+    return Answer(entries, is_positional=is_numbered)
+
+
+def _pairs(lines: Lines, name: str) -> Answer:
+    """Ours, Gurobi's and COPT's."""
+    return _made_up([_pair(n, line, name) for n, line in lines], "C{:07}".format)
+
+
+def _scip(lines: Lines, name: str) -> Answer:
+    if not any(line.lower().startswith("objective value") for _, line in lines):
+        raise _no_point(name, lines[-1][0])
+    values = [
+        (n, line) for n, line in lines if not line.lower().startswith(("solution status", "objective value"))
+    ]
+    return Answer(
+        [_pair(n, re.split(r" ?\(obj:| \(", line)[0], name) for n, line in values], omits_zeros=True
+    )
+
+
+def _highs(lines: Lines, name: str) -> Answer:
+    """`# Columns k` heads the primal values; k <= 0 marks the sparse form."""
+    for at, (n, line) in enumerate(lines):
+        if line.lower().startswith("# dual"):
+            break
+        if header := re.fullmatch(r"# columns (-?)(\d{1,18})( sparse)?", line.lower()):
+            count = int(header[2])
+            values = [(i, text) for i, text in lines[at + 1 :] if not text.startswith("#")][:count]
+            if len(values) < count:
+                raise bad_line(name, n, f"the file ends after {len(values)} of {count} values")
+            entries = [_pair(i, text.partition("#")[0], name, 1) for i, text in values]
+            return Answer(entries, omits_zeros=bool(header[1] or not count))
+    raise _no_point(name, lines[0][0])
+
+
+def _highs_table(lines: Lines, name: str) -> Answer:
+    """Index [status] lower upper primal [dual] [type] name."""
+    entries = []
+    for n, line in lines[2:]:
+        if line.lower() == "rows":
+            break
+        *words, variable = line.split()
+        numbers = [word for word in words if NUMBER.fullmatch(word) or word.lstrip("+-") == "inf"]
+        if len(numbers) < 4:
+            raise _no_point(name, n)
+        entries.append((n, variable, numbers[3]))
+    return Answer(entries, rounding="HiGHS's table has 6 digits; its style 0 has them all")
+
+
+def _cplex(text: str, name: str) -> Answer:
+    """The first solution of CPLEX's XML. It is flat, so no XML parser (nor its entities) is needed."""
+    end = text.find("</variables>")
+    if end < 0:
+        raise bad_line(name, text.count("\n") + 1, "expected a CPLEX solution with a whole <variables> list")
+    entries, line, offset = [], 1, 0
+    for element in re.finditer(r"<variable\s[^<>]*>", text[:end]):
+        line, offset = line + text.count("\n", offset, element.start()), element.start()
+        attributes = dict(re.findall(r"""\b(name|value)\s*=\s*["']([^"']*)["']""", element[0]))
+        entries.append((line, attributes.get("name", ""), attributes.get("value", "")))
+    return Answer(entries)
+
+
+def _json(text: str, name: str) -> Answer:
+    """Gurobi's has names. COPT's and MOSEK's have a list of values for each kind of solution."""
+    try:
+        data: Any = json.loads(text)
+        if "Vars" in data:
+            return Answer([(1, str(v["VarName"]), str(v["X"])) for v in data["Vars"]], omits_zeros=True)
+        if "CoptVersion" in data:
+            found = [data[kind]["ColValue"] for kind in ("MIPSolution", "LPSolution") if kind in data]
+        else:
+            kinds = data["Task/solutions"]
+            best = [kinds[kind] for kind in ("integer", "basic", "interior") if kind in kinds]
+            found = [solution["xx"] for solution in best if not solution["solsta"].endswith("_cer")]
+        if not found:
+            raise _no_point(name, 1)
+        return Answer([(1, "", str(value)) for value in found[0]], is_positional=True)
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        cause = "expected the JSON solution of Gurobi (with VarName and X in Vars), COPT or MOSEK"
+        raise bad_line(name, getattr(error, "lineno", 1), cause) from error
+
+
+def _cbc(lines: Lines, name: str) -> Answer:
+    """Index, name, value and reduced cost. Rows may come first; the index then starts again."""
+    n, status = lines[0]
+    if re.search(r"infeasible|unbounded|no integer solution", status, re.I):
+        raise _no_point(name, n, status)
+    values = [(n, line.removeprefix("**").lstrip()) for n, line in lines[1:]]
+    entries = _table(values, r"\d{1,18} (\S+) (\S+)( \S+)?$", name)
+    indices = [int(line.partition(" ")[0]) for _, line in values]
+    start = next((i for i in range(1, len(indices)) if indices[i] == 0), 0)
+    return Answer(entries[start:], omits_zeros=True)
+
+
+def _cbc_csv(lines: Lines, name: str) -> Answer:
+    return Answer(_table(lines[1:], r"(?:\*\* )?(\S+),([^,]+)$", name))
+
+
+def _glpk_report(lines: Lines, name: str) -> Answer:
+    """`glpsol -o`: number, name, a mark or basis status, activity. A long name has a line to itself."""
+    _glpk_status(lines, name)
+    joined: Lines = []
+    for n, line in _after(lines, r"No\. Column name", name)[1:]:
+        if joined and re.fullmatch(r"\d+ \S+", joined[-1][1]):
+            line = f"{joined.pop()[1]} {line}"
+        joined.append((n, line))
+    entries = _table(joined, r"\d+ (\S+) (?:\* |B |N[LUFS] )?(\S+)", name, "Karush|Integer feas|End of")
+    return Answer(entries, rounding="GLPK's report has 6 digits; the file of glpsol -w has 15")
+
+
+def _glpk_plain(lines: Lines, name: str) -> Answer:
+    """`glpsol -w`, and HiGHS's imitation of it: `j number [basis status] value [dual]`."""
+    _glpk_status(lines, name)
+    if lines[-1][1].lower() != "e o f":
+        raise bad_line(name, lines[-1][0], "the file is cut short; expected 'e o f'", lines[-1][1])
+    columns = [(n, line) for n, line in lines if line[:2].lower() == "j "]
+    entries = _table(columns, r"j (\d+) (?:[blufs] )?(\S+)", name)
+    for place, (n, number, _) in enumerate(entries, 1):
+        if number != str(place):
+            raise bad_line(name, n, f"expected column {place}", number)
+    return Answer(entries, is_positional=True)
+
+
+def _glpk_status(lines: Lines, name: str) -> None:
+    """GLPK lists zeros where it has no point."""
+    for n, line in lines[:8]:
+        if re.match(r"(c )?Status: .*(UNDEFINED|EMPTY|INFEASIBLE|UNBOUNDED)", line, re.I):
+            raise _no_point(name, n, line)
+
+
+def _mosek(lines: Lines, name: str) -> Answer:
+    """.sol, .bas and .int: index, name, status key and activity, under VARIABLES."""
+    for n, line in lines[:4]:
+        if re.match(r"SOLUTION STATUS : \w+_CER", line, re.I):  # a ray that proves infeasibility
+            raise _no_point(name, n, line)
+    table = _after(lines, "VARIABLES$", name)[1:]
+    return _made_up(_table(table, r"\d+ (\S+) \S\S (\S+)", name, "[a-z]"), lambda j: f"X{j + 1}")
+
+
+def _xpress_slx(lines: Lines, name: str) -> Answer:
+    """`C name value`, followed by slacks (S), duals (D) and reduced costs (R) on request."""
+    if len(lines) == 1:
+        raise _no_point(name, lines[0][0])
+    if lines[-1][1].upper() != "ENDATA":
+        raise bad_line(name, lines[-1][0], "the file is cut short; expected ENDATA", lines[-1][1])
+    return Answer(_table(lines[1:], r"C (\S+) (\S+)$", name, "[SDR] |ENDATA"))
+
+
+def _xpress_asc(lines: Lines, name: str) -> Answer:
+    """Number, name, type (C for a column), basis status and activity, with commas between."""
+    columns = [(n, line) for n, line in lines if not re.match(r'\d+,"[^"]*","[NLGER]",', line, re.I)]
+    return Answer(_table(columns, r'\d+,"([^" ]+) ?","C","[^"]*", ?([^,]+),', name))
+
+
+def _xpress_header(lines: Lines, name: str) -> Answer:
+    raise bad_line(name, lines[0][0], "Xpress's .hdr file has no values; expected the .asc file beside it")
+
+
+def _xpress_prt(lines: Lines, name: str) -> Answer:
+    table = _after(lines, "Columns Section", name)[1:]
+    entries = _table(table, r"C \d+ (\S+) \S\S (\S+) \S", name)
+    return Answer(entries, rounding="Xpress's .prt file has 6 decimals; its .slx file has them all")
+
+
+# By how the first line starts. None of these can be a line `name value`.
+_DIALECTS: dict[str, Callable[[Lines, str], Answer]] = {
+    r"solution status|objective value|no solution": _scip,
+    r"columns$": _highs_table,
+    r".* - objective value": _cbc,
+    r"name,solution$": _cbc_csv,
+    r"Problem:": _glpk_report,
+    r"c Problem:|s (mip|bas|ipt) ": _glpk_plain,
+    r"NAME :": _mosek,
+    r"NAME( |$)|ENDATA$": _xpress_slx,
+    r'\d+,"': _xpress_asc,
+    r'"[^"]*",': _xpress_header,
+    r"Problem Statistics$": _xpress_prt,
+}

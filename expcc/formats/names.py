@@ -1,0 +1,104 @@
+"""The names of variables in files and messages.
+
+A model without names has x0, x1, ..., and helpers are h0, h1, .... A user's name is kept where all
+solvers read it, and is otherwise respelled:
+
+    user's        MPS and solution files    LP
+    flow[a,2]     flow[a,2]                 flow(a,2)
+    net cost      net_cost                  net_cost
+    end           end                       _end
+
+The spelling depends on the model alone, so a solution file is matched by spelling the names again. No
+spelling of one variable equals any spelling of another: where it would, `~` and the index are added.
+"""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from expcc.errors import printable
+from expcc.model import Model
+
+_LONGEST = 64  # CBC drops all names of an LP file if one passes 100 bytes
+_NOT_IN_MPS = re.compile(r"""[^\w\n()\[\]{},.;@%!?/|=+^*-]""", re.ASCII)  # `#`, `$` and quotes have meanings
+_NOT_IN_LP = re.compile(r"[^\w\n(),.~]", re.ASCII)
+_BRACKETS = str.maketrans("[]{}", "()()")
+# The starts of the names that get a leading `_`: keywords, and what could be a number or a comment.
+_MPS_WORDS = (
+    "name|objsense|objname|rows|columns|rhs|ranges|bounds|sos|endata|marker|q[a-z]*(?:matrix|section)"
+)
+_LP_WORDS = (
+    r"m(?:in|ax)(?:imi[sz]e|imum)?|subject|such|st\.?|s\.t\.?|bounds?|ranges?|free|gen(?:erals?|s)?|"
+    r"int(?:egers?|s)?|bin(?:ary|aries|s)?|semi(?:s|continuous)?|s\.[ci]\.?|p\.i\.?|sos[12]?|lazy|user|partials?"
+)
+_MISREAD_IN_MPS = re.compile(rf"(?im)^(?=[^a-z_]|(?:{_MPS_WORDS})$|\Z)")
+_MISREAD_IN_LP = re.compile(rf"(?im)^(?=e|inf|nan|(?:{_LP_WORDS})$)")
+
+
+class Spellings(NamedTuple):
+    """The original variables' names in each dialect, and what the helpers' names start with."""
+
+    mps: list[str]
+    lp: list[str]
+    helper: str
+
+
+def spellings(model: Model) -> Spellings:
+    if model.names is None or not model.original:
+        plain = [f"x{j}" for j in range(model.original)]
+        return Spellings(plain, plain, "h")
+    given = _given(model)
+    mps = _MISREAD_IN_MPS.sub("_", _NOT_IN_MPS.sub("_", _ascii("\n".join(given))))
+    mps = re.sub(rf"(?m)^(.{{{_LONGEST}}}).+", r"\1", mps)
+    lp = _MISREAD_IN_LP.sub("_", _NOT_IN_LP.sub("_", mps.translate(_BRACKETS)))
+    helper = "h"
+    while re.search(rf"(?im)^{helper}\d+$", lp):
+        helper += "_"
+    return Spellings(*_distinct(given, mps.split("\n"), lp.split("\n")), helper)
+
+
+def legend(model: Model, written: list[str]) -> Iterator[str]:
+    """Comment lines that lead back from a file's names to the user's, where more than brackets changed."""
+    if model.names is not None:
+        for name, given in zip(written, _given(model), strict=True):
+            if name != given and name != given.translate(_BRACKETS):
+                yield f"{name} is {given}"
+
+
+def label(model: Model, variable: int) -> str:
+    """A variable's name for a message."""
+    if variable >= model.original:
+        return f"helper {variable - model.original}"
+    return f"x{variable}" if model.names is None else printable(model.names[variable])
+
+
+def _given(model: Model) -> list[str]:
+    assert model.names is not None
+    return [str(name).replace("\n", " ") for name in model.names.tolist()]
+
+
+def _ascii(text: str) -> str:
+    """Letters lose their accents, and Greek ones are spelled out; others become their code point."""
+
+    def spell(match: re.Match[str]) -> str:
+        letter = unicodedata.normalize("NFKD", match[0])[0]
+        words = unicodedata.name(letter, "").split()
+        if words[:1] == ["GREEK"]:
+            return words[-1].lower() if letter.islower() else words[-1].title()
+        return letter if letter.isascii() else f"u{ord(match[0]):04x}"
+
+    return text if text.isascii() else re.sub(r"[^\x00-\x7f]", spell, text)
+
+
+def _distinct(given: list[str], mps: list[str], lp: list[str]) -> tuple[list[str], list[str]]:
+    """Equal spellings in any dialect are equal in LP, so that is where clashes show."""
+    if len(set(lp)) == len(lp):
+        return mps, lp
+    uses, repeats = Counter(lp), Counter(given)
+    for j, name in enumerate(given):
+        if uses[lp[j]] > 1:
+            mps[j] += "" if mps[j] == name and repeats[name] == 1 else f"~{j}"
+            lp[j] += "" if lp[j] == name and repeats[name] == 1 else f"~{j}"
+    return mps, lp

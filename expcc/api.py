@@ -8,6 +8,7 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from expcc.compiler.handover import hand_over
 from expcc.compiler.pipeline import compile_model, write_model
 from expcc.errors import InputError, UsageError
 from expcc.formats.cbf.reader import read_cbf
@@ -31,6 +32,7 @@ class Keywords(TypedDict, total=False):
     range: tuple[float, float] | None
     side: str | None
     target: str | None
+    for_solver: str | None
     center: float | Path | None
     relaxation_time: float | None
     pilot_n: int | None
@@ -52,10 +54,11 @@ def read(path: Path, *, max_bytes: int | None = None, max_size: int | None = Non
     return _model(path, Options.parse({"max_bytes": max_bytes, "max_size": max_size}))
 
 
-def write(what: Model | CompileResult | SolveResult, path: Path, *, format: str | None = None) -> None:
+def write(what: Model | CompileResult | SolveResult, path: Path, *, format: str | None = None) -> str | None:
     """Write a model as MPS, LP or CBF, by the suffix or by `format`; or write a solve's point.
 
-    The file appears whole or not at all, gzipped if its name ends in .gz.
+    The file appears whole or not at all, gzipped if its name ends in .gz. For a compile with `for_solver`,
+    this returns the command that solves the file.
     """
     name = _name(path)
     if isinstance(what, SolveResult):
@@ -63,12 +66,14 @@ def write(what: Model | CompileResult | SolveResult, path: Path, *, format: str 
             raise UsageError(f"there is no verified point to write: the status is {what.status}")
         with open_output(name) as stream:
             write_solution(what.model, what.x, what.objective, stream)
-        return
-    model = what.model if isinstance(what, CompileResult) else what
-    if not isinstance(model, Model):
+        return None
+    if not isinstance(what, Model | CompileResult):
         raise UsageError(f"expected a model or a result to write, not {type(what).__name__}")
     guard_outputs([name])
-    write_model(model, name, format)
+    if isinstance(what, CompileResult):
+        return hand_over(what, name, format, name).load
+    write_model(what, name, format)
+    return None
 
 
 def compile(model: Model | Path, **options: Unpack[Keywords]) -> CompileResult:
@@ -87,6 +92,8 @@ def solve(
     from expcc.search.solve import solve_model
 
     parsed = Options.parse(options)
+    if parsed.for_solver:
+        raise UsageError("for_solver is an option of compile; the solver of solve is chosen by solver")
     context = Context(parsed, Clock(parsed.time_limit), on_progress=on_progress or (lambda progress: None))
     return solve_model(_model(model, parsed), context)
 

@@ -9,6 +9,7 @@ from typing import Any, cast
 
 from expcc import tolerances
 from expcc.errors import LimitError, UsageError
+from expcc.formats.readers import READERS
 from expcc.schemes import METHODS, SIDES, Method
 from expcc.solvers import SOLVERS
 
@@ -44,6 +45,7 @@ class Options:
     max_bytes: int | None = None
     max_size: int = tolerances.DEFAULT_MAX_SIZE
     max_n: int = 10_000
+    for_solver: str | None = None
 
     @staticmethod
     def parse(keywords: Mapping[str, Any]) -> "Options":
@@ -54,8 +56,12 @@ class Options:
 
     def __post_init__(self) -> None:
         self._check_values()
+        if self.for_solver and not READERS[self.for_solver].takes_cones and self.method not in ALGORITHMS:
+            if self.target == "soc":
+                raise UsageError(f"--for {self.for_solver} takes no second-order cones; leave out --target")
+            object.__setattr__(self, "target", "linear")
         if self.method in ALGORITHMS:
-            if given := self._given("N", "s", "a", "eps", "range", "side", "center", "target"):
+            if given := self._given("N", "s", "a", "eps", "range", "side", "center", "target", "for_solver"):
                 raise UsageError(f"{given} does not apply to --method {self.method}")
         else:
             self._check_method(METHODS[self.method])
@@ -103,6 +109,7 @@ class Options:
             "side": SIDES,
             "target": TARGETS,
             "solver": SOLVER_NAMES,
+            "for_solver": tuple(READERS),
         }
         for name, allowed in choices.items():
             if getattr(self, name) not in (None, *allowed):
@@ -161,4 +168,4 @@ def _is_finite(value: Any) -> bool:
 
 
 def flag(name: str) -> str:
-    return f"-{name}" if len(name) == 1 else "--" + name.replace("_", "-")
+    return f"-{name}" if len(name) == 1 else "--" + name.removesuffix("_solver").replace("_", "-")

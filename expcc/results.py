@@ -2,9 +2,12 @@
 
 import math
 from dataclasses import dataclass, field, fields, is_dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from expcc.model import Model, Vector
+
+if TYPE_CHECKING:
+    from expcc.options import Options
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
 
@@ -62,6 +65,7 @@ class CompileResult(Record):
     read: Size
     written: Size
     notes: tuple[str, ...]
+    options: "Options" = field(repr=False)
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,16 @@
 """Other solvers' own file readers and solution writers."""
 
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+
 import cplex
 import gurobipy
 import highspy
 import pyscipopt
+import pytest
 
 
 def gurobi(path, solution=None):
@@ -49,3 +56,20 @@ def ibm_cplex(path, solution=None):
         if solution:
             model.solution.write(str(solution))
         return model.solution.get_objective_value() if model.solution.is_primal_feasible() else None
+
+
+def need(solver):
+    """Skip without a solver that the test extra does not bring. Xpress and COPT stay out of this process."""
+    if (program := {"cbc": "cbc", "glpk": "glpsol"}.get(solver)) and not shutil.which(program):
+        pytest.skip(f"needs the program {program}")
+    if (module := {"xpress": "xpress", "copt": "coptpy"}.get(solver)) and not importlib.util.find_spec(
+        module
+    ):
+        pytest.skip(f"needs the package {module}")
+
+
+def shell(command, folder=None):
+    """Run a command as a user would, with this Python as `python`."""
+    path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
+    settings = {"cwd": folder, "env": os.environ | {"PATH": path}, "stdin": subprocess.DEVNULL, "timeout": 60}
+    return subprocess.run(command, shell=True, capture_output=True, text=True, **settings)

@@ -6,7 +6,8 @@ from typing import Any
 
 from expcc import api
 from expcc.batch.exits import DONE, NO_POINT, explain
-from expcc.compiler.pipeline import compile_model, write_model
+from expcc.compiler.handover import hand_over
+from expcc.compiler.pipeline import compile_model
 from expcc.model import Model
 from expcc.options import Options
 from expcc.results import CompileResult, Progress, SolveResult
@@ -26,6 +27,10 @@ class Job:
     solve: bool = False
     solution: str | None = None
     plot: str | None = None
+    destination: str | None = None  # the first `output` that the job had: a cluster works on a copy
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "destination", self.destination or self.output)
 
 
 @dataclass
@@ -74,8 +79,10 @@ def _compile(model: Model, job: Job, context: Context, report: Report) -> None:
     assert job.output
     with solver_log(job.options.verbose):
         result = compile_model(model, context)
-    result = replace(result, written=write_model(result.model, job.output, job.format))
-    report.record |= {"output": job.output} | (
+    written, notes, load = hand_over(result, job.output, job.format, job.destination or job.output)
+    context.say(*notes)
+    result = replace(result, written=written, notes=result.notes + notes)
+    report.record |= {"output": job.output, "for": job.options.for_solver, "load": load} | (
         {"approximation": result.as_dict()} if job.solve else result.as_dict()
     )
     report.compiled = result

@@ -21,7 +21,8 @@ from expcc.cli.options import (
     solve_options,
 )
 from expcc.errors import UsageError
-from expcc.formats import FORMATS
+from expcc.formats import FORMATS, format_of
+from expcc.formats.readers import READERS
 from expcc.options import Options
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 _EXAMPLES = """\
 expcc in.cbf -o out.mps                             # a bound, accurate to 1e-4
 expcc in.cbf -o out.lp --eps 1e-5 --target linear   # a pure MILP
+expcc in.cbf -o out.lp --for cbc                    # for one solver, with its command
 expcc in.cbf --method tower-shift -N 2 -o out.mps   # a method of the paper
 expcc in.cbf --solve --solution out.sol             # the proven optimum
 expcc models/ --out-dir build/ --format mps -j 2    # a batch
@@ -111,6 +113,12 @@ def convert(
         raise UsageError(f"{'--solution' if solution else '--plot'} needs --solve")
     if named_format and not (output or out_dir):
         raise UsageError("--format needs -o or --out-dir")
+    if options.for_solver:
+        if not (output or out_dir):
+            raise UsageError("--for needs -o or --out-dir; the solver of --solve is chosen by --solver")
+        if not output or output == "-":
+            named_format = named_format or READERS[options.for_solver].formats[0]
+        format_of(output or f"model.{named_format}", named_format, options.for_solver)
     if quiet and options.verbose:
         raise UsageError("-q and -v contradict each other")
     if [output, solution, "-" if as_json else None].count("-") > 1:
@@ -147,6 +155,8 @@ def _run_one(job: "Job", as_json: bool, quiet: bool) -> int:
     if report.compiled and not quiet:
         output = "<stdout>" if job.output == "-" else str(job.output)
         screen.facts(summary.compiled(report.compiled, display_name(job.source), output))
+        if load := report.record["load"]:
+            screen.facts({"load": load})
     if report.solved and not quiet:
         stream = sys.stderr if as_json or "-" in (job.output, job.solution) else sys.stdout
         screen.facts(summary.solved(report.solved), stream)

@@ -100,7 +100,7 @@ def check(
 
 def _recompile_command(model: str, answer: str, options: Options) -> str:
     method = METHODS[options.method]
-    words, kept = ["expcc", model, "--center", answer], ["eps", "side", "target"]
+    words, kept = ["expcc", model, "--center", answer], ["eps", "side", "target", "for_solver"]
     if options.method != "auto" and (method.centered or method.twin):
         words += ["--method", method.twin or options.method]
         kept += ["N", "s"]

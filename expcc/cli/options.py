@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from expcc import tolerances
+from expcc.formats.readers import READERS
 from expcc.options import ALGORITHMS, PILOT_N, PILOT_SECONDS, SOLVER_NAMES, TARGETS, Options
 from expcc.schemes import METHODS, SIDES
 
@@ -130,6 +131,14 @@ compile_options = together(
         "--target",
         type=click.Choice(TARGETS),
         help="Second-order cones (default), or a pure MILP.",
+    ),
+    option(
+        _ACCURACY,
+        "--for",
+        "for_solver",
+        type=click.Choice(list(READERS), case_sensitive=False),
+        metavar="SOLVER",
+        help=f"Write for {', '.join(READERS)}, and print the command that solves the file.",
     ),
     option(
         _CENTERS,

@@ -67,6 +67,7 @@ def compile_model(model: Model, context: Context) -> CompileResult:
         read=Size.of(model),
         written=Size.of(output),
         notes=(),
+        options=options,
     )
     context.say(*guarantee.warnings(result, options, analysis.reach, plan, analysis.centers.objective))
     output = replace(output, header=guarantee.header(result), notes=())

@@ -4,6 +4,7 @@ from pathlib import PurePath
 from typing import IO, TYPE_CHECKING, NamedTuple
 
 from expcc.errors import UsageError, printable
+from expcc.formats.readers import READERS
 from expcc.runtime.registry import registered
 
 if TYPE_CHECKING:
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 class Format(NamedTuple):
     """A model format. Its writer is "file:function" in this folder, and is imported on first use."""
 
+    name: str
     writer: str
     conic: bool  # takes any cone on any expression; otherwise only SOCs on plain variables
 
@@ -21,14 +23,14 @@ class Format(NamedTuple):
 
 
 FORMATS = {
-    "mps": Format("mps_writer:write_mps", False),
-    "lp": Format("lp_writer:write_lp", False),
-    "cbf": Format("cbf.writer:write_cbf", True),
+    "mps": Format("mps", "mps_writer:write_mps", False),
+    "lp": Format("lp", "lp_writer:write_lp", False),
+    "cbf": Format("cbf", "cbf.writer:write_cbf", True),
 }
 
 
-def format_of(path: str, named: str | None = None) -> Format:
-    """The format of an output: the one named, or else the suffix's."""
+def format_of(path: str, named: str | None = None, solver: str | None = None) -> Format:
+    """The format of an output: the one named, or else the suffix's. The solver must read it."""
     suffix = PurePath(path.lower().removesuffix(".gz")).suffix[1:]
     if named and named.endswith(".gz") and not path.lower().endswith(".gz"):
         raise UsageError(f"--format {named} needs an output whose name ends in .gz")
@@ -42,4 +44,6 @@ def format_of(path: str, named: str | None = None) -> Format:
             f"cannot tell the format of {printable(path)}: end it in .mps, .lp or .cbf "
             "(each also with .gz), or give --format"
         )
+    if solver and (named or suffix) not in (known := READERS[solver].formats):
+        raise UsageError(f"--for {solver} needs {' or '.join(known)}, not {named or suffix}")
     return FORMATS[named or suffix]

@@ -1,12 +1,11 @@
 """Model to LP, in the dialect that Gurobi, CPLEX, SCIP, HiGHS and MOSEK all read alike."""
 
-from dataclasses import replace
 from typing import IO, cast
 
 import numpy as np
 import polars as pl
 
-from expcc.formats.text import Pick, comments, emit, legend_of, numbered, variable_names
+from expcc.formats.text import Pick, comments, constant_as_cost, emit, legend_of, numbered, variable_names
 from expcc.model import Indices, Model, Vector
 
 _LINE, _BESIDE_NAME = 200, 28  # bytes for terms, which keeps lines under 255; and of a term without its name
@@ -14,8 +13,7 @@ _LINE, _BESIDE_NAME = 200, 28  # bytes for terms, which keeps lines under 255; a
 
 def write_lp(model: Model, stream: IO[bytes]) -> None:
     if model.offset or not model.width:  # Gurobi would read a bare constant as a name
-        grown, _ = model.with_helpers(np.ones(1), np.ones(1))
-        model = replace(grown, cost=np.append(model.cost, model.offset), offset=0.0)
+        model = constant_as_cost(model)
     names = variable_names(model, "lp")
     stream.write(comments(model.header, "\\") + legend_of(model, "lp", "\\"))
     stream.write(b"Maximize\n" if model.maximize else b"Minimize\n")

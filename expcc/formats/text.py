@@ -5,6 +5,7 @@ import textwrap
 from collections import deque
 from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -82,3 +83,9 @@ def comments(lines: Iterable[str], mark: str) -> bytes:
 
 def first_of_each(owner: Indices) -> NDArray[np.bool_]:
     return np.diff(owner, prepend=-1) != 0
+
+
+def constant_as_cost(model: Model) -> Model:
+    """The objective's constant as the cost of a helper that is fixed at 1, which all readers take alike."""
+    grown, _ = model.with_helpers(np.ones(1), np.ones(1))
+    return replace(grown, cost=np.append(model.cost, model.offset), offset=0.0)

@@ -1,0 +1,119 @@
+"""The solvers that read our files: what each takes, and the command that makes it solve a file.
+
+All but CBC and GLPK read one dialect of MPS and LP alike. Those two differ from it as follows:
+
+    in the file               CBC                   GLPK
+    OBJSENSE MAX, in MPS      minimises             refuses the file
+    a constant, in MPS        reads it              takes the other sign
+    quadratic rows, in LP     solves another model  refuses the file
+    quadratic rows, in MPS    refuses the file      refuses the file
+"""
+
+import json
+import shlex
+from collections.abc import Callable
+from typing import NamedTuple
+
+
+class Run(NamedTuple):
+    """What a solver is asked to do."""
+
+    model: str
+    format: str
+    solution: str
+    gap: float  # relative
+    tolerance: float | None  # of feasibility, where the solver's default is too loose
+    has_integers: bool
+    ipopt_options: str | None  # a file that SCIP needs for second-order cones
+
+
+class Reader(NamedTuple):
+    title: str
+    command: Callable[[Run], str]
+    formats: tuple[str, ...] = ("mps", "lp")  # the first is its default
+    takes_cones: bool = True
+    plain_mps: bool = False  # its MPS has neither a sense nor a constant
+    solution_suffix: str = "sol"
+
+
+def _python(run: Run, script: str, setting: str, gap: str, tolerances: tuple[str, ...], *more: str) -> str:
+    """A command for the solver's Python package. `setting` sets one parameter, given its name and value."""
+    settings = [setting.format(gap, run.gap), *more]
+    settings += [setting.format(name, run.tolerance) for name in tolerances if run.tolerance]
+    code = script.format(model=_literal(run.model), solution=_literal(run.solution), set="; ".join(settings))
+    return shlex.join(["python", "-c", code])
+
+
+def _literal(path: str) -> str:
+    """Double quotes spare the shell's escapes."""
+    return json.dumps(path, ensure_ascii=False) if path.isprintable() else ascii(path)
+
+
+def _gurobi(run: Run) -> str:
+    script = "import gurobipy; m = gurobipy.read({model}); {set}; m.optimize(); m.write({solution})"
+    return _python(run, script, "m.Params.{} = {:g}", "MIPGap", ("FeasibilityTol", "BarQCPConvTol"))
+
+
+def _cplex(run: Run) -> str:
+    script = "import cplex; m = cplex.Cplex({model}); {set}; m.solve(); m.solution.write({solution})"
+    tolerances = ("simplex.tolerances.feasibility", "barrier.qcpconvergetol")
+    return _python(run, script, "m.parameters.{}.set({:g})", "mip.tolerances.mipgap", tolerances)
+
+
+def _xpress(run: Run) -> str:
+    script = "import xpress; m = xpress.problem(); m.readProb({model}); {set}; m.optimize(); "
+    return _python(
+        run, script + "m.writeSlxSol({solution})", "m.controls.{} = {:g}", "miprelstop", ("feastol",)
+    )
+
+
+def _copt(run: Run) -> str:
+    script = "import coptpy; m = coptpy.Envr().createModel(); m.read({model}); {set}; m.solve(); "
+    return _python(run, script + "m.write({solution})", "m.Param.{} = {:g}", "RelGap", ("FeasTol",))
+
+
+def _mosek(run: Run) -> str:
+    script = "import mosek; m = mosek.Task(); m.readdata({model}); {set}; m.optimize(); "
+    script += f"m.writesolution(mosek.soltype.{'itg' if run.has_integers else 'itr'}, {{solution}})"
+    tolerances = ("mio_tol_feas",) if run.has_integers else ("intpnt_tol_pfeas", "intpnt_co_tol_pfeas")
+    return _python(run, script, "m.putdouparam(mosek.dparam.{}, {:g})", "mio_tol_rel_gap", tolerances)
+
+
+def _scip(run: Run) -> str:
+    script = "import pyscipopt; m = pyscipopt.Model(); m.readProblem({model}); {set}; m.optimize(); "
+    script += "m.writeBestSol({solution})"
+    more = [f'm.setParam("nlpi/ipopt/optfile", {_literal(run.ipopt_options)})'] if run.ipopt_options else []
+    return _python(run, script, 'm.setParam("{}", {:g})', "limits/gap", ("numerics/feastol",), *more)
+
+
+def _highs(run: Run) -> str:
+    script = "import highspy; m = highspy.Highs(); m.readModel({model}); {set}; m.run(); "
+    script += "m.writeSolution({solution}, 0)"
+    tolerances = ("mip_feasibility_tolerance", "primal_feasibility_tolerance")
+    return _python(run, script, 'm.setOptionValue("{}", {:g})', "mip_rel_gap", tolerances)
+
+
+def _cbc(run: Run) -> str:
+    """CBC's default increment, 1e-5, is absolute: it ends the search early where the objective is small."""
+    tolerance = ["primalTolerance", f"{run.tolerance:g}"] if run.tolerance else []
+    settings = ["ratioGap", f"{run.gap:g}", "increment", "0", *tolerance]
+    return shlex.join(["cbc", run.model, *settings, "solve", "solution", run.solution])
+
+
+def _glpk(run: Run) -> str:
+    """glpsol has no option for the tolerance."""
+    model = ["--lp" if run.format == "lp" else "--freemps", run.model]
+    return shlex.join(["glpsol", *model, "--mipgap", f"{run.gap:g}", "-w", run.solution])
+
+
+READERS = {
+    "gurobi": Reader("Gurobi", _gurobi),
+    "cplex": Reader("CPLEX", _cplex),
+    "xpress": Reader("Xpress", _xpress, solution_suffix="slx"),
+    "copt": Reader("COPT", _copt, ("mps", "lp", "cbf")),
+    "mosek": Reader("MOSEK", _mosek, ("mps", "lp", "cbf")),
+    "scip": Reader("SCIP", _scip),
+    "highs": Reader("HiGHS", _highs, takes_cones=False),
+    "cbc": Reader("CBC", _cbc, ("lp", "mps"), takes_cones=False, plain_mps=True),
+    "glpk": Reader("GLPK", _glpk, ("lp", "mps"), takes_cones=False, plain_mps=True),
+}

@@ -74,6 +74,8 @@ def _announce(report: Report, counter: str, as_json: bool, quiet: bool) -> None:
         notes = "".join(f"; {note}" for note in record["notes"])
         arrow = f" -> {target}" if target else ""
         screen.tell(f"{counter} {_outcome(report)}{value}: {record['input']}{arrow}{notes}")
+        if record.get("load"):
+            screen.facts({"load": record["load"]})
 
 
 def _closing_table(reports: Sequence[Report], solved: bool, seconds: float) -> None:

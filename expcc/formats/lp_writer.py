@@ -26,6 +26,8 @@ def write_lp(model: Model, stream: IO[bytes]) -> None:
     stream.write(b"Subject To\n")
     _rows(model, stream, names)
     _cones(model, stream, names)
+    if not len(model.rows) + len(model.soc):  # GLPK refuses a file without rows
+        stream.write(f" r0: + 0 {names[0]} >= 0\n".encode())
     stream.write(b"Bounds\n")
     _bounds(model, stream, names)
     if model.has_integers:

@@ -27,7 +27,7 @@ _NOT_IN_LP = re.compile(r"[^\w\n(),.~]", re.ASCII)
 _BRACKETS = str.maketrans("[]{}", "()()")
 # The starts of the names that get a leading `_`: keywords, and what could be a number or a comment.
 _MPS_WORDS = (
-    "name|objsense|objname|rows|columns|rhs|ranges|bounds|sos|endata|marker|q[a-z]*(?:matrix|section)"
+    "name|objsense|objname|rows|columns|rhs|bnd|ranges|bounds|sos|endata|marker|q[a-z]*(?:matrix|section)"
 )
 _LP_WORDS = (
     r"m(?:in|ax)(?:imi[sz]e|imum)?|subject|such|st\.?|s\.t\.?|bounds?|ranges?|free|gen(?:erals?|s)?|"

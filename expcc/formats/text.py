@@ -73,7 +73,11 @@ def variable_names(model: Model, dialect: str) -> pl.Series:
 
 
 def legend_of(model: Model, dialect: str, mark: str) -> bytes:
-    return b"" if model.names is None else comments(legend(model, getattr(spellings(model), dialect)), mark)
+    """The way back to the user's names. CBF has no names, so its variables count as x0, x1, ..."""
+    if model.names is None:
+        return b""
+    named = replace(model, names=None) if dialect == "cbf" else model
+    return comments(legend(model, spellings(named).lp if dialect == "lp" else spellings(named).mps), mark)
 
 
 def comments(lines: Iterable[str], mark: str) -> bytes:

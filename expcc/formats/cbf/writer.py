@@ -4,7 +4,7 @@ from typing import IO
 
 import numpy as np
 
-from expcc.formats.text import Pick, comments, emit, first_of_each
+from expcc.formats.text import Pick, comments, emit, first_of_each, legend_of
 from expcc.model import Model
 from expcc.model.conic import CONE_NAMES, EXP, QR, ZERO, Q
 
@@ -21,7 +21,11 @@ def write_cbf(model: Model, stream: IO[bytes]) -> None:
     def item(keyword: str, *header: object) -> None:
         stream.write(f"\n{keyword}\n{' '.join(map(str, header))}\n".encode())
 
-    stream.write(comments(model.header, "#") + b"VER\n%d\n" % (2 if model.exp_count else 1))
+    stream.write(
+        comments(model.header, "#")
+        + legend_of(model, "cbf", "#")
+        + b"VER\n%d\n" % (2 if model.exp_count else 1)
+    )
     item("OBJSENSE", "MAX" if model.maximize else "MIN")
     item("VAR", f"{model.width} 1\nF {model.width}" if model.width else "0 0")
     if len(integers := np.flatnonzero(model.integer)):

@@ -13,7 +13,7 @@ from expcc.compiler.pipeline import compile_model, write_model
 from expcc.errors import InputError, UsageError
 from expcc.formats.cbf.reader import read_cbf
 from expcc.formats.sink import guard_outputs, open_output
-from expcc.formats.solution import completed, listed, read_point, write_solution
+from expcc.formats.solution import Point, read_point, write_solution
 from expcc.model import Model
 from expcc.options import Options
 from expcc.results import CheckResult, CompileResult, Progress, SolveResult
@@ -83,11 +83,16 @@ def compile(model: Model | Path, **options: Unpack[Keywords]) -> CompileResult:
 
 
 def solve(
-    model: Model | Path, *, on_progress: Callable[[Progress], None] | None = None, **options: Unpack[Keywords]
+    model: Model | Path,
+    *,
+    start: ArrayLike | Path | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    **options: Unpack[Keywords],
 ) -> SolveResult:
     """Find a point that is verified on the true cones, and a valid bound.
 
-    At the time limit, and on Ctrl-C, this returns the best that is known.
+    `start` is a solution file, or values with nan for those that are not known. At the time limit, and on
+    Ctrl-C, this returns the best that is known.
     """
     from expcc.search.solve import solve_model
 
@@ -95,7 +100,10 @@ def solve(
     if parsed.for_solver:
         raise UsageError("for_solver is an option of compile; the solver of solve is chosen by solver")
     context = Context(parsed, Clock(parsed.time_limit), on_progress=on_progress or (lambda progress: None))
-    return solve_model(_model(model, parsed), context)
+    model = _model(model, parsed)
+    return solve_model(
+        model, context, None if start is None else _point(model, start, parsed, may_lack=True).values
+    )
 
 
 def check(
@@ -106,18 +114,25 @@ def check(
 
     context = Context(Options.parse(options).for_compile(), Clock())
     model = _model(model, context.options)
+    values, rounding = _point(model, point, context.options)
+    result = check_point(model, values, context, repair)
+    return replace(result, notes=(rounding,)) if rounding and not result.feasible else result
+
+
+def _point(model: Model, point: ArrayLike | Path, options: Options, may_lack: bool = False) -> Point:
     if isinstance(point, str | os.PathLike):
-        values, rounding = read_point(_name(point), model, context.options.max_bytes)
-        result = check_point(model, values, context, repair)
-        return replace(result, notes=(rounding,)) if rounding and not result.feasible else result
+        return read_point(_name(point), model, options.max_bytes)
     try:
         values = np.array(point, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"the point is not an array of numbers: {error}") from error
-    count = listed(model)
-    if values.ndim != 1 or len(values) < count or not np.isfinite(values[:count]).all():
-        raise InputError(f"the point needs a finite value for each of the {count} variables")
-    return check_point(model, completed(model, values[:count]), context, repair)
+    if (
+        values.ndim != 1
+        or len(values) < model.stated
+        or not (np.isfinite(values) | (may_lack & np.isnan(values)))[: model.stated].all()
+    ):
+        raise InputError(f"the point needs a finite value for each of the {model.stated} variables")
+    return Point(values[: model.stated], None)
 
 
 def _model(source: Model | Path, options: Options) -> Model:

@@ -1,7 +1,9 @@
 """What compile, solve and check return. `as_dict` gives the keys of the command line's JSON."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, is_dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 from expcc.model import Model, Vector
@@ -36,11 +38,20 @@ class Size:
     nonzeros: int
     exp_cones: int
     soc_cones: int
+    power_cones: int = 0
 
     @staticmethod
     def of(model: Model) -> "Size":
         integers = int(model.integer.sum())
-        return Size(model.width, integers, len(model.rows), model.nonzeros, model.exp_count, len(model.soc))
+        return Size(
+            model.width,
+            integers,
+            len(model.rows),
+            model.nonzeros,
+            model.exp_count,
+            len(model.soc),
+            len(model.power),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,11 +107,17 @@ class SolveResult(Record):
     x: Vector | None = field(repr=False)
     history: tuple[Progress, ...] = field(repr=False)
     model: Model = field(repr=False)  # whose variables `x` holds
+    _find_duals: Callable[[], Vector | None] | None = field(default=None, repr=False)
+
+    @cached_property
+    def duals(self) -> Vector | None:
+        """For an optimal, continuous model: a multiplier for each row of `A x + b`, by one more solve."""
+        return self._find_duals() if self._find_duals else None
 
 
 @dataclass(frozen=True)
 class Violation:
-    kind: str  # row, bound, integer, exp or soc
+    kind: str  # row, bound, integer, exp, soc, pow or constraint
     where: str
     amount: float
 
@@ -126,3 +143,5 @@ class CheckResult(Record):
     outside_range: tuple[Stray, ...]  # the farthest
     repaired: SolveResult | None
     notes: tuple[str, ...] = ()
+    cleaned: int = 0  # how many values were moved, each by no more than a solver's noise
+    x: Vector | None = field(default=None, repr=False)  # the point that was judged

@@ -7,8 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from expcc import tolerances
-from expcc.model import AT_LEAST, AT_MOST, Affine, Mask, Model, Rows, Vector
+from expcc.model import AT_LEAST, AT_MOST, Affine, ConeSet, Mask, Model, Rows, Vector
 
+_INTEGER_ROUNDING = 1e-9  # a bound this near an integer is that integer
+_PROGRESS = 1e-4  # a smaller relative change does not start another round
 _MOST_ROUNDS = 40
 _WORK_FLOOR, _WORK_PER_NONZERO = 2_000_000, 1  # nonzeros visited before no further round starts
 _BLOCK = 2**18  # nonzeros at a time, to stay in the cache
@@ -23,28 +25,46 @@ class Box:
 
     @property
     def is_empty(self) -> bool:
-        size = np.maximum(1.0, np.minimum(abs(self.lower), abs(self.upper)))
-        return bool((self.lower - self.upper > tolerances.FEASIBILITY * size).any())
+        with np.errstate(invalid="ignore"):
+            size = np.maximum(abs(self.lower), abs(self.upper))
+            return bool((self.lower - self.upper > tolerances.FEASIBILITY * size).any())
 
     def interval(self, body: Affine) -> tuple[Vector, Vector]:
         """The least and the greatest value of each expression."""
-        matrix = body.wide(len(self.lower))
-        up, down = matrix.maximum(0), matrix.minimum(0)
-        return (
-            up @ self.lower + down @ self.upper + body.constant,
-            up @ self.upper + down @ self.lower + body.constant,
-        )
+        low, high = (body.reduced(np.add, terms, 0.0) + body.constant for terms in self._extreme_terms(body))
+        return low, high
+
+    def least_value(self, model: Model) -> float:
+        """A bound on a minimisation's objective."""
+        return float(self.outer_interval(Affine.row(model.cost, model.offset))[0][0])
+
+    def outer_interval(self, body: Affine) -> tuple[Vector, Vector]:
+        """The same, widened for rounding where terms cancel. An end that is only rounding is 0."""
+        ends = []
+        for sign, terms in zip((-1.0, 1.0), self._extreme_terms(body), strict=True):
+            end = body.reduced(np.add, terms, 0.0) + body.constant
+            with np.errstate(invalid="ignore"):
+                cancelled = body.reduced(np.add, abs(terms), 0.0) + abs(body.constant) - abs(end)
+            error = tolerances.ROUNDING * np.where(np.isfinite(end), cancelled, 0.0)
+            ends.append(np.where(abs(end) <= error, 0.0, end + sign * error))
+        return ends[0], ends[1]
+
+    def _extreme_terms(self, body: Affine) -> tuple[Vector, Vector]:
+        a, column = body.matrix.data, body.matrix.indices
+        at_lower, at_upper = a * self.lower[column], a * self.upper[column]
+        return np.where(a > 0, at_lower, at_upper), np.where(a > 0, at_upper, at_lower)
 
 
 def sign_rows(model: Model) -> Rows:
-    """What the cones say that is linear: x, y >= 0, and no head is negative."""
-    return Rows.of(Affine.stack(model.exp[0::3], model.exp[1::3], model.soc.body[model.soc.is_head]))
+    """What the cones say that is linear: no head is negative."""
+    return Rows.of(Affine.stack(*(cones.body[cones.is_head] for cones in model.cones if len(cones))))
 
 
-def propagate(model: Model) -> Box:
+def propagate(model: Model, through_cones: bool = False) -> Box:
     """Tighten the bounds from the linear rows, round by round.
 
-    Only what every approximation keeps is used, so the result holds for each of them too.
+    Only what every approximation keeps is used, so the result holds for each of them too. `through_cones`
+    adds the limits that each true cone puts on its entries.
     """
     width = model.width
     lower = np.where(model.lower > -tolerances.SOLVER_INFINITY, model.lower, -np.inf)
@@ -55,11 +75,17 @@ def propagate(model: Model) -> Box:
     changed = None
     for _ in range(_MOST_ROUNDS):
         before = Box(lower.copy(), upper.copy())
-        for matrix, low, high in pieces:
-            active = np.diff(matrix.indptr) > 0 if changed is None else abs(matrix) @ changed > 0
+        for matrix, sizes, low, high in pieces:
+            active = np.diff(matrix.indptr) > 0 if changed is None else sizes @ changed > 0
             for sign, limit in ((1.0, high), (-1.0, low)):
                 if (chosen := active & np.isfinite(limit)).any():
-                    work -= _tighten(matrix[chosen], sign, limit[chosen], lower, upper)
+                    work -= _tighten(matrix, chosen, sign, limit, lower, upper)
+        for cones in model.cones if through_cones and not Box(lower, upper).is_empty else ():
+            if len(cones) and (
+                changed is None
+                or cones.body.leverage(changed + (before.lower != lower) + (before.upper != upper)).any()
+            ):
+                work -= _tighten_through(cones, lower, upper)
         round_integer_bounds(lower, upper, model.integer)
         changed = (_moved(before.lower, lower) | _moved(before.upper, upper)).astype(float)
         if work < 0 or not changed.any() or Box(lower, upper).is_empty:
@@ -67,28 +93,49 @@ def propagate(model: Model) -> Box:
     return Box(lower, upper)
 
 
-def _pieces(rows: Rows, width: int) -> list[tuple[sparse.csr_array, Vector, Vector]]:
+def _pieces(rows: Rows, width: int) -> list[tuple[sparse.csr_array, sparse.csr_array, Vector, Vector]]:
     matrix, (low, high) = rows.body.wide(width), rows.sides
     cuts = np.unique([0, *np.searchsorted(matrix.indptr, np.arange(0, matrix.nnz, _BLOCK)), len(rows)])
-    return [(matrix[a:b], low[a:b], high[a:b]) for a, b in itertools.pairwise(cuts)]
+    parts = [
+        (matrix[a:b] if len(cuts) > 2 else matrix, low[a:b], high[a:b]) for a, b in itertools.pairwise(cuts)
+    ]
+    return [(part, abs(part), low, high) for part, low, high in parts]
 
 
-def _tighten(matrix: sparse.csr_array, sign: float, limit: Vector, lower: Vector, upper: Vector) -> int:
+def _tighten_through(cones: ConeSet, lower: Vector, upper: Vector) -> int:
+    body = cones.body
+    known = Box(lower, upper).outer_interval(body)
+    work = body.matrix.nnz
+    for sign, old, new in zip((-1.0, 1.0), known, cones.implied_ranges(*known), strict=True):
+        if (chosen := (sign * new < sign * old) & (body.lengths > 0)).any():
+            work += _tighten(body.matrix, chosen, sign, new - body.constant, lower, upper)
+    return work
+
+
+def _tighten(
+    matrix: sparse.csr_array, chosen: Mask, sign: float, limit: Vector, lower: Vector, upper: Vector
+) -> int:
     """In `sum a x <= b`, each term is at most b less the least that the others can be."""
-    a, column, starts, lengths = (
-        sign * matrix.data,
-        matrix.indices,
-        matrix.indptr[:-1],
-        np.diff(matrix.indptr),
+    lengths = np.diff(matrix.indptr)
+    entries = slice(None) if chosen.all() else np.repeat(chosen, lengths)
+    a, column, lengths, limit = (
+        sign * matrix.data[entries],
+        matrix.indices[entries],
+        lengths[chosen],
+        limit[chosen],
     )
-    positive = a > 0
+    starts, positive = np.cumsum(lengths) - lengths, a > 0
     with np.errstate(all="ignore"):
         least = a * np.where(positive, lower[column], upper[column])
         unlimited = ~np.isfinite(least)
         least[unlimited] = 0.0
-        slack = sign * limit - np.add.reduceat(least, starts)
-        slack += tolerances.PROPAGATION_ROUNDING * (lengths - 1) * np.add.reduceat(abs(least), starts)
-        bound = (np.repeat(slack, lengths) + least) / a
+        room = np.repeat(sign * limit - np.add.reduceat(least, starts), lengths) + least
+        # The rounding of the terms that cancel is given away, and room that is only rounding is none.
+        error = np.repeat(np.add.reduceat(abs(least), starts) + abs(limit), lengths) - abs(room)
+        error *= tolerances.ROUNDING
+        is_exact = np.repeat(lengths == 1, lengths)
+        is_none = (abs(room) <= error) & (abs(least) * tolerances.ROUNDING <= error / 2)
+        bound = np.where(is_exact, np.repeat(sign * limit, lengths), np.where(is_none, 0.0, room + error)) / a
     others_limited = np.repeat(np.add.reduceat(unlimited, starts, dtype=np.int32), lengths) == unlimited
     usable = others_limited & (abs(bound) < tolerances.SOLVER_INFINITY)
     np.minimum.at(upper, column[usable & positive], bound[usable & positive])
@@ -97,13 +144,13 @@ def _tighten(matrix: sparse.csr_array, sign: float, limit: Vector, lower: Vector
 
 
 def round_integer_bounds(lower: Vector, upper: Vector, integer: Mask) -> None:
-    lower[integer] = np.ceil(lower[integer] - tolerances.INTEGER_ROUNDING) + 0.0
-    upper[integer] = np.floor(upper[integer] + tolerances.INTEGER_ROUNDING) + 0.0
+    lower[integer] = np.ceil(lower[integer] - _INTEGER_ROUNDING) + 0.0
+    upper[integer] = np.floor(upper[integer] + _INTEGER_ROUNDING) + 0.0
 
 
 def _moved(before: Vector, after: Vector) -> Mask:
     with np.errstate(invalid="ignore"):
-        return abs(after - before) > tolerances.PROPAGATION_PROGRESS * abs(after)
+        return abs(after - before) > _PROGRESS * abs(after)
 
 
 def objective_row(model: Model, *, at_least: float | None = None, at_most: float | None = None) -> Rows:

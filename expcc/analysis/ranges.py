@@ -6,7 +6,11 @@ import numpy as np
 
 from expcc import tolerances
 from expcc.analysis.bounds import Box
+from expcc.cones import exponential
 from expcc.model import Mask, Model, Vector
+
+_WINDOW_AT_OPTIMUM = 0.5  # in z/y, the half-width of an assumed range around a continuous model's own optimum
+_CENTER_FREEDOM = 3.0  # how far auto may move the center of an assumed range to save a cone
 
 
 @dataclass(frozen=True)
@@ -27,11 +31,14 @@ class Ranges:
     high: Vector
     low_proven: Mask
     high_proven: Mask
-    center_freedom: float = tolerances.CENTER_FREEDOM  # how far the center of an assumed range may move
+    center_freedom: float = _CENTER_FREEDOM  # how far the center of an assumed range may move
 
     @property
     def proven(self) -> Mask:
         return self.low_proven & self.high_proven
+
+    def shifted(self, by: Vector) -> "Ranges":
+        return replace(self, low=self.low + by, high=self.high + by)
 
     @property
     def span(self) -> tuple[float, float] | None:
@@ -39,18 +46,8 @@ class Ranges:
 
 
 def find_reach(model: Model, box: Box) -> Reach:
-    """An approximation errs only between z/y and log(x/y), so a bound on either narrows the range."""
-    (x_low, y_low, z_low), (x_high, y_high, z_high) = (v.reshape(-1, 3).T for v in box.interval(model.exp))
-    x_low, y_low, x_high, y_high = (np.where(v > 0, v, 0.0) for v in (x_low, y_low, x_high, y_high))
-    with np.errstate(all="ignore"):  # fmax and fmin skip the nan of 0/0 and inf/inf
-        low = np.fmax(np.where(z_low >= 0, z_low / y_high, z_low / y_low), np.log(x_low / y_high))
-        high = np.fmin(np.where(z_high <= 0, z_high / y_high, z_high / y_low), np.log(x_high / y_low))
-    low, high = np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
-    # With crossed ends the cone never binds, or never holds; any one ratio between them shows that.
-    crossed, between = low > high, np.clip(0.0, high, low)
-    low, high = np.where(crossed, between, low), np.where(crossed, between, high)
-    on_face = y_high == 0
-    return Reach(np.where(on_face, 0.0, low), np.where(on_face, 0.0, high), y_low == 0, np.isinf(x_high))
+    low, high = box.interval(model.exp)
+    return Reach(*exponential.ratio_limits(low, high), low[1::3] <= 0, np.isinf(high[0::3]))
 
 
 def assume_ranges(reach: Reach, center: Vector, window: float, farthest: Vector | float) -> Ranges:
@@ -66,15 +63,18 @@ def assume_ranges(reach: Reach, center: Vector, window: float, farthest: Vector 
 
 def ranges_at_optimum(reach: Reach, center: Vector, farthest: float) -> Ranges:
     """A scheme that is exact at the optimum keeps it, so a range that cannot be proven may be narrow."""
-    window = tolerances.WINDOW_AT_OPTIMUM
+    window = _WINDOW_AT_OPTIMUM
     proven = assume_ranges(reach, center, window, farthest).proven
     ranges = assume_ranges(reach, center, window, np.where(proven, farthest, window))
     return replace(ranges, center_freedom=0.0)
 
 
-def given_ranges(reach: Reach, low: float, high: float) -> Ranges:
+def given_ranges(reach: Reach, low: Vector | float, high: Vector | float) -> Ranges:
     """The user's range, for every cone. An end is proven where the analysis agrees."""
     count = len(reach.low)
     return Ranges(
-        np.full(count, float(low)), np.full(count, float(high)), reach.low >= low, reach.high <= high
+        np.full(count, low, dtype=float),
+        np.full(count, high, dtype=float),
+        reach.low >= low,
+        reach.high <= high,
     )

@@ -17,7 +17,11 @@ def size(name: str, size: Size) -> str:
     parts = [
         count(size.variables, "variable") + (f" ({size.integers:,} integer)" if size.integers else ""),
         count(size.rows, "row"),
-        *(count(n, f"{kind} cone") for n, kind in ((size.exp_cones, "EXP"), (size.soc_cones, "SOC")) if n),
+        *(
+            count(n, f"{kind} cone")
+            for n, kind in ((size.exp_cones, "EXP"), (size.soc_cones, "SOC"), (size.power_cones, "POW"))
+            if n
+        ),
         count(size.nonzeros, "nonzero"),
     ]
     return f"{name}: {', '.join(parts)}"

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from expcc import tolerances
 from expcc.compiler.linearize import linearize, split_depth
 from expcc.compiler.sizing import Plan, check_size
 from expcc.compiler.stamping import stamp, without_exp
@@ -16,9 +15,11 @@ from expcc.rewrites.naming import name_arguments
 from expcc.rewrites.scaling import centered
 from expcc.schemes import polygon
 
+_OWN_CONE_SHARE = 0.1  # of eps: the relative error in the norm of an input SOC that is made linear
+
 
 def approximate(model: Model, plan: Plan, options: Options) -> Model:
-    model = name_arguments(model)
+    model = name_arguments(model).model
     # The model's own rows are most of the nonzeros. Set aside, they are copied only once.
     added = _replace_cones(replace(model, rows=Rows.stack()), plan, options)
     return replace(added, rows=Rows.stack(model.rows, added.rows))
@@ -43,5 +44,5 @@ def _replace_cones(model: Model, plan: Plan, options: Options) -> Model:
 def own_cone_lifting(cones: SecondOrder, options: Options) -> tuple[int, float]:
     """The polygons' levels for the input's own cones, and the relative error in their norms."""
     depth = split_depth(cones)
-    levels = polygon.levels_for(tolerances.OWN_CONE_SHARE * options.accuracy / depth)
+    levels = polygon.levels_for(_OWN_CONE_SHARE * options.accuracy / depth)
     return levels, float(np.expm1(depth * np.log1p(polygon.polygon_error(levels))))

@@ -1,53 +1,31 @@
 """The compile: analyse, center, size, rewrite, and state what the result guarantees."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from expcc.analysis.bounds import propagate
-from expcc.analysis.ranges import Ranges, Reach, find_reach
 from expcc.compiler import guarantee
-from expcc.compiler.centering import Centers, choose_centers
 from expcc.compiler.lowering import approximate, own_cone_lifting
-from expcc.compiler.sizing import Plan, assumed_tolerance, make_plan
+from expcc.compiler.preparation import prepare
+from expcc.compiler.sizing import assumed_tolerance
 from expcc.errors import UsageError
 from expcc.formats import format_of
 from expcc.formats.sink import open_output
 from expcc.model import Model
-from expcc.options import Options
 from expcc.results import CompileResult, Size
-from expcc.rewrites.bounds import rows_to_bounds
 from expcc.rewrites.naming import plain_cones
 from expcc.runtime.context import Context
-
-
-@dataclass(frozen=True)
-class Analysis:
-    """What is known about a model's exponential cones before a scheme is chosen."""
-
-    model: Model
-    reach: Reach
-    centers: Centers
-
-    @staticmethod
-    def of(model: Model, context: Context) -> "Analysis":
-        model = rows_to_bounds(model)
-        reach = find_reach(model, propagate(model))
-        return Analysis(model, reach, choose_centers(model, reach, context))
-
-    def plan(self, options: Options) -> tuple[Ranges, Plan]:
-        ranges = self.centers.ranges(self.reach, options)
-        return ranges, make_plan(options, self.reach, ranges, self.centers.for_schemes(self.model, options))
 
 
 def compile_model(model: Model, context: Context) -> CompileResult:
     options = context.options
     context.say(*model.notes)
-    analysis = Analysis.of(model, context)
+    analysis = prepare(model, context)
     ranges, plan = analysis.plan(options)
     output, weights = approximate(analysis.model, plan, options), analysis.centers.weights
+    stated = ranges.shifted(analysis.origins)
     error = float(plan.errors.max(initial=0.0))
-    lifts_own_cones = options.target == "linear" and len(model.soc) > 0
+    lifts_own_cones = options.target == "linear" and len(analysis.model.soc) > 0
     result = CompileResult(
         model=output,
         method=options.method,
@@ -56,12 +34,12 @@ def compile_model(model: Model, context: Context) -> CompileResult:
         schemes=plan.summary(),
         center=analysis.centers.source,
         max_error=error,
-        range=ranges.span,
-        ranges=np.column_stack([ranges.low, ranges.high]),
+        range=stated.span,
+        ranges=np.column_stack([stated.low, stated.high]),
         ranges_proven=int(ranges.proven.sum()),
         ranges_assumed=int((~ranges.proven).sum()),
         tolerance_error=2.0**plan.roots * assumed_tolerance(options.accuracy),
-        soc_error=own_cone_lifting(model.soc, options)[1] if lifts_own_cones else 0.0,
+        soc_error=own_cone_lifting(analysis.model.soc, options)[1] if lifts_own_cones else 0.0,
         objective_error_estimate=None if weights is None or error == np.inf else float(weights @ plan.errors),
         coefficients=_coefficient_sizes(output),
         read=Size.of(model),
@@ -70,7 +48,8 @@ def compile_model(model: Model, context: Context) -> CompileResult:
         options=options,
     )
     context.say(*guarantee.warnings(result, options, analysis.reach, plan, analysis.centers.objective))
-    output = replace(output, header=guarantee.header(result), notes=())
+    context.say(*guarantee.unit_warnings(analysis))
+    output = replace(output, header=guarantee.header(result), notes=(), expressions=None)
     return replace(result, model=output, notes=tuple(context.notes))
 
 
@@ -78,9 +57,11 @@ def write_model(model: Model, path: str, named_format: str | None = None) -> Siz
     """Write the model in the form that the format needs, and return that form's size."""
     chosen = format_of(path, named_format)
     if not chosen.conic:
-        if model.exp_count:
-            raise UsageError("MPS and LP have no exponential cone: compile the model first, or write CBF")
-        model = plain_cones(model)
+        if model.exp_count or len(model.power):
+            raise UsageError(
+                "MPS and LP have no exponential or power cone: compile the model first, or write CBF"
+            )
+        model = plain_cones(model).model
     with open_output(path) as stream:
         chosen.write(model, stream)
     return Size.of(model)

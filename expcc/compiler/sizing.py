@@ -7,6 +7,7 @@ import numpy as np
 
 from expcc import tolerances
 from expcc.analysis.ranges import Ranges, Reach
+from expcc.cones import exponential
 from expcc.errors import LimitError
 from expcc.model import Indices, Mask, Vector
 from expcc.options import Options
@@ -14,6 +15,13 @@ from expcc.runtime.registry import registered
 from expcc.schemes import METHODS, MOST_ROOTS, accuracy, polygon, tangent
 from expcc.schemes.base import Scheme
 
+TIGHT_EPS = 1e-5  # below this, the solver's tolerance must be tightened too
+CENTER_LIMIT = 16.0  # centering puts exp(-c) on x, and exp(-16) = 1e-7 stays clear of what solvers drop
+_SMALLEST_EPS = 1e-8
+_TIGHT_TOLERANCE_SHARE = 1e-2  # of a tight eps, for the solver's tolerance
+_LIFTING_SHARE = 0.25  # of eps, spent on making SOC rows linear
+_SIZING_MARGIN = 1e-5  # of eps, kept back so that a stated error never passes it by rounding
+_TAIL = 8.0  # in z/y: how far thinned tangents reach past an unproven end
 MOST_CONES = 200  # per exponential cone, when sizing from an accuracy
 
 Choice = tuple[Scheme, Indices, Vector]  # a scheme, its cones, and their centers
@@ -63,10 +71,10 @@ class Plan:
 
 
 def make_plan(options: Options, reach: Reach, ranges: Ranges, centers: Vector) -> Plan:
-    if options.N is None and options.accuracy < tolerances.SMALLEST_EPS:
+    if options.N is None and options.accuracy < _SMALLEST_EPS:
         raise LimitError(
             f"--eps {options.accuracy:g} cannot be met: no solver holds rows more tightly than "
-            f"{tolerances.TIGHTEST_SOLVER_TOLERANCE:g}, so the least is {tolerances.SMALLEST_EPS:g}"
+            f"{tolerances.TIGHTEST_SOLVER_TOLERANCE:g}, so the least is {_SMALLEST_EPS:g}"
         )
     if (
         max(-ranges.low.min(initial=0), ranges.high.max(initial=0)) > tolerances.RATIO_LIMIT
@@ -109,7 +117,7 @@ def _schemes(options: Options, reach: Reach, ranges: Ranges, centers: Vector) ->
         errors[cones], levels = accuracy.error(scheme, *span), None
         if options.target == "linear":
             leak = accuracy.leak(scheme, *span)
-            levels = polygon.levels_for(tolerances.LIFTING_SHARE * options.accuracy / leak)
+            levels = polygon.levels_for(_LIFTING_SHARE * options.accuracy / leak)
             errors[cones] += accuracy.leaked_error(leak, polygon.polygon_error(levels))
         if options.N is None and errors[cones[0]] > options.accuracy:
             raise LimitError(
@@ -122,18 +130,18 @@ def _schemes(options: Options, reach: Reach, ranges: Ranges, centers: Vector) ->
 
 def _smallest(options: Options, touches_face: Mask, ranges: Ranges, centers: Vector) -> list[Choice]:
     """Give each cone the first scheme that reaches over its range."""
-    eps = options.accuracy * (1 - tolerances.LIFTING_SHARE * (options.target == "linear"))
+    eps = options.accuracy * (1 - _LIFTING_SHARE * (options.target == "linear"))
     freedom = np.zeros(len(centers))
     if options.method == "auto" and options.center is None:
         freedom = np.where(ranges.proven | bool(options.range), np.inf, ranges.center_freedom)
-    limit = np.maximum(tolerances.CENTER_LIMIT, abs(centers))
+    limit = np.maximum(CENTER_LIMIT, abs(centers))
     least, most = np.maximum(centers - freedom, -limit), np.minimum(centers + freedom, limit)
     # Where the method has the choice, a cone that can switch off must be exact there.
     needs_face = touches_face & (options.method == "auto")
     left = np.arange(len(centers))
     chosen: list[Choice] = []
     for scheme, budget in candidates(options, eps):
-        below, above = accuracy.reach(scheme, budget * (1 - tolerances.SIZING_MARGIN))
+        below, above = accuracy.reach(scheme, budget * (1 - _SIZING_MARGIN))
         first = np.maximum(ranges.high[left] - above, least[left])
         last = np.minimum(ranges.low[left] - below, most[left])
         fits = (first <= last) & (scheme.exact_on_face | ~needs_face[left])
@@ -154,7 +162,7 @@ def _planes(options: Options, ranges: Ranges, centers: Vector) -> Plan:
     side, low, high = options.chosen_side, ranges.low, ranges.high
     chords = side == "inner"
     # Lowering tangents by half of their error halves it, so `nearest` needs fewer.
-    eps = options.accuracy * (1 + (side == "nearest")) * (1 - tolerances.SIZING_MARGIN)
+    eps = options.accuracy * (1 + (side == "nearest")) * (1 - _SIZING_MARGIN)
     if options.N is None:
         step, margin = tangent.step_for(eps), np.where((high > low) & (not chords), eps, 0.0)
         cells = np.maximum(1, np.ceil((high - low + margin) / step)).astype(int)
@@ -175,12 +183,12 @@ def _planes(options: Options, ranges: Ranges, centers: Vector) -> Plan:
         grid |= tangent.Grid(np.flatnonzero(~ranges.proven), np.clip(centers, low, high)[~ranges.proven])
     if chords:
         return Plan(errors, [], *tangent.chord_planes(grid))
-    return Plan(errors, [], grid.cone, tangent.planes(grid.point, drop[grid.cone]))
+    return Plan(errors, [], grid.cone, exponential.tangents(grid.point, drop[grid.cone]))
 
 
 def _tail(end: Vector, is_open: Mask, direction: float, step: float) -> tangent.Grid:
     """Thinning points past an unproven end keep the model bounded, and roughly right, out there."""
-    room = np.clip(tolerances.RATIO_LIMIT - direction * end[is_open], 0.0, tolerances.TAIL)
+    room = np.clip(tolerances.RATIO_LIMIT - direction * end[is_open], 0.0, _TAIL)
     return tangent.tail(np.flatnonzero(is_open), end[is_open], np.full(len(room), step), direction * room)
 
 
@@ -213,6 +221,6 @@ def candidates(options: Options, eps: float) -> Iterator[tuple[Scheme, float]]:
 
 def assumed_tolerance(eps: float) -> float:
     """The solver's default tolerance, unless eps leaves no room for it."""
-    if eps >= tolerances.TIGHT_EPS:
+    if eps >= TIGHT_EPS:
         return tolerances.SOLVER_TOLERANCE
-    return max(eps * tolerances.TIGHT_TOLERANCE_SHARE, tolerances.TIGHTEST_SOLVER_TOLERANCE)
+    return max(eps * _TIGHT_TOLERANCE_SHARE, tolerances.TIGHTEST_SOLVER_TOLERANCE)

@@ -1,4 +1,8 @@
-"""Solve a true continuous model with Clarabel, and decide how much of the answer to believe."""
+"""Solve a true continuous model with Clarabel, and decide how much of the answer to believe.
+
+An answer is believed when its residuals could not move the objective by a share of the gap, and its point
+lies near the units that it was solved in. Otherwise the model is rescaled around that point and solved again.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,22 +10,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from expcc import tolerances
-from expcc.analysis.ratios import binding_ratios
+from expcc.analysis.units import Prices, Units, variable_sizes, within_box
+from expcc.continuous.cleaning import cleaned
 from expcc.model import Model, Vector
-from expcc.model.verify import max_violation, objective_size, typical_cost
+from expcc.model.verify import max_violation, objective_size
 from expcc.rewrites.presolve import Reduced, presolve
-from expcc.rewrites.scaling import Scaling, centered
+from expcc.rewrites.scaling import Scaling
 from expcc.runtime.clock import Clock
 from expcc.solvers import SOLVERS
-from expcc.solvers.base import Outcome, Request, Settings, Verdict
+from expcc.solvers.base import Request, Settings, Verdict
 
-# Each later attempt is rescaled around the last point, and takes shorter steps.
+TRUST_SHARE = 0.1  # of the gap: the most that an answer's residuals may move its value
+_FAR = 1e4  # an answer whose own units are off by more gives no bound
+_NOISE_LEVEL = 1e-7  # of the costs in the solver's units: a smaller objective may be a noisy 0
+# Each later attempt takes shorter steps.
 _ATTEMPTS: tuple[dict[str, float], ...] = (
     {},
     {"max_step_fraction": 0.9},
     {"max_step_fraction": 0.7, "min_switch_step_length": 0.01, "max_iter": 400},
     {"max_step_fraction": 0.9, "equilibrate_enable": False},
 )
+_MOST_RESCALINGS = 5  # besides those attempts
 
 
 @dataclass(frozen=True)
@@ -32,12 +41,19 @@ class ConicSolution:
     point: Vector | None = None
     is_accurate: bool = False
     bound: float = -math.inf
-    exp_duals: Vector | None = None  # for an infeasible model, the certificate
-    soc_duals: Vector | None = None
+    duals: tuple[Vector, ...] | None = None  # of each kind of cone; for an infeasible model, the certificate
+    column_prices: Vector | None = None  # for each variable, the sum of |dual x coefficient| and |cost|
+    balance: float = 0.0  # the sum of |dual x term| over all constraints: what cancels in the objective
 
     @property
     def is_solved(self) -> bool:
         return self.is_accurate and self.bound > -math.inf
+
+    def prices(self, model: Model) -> Prices | None:
+        if self.point is None or self.duals is None or self.column_prices is None:
+            return None
+        size = max(objective_size(model, self.point), tolerances.ZERO_SHARE * self.balance)
+        return Prices(self.column_prices, self.duals, size)
 
 
 def solve_continuous(
@@ -46,88 +62,114 @@ def solve_continuous(
     gap: float,
     settings: Settings | None = None,
     attempts: int = len(_ATTEMPTS),
-    near: Vector | None = None,
+    sizes: Vector | None = None,
 ) -> ConicSolution:
-    """Minimise over the model with integrality dropped. `near` hints at the optimum's scale.
+    """Minimise over a model with no power cone, with integrality dropped.
 
-    An infinite bound is proof of infeasibility by the rows alone.
+    `sizes` are the variables', if known.
+
+    An infinite bound is proof of infeasibility, by bound propagation.
     """
     if clock.expired:
         return ConicSolution(Verdict.STOPPED)
     reduced = presolve(model)
     if reduced is None:
         return ConicSolution(Verdict.INFEASIBLE, bound=math.inf)
-    if not reduced.model.width:
-        duals = np.zeros(len(model.exp)), np.zeros(len(model.soc.body))
-        return ConicSolution(Verdict.OPTIMAL, reduced.values, True, model.value(reduced.values), *duals)
-    settings = settings or Settings()
-    best, around = ConicSolution(Verdict.FAILED), None if near is None else near[reduced.free]
-    for options in _ATTEMPTS[:attempts]:
-        answer = _attempt(
-            model, reduced, around, clock, gap, replace(settings, options=options | dict(settings.options))
+    small = reduced.model
+    if not small.width:
+        duals = reduced.duals_back([np.zeros(0)] * len(model.cones))
+        return ConicSolution(
+            Verdict.OPTIMAL, reduced.values, True, model.value(reduced.values), duals, abs(model.cost)
         )
-        if _rank(answer) >= _rank(best):
-            best = answer
-        if answer.point is None and answer.verdict is not Verdict.FAILED:
-            break
+    settings = settings or Settings()
+    columns = (
+        variable_sizes(small, reduced.box) if sizes is None else within_box(sizes[reduced.free], reduced.box)
+    )
+    best, units = ConicSolution(Verdict.FAILED), Units.of(small, columns)
+    attempt, rescalings = 0, 0
+    while attempt < attempts:
+        options = _ATTEMPTS[attempt] | dict(settings.options)
+        found = _attempt(Scaling(small, units), clock, gap, replace(settings, options=options))
+        if found.point is not None:
+            fitting = Units.of(small, units.columns, found.point, found.prices(small))
+        else:
+            fitting = (
+                units if rescalings or sizes is None else Units.of(small, variable_sizes(small, reduced.box))
+            )
+        is_far = units.distance(fitting) > _FAR
+        solution = _restored(model, reduced, replace(found, bound=-math.inf) if is_far else found, units)
+        if _rank(solution) >= _rank(best):
+            best = solution
         if clock.expired or (best.is_accurate and _closes(model, best, gap)):
             break
-        around = None if answer.point is None else answer.point[reduced.free]
+        if is_far and rescalings < _MOST_RESCALINGS:
+            rescalings += 1
+        elif found.point is None and found.verdict is not Verdict.FAILED:
+            break
+        else:
+            attempt += 1
+        units = fitting
     return best
 
 
-def _rank(answer: ConicSolution) -> tuple[bool, bool, bool]:
-    return answer.is_accurate, answer.bound > -math.inf, answer.verdict is not Verdict.FAILED
+def _rank(solution: ConicSolution) -> tuple[bool, bool, bool]:
+    return solution.is_accurate, solution.bound > -math.inf, solution.verdict is not Verdict.FAILED
 
 
-def _closes(model: Model, answer: ConicSolution, gap: float) -> bool:
-    assert answer.point is not None
-    allowed = max(gap * tolerances.TRUST_SHARE, tolerances.CONIC_GAP) * objective_size(
-        model, answer.point, answer.bound
+def _allowance(model: Model, point: Vector, balance: float, gap: float) -> float:
+    relative = max(gap * TRUST_SHARE, tolerances.LEAST_GAP) * objective_size(model, point)
+    zero = tolerances.ZERO_SHARE * balance
+    return max(relative, zero) if abs(model.value(point)) <= zero else relative
+
+
+def _closes(model: Model, solution: ConicSolution, gap: float) -> bool:
+    assert solution.point is not None
+    return model.value(solution.point) - solution.bound <= _allowance(
+        model, solution.point, solution.balance, gap
     )
-    return model.value(answer.point) - answer.bound <= allowed
 
 
-def _attempt(
-    model: Model, reduced: Reduced, around: Vector | None, clock: Clock, gap: float, settings: Settings
-) -> ConicSolution:
-    small = reduced.model
-    scaling, center = Scaling.around(small, around), np.zeros(small.exp_count)
-    if around is not None:
-        # A tiny x needs relative accuracy only as far down as the objective is tiny too.
-        lowest = min(0.0, math.log(objective_size(small, around) / typical_cost(small)))
-        center = np.maximum(binding_ratios(small, around), lowest)
-        center[abs(center) < tolerances.WINDOW] = 0.0
-    scaled = scaling.apply(replace(small, exp=centered(small.exp, center)))
+def _attempt(scaling: Scaling, clock: Clock, gap: float, settings: Settings) -> ConicSolution:
+    model, unit = scaling.source, scaling.units.objective
     request = Request(clock.remaining, should_stop=lambda bound: clock.expired)
-    outcome: Outcome = SOLVERS["clarabel"].load(scaled, settings).solve(request)
-    if outcome.duals is None:
+    settings = replace(settings, objective_unit=settings.objective_unit * unit)
+    outcome = SOLVERS["clarabel"].load(scaling.model, settings).solve(request)
+    if (found := outcome.duals) is None:
         return ConicSolution(outcome.verdict)
-
-    # A dual (u, v, w) of the centered cone is (u exp(-c), v - c w, w) of the true one.
-    u, v, w = scaling.objective * outcome.duals.exp.reshape(-1, 3).T
-    exp_duals, soc_duals = np.zeros(len(model.exp)), np.zeros(len(model.soc.body))
-    exp_duals[np.repeat(reduced.exp_kept, 3)] = np.column_stack(
-        [u * np.exp(-center), v - center * w, w]
-    ).ravel()
-    soc_duals[reduced.soc_kept[model.soc.owner]] = scaling.objective * outcome.duals.soc
+    duals = scaling.duals_back(found.cones)
     if outcome.point is None:
-        return ConicSolution(outcome.verdict, exp_duals=exp_duals, soc_duals=soc_duals)
-
-    point = reduced.point(np.clip(outcome.point * scaling.columns, small.lower, small.upper))
-    bound = outcome.bound * scaling.objective
+        return ConicSolution(outcome.verdict, duals=duals)
+    point = np.clip(outcome.point * scaling.columns, model.lower, model.upper)
     # Small violations on many cones can add up to a value that no feasible point has.
-    allowed = (
-        max(gap * tolerances.TRUST_SHARE, tolerances.CONIC_GAP)
-        * objective_size(model, point, bound)
-        / scaling.objective
+    allowed = _allowance(model, point, unit * found.balance, gap) / unit if model.cost.any() else math.inf
+    is_accurate = found.residual <= tolerances.SOLVER_TOLERANCE and found.primal_error <= allowed
+    bound = unit * outcome.bound if found.dual_error <= allowed else -math.inf
+    prices = unit * found.prices / scaling.columns
+    return ConicSolution(outcome.verdict, point, is_accurate, bound, duals, prices, unit * found.balance)
+
+
+def _restored(model: Model, reduced: Reduced, found: ConicSolution, units: Units) -> ConicSolution:
+    """The solution in the whole model's variables. With no integer left open, its point is cleaned."""
+    duals = None if found.duals is None else reduced.duals_back(found.duals)
+    if found.point is None or found.column_prices is None:
+        return replace(found, duals=duals)
+    small, point = reduced.model, reduced.back(found.point)
+    bound = max(found.bound, reduced.box.least_value(small))
+    is_accurate = found.is_accurate
+    if not (model.integer & reduced.free).any():
+        noise = tolerances.SOLVER_TOLERANCE * reduced.spread(np.maximum(units.columns, abs(found.point)))
+        if is_accurate:
+            point = cleaned(model, point, noise)
+            is_accurate = max_violation(model, point) <= tolerances.FEASIBILITY
+        if 0 < abs(small.cost) @ abs(found.point) <= _NOISE_LEVEL * abs(small.cost) @ units.columns:
+            is_zero = (model.cost != 0) & reduced.free
+            held = replace(
+                model, lower=np.where(is_zero, 0.0, model.lower), upper=np.where(is_zero, 0.0, model.upper)
+            )
+            zero = cleaned(held, np.where(is_zero, 0.0, point), noise, tolerances.STRICT_FEASIBILITY)
+            if model.value(zero) <= bound and max_violation(model, zero) <= tolerances.STRICT_FEASIBILITY:
+                point, is_accurate = zero, True
+    prices = reduced.spread(found.column_prices)
+    return replace(
+        found, point=point, is_accurate=is_accurate, bound=bound, duals=duals, column_prices=prices
     )
-    relaxed = replace(model, integer=np.zeros(model.width, dtype=bool))
-    is_accurate = max_violation(relaxed, point) <= tolerances.FEASIBILITY and (
-        outcome.duals.primal_error <= allowed or not small.cost.any()
-    )
-    if not small.cost.any():
-        bound = small.offset
-    elif outcome.duals.dual_error > allowed:
-        bound = -math.inf
-    return ConicSolution(outcome.verdict, point, is_accurate, bound, exp_duals, soc_duals)

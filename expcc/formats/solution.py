@@ -22,7 +22,7 @@ class Point(NamedTuple):
 
 
 def write_solution(model: Model, point: Vector, objective: float | None, stream: IO[bytes]) -> None:
-    count = listed(model)
+    count = model.stated
     stream.write(comments([f"Objective value = {objective!r}"], "#") + legend_of(model, "mps", "#"))
     emit(stream, variable_names(model, "mps")[:count], point[:count] + 0.0)
 
@@ -37,20 +37,7 @@ def read_point(path: str, model: Model, max_bytes: int | None = None) -> Point:
     """The same, with the model's own helpers filled in."""
     name = display_name(path)
     answer = parse_answer(plain_text(path, max_bytes), name)
-    return Point(completed(model, _values(answer, name, model, listed(model))), answer.rounding)
-
-
-def completed(model: Model, values: Vector) -> Vector:
-    """Helpers take the values of the expressions that they stand for. The given values stay as they are."""
-    if model.expressions is None:
-        return values
-    values = values[: model.original]
-    return np.concatenate([values, model.expressions.complete(values)[model.original :]])
-
-
-def listed(model: Model) -> int:
-    """A point is its original variables, unless nothing says what the helpers stand for."""
-    return model.width if model.expressions is None else model.original
+    return Point(model.completed(_values(answer, name, model, model.stated)), answer.rounding)
 
 
 def _values(answer: Answer, name: str, model: Model, count: int) -> Vector:
@@ -68,8 +55,8 @@ def _values(answer: Answer, name: str, model: Model, count: int) -> Vector:
             index = model.original + int(numbered[1])
         elif index is None and model.names is None and _NUMBERED.fullmatch(key):
             index = int(key[1:])
-            if index >= listed(model):
-                cause = f"the model has only {listed(model)} variables, so this is not its solution"
+            if index >= model.stated:
+                cause = f"the model has only {model.stated} variables, so this is not its solution"
                 raise bad_line(name, line, cause, variable)
         if index is None:
             strangers.append((line, variable))

@@ -5,12 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from expcc import tolerances
-from expcc.analysis.ratios import ratios
-from expcc.compiler.pipeline import Analysis
-from expcc.formats import names
+from expcc.analysis.bounds import propagate
+from expcc.analysis.units import variable_sizes
+from expcc.compiler.preparation import prepare
+from expcc.cones import exponential
+from expcc.continuous.cleaning import cleaned
 from expcc.model import Model, Vector
 from expcc.model.verify import max_violation, violations
 from expcc.results import CheckResult, SolveResult, Stray, Violation
+from expcc.rewrites.bounds import rows_to_bounds
 from expcc.rewrites.presolve import fix_integers
 from expcc.runtime.context import Context
 from expcc.search.single_solve import Attempt
@@ -18,10 +21,15 @@ from expcc.search.solve import conclude, solve_model
 from expcc.search.state import SearchState
 
 _LISTED = 5
+_NOISE_SIZES = 2.0  # a variable's natural size is known only to about this factor
 
 
 def check_point(model: Model, point: Vector, context: Context, repair: bool) -> CheckResult:
     """The options are those of the compile whose ranges the point is held against."""
+    given, is_stated = model.completed(point), slice(model.stated)
+    tidy = rows_to_bounds(replace(model, expressions=None))
+    sizes = variable_sizes(tidy, propagate(tidy, through_cones=True))
+    point = cleaned(model, given, tolerances.SOLVER_TOLERANCE * np.maximum(_NOISE_SIZES * sizes, abs(given)))
     worst = [
         Violation(kind, _place(model, kind, int(i)), float(amounts[i]))
         for kind, amounts in violations(model, point).items()
@@ -36,26 +44,35 @@ def check_point(model: Model, point: Vector, context: Context, repair: bool) -> 
         tuple(sorted(worst, key=lambda violation: -violation.amount)),
         *_strays(model, point, context),
         _repair(model, point, context) if repair else None,
+        cleaned=int((point != given)[is_stated].sum()),
+        x=point[is_stated],
     )
 
 
 def _place(model: Model, kind: str, index: int) -> str:
     if kind in ("bound", "integer"):
-        return names.label(model, index)
-    label = "row" if kind == "row" else f"{kind.upper()} cone {index}"
-    if model.origins is None:
-        return f"row {index}" if kind == "row" else label
-    start = int(getattr(model.origins, "rows" if kind == "row" else kind)[index])
+        return model.name_of(index)
+    if kind == "constraint" and model.expressions:
+        return model.expressions.describe(index)
     if kind == "row":
-        return f"row {start}"
-    return f"{label} (from row {start})" if start >= 0 else f"{label} (from {names.label(model, -1 - start)})"
+        return f"row {index if model.origins is None else model.origins.rows[index]}"
+    which = [cones.label for cones in model.cones].index(kind)
+    if index >= len(cones := model.cones[which]):
+        return "a power cone"
+    if model.origins is None:
+        return f"{kind.upper()} cone {index}"
+    start = int(model.origins.entries[which][cones.starts[index]])
+    return f"{kind.upper()} cone {index} (from {f'row {start}' if start >= 0 else model.name_of(-1 - start)})"
 
 
 def _strays(model: Model, point: Vector, context: Context) -> tuple[int, tuple[Stray, ...]]:
     """A cone is in its range if that meets the stretch between z/y and log(x/y)."""
-    analysis = Analysis.of(model, context)
-    ranges = analysis.centers.ranges(analysis.reach, context.options)
-    by_z, by_x = ratios(model.exp(point))
+    prepared = prepare(model, context)
+    ranges = prepared.ranges(context.options).shifted(prepared.origins)
+    with np.errstate(all="ignore"):
+        by_z, by_x = prepared.origins + np.array(
+            exponential.ratios(prepared.model.exp(prepared.exact.forth(point)))
+        )
     least, most = np.minimum(by_z, by_x), np.maximum(by_z, by_x)
     below = np.where(ranges.low_proven, 0.0, ranges.low - most)
     above = np.where(ranges.high_proven, 0.0, least - ranges.high)
@@ -69,13 +86,14 @@ def _strays(model: Model, point: Vector, context: Context) -> tuple[int, tuple[S
 
 def _repair(model: Model, point: Vector, context: Context) -> SolveResult:
     """The best point with these integers. What holds for the fixed model is not claimed for the original."""
-    fixed = replace(fix_integers(model, point), integer=np.zeros(model.width, dtype=bool))
+    fixed = fix_integers(model, point).relaxed()
     search = SearchState(model, context.aside())
+    noise = tolerances.SOLVER_TOLERANCE * search.original_sizes
     if (fixed.lower <= fixed.upper).all():
         result = solve_model(fixed, context.aside())
         search.solver = result.solver
         if result.x is not None:
-            search.ledger.offer(result.x)
+            search.ledger.offer(model.completed(result.x), noise, tolerances.FEASIBILITY)
     if search.ledger.point is None:
-        search.ledger.offer(point)
+        search.ledger.offer(point, noise, tolerances.FEASIBILITY)
     return conclude(search, Attempt())

@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from expcc.compiler.centering import Centers
-from expcc.compiler.pipeline import Analysis
+from expcc.compiler.preparation import Prepared, prepare
 from expcc.errors import LimitError
 from expcc.model import Model
 from expcc.options import Options
@@ -43,9 +41,9 @@ class Survey(Record):
 def survey_model(model: Model, context: Context) -> Survey:
     options = context.options
     context.say(*model.notes)
-    centered = Analysis.of(model, context)
-    plain = replace(centered, centers=Centers(np.zeros(model.exp_count), "none"))
-    ranges, costs = centered.centers.ranges(centered.reach, options), []
+    centered = prepare(model, context)
+    plain = replace(centered, centers=Centers(-centered.origins, "none"))
+    ranges, costs = centered.ranges(options).shifted(centered.origins), []
     for name, method in METHODS.items():
         if options.side in (None, *method.sides):
             chosen = replace(
@@ -70,7 +68,7 @@ def survey_model(model: Model, context: Context) -> Survey:
     )
 
 
-def _cost(analysis: Analysis, options: Options) -> Cost:
+def _cost(analysis: Prepared, options: Options) -> Cost:
     try:
         _, plan = analysis.plan(options)
     except LimitError as error:

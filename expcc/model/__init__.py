@@ -1,6 +1,16 @@
 """The intermediate representation: immutable, and made of a few arrays whatever its size."""
 
-from expcc.model.constraints import AT_LEAST, AT_MOST, EQUAL, Affine, Power, Rows, SecondOrder
+from expcc.model.constraints import (
+    AT_LEAST,
+    AT_MOST,
+    EQUAL,
+    Affine,
+    ConeSet,
+    Exponential,
+    Power,
+    Rows,
+    SecondOrder,
+)
 from expcc.model.program import Expressions, Model, Origins
 from expcc.runtime.arrays import Indices, Mask, Vector, runs
 
@@ -9,6 +19,8 @@ __all__ = [
     "AT_MOST",
     "EQUAL",
     "Affine",
+    "ConeSet",
+    "Exponential",
     "Expressions",
     "Indices",
     "Mask",

@@ -1,19 +1,22 @@
 """From CBF's form, blocks of variables and of rows `A x + b` in cones, to a Model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from expcc.cones import exponential
 from expcc.errors import InputError
 from expcc.model import Affine, Indices, Model, Origins, Rows, SecondOrder, Vector
+from expcc.model.constraints import Power
+from expcc.runtime.arrays import runs
 
 # In this order, a linear cone's code minus that of L= is its sense.
-CONE_NAMES = ("F", "L-", "L=", "L+", "Q", "QR", "EXP", "EXP*")
-FREE, NONPOSITIVE, ZERO, NONNEGATIVE, Q, QR, EXP, DUAL_EXP = range(len(CONE_NAMES))
+CONE_NAMES = ("F", "L-", "L=", "L+", "Q", "QR", "EXP", "EXP*", "POW", "POW*")
+FREE, NONPOSITIVE, ZERO, NONNEGATIVE, Q, QR, EXP, DUAL_EXP, POW, DUAL_POW = range(len(CONE_NAMES))
 
 
 @dataclass(frozen=True)
@@ -22,17 +25,23 @@ class Blocks:
 
     kinds: Indices
     sizes: Indices
+    heads: Indices = field(
+        default_factory=lambda: np.zeros(0, dtype=int)
+    )  # how many weights each power cone has
+    weights: Vector = field(default_factory=lambda: np.zeros(0))  # all of them, in order
 
     def first_misfit(self) -> tuple[int, str] | None:
         """The first block whose size its cone does not allow, and what was expected."""
-        is_exp = self.kinds >= EXP
+        is_exp = (self.kinds == EXP) | (self.kinds == DUAL_EXP)
         least = np.where(self.kinds == QR, 2, np.where(self.kinds == Q, 1, 0))
+        least[self.kinds >= POW] = self.heads
         bad = np.flatnonzero(np.where(is_exp, self.sizes != 3, self.sizes < least))
         if not len(bad):
             return None
         i = int(bad[0])
         size = "size 3" if is_exp[i] else f"a size of at least {least[i]}"
-        return i, f"expected {size} for the cone {CONE_NAMES[self.kinds[i]]}"
+        weights = f", which has {least[i]} weights" if self.kinds[i] >= POW else ""
+        return i, f"expected {size} for the cone {CONE_NAMES[self.kinds[i]]}{weights}"
 
 
 def assemble(
@@ -56,9 +65,19 @@ def assemble(
     body = Affine.stack(Affine.variables(in_cone), body)
     kinds = np.concatenate([variables.kinds[conic], constraints.kinds]).astype(np.int8)
     sizes = np.concatenate([variables.sizes[conic], constraints.sizes])
-    kind, starts = np.repeat(kinds, sizes), np.cumsum(sizes) - sizes
+    kind = np.repeat(kinds, sizes)
 
-    linear, is_soc = (kind > FREE) & (kind < Q), (kinds == Q) | (kinds == QR)
+    linear = (kind > FREE) & (kind < Q)
+    blocks = (kinds == EXP) | (kinds == DUAL_EXP), (kinds == Q) | (kinds == QR), kinds >= POW
+    entries = [np.repeat(chosen, sizes) for chosen in blocks]
+    (exp, soc, power), (is_exp, is_soc, is_power) = (body[chosen] for chosen in entries), blocks
+
+    is_dual = kinds[is_exp] == DUAL_EXP
+    exp_map = exponential.from_dual(is_dual) if is_dual.any() else None
+    norms, soc_map = with_rotated_recovered(SecondOrder(soc, sizes[is_soc], kinds[is_soc] == QR))
+    means = _power_cones(power, sizes[is_power], variables, constraints)
+    factors = means.from_dual(kinds[is_power] == DUAL_POW)
+    maps = exp_map, soc_map, sparse.diags_array(factors, format="csr")
     return Model(
         *objective,
         lower,
@@ -66,27 +85,59 @@ def assemble(
         integer,
         original=width,
         rows=Rows(body[linear], kind[linear] - ZERO),
-        exp=_primal(body[kind >= EXP], np.flatnonzero(kinds[kinds >= EXP] == DUAL_EXP)),
-        soc=SecondOrder(body[np.repeat(is_soc, sizes)], sizes[is_soc], kinds[is_soc] == QR),
-        origins=Origins(origin[linear], origin[starts[kinds >= EXP]], origin[starts[is_soc]]),
+        exp=exp if exp_map is None else exp.combined(exp_map),
+        soc=norms,
+        power=replace(means, body=power * factors),
+        origins=Origins(len(body) - len(in_cone), origin[linear], tuple(origin[e] for e in entries), maps),
     )
 
 
-def _primal(triples: Affine, dual: Indices) -> Affine:
-    """(x, y, z) is in EXP* exactly when (x, -z, z - y) is in EXP."""
-    if not len(dual):
-        return triples
-    y, z = triples[3 * dual + 1], triples[3 * dual + 2]
-    order = np.arange(len(triples))
-    order[3 * dual + 1], order[3 * dual + 2] = len(triples) + np.arange(2 * len(dual)).reshape(2, -1)
-    return Affine.stack(triples, z * -1.0, z - y)[order]
+def _power_cones(body: Affine, sizes: Indices, *blocks: Blocks) -> Power:
+    """With the weights of each cone scaled to sum to 1."""
+    (owner, place), weights = runs(sizes), np.zeros(len(body))
+    weights[place < np.concatenate([part.heads for part in blocks])[owner]] = np.concatenate(
+        [part.weights for part in blocks]
+    )
+    if len(weights):
+        weights /= np.maximum.reduceat(weights, np.flatnonzero(place == 0))[
+            owner
+        ]  # or the sum could overflow
+    return Power(body, sizes, weights / np.bincount(owner, weights)[owner])
+
+
+def with_rotated_recovered(cones: SecondOrder) -> tuple[SecondOrder, sparse.csr_array | None]:
+    """Find the plain cones that spell a rotated one, as (a + b, a - b, w), and state them so.
+
+    Also gives the map.
+
+    That spelling loses the smaller of a and b to rounding when it is evaluated. It shows in the coefficients:
+    the head and one tail entry have a sum and a difference in which terms cancel.
+    """
+    body, owner, head = cones.body, cones.owner, cones.starts[cones.owner]
+    counts = body.lengths + (body.constant != 0)
+    tails = np.flatnonzero(
+        ~cones.is_head & ~cones.rotated[owner] & (counts[head] > 1) & (counts[head] <= 2 * counts)
+    )
+    if not len(tails):
+        return cones, None
+    t, v = (Affine.variables(entries).wide(len(body)) for entries in (head[tails], tails))
+    first, second = (part.lengths + (part.constant != 0) for part in (body.mixed(t + v), body.mixed(t - v)))
+    gain = counts[head[tails]] + counts[tails] - first - second
+    is_cancelled = (gain >= 0) & (np.minimum(first, second) < np.maximum(counts[head[tails]], counts[tails]))
+    tails = tails[is_cancelled][np.argsort(-gain[is_cancelled], kind="stable")]
+    chosen, best = np.unique(owner[tails], return_index=True)
+    if not len(chosen):
+        return cones, None
+    rotated, factoring = cones.rotated.copy(), cones.factoring(chosen, tails[best])
+    rotated[chosen] = True
+    return SecondOrder(body.mixed(factoring), cones.sizes, rotated), factoring
 
 
 def build(
     c: ArrayLike,
     A: Any,
     b: ArrayLike,
-    cones: Sequence[tuple[str, int]],
+    cones: Sequence[tuple[str, int] | tuple[str, int, ArrayLike]],
     *,
     integers: ArrayLike = (),
     lower: ArrayLike = -np.inf,
@@ -97,15 +148,17 @@ def build(
     """The model `min c @ x + constant` with consecutive blocks of `A @ x + b` in `cones`.
 
     `A` is dense or sparse. `cones` holds CBF's names with sizes, such as `("L+", 2)` or `("EXP", 3)`.
+    A power cone has its weights too: `("POW", 3, [0.3, 0.7])`.
     `integers` holds indices, or is a mask. The arrays are copied.
     """
     try:
         cost, shift = np.array(c, dtype=float), np.array(b, dtype=float)
         matrix = sparse.csr_array(A, dtype=float, copy=True)
         low, high = (np.array(np.broadcast_to(v, cost.shape), dtype=float) for v in (lower, upper))
-        names, sizes = [name for name, _ in cones], np.array([size for _, size in cones], dtype=float)
+        names, sizes = [cone[0] for cone in cones], np.array([cone[1] for cone in cones], dtype=float)
+        weights = {i: np.array(cone[2:], dtype=float).ravel() for i, cone in enumerate(cones) if cone[2:]}
         chosen, offset = np.asarray(integers), float(constant)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, IndexError) as error:
         raise InputError(f"the arrays do not form a model: {error}") from error
     if cost.ndim != 1 or shift.ndim != 1 or matrix.shape != (len(shift), len(cost)):
         raise InputError(f"the shapes do not fit: c {cost.shape}, A {matrix.shape}, b {shift.shape}")
@@ -117,7 +170,16 @@ def build(
         raise InputError(f"the cone {unknown[0]!r} is not supported; expected one of {', '.join(CONE_NAMES)}")
     if (sizes % 1).any() or sizes.sum() != len(shift):
         raise InputError(f"the cone sizes must be whole and add up to the {len(shift)} rows of A")
-    blocks = Blocks(np.array([CONE_NAMES.index(name) for name in names], dtype=int), sizes.astype(int))
+    kinds = np.array([CONE_NAMES.index(name) for name in names], dtype=int)
+    for i in sorted({*weights, *np.flatnonzero(kinds >= POW).tolist()}):
+        if kinds[i] < POW:
+            raise InputError(f"cones[{i}]: the cone {names[i]} takes no weights")
+        if not len(weights.get(i, ())) or not (np.isfinite(weights[i]) & (weights[i] > 0)).all():
+            raise InputError(
+                f"cones[{i}]: expected ({names[i]!r}, size, weights), with positive, finite weights"
+            )
+    heads = np.array([len(group) for group in weights.values()], dtype=int)
+    blocks = Blocks(kinds, sizes.astype(int), heads, np.concatenate([np.zeros(0), *weights.values()]))
     if misfit := blocks.first_misfit():
         raise InputError(f"cones[{misfit[0]}]: {misfit[1]}")
     if chosen.dtype == bool and chosen.shape == cost.shape:

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
+from expcc import tolerances
+from expcc.cones.exponential import ExponentialCones
+from expcc.cones.power import PowerCones
+from expcc.cones.second_order import SecondOrderCones
 from expcc.runtime.arrays import Indices, Mask, Vector, freeze, runs
 
 AT_MOST, EQUAL, AT_LEAST = -1, 0, 1
@@ -78,11 +83,51 @@ class Affine:
     def combined(self, weights: sparse.csr_array) -> Affine:
         return Affine(sparse.csr_array(weights @ self.matrix), weights @ self.constant)
 
+    def mixed(self, weights: sparse.csr_array) -> Affine:
+        """The same as `combined`, but what cancels to within rounding is exactly 0."""
+        exact, sizes = (
+            self.combined(weights),
+            Affine(abs(self.matrix), abs(self.constant)).combined(abs(weights)),
+        )
+        is_left = abs(exact.matrix) > tolerances.ROUNDING * sizes.matrix
+        constant = exact.constant * (abs(exact.constant) > tolerances.ROUNDING * sizes.constant)
+        return Affine(sparse.csr_array(exact.matrix.multiply(is_left)), constant + 0.0)
+
+    def in_units(self, columns: Vector) -> Affine:
+        """The same expressions, of variables that are 1/`columns` times these."""
+        m = self.matrix
+        parts = m.data * columns[m.indices], m.indices.copy(), m.indptr.copy()
+        return Affine(sparse.csr_array(parts, shape=m.shape), self.constant)
+
+    @cached_property
+    def _sizes(self) -> sparse.csr_array:
+        m = self.matrix
+        return sparse.csr_array((abs(m.data), m.indices, m.indptr), shape=m.shape)
+
+    def leverage(self, moves: Vector) -> Vector:
+        """The most that each expression changes when each variable moves by so much."""
+        return self._sizes @ moves[: self.matrix.shape[1]]
+
+    def terms(self, point: Vector) -> Vector:
+        """The sum of the sizes of each expression's terms."""
+        return self.leverage(abs(point)) + abs(self.constant)
+
+    def beyond_rounding(self, point: Vector) -> Vector:
+        """The values, with 0 for each that is only the rounding of its terms."""
+        values = self(point)
+        return np.where(abs(values) < tolerances.ROUNDING * self.terms(point), 0.0, values)
+
+    def reduced(self, extreme: np.ufunc, values: Vector, empty: float) -> Vector:
+        """For each expression, the extreme of `values`, which has an element for each nonzero."""
+        result, filled = np.full(len(self), empty), self.lengths > 0
+        result[filled] = extreme.reduceat(values, self.matrix.indptr[:-1][filled])
+        return result
+
     def __len__(self) -> int:
         return len(self.constant)
 
     def __call__(self, point: Vector) -> Vector:
-        return self.wide(len(point)) @ point + self.constant
+        return self.matrix @ point[: self.matrix.shape[1]] + self.constant
 
     def __getitem__(self, rows: Indices | Mask | slice) -> Affine:
         return Affine(self.matrix[rows], self.constant[rows])
@@ -138,7 +183,7 @@ class Rows:
 
 
 @dataclass(frozen=True, eq=False)
-class SecondOrder:
+class SecondOrder(SecondOrderCones):
     """Consecutive runs of `body` in cones: `a >= |u|`, or if rotated `2ab >= |u|^2` with a, b >= 0.
 
     The entries a and b are a cone's head, and u is its tail.
@@ -164,29 +209,6 @@ class SecondOrder:
             np.concatenate([np.zeros(0, dtype=bool), *(part.rotated for part in parts)]),
         )
 
-    @property
-    def starts(self) -> Indices:
-        return np.cumsum(self.sizes) - self.sizes
-
-    @property
-    def owner(self) -> Indices:
-        return runs(self.sizes)[0]
-
-    @property
-    def is_head(self) -> Mask:
-        owner, place = runs(self.sizes)
-        return place <= self.rotated[owner]
-
-    def rotation(self) -> sparse.csr_array:
-        """The map, its own inverse, that makes each rotated cone plain: (a, b) -> (a + b, a - b)/sqrt 2."""
-        a, root = self.starts[self.rotated], np.sqrt(0.5)
-        diagonal = np.ones(len(self.body))
-        diagonal[a], diagonal[a + 1] = root, -root
-        every = np.arange(len(diagonal))
-        where = (np.concatenate([every, a, a + 1]), np.concatenate([every, a + 1, a]))
-        values = np.concatenate([diagonal, np.full(2 * len(a), root)])
-        return sparse.csr_array((values, where), shape=(len(every), len(every)))
-
     def quadratic_terms(self) -> tuple[Indices, Indices, Indices, Vector]:
         """Cones on plain variables as `v' Q v <= 0`: cone, row, column and value of each entry of Q."""
         assert (self.body.lengths == 1).all() and not self.body.constant.any()
@@ -204,12 +226,9 @@ class SecondOrder:
     def select(self, keep: Mask) -> SecondOrder:
         return SecondOrder(self.body[keep[self.owner]], self.sizes[keep], self.rotated[keep])
 
-    def __len__(self) -> int:
-        return len(self.sizes)
-
 
 @dataclass(frozen=True, eq=False)
-class Power:
+class Power(PowerCones):
     """Consecutive runs of `body` in power cones: `prod x_i^a_i >= |z|` with x >= 0.
 
     `weights` has an element for each entry: a_i > 0 for the heads x, which come first and sum to 1 in
@@ -231,20 +250,23 @@ class Power:
             np.concatenate([np.zeros(0), *(part.weights for part in parts)]),
         )
 
-    @property
-    def owner(self) -> Indices:
-        return runs(self.sizes)[0]
-
-    @property
-    def is_head(self) -> Mask:
-        return self.weights > 0
-
     def select(self, keep: Mask) -> Power:
         entries = keep[self.owner]
         return Power(self.body[entries], self.sizes[keep], self.weights[entries])
 
-    def __len__(self) -> int:
-        return len(self.sizes)
+
+@dataclass(frozen=True, eq=False)
+class Exponential(ExponentialCones):
+    """Consecutive triples (x, y, z) of `body` in exponential cones."""
+
+    body: Affine
+    sizes: Indices
+
+    def select(self, keep: Mask) -> Exponential:
+        return Exponential(self.body[np.repeat(keep, 3)], self.sizes[keep])
+
+
+ConeSet = Exponential | SecondOrder | Power
 
 
 def informative(rows: Rows) -> Rows:

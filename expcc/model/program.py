@@ -2,23 +2,38 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
-from expcc.model.constraints import AT_LEAST, AT_MOST, EQUAL, Affine, Power, Rows, SecondOrder
+from expcc.errors import printable
+from expcc.model.constraints import (
+    AT_LEAST,
+    AT_MOST,
+    EQUAL,
+    Affine,
+    ConeSet,
+    Exponential,
+    Power,
+    Rows,
+    SecondOrder,
+)
 from expcc.runtime.arrays import Indices, Mask, Vector, freeze
 
 
 @dataclass(frozen=True, eq=False)
 class Origins:
-    """Where each row and cone starts in the input: CON row i is i, and variable j is -1 - j."""
+    """Where the rows and cones stand in the input: CON row i is i, and variable j is -1 - j."""
 
+    count: int  # of CON rows
     rows: Indices
-    exp: Indices
-    soc: Indices
+    entries: tuple[Indices, ...]  # of each kind of cone
+    maps: tuple[sparse.csr_array | None, ...]  # from those entries to the model's, where they differ
 
 
 class Expressions(Protocol):
@@ -83,6 +98,49 @@ class Model:
     def has_integers(self) -> bool:
         return bool(self.integer.any())
 
+    @cached_property
+    def cones(self) -> tuple[ConeSet, ...]:
+        return Exponential(self.exp, np.full(self.exp_count, 3)), self.soc, self.power
+
+    def with_cones(self, cones: Sequence[Any]) -> Model:
+        """With these in place of `cones`."""
+        return replace(self, exp=cones[0].body, soc=cones[1], power=cones[2])
+
+    def with_bodies(self, change: Callable[[Affine], Affine], **others: Any) -> Model:
+        """With the same change made to the expressions of all rows and cones."""
+        return replace(
+            self,
+            rows=Rows(change(self.rows.body), self.rows.sense),
+            exp=change(self.exp),
+            soc=replace(self.soc, body=change(self.soc.body)),
+            power=replace(self.power, body=change(self.power.body)),
+            **others,
+        )
+
+    @property
+    def stated(self) -> int:
+        """How many values a user's point has.
+
+        The helpers of a model that was read as algebra follow from them.
+        """
+        return self.original if self.expressions else self.width
+
+    def completed(self, values: Vector) -> Vector:
+        """A whole point, from the user's values, which stay as they are."""
+        if self.expressions is None:
+            return values
+        own = values[: self.original]
+        return np.append(own, self.expressions.complete(own)[self.original :])
+
+    def name_of(self, column: int) -> str:
+        """A variable's name, for a message."""
+        if column >= self.original:
+            return "a cone's argument"
+        return f"x{column}" if self.names is None else printable(self.names[column])
+
+    def relaxed(self) -> Model:
+        return replace(self, integer=np.zeros(self.width, dtype=bool))
+
     @property
     def bodies(self) -> tuple[Affine, ...]:
         return self.rows.body, self.exp, self.soc.body, self.power.body
@@ -133,5 +191,6 @@ class Model:
     def __repr__(self) -> str:
         return (
             f"<Model: {'max' if self.maximize else 'min'}, {self.width} variables ({self.integer.sum()} "
-            f"integer), {len(self.rows)} rows, {self.exp_count} EXP and {len(self.soc)} SOC cones>"
+            f"integer), {len(self.rows)} rows, {self.exp_count} EXP and {len(self.soc)} SOC cones"
+            + (f", {len(self.power)} POW cones>" if len(self.power) else ">")
         )

@@ -1,73 +1,82 @@
-"""How far a point is from a model's rows, bounds, integers and true cones, and how good a bound is."""
+"""How far a point is from a model, in a measure that has no units.
+
+With the integers rounded and held, a constraint f(x) <= 0 is violated by
+
+    max(0, f(x) - rounding) / sum over continuous j of |x_j df/dx_j|,
+
+the least relative move of the continuous variables that mends it (Oettli and Prager's backward error), and at
+most 1. A cone is measured as a row: its supporting plane at the point, or the rows of its face.
+"""
 
 import numpy as np
 
 from expcc import tolerances
-from expcc.model import EQUAL, Model, Rows, SecondOrder, Vector
+from expcc.model.constraints import EQUAL, ConeSet, Rows
+from expcc.model.program import Model
+from expcc.runtime.arrays import Vector
 
 
-def exp_violations(triples: Vector) -> Vector:
-    """The least relative move that puts each (x, y, z) in the cone: raise x, lower z, or go to the face.
+def _excess(rows: Rows, values: Vector) -> Vector:
+    return np.where(rows.sense == EQUAL, abs(values), -rows.sense * values)
 
-    A large entry does not excuse an error in a small one: (1e9, 1, z) would otherwise pass with z off
-    by 1000, and (1, 1e7, z) with x off by a factor of 100.
-    """
-    x, y, z = triples.reshape(-1, 3).T
-    size = np.maximum(1.0, np.maximum(abs(y), abs(z)))
-    x_size = np.maximum(abs(x), np.minimum(size, tolerances.RATIO_LIMIT))
+
+def _relative(excess: Vector, leverage: Vector) -> Vector:
     with np.errstate(all="ignore"):
-        raise_x = np.where(y > 0, y * np.exp(z / y) - x, np.inf) / x_size
-        lower_z = np.where((y > 0) & (x > 0), z - y * (np.log(x) - np.log(y)), np.inf) / size
-    to_face = np.maximum(np.maximum(abs(y), z) / size, -x / x_size)
-    return np.maximum(0.0, np.minimum.reduce([raise_x, lower_z, to_face]))
+        return np.where(excess <= 0, 0.0, np.fmin(excess / leverage, 1.0))
 
 
-def soc_violations(cones: SecondOrder, point: Vector) -> Vector:
-    """The excess of the norm over the head, relative to the cone's largest entry."""
+def row_violations(rows: Rows, point: Vector, movable: Vector) -> Vector:
+    """`movable` is |x_j| for a continuous variable and 0 for an integer."""
+    return _relative(_excess(rows, rows.body.beyond_rounding(point)), rows.body.leverage(movable))
+
+
+def supporting_planes(cones: ConeSet, point: Vector, movable: Vector) -> Vector:
+    """The weights of each cone's plane at the point; 0 for a cone with a head that is not positive.
+
+    The plane touches where the heads have been raised as far as the tolerance allows. At the heads
+    themselves, a head that is small by cancellation would make the plane so steep that any tail passed.
+    """
+    entries, owner = cones.body.beyond_rounding(point), cones.owner
+    is_curved = cones.sums(cones.is_head & (entries <= 0)) == 0
+    raised = entries + cones.is_epigraph * tolerances.FEASIBILITY * cones.body.leverage(movable)
+    with np.errstate(all="ignore"):
+        weights = cones.supporting_plane(raised)
+    return np.where((is_curved & np.isfinite(cones.sums(abs(weights))))[owner], weights, 0.0)
+
+
+def cone_violations(cones: ConeSet, point: Vector, movable: Vector) -> Vector:
     if not len(cones):
         return np.zeros(0)
-    entries, starts = cones.body(point), cones.starts
-    size = np.maximum(1.0, np.maximum.reduceat(abs(entries), starts))
-    plain = cones.rotation() @ (entries / size[cones.owner])
-    squares = plain**2
-    squares[starts] = 0.0
-    return np.maximum(0.0, np.sqrt(np.add.reduceat(squares, starts)) - plain[starts])
-
-
-def row_violations(rows: Rows, point: Vector) -> Vector:
-    value = rows.body(point)
-    excess = np.where(rows.sense == EQUAL, abs(value), -rows.sense * value)
-    return np.maximum(0.0, excess) / np.maximum(1.0, abs(rows.body.constant))
+    body, weights = cones.body, supporting_planes(cones, point, movable)
+    to_face = np.maximum.reduceat(row_violations(Rows(body, cones.face_senses), point, movable), cones.starts)
+    excess = -cones.sums(weights * body(point)) - tolerances.ROUNDING * cones.sums(
+        abs(weights) * body.terms(point)
+    )
+    to_plane = _relative(excess, body.combined(cones.summing(weights)).leverage(movable))
+    return np.where(cones.sums(weights != 0) > 0, np.minimum(to_plane, to_face), to_face)
 
 
 def violations(model: Model, point: Vector) -> dict[str, Vector]:
-    """The relative violation of every constraint, by kind."""
-    nearest = np.clip(point, model.lower, model.upper)
+    """The violation of every constraint, by kind. An integer's is its distance from a whole number."""
+    held = np.where(model.integer, np.round(point), point)
+    movable = np.where(model.integer, 0.0, abs(point))
     with np.errstate(all="ignore"):
-        found = {
-            "row": row_violations(model.rows, point),
-            "bound": np.maximum(abs(point - nearest), model.lower - point) / np.maximum(1.0, abs(nearest)),
-            "integer": np.where(model.integer, abs(point - np.round(point)), 0.0),
-            "exp": exp_violations(model.exp(point)),
-            "soc": soc_violations(model.soc, point),
-        }
-    return {kind: np.where(np.isnan(values), np.inf, values) for kind, values in found.items()}
+        outside = np.maximum(model.lower - held, held - model.upper) - tolerances.ROUNDING * abs(held)
+        found = {"bound": _relative(outside, movable)[: model.stated], "integer": abs(point - held)}
+        if model.expressions:
+            found["constraint"] = model.expressions.violations(held[: model.original])
+        else:
+            found["row"] = row_violations(model.rows, held, movable)
+            found |= {cones.label: cone_violations(cones, held, movable) for cones in model.cones}
+    return {kind: np.nan_to_num(values, nan=1.0) for kind, values in found.items()}
 
 
 def max_violation(model: Model, point: Vector) -> float:
+    if not np.isfinite(point).all():
+        return 1.0
     return max(float(values.max(initial=0.0)) for values in violations(model, point).values()) + 0.0
 
 
-def typical_cost(model: Model) -> float:
-    """The lower median of the nonzero costs' sizes."""
-    costs = np.sort(abs(model.cost[model.cost != 0]))
-    return float(costs[(len(costs) - 1) // 2]) if len(costs) else 1.0
-
-
-def objective_size(model: Model, point: Vector, bound: float | None = None) -> float:
-    """The gap's denominator. It scales with the costs, and is |objective| unless that is about 0."""
-    value, typical = model.value(point), typical_cost(model)
-    size = max(abs(value), tolerances.CANCELLATION * float(abs(model.cost) @ abs(point)))
-    if max(abs(value), abs(bound or 0.0)) <= tolerances.ZERO_OBJECTIVE * typical:
-        return max(size, tolerances.CANCELLATION * typical * 2)
-    return max(size, tolerances.ZERO_OBJECTIVE * typical)
+def objective_size(model: Model, point: Vector) -> float:
+    """The gap's denominator: |objective|, or a share of its terms where they all but cancel."""
+    return max(abs(model.value(point)), tolerances.CANCELLATION * float(abs(model.cost) @ abs(point)))

@@ -5,19 +5,21 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from expcc.cones import second_order
 from expcc.model import Affine, Model, Rows, SecondOrder
 from expcc.model.constraints import informative
+from expcc.rewrites.base import Rewrite
 
 
-def disaggregate(model: Model) -> Model:
+def disaggregate(model: Model) -> Rewrite:
     """Rewrite every cone exactly as rotated triples, which few cuts approximate well.
 
     2ab >= |u|^2 becomes 2 a s_i >= u_i^2 with sum s_i <= b; a plain cone has a = t and b = t/2.
     The triples follow the order of the tail entries.
     """
-    soc = model.soc
+    before, soc = model, model.soc
     if not len(soc):
-        return model
+        return Rewrite(model)
     body, tail = soc.body, ~soc.is_head
     a, b = body[soc.starts], body[soc.starts + soc.rotated] * np.where(soc.rotated, 1.0, 0.5)
     model, shares = model.with_helpers(np.zeros(tail.sum()))
@@ -26,4 +28,9 @@ def disaggregate(model: Model) -> Model:
         (np.ones(len(owner)), (owner, np.arange(len(owner)))), shape=(len(soc), len(owner))
     )
     model = model.with_rows(informative(Rows.of(Affine.stack(a, b - shares.combined(sums)))))
-    return replace(model, soc=SecondOrder.rotated_triples(Affine.interleave(a[owner], shares, body[tail])))
+    triples = Affine.interleave(a[owner], shares, body[tail])
+    return Rewrite.with_helpers(
+        before,
+        replace(model, soc=SecondOrder.rotated_triples(triples)),
+        lambda point: second_order.least_shares(triples(np.append(point, np.zeros(len(shares))))),
+    )

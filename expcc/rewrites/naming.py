@@ -1,40 +1,71 @@
 """Exact rewrites that give an expression a variable of its own."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from expcc.model import EQUAL, Affine, Mask, Model, Rows
+from expcc.model import EQUAL, Affine, Mask, Model, Rows, Vector
+from expcc.rewrites.base import Rewrite
+from expcc.rewrites.scaling import keep_small_entries
 
 _LONGEST_COPIED = 2
 _TAME = 1e2  # a coefficient off from 1 by more would compound with a scheme's own
+_LEAST_IN_DEFINITION = (
+    1e-6  # a definition is scaled up until no coefficient is smaller, if its largest allows
+)
 _EXACT_SCALES = (0.25, 0.5, 1.0, 2.0, 4.0)  # their products are exact, and near 1
 
 
-def name_arguments(model: Model) -> Model:
+def name_arguments(model: Model) -> Rewrite:
     """Name each long or badly scaled entry of an exponential cone, so that no new row copies it."""
-    chosen = model.exp.lengths > _LONGEST_COPIED
-    short = model.exp[~chosen]
+    chosen = _is_awkward(model.exp, _LONGEST_COPIED)
+    named, exp = name(model, model.exp, chosen, nonnegative=model.cones[0].is_head)
+    return _by_definitions(model, replace(named, exp=exp))
+
+
+def name_norm_entries(model: Model) -> Rewrite:
+    """Name each entry of a second-order cone that has several variables or is badly scaled, so that no cut
+    copies it.
+    """
+    named, body = name(model, model.soc.body, _is_awkward(model.soc.body, 1), nonnegative=model.soc.is_head)
+    return _by_definitions(model, replace(named, soc=replace(model.soc, body=body)))
+
+
+def _is_awkward(body: Affine, longest: int) -> Mask:
+    chosen = body.lengths > longest
+    short = body[~chosen]
     size = abs(short.matrix.data)
     chosen[np.repeat(np.flatnonzero(~chosen), short.lengths)[(size > _TAME) | (size < 1 / _TAME)]] = True
-    model, exp = name(model, model.exp, chosen, nonnegative=np.arange(len(chosen)) % 3 < 2)
-    return replace(model, exp=exp)
+    return chosen
 
 
-def name_norm_entries(model: Model) -> Model:
-    """Name each entry of a second-order cone that has several variables, so that no cut copies it."""
-    model, body = name(model, model.soc.body, model.soc.body.lengths > 1, nonnegative=model.soc.is_head)
-    return replace(model, soc=replace(model.soc, body=body))
+def _by_definitions(before: Model, after: Model) -> Rewrite:
+    """Each new variable is fixed, or is defined by one of the new rows, in order."""
+    rows, fixed = len(before.rows), after.lower[before.width :]
+    is_defined = fixed < after.upper[before.width :]
+    definitions = cache(lambda: after.rows.body[rows:])
+
+    def values(point: Vector) -> Vector:
+        result = np.where(is_defined, 0.0, fixed)
+        if is_defined.any():
+            body = definitions()
+            result[is_defined] = (
+                body(np.append(point, result)) / -body.matrix.data[body.matrix.indptr[1:] - 1]
+            )
+        return result
+
+    return Rewrite.with_helpers(before, after, values)
 
 
-def plain_cones(model: Model) -> Model:
+def plain_cones(model: Model) -> Rewrite:
     """Put second-order cones on distinct continuous variables, with heads bounded below by 0.
 
     Only then do solvers recognise the quadratic row as convex.
     """
-    soc = model.soc
+    before, soc = model, model.soc
     if not len(soc):
-        return model
+        return Rewrite(model)
     body, head = soc.body, soc.is_head
     if (constant := (body.lengths == 0) & ~(head & (body.constant < 0))).any():
         values, which = np.unique(body.constant[constant], return_inverse=True)
@@ -48,7 +79,7 @@ def plain_cones(model: Model) -> Model:
     first = np.zeros(len(body), dtype=bool)
     first[np.unique(soc.owner * (model.width + 1) + column + 1, return_index=True)[1]] = True
     model, body = name(model, body, ~(is_plain & first), nonnegative=head)
-    return replace(model, soc=replace(soc, body=body))
+    return _by_definitions(before, replace(model, soc=replace(soc, body=body)))
 
 
 def name(model: Model, body: Affine, chosen: Mask, nonnegative: Mask) -> tuple[Model, Affine]:
@@ -56,7 +87,8 @@ def name(model: Model, body: Affine, chosen: Mask, nonnegative: Mask) -> tuple[M
     if not chosen.any():
         return model, body
     model, helpers = model.with_helpers(np.where(nonnegative[chosen], 0.0, -np.inf))
-    return model.with_rows(Rows.of(body[chosen] - helpers, EQUAL)), substitute(body, chosen, helpers)
+    definitions = keep_small_entries(Rows.of(body[chosen] - helpers, EQUAL), _LEAST_IN_DEFINITION)
+    return model.with_rows(definitions), substitute(body, chosen, helpers)
 
 
 def substitute(body: Affine, chosen: Mask, replacements: Affine) -> Affine:

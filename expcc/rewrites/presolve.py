@@ -1,16 +1,18 @@
-"""Remove what leaves a model without interior: fixed variables, and cones held on their boundary."""
+"""Remove what leaves a model without interior: fixed variables, and cones held on their face."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from expcc import tolerances
 from expcc.analysis.bounds import Box, propagate
-from expcc.model import EQUAL, Affine, Mask, Model, Rows, Vector
-from expcc.model.verify import exp_violations, row_violations, soc_violations
+from expcc.model import Affine, Mask, Model, Rows, Vector
+from expcc.model.verify import cone_violations, row_violations
 from expcc.rewrites.bounds import rows_to_bounds
 
 _MOST_ROUNDS = 8
+_FIXED_WIDTH = 1e-11  # bounds this close, against their own size, fix a variable
 
 
 @dataclass(frozen=True)
@@ -18,89 +20,89 @@ class Reduced:
     """A smaller continuous model, and the way back."""
 
     model: Model
+    box: Box  # of its variables
     values: Vector  # of the fixed variables, in a full-length vector
     free: Mask
-    exp_kept: Mask
-    soc_kept: Mask
+    kept: tuple[Mask, ...]  # the entries of each kind of cone
 
-    def point(self, reduced: Vector) -> Vector:
-        point = self.values.copy()
-        point[self.free] = reduced
-        return point
+    def spread(self, reduced: Vector) -> Vector:
+        """A full-length vector, with 0 for the fixed variables."""
+        full = np.zeros(len(self.free))
+        full[self.free] = reduced
+        return full
+
+    def back(self, point: Vector) -> Vector:
+        return self.values + self.spread(point)
+
+    def duals_back(self, duals: Sequence[Vector]) -> tuple[Vector, ...]:
+        """With 0 for the cones that were removed."""
+        full = tuple(np.zeros(len(kept)) for kept in self.kept)
+        for target, kept, dual in zip(full, self.kept, duals, strict=True):
+            target[kept] = dual
+        return full
 
 
 def presolve(model: Model) -> Reduced | None:
-    """The model's continuous relaxation, reduced; None if the rows alone rule out every point."""
-    exp_kept, soc_kept = np.ones(model.exp_count, dtype=bool), np.ones(len(model.soc), dtype=bool)
+    """The model's continuous relaxation, reduced; None if bound propagation rules out every point."""
+    kept = [np.ones(len(cones), dtype=bool) for cones in model.cones]
+    integer = model.integer
     for _ in range(_MOST_ROUNDS):
-        box = propagate(model)
+        box = propagate(model, through_cones=True)
         if box.is_empty:
             return None
-        fixed = _is_fixed(box)
+        size = np.minimum(abs(box.lower), abs(box.upper))
+        fixed = np.isfinite(size) & (box.upper - box.lower <= _FIXED_WIDTH * size)
         values = np.where(fixed, np.clip(np.clip(0.0, box.lower, box.upper), model.lower, model.upper), 0.0)
         model = replace(
             model, lower=np.where(fixed, values, model.lower), upper=np.where(fixed, values, model.upper)
         )
-        rows, flat_exp, flat_soc = _flat_cones(model, box, exp_kept, soc_kept)
-        if not flat_exp.any() and not flat_soc.any():
+        faces = []
+        for cones, is_kept in zip(model.cones, kept, strict=True):
+            if len(cones):
+                is_flat = is_kept & (cones.sums(cones.is_head & (box.outer_interval(cones.body)[1] <= 0)) > 0)
+                faces += [Rows(cones.body, cones.face_senses)[is_flat[cones.owner]]] if is_flat.any() else []
+                is_kept &= ~is_flat
+        if not faces:
             break
-        model, exp_kept, soc_kept = model.with_rows(rows), exp_kept & ~flat_exp, soc_kept & ~flat_soc
+        model = model.with_rows(*faces)
 
-    def reduce(body: Affine) -> Affine:
-        return Affine(body.wide(model.width)[:, np.flatnonzero(~fixed)], body(values))
-
-    rows, exp, soc = (
-        Rows(reduce(model.rows.body), model.rows.sense),
-        reduce(model.exp),
-        reduce(model.soc.body),
+    free, movable = np.flatnonzero(~fixed), np.where(integer, 0.0, abs(values))
+    small = model.with_bodies(
+        lambda body: (
+            Affine(body.wide(model.width)[:, free], body.beyond_rounding(values))
+            if len(body)
+            else Affine.stack()
+        )
     )
-    settled_exp = exp.lengths.reshape(-1, 3).sum(axis=1) == 0
-    settled_soc = np.bincount(model.soc.owner, soc.lengths, len(model.soc)) == 0
-    settled = (
-        row_violations(model.rows, values)[rows.body.lengths == 0],
-        exp_violations(exp.constant)[settled_exp],
-        soc_violations(model.soc, values)[settled_soc],
-    )
-    if any((violation > tolerances.FEASIBILITY).any() for violation in settled):
+    is_settled = small.rows.body.lengths == 0
+    worst = row_violations(model.rows, values, movable)[is_settled].max(initial=0.0)
+    for cones, left, is_kept in zip(model.cones, small.cones, kept, strict=True):
+        if (is_constant := cones.sums(left.body.lengths > 0) == 0).any():
+            worst = max(worst, cone_violations(cones, values, movable)[is_constant].max())
+            is_kept &= ~is_constant
+    if worst > tolerances.FEASIBILITY:
         return None
-    exp_kept, soc_kept, free = exp_kept & ~settled_exp, soc_kept & ~settled_soc, ~fixed
+    remaining = [
+        left if is_kept.all() else left.select(is_kept)
+        for left, is_kept in zip(small.cones, kept, strict=True)
+    ]
     small = Model(
         *(model.cost[free], model.value(values), model.maximize, model.lower[free], model.upper[free]),
-        integer=model.integer[free],
+        integer=integer[free],
         original=0,
-        rows=rows[rows.body.lengths > 0],
-        exp=exp[np.repeat(exp_kept, 3)],
-        soc=replace(model.soc, body=soc).select(soc_kept),
+        rows=small.rows[~is_settled],
+    ).with_cones(remaining)
+    entries = tuple(is_kept[cones.owner] for cones, is_kept in zip(model.cones, kept, strict=True))
+    return Reduced(
+        rows_to_bounds(small).relaxed(), Box(box.lower[free], box.upper[free]), values, ~fixed, entries
     )
-    small = replace(rows_to_bounds(small), integer=np.zeros(small.width, dtype=bool))
-    return Reduced(small, values, free, exp_kept, soc_kept)
 
 
-def fix_integers(model: Model, point: Vector) -> Model:
+def fix_integers(model: Model, point: Vector, chosen: Mask | None = None) -> Model:
     """Values outside their bounds leave the bounds crossed, so that the model is infeasible."""
-    rounded = np.round(point[: model.width]) + 0.0
+    rounded, chosen = np.round(point[: model.width]) + 0.0, model.integer if chosen is None else chosen
     return replace(
         model,
-        lower=np.where(model.integer, np.maximum(rounded, model.lower), model.lower),
-        upper=np.where(model.integer, np.minimum(rounded, model.upper), model.upper),
+        lower=np.where(chosen, np.maximum(rounded, model.lower), model.lower),
+        upper=np.where(chosen, np.minimum(rounded, model.upper), model.upper),
     )
-
-
-def _is_fixed(box: Box) -> Mask:
-    size = np.maximum(tolerances.FIXED_FLOOR, np.minimum(abs(box.lower), abs(box.upper)))
-    return np.isfinite(size) & (box.upper - box.lower <= tolerances.FIXED_WIDTH * size)
-
-
-def _flat_cones(model: Model, box: Box, exp_kept: Mask, soc_kept: Mask) -> tuple[Rows, Mask, Mask]:
-    """Cones that the bounds press into a face, and the linear rows that say the same."""
-    zero = tolerances.FIXED_WIDTH * tolerances.FIXED_FLOOR
-    x_high, y_high, _ = box.interval(model.exp)[1].reshape(-1, 3).T
-    on_face = exp_kept & ((y_high <= zero) | (x_high <= 0))
-    x, y, z = (model.exp[3 * np.flatnonzero(on_face) + i] for i in range(3))
-
-    soc, head = model.soc, model.soc.is_head
-    no_room = head & (box.interval(soc.body)[1] <= 0)
-    flat = soc_kept & (np.bincount(soc.owner, no_room, len(soc)) > 0)
-    heads, tails = soc.body[flat[soc.owner] & head], soc.body[flat[soc.owner] & ~head]
-    rows = Rows.stack(Rows.of(Affine.stack(x, z * -1.0, heads)), Rows.of(Affine.stack(y, tails), EQUAL))
-    return rows, on_face, flat

@@ -1,89 +1,96 @@
-"""Exact rescaling, so that a solver's absolute tolerances mean the same on every model."""
+"""A model in other units, so that a solver's absolute tolerances mean the same on every model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from expcc import tolerances
-from expcc.model import Affine, Model, Rows, Vector
-from expcc.model.verify import objective_size, typical_cost
+from expcc.analysis.units import Units
+from expcc.cones import exponential
+from expcc.model import Affine, Mask, Model, Rows, Vector
+from expcc.rewrites.base import Rewrite
+
+_DROP_MARGIN = 16.0  # rows are scaled this far clear of the size at which solvers drop an entry
 
 
 @dataclass(frozen=True)
 class Scaling:
-    """True variables are `columns` times the scaled ones, and true values `objective` times theirs."""
+    """Each variable, row and cone of `source` is divided by its unit, and so is the objective.
 
-    columns: Vector
-    objective: float
+    An integer keeps the unit 1, unless its size is `relaxed_from` or more: then it becomes continuous.
+    """
 
-    @staticmethod
-    def around(model: Model, point: Vector | None) -> "Scaling":
-        """Bring extreme values at a point near 1, and keep costs and the objective from being tiny."""
-        columns, unit = np.ones(model.width), typical_cost(model)
-        if point is not None and model.cost.any():
-            size, value = abs(point), objective_size(model, point)
-            widest = np.exp(tolerances.RATIO_LIMIT)
-            extreme = size > tolerances.FAR_FROM_ONE**2
-            # A tiny variable matters if the objective is about as tiny, and made of it.
-            tiny = (size < 1 / tolerances.FAR_FROM_ONE) & (
-                abs(model.cost) * size > value / tolerances.FAR_FROM_ONE
-            )
-            columns = np.where(
-                (extreme | tiny) & ~model.integer, _power_of_two(np.clip(size, 1 / widest, widest)), 1.0
-            )
-            unit = min(typical_cost(replace(model, cost=model.cost * columns)), value)
-        return Scaling(columns, float(_power_of_two(np.array(unit))))
+    source: Model
+    units: Units
+    relaxed_from: float = np.inf
 
-    def widened(self, width: int) -> "Scaling":
-        return replace(self, columns=np.append(self.columns, np.ones(width - len(self.columns))))
+    @cached_property
+    def integer(self) -> Mask:
+        return self.source.integer & (self.units.columns < self.relaxed_from)
 
-    def body(self, body: Affine) -> Affine:
-        m = body.matrix
-        return Affine(
-            sparse.csr_array((m.data * self.columns[m.indices], m.indices.copy(), m.indptr.copy()), m.shape),
-            body.constant,
-        )
+    @cached_property
+    def columns(self) -> Vector:
+        return np.where(self.integer, 1.0, self.units.columns)
 
-    def apply(self, model: Model) -> Model:
-        model = replace(
-            model, cost=model.cost * self.columns / self.objective, offset=model.offset / self.objective
-        )
-        if (self.columns == 1).all():
-            return model
+    @cached_property
+    def model(self) -> Model:
+        source, units, columns = self.source, self.units, self.columns
+        model = source if (columns == 1).all() else source.with_bodies(lambda body: body.in_units(columns))
+        cones = [
+            cones
+            if (heads[cones.is_head] == 1).all()
+            else replace(cones, body=cones.body.mixed(cones.balancing(heads)))
+            for cones, heads in zip(model.cones, units.heads, strict=True)
+        ]
         return replace(
-            model,
-            lower=model.lower / self.columns,
-            upper=model.upper / self.columns,
-            rows=Rows(self.body(model.rows.body), model.rows.sense),
-            exp=self.body(model.exp),
-            soc=replace(model.soc, body=self.body(model.soc.body)),
+            model.with_cones(cones),
+            cost=source.cost * columns / units.objective,
+            offset=source.offset / units.objective,
+            lower=source.lower / columns,
+            upper=source.upper / columns,
+            integer=self.integer,
+            rows=model.rows
+            if (units.rows == 1).all()
+            else Rows(model.rows.body * (1 / units.rows), model.rows.sense),
+            expressions=None,
+        )
+
+    @property
+    def rewrite(self) -> Rewrite:
+        return Rewrite(self.model, lambda point: point * self.columns, lambda point: point / self.columns)
+
+    def duals_back(self, duals: Sequence[Vector]) -> tuple[Vector, ...]:
+        """The duals of each kind of cone, from those of the scaled model."""
+        parts = zip(self.source.cones, self.units.heads, duals, strict=True)
+        return tuple(
+            self.units.objective * (dual @ cones.balancing(heads)) if len(dual) else dual
+            for cones, heads, dual in parts
+        )
+
+    def duals_forth(self, duals: Sequence[Vector]) -> tuple[Vector, ...]:
+        parts = zip(self.source.cones, self.units.heads, duals, strict=True)
+        return tuple(
+            dual @ cones.balancing(1 / heads) / self.units.objective if len(dual) else dual
+            for cones, heads, dual in parts
         )
 
 
-def keep_small_entries(rows: Rows) -> Rows:
+def keep_small_entries(rows: Rows, floor: float = tolerances.SMALLEST_COEFFICIENT * _DROP_MARGIN) -> Rows:
     """Scale up each row that has an entry which a solver would drop, as far as its largest allows."""
-    matrix, filled = rows.body.matrix, rows.body.lengths > 0
-    size, floor = abs(matrix.data), tolerances.SMALLEST_COEFFICIENT * tolerances.DROP_MARGIN
+    size = abs(rows.body.matrix.data)
     if not (size < floor).any():
         return rows
-    least, most = (extreme.reduceat(size, matrix.indptr[:-1][filled]) for extreme in (np.minimum, np.maximum))
-    factor = np.ones(len(rows))
-    factor[filled] = np.maximum(1.0, _power_of_two(np.minimum(floor / least, 1 / (floor * most))))
-    return Rows(rows.body * factor, rows.sense)
+    least, most = (rows.body.reduced(extreme, size, 1.0) for extreme in (np.minimum, np.maximum))
+    wanted = np.minimum(floor / least, 1 / (floor * most))
+    return Rows(rows.body * np.maximum(1.0, np.exp2(np.floor(np.log2(wanted)))), rows.sense)
 
 
 def minimising(model: Model) -> Model:
     return replace(model, cost=model.sign * model.cost, offset=model.sign * model.offset, maximize=False)
 
 
-def _power_of_two(size: Vector) -> Vector:
-    return np.ldexp(1.0, np.frexp(size)[1] - 1)
-
-
 def centered(triples: Affine, center: Vector) -> Affine:
-    """(x, y, z) is in the cone exactly when (x exp(-c), y, z - c y) is: the paper's scaling and shifting."""
-    if not center.any():
-        return triples
-    x, y, z = triples[0::3], triples[1::3], triples[2::3]
-    return Affine.interleave(x * np.exp(-center), y, z - y * center)
+    """The same exponential cones, with these ratios moved to 0."""
+    return triples.combined(exponential.shifting(center)) if center.any() else triples

@@ -8,9 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from expcc import tolerances
 from expcc.model import Vector
-from expcc.schemes.base import Scheme
+from expcc.schemes.base import ERROR_ROUNDING, Scheme
 
 _FARTHEST = 600.0  # exp stays finite
 _SAMPLES, _ZOOMS = 257, 5
@@ -27,7 +26,7 @@ def error(scheme: Scheme, low: float, high: float) -> float:
         errors = abs(scheme.log(w) - w)
         at = int(errors.argmax())
         worst, ends = max(worst, float(errors[at])), (w[max(at - 1, 0)], w[min(at + 1, _SAMPLES - 1)])
-    return worst + tolerances.ROUNDING * max(1.0, abs(low), abs(high))
+    return worst + ERROR_ROUNDING * max(1.0, abs(low), abs(high))
 
 
 def leak(scheme: Scheme, low: float, high: float) -> float:

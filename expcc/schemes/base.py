@@ -7,6 +7,8 @@ import numpy as np
 from expcc.model import Vector
 from expcc.schemes.block import Block
 
+ERROR_ROUNDING = 1e-14  # added to every stated error, for the arithmetic that computed it
+
 
 class Scheme(ABC):
     """An approximation of the exponential cone that is accurate near z/y = 0.

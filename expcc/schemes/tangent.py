@@ -9,10 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from expcc import tolerances
+from expcc.cones.exponential import tangents
 from expcc.model import Indices, Mask, Vector, runs
+from expcc.schemes.base import ERROR_ROUNDING
 
+_SAME_CUT = 1e-7  # touching points closer than this are one cut
 _TAIL_GROWTH = 1.5
-_RESCALING = 0.7  # splits exp(30) into 2e6 on z and 2e-7 on x
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Grid:
         order = np.lexsort((point, cone))
         cone, point = cone[order], point[order]
         new = np.ones(len(cone), dtype=bool)
-        new[1:] = (np.diff(cone) > 0) | (np.diff(point) > tolerances.SAME_CUT)
+        new[1:] = (np.diff(cone) > 0) | (np.diff(point) > _SAME_CUT)
         return Grid(cone[new], point[new])
 
     @staticmethod
@@ -41,7 +43,7 @@ class Grid:
         """The points that have no twin in the other grid."""
         cone, point = np.concatenate([self.cone, other.cone]), np.concatenate([self.point, other.point])
         order = np.lexsort((point, cone))
-        is_near = (np.diff(cone[order]) == 0) & (np.diff(point[order]) <= tolerances.SAME_CUT)
+        is_near = (np.diff(cone[order]) == 0) & (np.diff(point[order]) <= _SAME_CUT)
         has_twin = np.zeros(len(cone), dtype=bool)
         has_twin[order[1:][is_near]] = has_twin[order[:-1][is_near]] = True
         return Grid(self.cone[~has_twin[: len(self)]], self.point[~has_twin[: len(self)]])
@@ -58,19 +60,9 @@ class Grid:
         return np.diff(self.cone, append=-1) != 0
 
 
-def planes(point: Vector, drop: Vector | float = 0.0, z: Vector | float = 1.0) -> Vector:
-    """Coefficients on (x, y, z) of rows >= 0: tangents, lowered by `drop`, scaled to suit solvers."""
-    on_y = point - 1 - drop
-    on_y = np.where(
-        abs(on_y) < tolerances.SMALLEST_EPS, np.where(on_y > 0, tolerances.SMALLEST_EPS, 0.0), on_y
-    )
-    scale = np.exp(_RESCALING * (point - np.clip(point, -tolerances.PLAIN_RATIO, tolerances.PLAIN_RATIO)))
-    return scale[:, None] * np.column_stack([np.exp(-point), on_y, -z * np.ones_like(point)])
-
-
 def crossing(step: Vector) -> Vector:
     """How far past the left of two tangents, `step` apart, they cross in log(x/y)."""
-    h = np.maximum(step, tolerances.SAME_CUT)
+    h = np.maximum(step, _SAME_CUT)
     return np.log(h / -np.expm1(-h))
 
 
@@ -104,7 +96,7 @@ def even_grid(low: Vector, high: Vector, cells: Indices, chords: bool) -> Grid:
 def centered_grid(low: Vector, high: Vector, center: Vector, count: int) -> Grid:
     """Exactly `count` tangents per cone: one at the center, the others spread over the range."""
     left, right = np.maximum(center - low, 0.0), np.maximum(high - center, 0.0)
-    before = np.round((count - 1) * left / np.maximum(left + right, tolerances.SAME_CUT))[:, None]
+    before = np.round((count - 1) * left / np.maximum(left + right, _SAME_CUT))[:, None]
     place = np.arange(count) - before
     step = np.where(place < 0, left[:, None] / (before + 0.5), right[:, None] / (count - 0.5 - before))
     return Grid.of(np.repeat(np.arange(len(center)), count), (center[:, None] + place * step).ravel())
@@ -124,8 +116,8 @@ def chord_planes(grid: Grid) -> tuple[Indices, Vector]:
     """The facets of the cone on the rays (exp(p), 1, p), (1, 0, 0) and (0, 0, -1)."""
     first, last = grid.is_first, grid.is_last
     step = np.diff(grid.point, append=0.0)[~last]
-    chords = planes(grid.point[~last] + step - crossing(step), step_error(step))
-    floor = planes(grid.point[first], drop=grid.point[first], z=0.0)  # x >= exp(p) y
+    chords = tangents(grid.point[~last] + step - crossing(step), step_error(step))
+    floor = tangents(grid.point[first], drop=grid.point[first], z=0.0)  # x >= exp(p) y
     ceiling = np.column_stack([np.zeros(last.sum()), grid.point[last], -np.ones(last.sum())])  # z <= p y
     cone = np.concatenate([grid.cone[first], grid.cone[~last], grid.cone[last]])
     order = np.argsort(cone, kind="stable")
@@ -141,8 +133,8 @@ def grid_errors(grid: Grid, low: Vector, high: Vector, chords: bool) -> Vector:
     errors = np.maximum.reduceat(between, np.flatnonzero(first))
     below, above = np.minimum(low - grid.point[first], 0.0), np.maximum(high - grid.point[last], 0.0)
     if chords:
-        beyond = np.where(below < -tolerances.SAME_CUT, np.inf, above)
+        beyond = np.where(below < -_SAME_CUT, np.inf, above)
     else:  # on the left, z/y enters the range before log(x/y) does
         with np.errstate(divide="ignore"):
             beyond = np.maximum(offset_error(above), below - np.log1p(np.maximum(below, -1.0)))
-    return np.maximum(errors, beyond) + tolerances.ROUNDING
+    return np.maximum(errors, beyond) + ERROR_ROUNDING

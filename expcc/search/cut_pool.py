@@ -1,104 +1,105 @@
-"""A linear outer model of the cones that grows by cuts."""
+"""The cuts of an outer approximation. Each family of constraints keeps the points at which it was touched."""
 
-from dataclasses import replace
+from abc import ABC, abstractmethod
 
 import numpy as np
 
 from expcc import tolerances
-from expcc.analysis.ratios import binding_ratios
-from expcc.compiler.stamping import stamp, without_exp
+from expcc.cones import exponential, second_order
 from expcc.continuous.solve import ConicSolution
-from expcc.model import Indices, Model, Rows, SecondOrder, Vector
+from expcc.model import Affine, Mask, Rows, SecondOrder, Vector
 from expcc.model.constraints import informative, plane_rows
-from expcc.rewrites.disaggregation import disaggregate
-from expcc.rewrites.scaling import Scaling, centered
-from expcc.schemes.quadrature import Quadrature
-from expcc.schemes.tangent import Grid, planes
-from expcc.search import cuts
+from expcc.schemes.tangent import Grid
 
-_CURVED = Quadrature(N=3, s=2, rule="outer")
+STEEPEST_TANGENT = (
+    12.0  # in z/y; solvers take a reduced cost below about exp(-16) for 0, and give false bounds
+)
+CUT_VIOLATION = 1e-8  # a constraint in natural units that is violated by less gets no cut
+_LEAST_SLOPE = 1e-4  # of a cut on a triple; its coefficients are this and its inverse
 
 
-class CutPool:
-    """Every row is valid for the true model, whose cone entries must already be named."""
+def found(values: Vector, wanted: Mask | bool = True) -> Grid:
+    """One point for each constraint that is wanted and has a finite value."""
+    chosen = np.flatnonzero(np.isfinite(values) & wanted)
+    return Grid(chosen, values[chosen])
 
-    def __init__(self, true: Model, scaling: Scaling) -> None:
-        self.true, self.split = true, disaggregate(true)
-        self._bare = replace(without_exp(self.split), soc=SecondOrder.stack())
-        self.tangents = self.slopes = Grid.empty()
-        self.rescale(scaling)
-        self.add(slopes=cuts.first_slopes(true.soc))
 
-    def rescale(self, scaling: Scaling) -> None:
-        """Limit tangents to the slopes that a solver can tell from 0 in the scaled variables."""
-        matrix = abs(self.true.exp[0::3].wide(self.true.width))
-        unit = matrix @ scaling.columns[: self.true.width]
-        with np.errstate(divide="ignore"):
-            middle, room = np.log(unit), np.where(unit > 0, tolerances.STEEPEST_TANGENT, np.inf)
-        middle[unit == 0] = 0.0
-        limit = tolerances.RATIO_LIMIT
-        self.scaling, self.limits = scaling, np.clip([middle - room, middle + room], -limit, limit)
-        self.tangents, self.slopes = self._usable(self.tangents, self.slopes)
+class CutFamily(ABC):
+    """Convex constraints of one form, each of which has a cut for every value of one number."""
 
-    @property
-    def linear(self) -> Model:
-        return self._bare.with_rows(self._rows(self.tangents, self.slopes))
+    def __init__(self) -> None:
+        self.kept = Grid.empty()
 
-    def add(self, tangents: Grid | None = None, slopes: Grid | None = None) -> Rows:
-        """Add the cuts that are new, and return their rows."""
-        tangents, slopes = self._usable(tangents or Grid.empty(), slopes or Grid.empty())
-        tangents, slopes = tangents - self.tangents, slopes - self.slopes
-        self.tangents, self.slopes = self.tangents | tangents, self.slopes | slopes
-        return self._rows(tangents, slopes)
+    def add(self, grid: Grid) -> Rows:
+        """Keep the cuts that are new, and return their rows."""
+        new = self.usable(grid) - self.kept if len(grid) else grid
+        self.kept = self.kept | new if len(new) else self.kept
+        return self.rows(new) if len(new) else Rows.stack()
 
-    def support(self, answer: ConicSolution) -> Rows:
-        return self.add(
-            cuts.supporting_tangents(self.true, answer.point, answer.exp_duals),
-            cuts.supporting_slopes(self.true.soc, answer.point, answer.soc_duals),
+    @abstractmethod
+    def usable(self, grid: Grid) -> Grid:
+        """The nearest points whose cuts a solver can work with."""
+
+    @abstractmethod
+    def rows(self, grid: Grid) -> Rows: ...
+
+    @abstractmethod
+    def separating(self, point: Vector) -> Grid:
+        """Cuts that a point of the master problem violates."""
+
+    @abstractmethod
+    def supporting(self, solution: ConicSolution) -> Grid:
+        """Cuts that hold a subproblem's optimum in place, or that show it to be infeasible."""
+
+
+class Tangents(CutFamily):
+    """Exponential cones, touched at ratios."""
+
+    def __init__(self, triples: Affine) -> None:
+        super().__init__()
+        self.triples, self.x_is_given = triples, triples.lengths[0::3] == 0
+
+    def usable(self, grid: Grid) -> Grid:
+        limit = np.where(self.x_is_given[grid.cone], tolerances.RATIO_LIMIT, STEEPEST_TANGENT)
+        return Grid.of(grid.cone, np.clip(grid.point, -limit, limit))
+
+    def rows(self, grid: Grid) -> Rows:
+        return informative(plane_rows(self.triples, grid.cone, exponential.tangents(grid.point)))
+
+    def separating(self, point: Vector) -> Grid:
+        first, second = exponential.separating_ratios(self.triples(point), self.x_is_given, CUT_VIOLATION)
+        return found(first) | found(second)
+
+    def supporting(self, solution: ConicSolution) -> Grid:
+        entries = None if solution.point is None else self.triples(solution.point)
+        return found(
+            exponential.supporting_ratios(
+                entries, solution.duals[0] if solution.duals else np.zeros(len(self.triples))
+            )
         )
 
-    def separate(self, point: Vector) -> Rows:
-        return self.add(*self._separating(point))
 
-    def lazy_cuts(self, point: Vector) -> Rows:
-        """The cuts that a point clearly violates, new or not. They are not kept."""
-        rows = self._rows(*self._usable(*self._separating(point)))
-        return rows[rows.body(point) < -tolerances.LAZY_VIOLATION]
+class Slopes(CutFamily):
+    """Second-order cones, split into rotated triples that are touched at slopes."""
 
-    @property
-    def cut_columns(self) -> Indices:
-        return np.union1d(self.split.exp.matrix.indices, self.split.soc.body.matrix.indices)
+    def __init__(self, cones: SecondOrder, triples: Affine) -> None:
+        super().__init__()
+        self.cones, self.triples = cones, triples
+        even = cones.even_slopes()  # these bound each tail entry, and their sum, by the head
+        self.kept = found(even) | found(-even) | found(np.ones_like(even)) | found(-np.ones_like(even))
 
-    def lifted(self, point: Vector) -> Vector:
-        """A true point, with each triple's share c^2/2a."""
-        padded = np.append(point, np.zeros(self.split.width - len(point)))
-        a, _, c = self.split.soc.body(padded).reshape(-1, 3).T
-        padded[len(point) :] = np.divide(c**2, 2 * a, out=np.zeros_like(a), where=a > 0)
-        return padded
-
-    def curved(self, around: ConicSolution | None) -> Model:
-        """The same, with the true second-order cones and an outer quadrature."""
-        center = np.zeros(self.true.exp_count)
-        if around is not None and around.point is not None:
-            center = binding_ratios(self.true, around.point, around.exp_duals)
-        center = np.clip(center, -tolerances.CENTER_LIMIT, tolerances.CENTER_LIMIT)
-        return stamp(
-            replace(self.linear, soc=self.true.soc), _CURVED.block(), centered(self.true.exp, center)
+    def usable(self, grid: Grid) -> Grid:
+        return Grid.of(
+            grid.cone, np.copysign(np.clip(abs(grid.point), _LEAST_SLOPE, 1 / _LEAST_SLOPE), grid.point)
         )
 
-    def _separating(self, point: Vector) -> tuple[Grid, Grid]:
-        return cuts.separating_tangents(self.true, point), cuts.separating_slopes(self.split.soc.body(point))
+    def rows(self, grid: Grid) -> Rows:
+        return informative(plane_rows(self.triples, grid.cone, second_order.slope_planes(grid.point)))
 
-    def _usable(self, tangents: Grid, slopes: Grid) -> tuple[Grid, Grid]:
-        least = tolerances.SMALLEST_SLOPE
-        return (
-            Grid.of(tangents.cone, np.clip(tangents.point, *self.limits[:, tangents.cone])),
-            Grid.of(slopes.cone, np.copysign(np.clip(abs(slopes.point), least, 1 / least), slopes.point)),
-        )
+    def separating(self, point: Vector) -> Grid:
+        return found(second_order.separating_slopes(self.triples(point), CUT_VIOLATION))
 
-    def _rows(self, tangents: Grid, slopes: Grid) -> Rows:
-        families = (self.split.exp, tangents, planes), (self.split.soc.body, slopes, cuts.slope_planes)
-        parts = [
-            plane_rows(triples, grid.cone, make(grid.point)) for triples, grid, make in families if len(grid)
-        ]
-        return informative(Rows.stack(*parts))
+    def supporting(self, solution: ConicSolution) -> Grid:
+        entries = None if solution.point is None else self.cones.body(solution.point)
+        slope = self.cones.supporting_slopes(entries, solution.duals[1] if solution.duals else None)
+        return found(slope, abs(slope) >= _LEAST_SLOPE)

@@ -9,15 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from expcc import tolerances
 from expcc.analysis.shape import integer_rows, switch_needs
-from expcc.continuous.solve import solve_continuous
 from expcc.model import Model, Vector
 from expcc.runtime.clock import Clock
 from expcc.search.state import SearchState
 from expcc.solvers import SOLVERS
 from expcc.solvers.base import Request, Settings
 
+_IDLE_SWITCH = 1e-5  # a switch that is needed less than this share of the most needed is off
 _TIME_SHARE = 0.5
 _DROP_SHARE = 0.2  # of the switches that do not fit, in each step
 _MOST_STEPS = 200
@@ -32,18 +31,18 @@ def dive(search: SearchState, point: Vector) -> None:
         return
     for _ in range(_MOST_STEPS):
         needs = np.nan_to_num(switch_needs(model, point))
-        needs[needs <= tolerances.IDLE_SWITCH * needs.max()] = 0.0
+        needs[needs <= _IDLE_SWITCH * needs.max()] = 0.0
         if (chosen := _best_fit(model, needs, clock)) is None:
             return
         left_out = np.flatnonzero((needs > 0) & (chosen < 0.5))
-        search.polish(chosen)
+        search.solve_subproblem(chosen)
         search.ledger.report()
         if not len(left_out) or search.is_over:
             return
         upper = model.upper.copy()
         upper[left_out[np.argsort(needs[left_out])[: math.ceil(_DROP_SHARE * len(left_out))]]] = 0.0
         model = replace(model, upper=upper)
-        answer = solve_continuous(model, clock, search.ledger.target, attempts=1)
+        answer = search.solve(model, clock, attempts=1)
         if answer.point is None or clock.expired or answer.bound >= search.ledger.value:
             return
         point = answer.point

@@ -1,79 +1,126 @@
-"""What is known about the original model. Nothing else may claim a point, a bound or a status."""
+"""What is known about the original model. Nothing else may claim a point, a bound or a status.
+
+Algorithms offer points and evidence. A point counts once it is verified on the original model. A bound counts
+unless a verified point refutes it; one that is in doubt counts only as far as a second, independent witness
+agrees.
+"""
 
 import math
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from expcc import tolerances
+from expcc.continuous.cleaning import cleaned
+from expcc.continuous.solve import TRUST_SHARE
 from expcc.model import Model, Vector
 from expcc.model.verify import max_violation, objective_size
 from expcc.results import Progress, Status
 from expcc.runtime.context import Context
 
 _REPORT_SECONDS = 0.1
+_BOUND_SLACK = 2e-6  # a bound that passes a verified value by more of its size is refuted
+_ZERO_ERROR = 1e-3  # of the least cost: the error that a bound on an objective of 0 may have
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A solver's word that no point is better than `bound`, which is infinite for "no point at all"."""
+
+    bound: float
+    witness: str  # the solver or the method
+    is_doubted: bool = False
+    error: float = 0.0  # what the solver's tolerances could hide, in the objective's units
 
 
 class Ledger:
-    """Values are those of the minimisation form; only `progress` has the user's sense."""
+    """The incumbent, the claims on the bound, and the status that follows.
+
+    Values are those of the minimisation form; only `progress` has the user's sense.
+    """
 
     def __init__(self, model: Model, context: Context) -> None:
         self.model, self.context = model, context
-        self.target = max(context.options.gap, tolerances.CONIC_GAP)
+        self.target = max(context.options.gap, tolerances.LEAST_GAP)
         self.point: Vector | None = None
         self.value, self.bound, self.size = math.inf, -math.inf, math.inf
-        self.proof: Literal["infeasible", "unbounded"] | None = None
+        self.least_cost = 0.0  # the least cost of one natural unit of a variable
+        self.is_unbounded = False
         self.history: list[Progress] = []
-        self._bounds: dict[object, float] = {}
+        self._zero = 0.0  # the incumbent's value is 0 to working precision if it is within this
+        self._claims: dict[object, Claim] = {}
+        self._refuted: set[str] = set()
         self._reported = -math.inf
 
-    def offer(self, point: Vector) -> bool:
-        """Keep the point if it holds on the true cones and beats the best so far."""
-        model, point = self.model, point[: self.model.width]
-        for candidate in (np.where(model.integer, np.round(point), point) + 0.0, point):
-            value = model.sign * model.value(candidate)
-            if value < self.value and max_violation(model, candidate) <= tolerances.FEASIBILITY:
-                self.point, self.value, self.size = candidate, value, objective_size(model, candidate)
-                self._update_bound()
-                self.report()
-                return True
-            if (candidate == point).all() or value >= self.value:
-                break
-        return False
+    def offer(self, point: Vector, noise: Vector, tolerance: float, balance: float = 0.0) -> bool:
+        """Keep the cleaned point if it holds on the true model and beats the incumbent."""
+        model = self.model
+        if not model.expressions and model.sign * model.value(point) >= self.value:
+            return False
+        point = cleaned(model, point, noise, tolerance)
+        value = model.sign * model.value(point)
+        is_whole = (point == np.round(point))[model.integer].all()
+        if not (value < self.value and is_whole and max_violation(model, point) <= tolerance):
+            return False
+        self.point, self.value, self.size = point, value, objective_size(model, point)
+        self._zero = tolerances.ZERO_SHARE * max(balance, self.least_cost * (value == 0))
+        self._update_bound()
+        self.report()
+        return True
 
-    def claim_bound(self, source: object, bound: float) -> None:
-        """A source, such as one search tree, holds one claim, and loses it if a verified point refutes it."""
-        if bound > self._bounds.get(source, -math.inf):
-            self._bounds[source] = bound
+    def claim(self, source: object, claim: Claim) -> None:
+        """A source, such as one search tree, holds one claim: its best."""
+        if claim.bound > -math.inf and (
+            source not in self._claims or claim.bound > self._claims[source].bound
+        ):
+            self._claims[source] = claim
             self._update_bound()
         if self.context.clock.elapsed > self._reported + _REPORT_SECONDS:
             self.report()
 
+    def prove(self, method: str, bound: float) -> None:
+        """A bound that was checked where it was made, or that follows from the rows by arithmetic."""
+        self.claim(method, Claim(bound, method))
+
     def withdraw(self, source: object) -> None:
-        self._bounds.pop(source, None)
+        self._claims.pop(source, None)
         self._update_bound()
 
-    def prove_infeasible(self) -> None:
-        if self.point is None:
-            self.proof = "infeasible"
+    @property
+    def proof(self) -> Literal["infeasible", "unbounded"] | None:
+        return "unbounded" if self.is_unbounded else "infeasible" if self.bound == math.inf else None
+
+    @property
+    def is_zero(self) -> bool:
+        return abs(self.value) <= self._zero or self.value == 0
 
     @property
     def allowance(self) -> float:
         """The gap that counts as closed, in the objective's units."""
-        return self.target * self.size
+        return max(self.target * self.size, self._zero * self.is_zero)
 
     @property
     def gap(self) -> float | None:
         if self.point is None or self.bound == -math.inf:
             return None
-        return (self.value - self.bound) / objective_size(self.model, self.point, self.bound)
+        distance = self.value - self.bound
+        return 0.0 if self.is_zero and distance <= self._zero else distance / (self.size or distance)
+
+    def closes(self, bound: float) -> bool:
+        return bound == math.inf if self.point is None else self.value - bound <= self.allowance
 
     @property
     def is_settled(self) -> bool:
-        if self.proof:
-            return True
-        is_near = self.point is not None and self.value - self.bound <= self.allowance
-        return is_near and (self.gap or 0.0) <= self.target
+        return self.is_unbounded or self.closes(self.bound)
+
+    def is_settled_by(self, witness: str) -> bool:
+        """Whether this witness has said all that is needed, believed or not."""
+        return self.is_settled or self.closes(self._standing().get(witness, -math.inf))
+
+    @property
+    def awaits_witness(self) -> bool:
+        return not self.is_settled and any(map(self.closes, self._standing().values()))
 
     @property
     def status(self) -> Status:
@@ -95,7 +142,28 @@ class Ledger:
         self._reported = now.seconds
         self.context.on_progress(now)
 
+    def _worth(self, claim: Claim) -> float:
+        """A bound is lowered by its error, unless that is a small share of the gap."""
+        small = _ZERO_ERROR * self.least_cost if self.is_zero else TRUST_SHARE * self.allowance
+        return claim.bound if self.point is not None and claim.error <= small else claim.bound - claim.error
+
+    def _standing(self) -> dict[str, float]:
+        """The best bound of each witness."""
+        best: dict[str, float] = {}
+        for claim in self._claims.values():
+            best[claim.witness] = max(best.get(claim.witness, -math.inf), self._worth(claim))
+        return best
+
     def _update_bound(self) -> None:
-        ceiling = self.value + max(tolerances.BOUND_SLACK, tolerances.TRUST_SHARE * self.target) * self.size
-        standing = [bound for bound in self._bounds.values() if bound <= ceiling]
-        self.bound = min(self.value, max(standing, default=-math.inf))
+        ceiling = self.value + max(_BOUND_SLACK * self.size, TRUST_SHARE * self.allowance, self._zero)
+        for source, claim in list(self._claims.items()):
+            if claim.bound - claim.error > ceiling:  # a witness that was wrong once is in doubt from then on
+                self._refuted.add(claim.witness)
+                del self._claims[source]
+        believed = [
+            self._worth(c)
+            for c in self._claims.values()
+            if not c.is_doubted and c.witness not in self._refuted
+        ]
+        seconded = sorted(self._standing().values())[-2:-1]
+        self.bound = min(self.value, max([*believed, *seconded], default=-math.inf))

@@ -1,84 +1,75 @@
-"""One run of a solver: verify its points as they come, and stop it once it has nothing more to tell."""
+"""The master problem of an outer approximation: the model's own rows, and cuts in place of its cones."""
 
-import math
 from dataclasses import replace
 
-from expcc import tolerances
+import numpy as np
+
+from expcc.analysis.ratios import binding_ratios
+from expcc.analysis.units import Units
+from expcc.compiler.stamping import stamp, without_exp
 from expcc.continuous.solve import ConicSolution
-from expcc.model import Vector
-from expcc.search.state import SearchState
-from expcc.solvers.base import Outcome, Request
-from expcc.solvers.driver import SolverDriver
+from expcc.model import Model, Rows, SecondOrder, Vector
+from expcc.rewrites.disaggregation import disaggregate
+from expcc.rewrites.naming import name_arguments, name_norm_entries
+from expcc.rewrites.scaling import Scaling, centered
+from expcc.schemes.quadrature import Quadrature
+from expcc.search.cut_pool import STEEPEST_TANGENT, CutFamily, Slopes, Tangents
 
-_POLISH_SHARE = 0.1  # of the time, at most, while the solver runs
-_LEAST_PATIENCE = 1.0  # seconds
-_RESOLVED = 2.0  # a tree whose own gap is within this many times its model's error has done its work
+_CURVED = Quadrature(N=3, s=2, rule="outer")
+_LAZY_VIOLATION = 3e-6  # clear of a solver's tolerance, or it would offer the same point forever
 
 
-class MasterSolve:
-    """`ceiling` caps the solver's bound: -inf if its model is not outer, or the least value cut out of it."""
+class Master:
+    """A linear relaxation of a model, in given units, that grows by cuts.
 
-    def __init__(
-        self,
-        search: SearchState,
-        driver: SolverDriver,
-        ceiling: float = math.inf,
-        restarts: bool = False,
-        stops_early: bool = True,
-    ) -> None:
-        self.search, self.driver, self.ceiling = search, driver, ceiling
-        self.restarts, self.stops_early = restarts, stops_early
-        self.polished: list[tuple[Vector, ConicSolution]] = []
-        self.was_cut_short = False
-        self._pending: Vector | None = None
-        self._value, self._found_at, self._started = math.inf, 0.0, search.clock.elapsed
+    `true` is the model in those units with a variable for each long entry of a cone, so that no cut copies
+    one. Its values are still the user's; `unit` is the objective's unit, for the solver.
+    """
 
-    def run(self, request: Request) -> Outcome:
-        search = self.search
-        watched = replace(
-            request, seconds=search.solver_seconds, should_stop=self._should_stop, on_point=self._note
+    def __init__(self, model: Model, units: Units, relaxed_from: float) -> None:
+        self.units, self.scaling = units, Scaling(model, replace(units, objective=1.0), relaxed_from)
+        named = self.scaling.rewrite.then(name_arguments).then(name_norm_entries)
+        self.true, self.rewrite = named.model, named.then(disaggregate)
+        split = self.rewrite.model
+        self.bare = replace(without_exp(split), soc=SecondOrder.stack())
+        self.tangents = Tangents(split.exp)
+        self.families: list[CutFamily] = [self.tangents] * bool(split.exp_count)
+        self.families += [Slopes(self.true.soc, split.soc.body)] if len(split.soc) else []
+        self.cut_columns = np.union1d(split.exp.matrix.indices, split.soc.body.matrix.indices)
+
+    @property
+    def linear(self) -> Model:
+        return self.bare.with_rows(*(family.rows(family.kept) for family in self.families))
+
+    def seen(self, solution: ConicSolution) -> ConicSolution:
+        """A solution of the search's model, in the master's variables and units."""
+        return replace(
+            solution,
+            point=None if solution.point is None else self.rewrite.forth(solution.point),
+            duals=None if solution.duals is None else self.scaling.duals_forth(solution.duals),
         )
-        outcome = self.driver.solve(watched)
-        search.solver = self.driver.solver.name
-        if (point := self._pending if outcome.point is None else outcome.point) is not None:
-            self._distrust_if_huge(point)
-            self._polish(point)
-        search.ledger.claim_bound(self, min(outcome.bound, self.ceiling))
-        return outcome
 
-    def _note(self, point: Vector) -> None:
-        self._pending, self._value = point, self.driver.model.value(point)
-        self._found_at = self.search.clock.elapsed
+    def support(self, solution: ConicSolution) -> Rows:
+        """Add the cuts that hold a subproblem's optimum in place; return the new ones."""
+        seen = self.seen(solution)
+        return Rows.stack(*(family.add(family.supporting(seen)) for family in self.families))
 
-    def _distrust_if_huge(self, point: Vector) -> None:
-        """There, slopes fall below a solver's tolerance, and it takes an endless rise for an optimum."""
-        if abs(point / self.driver.scaling.columns).max(initial=0.0) >= tolerances.LARGEST_VALUE:
-            self.ceiling = -math.inf
-            self.search.ledger.withdraw(self)
+    def separate(self, point: Vector) -> Rows:
+        """Add the cuts that a point of the master violates; return the new ones."""
+        return Rows.stack(*(family.add(family.separating(point)) for family in self.families))
 
-    def _polish(self, point: Vector) -> None:
-        self._pending = None
-        self.polished.append((point, self.search.polish(point)))
+    def violated(self, point: Vector) -> Rows:
+        """The cuts that a point clearly violates, new or not. They are not kept."""
+        grids = ((family, family.separating(point)) for family in self.families)
+        rows = Rows.stack(*(family.rows(family.usable(grid)) for family, grid in grids if len(grid)))
+        return rows[rows.body(point) < -_LAZY_VIOLATION]
 
-    def _should_stop(self, bound: float) -> bool:
-        search, ledger = self.search, self.search.ledger
-        ledger.claim_bound(self, min(bound, self.ceiling))
-        if self._pending is not None and not search.clock.expired:
-            could_close = self._value - bound <= ledger.target * abs(self._value)
-            if could_close or search.polish_seconds <= _POLISH_SHARE * search.clock.elapsed:
-                self._polish(self._pending)
-        self.was_cut_short = self.was_cut_short or (self.restarts and self._is_in_vain(bound))
-        return search.clock.expired or (self.stops_early and ledger.is_settled) or self.was_cut_short
-
-    def _is_in_vain(self, bound: float) -> bool:
-        """The bound can never pass the tree's best value. If that is too far below the truth, refine now."""
-        ledger, now = self.search.ledger, self.search.clock.elapsed
-        if self._pending is not None or not self.polished:
-            return False
-        error = ledger.value - self._value
-        if ledger.point is not None and error <= ledger.allowance:
-            return False
-        is_stale = now - self._found_at >= max(_LEAST_PATIENCE, self._found_at - self._started)
-        return is_stale or (
-            self._value - bound <= _RESOLVED * error and now - self._started >= self._started / 4
+    def curved(self, around: ConicSolution | None) -> Model:
+        """The same, with the true second-order cones and an outer quadrature, which is exact on the face."""
+        center = np.zeros(self.true.exp_count)
+        if around is not None and (seen := self.seen(around)).point is not None:
+            center = binding_ratios(self.true, seen.point, seen.duals)
+        center = np.clip(center, -STEEPEST_TANGENT, STEEPEST_TANGENT)
+        return stamp(
+            replace(self.linear, soc=self.true.soc), _CURVED.block(), centered(self.true.exp, center)
         )

@@ -1,173 +1,242 @@
-"""Outer approximation: solve the outer model, verify its point, cut where it was wrong, and repeat.
+"""Outer approximation: solve the master problem, verify its point, cut where it was wrong, and repeat.
 
-Without a guide this is Ye and Xie's cutting-plane method, or with lazy cuts their branch and cut.
+With cuts at the master's own points alone, this is Ye and Xie's cutting-plane method, or with lazy cuts their
+branch and cut. The default also seeds tangents in advance, and cuts with the subproblems' duals, as Pajarito
+does.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from expcc import tolerances
-from expcc.analysis.bounds import objective_row, propagate
-from expcc.analysis.ranges import find_reach
+from expcc.analysis.audit import LARGEST_VALUE, Doubt, audit
+from expcc.analysis.bounds import objective_row
 from expcc.analysis.shape import is_dense
+from expcc.analysis.units import WIDEST_COSTS, Units
 from expcc.continuous.solve import ConicSolution
 from expcc.model import Rows, Vector
-from expcc.model.verify import typical_cost
-from expcc.rewrites.scaling import Scaling
-from expcc.schemes.tangent import Grid
-from expcc.search.cut_pool import CutPool
-from expcc.search.cuts import found, within
+from expcc.search.branching import BranchAndBound
 from expcc.search.exclusion import no_good
-from expcc.search.master import MasterSolve
-from expcc.search.state import SearchState
+from expcc.search.master import Master
+from expcc.search.seeding import seed, seed_blindly
+from expcc.search.state import LARGE_INTEGER, SearchState
+from expcc.search.tree import TreeSearch, Visit
 from expcc.solvers.base import Outcome, Request, Verdict
 from expcc.solvers.driver import SolverDriver, eligible
 
-_FIRST_RATIOS = (-2.0, 0.0, 2.0)
+TREE_SHARE = 0.2  # of the gap, for the solver's own gap on the master
+_LEAST_PROGRESS = 1e-2  # a round that closes less of the open gap is idle
+_STALL_TOLERANCE = 1e-8  # asked of a solver once cuts have stalled
 _POINTS_CUT = 5  # of a tree's last points
 _IDLE_ROUNDS = 30  # with no new integers and no better bound
-_MOST_EXCLUSIONS = 50
+_MOST_EXCLUSIONS, _MOST_RESCALINGS = 50, 30
 _MOST_FLOORS, _FLOOR_GROWTH = 30, 4.0
+_FAR, _FAR_IN_A_STALL = 1e3, 10.0  # the master is rescaled when the incumbent's own units are off by more
+_FIRST_NODES, _MOST_NODES = 100, 2000  # of branch and bound on the true cones
+_PLAIN_INTEGER = 100.0  # a solver's tolerance on reduced costs is multiplied by the size of a larger integer
 
 
 class OuterApproximation:
-    """`guide` gives further tangents before each round; a guided search also cuts with duals."""
+    """The loop over master problems, on one solver.
+
+    The master is built in the incumbent's own units, and again when a new incumbent is far from them. A stall
+    is met by remedies, from the cheapest on.
+    """
 
     def __init__(
         self,
         search: SearchState,
-        around: ConicSolution | None = None,
-        guide: Callable[[], Grid] | None = None,
+        solver: str,
+        relaxation: ConicSolution | None = None,
+        is_seeded: bool = False,
         lazy: bool = False,
     ) -> None:
-        self.search, self.ledger, self.guide, self.lazy = search, search.ledger, guide, lazy
-        model, named = search.model, search.context.options.solver
-        self.solver_name = "highs" if named == "clarabel" and around else named  # the fallback is an LP
+        self.search, self.ledger, self.solver_name = search, search.ledger, solver
+        self.relaxation, self.is_seeded, self.lazy = relaxation, is_seeded, lazy
+        model = search.model
         open_solvers = ("scip",) if model.has_integers else ("highs", "scip")
-        solvers = eligible(self.solver_name, open_solvers, model.has_integers, lazy_cuts=lazy)
-        self.driver = SolverDriver(search.context, solvers, "dense" if is_dense(search.plain) else "sparse")
-        self.outer = CutPool(
-            model, Scaling.around(model, around.point if around and around.is_solved else None)
+        self.is_dense = is_dense(model)
+        solvers = eligible(solver, open_solvers, model.has_integers, lazy_cuts=lazy)
+        self.driver = SolverDriver(
+            search.context, solvers, "dense" if self.is_dense else "sparse", search.original.sign
         )
-        self.uses_duals, self.is_curved = guide is not None, False
+        self.uses_duals, self.is_curved, self.relaxed_from = is_seeded, False, LARGE_INTEGER
         self.tolerance: float | None = None
-        self._last: tuple[Vector, ConicSolution] | None = None
-        self.exclusions, self.excluded_bound, self.floors = Rows.stack(), math.inf, 0
-        if around:
-            self.outer.support(around)
-        if not around or around.point is None:
-            reach = find_reach(model, propagate(model))
-            for ratio in _FIRST_RATIOS:
-                self.outer.add(within(found(np.full(model.exp_count, ratio)), reach))
+        self.exclusions, self.excluded_bound, self.floors, self.rescalings = Rows.stack(), math.inf, 0, 0
+        self.solutions: list[ConicSolution] = []  # that the master was cut at
+        self._last: Visit | None = None
+        self._far_point: Vector | None = None  # the master's last, where that was very large
+        self._build(self._units())
 
     def run(self) -> bool:
-        """Go on until the search is over or a limit is met (True), or no remedy for a stall is left."""
+        """Go on until this solver has said all that it can or a limit is met (True), or no remedy is left."""
         remedies, idle, seen = self._remedies(), 0, set()
-        self._load()
-        while not self.search.clock.expired:
-            if self.guide:
-                self.driver.add_rows(self.outer.add(self.guide()))
+        while not self._is_done():
+            if not self._rescale(_FAR) and self.is_seeded and self.search.best is not self._seeded:
+                self.driver.add_rows(self._seed_incumbent())
             before = self.ledger.bound
             tree, outcome = self._solve()
-            if outcome.verdict is Verdict.INFEASIBLE:
-                self._conclude_empty(tree)
-            elif outcome.verdict is Verdict.UNBOUNDED:
-                tree, outcome = self._solve_unbounded(tree, outcome)
-            if self.search.is_over or (outcome.verdict is Verdict.STOPPED and not tree.was_cut_short):
+            if outcome.verdict is Verdict.UNBOUNDED:
+                tree, outcome = self._solve_unbounded(outcome)
+            if self._is_done() or (outcome.verdict is Verdict.STOPPED and not tree.was_cut_short):
                 break
-            is_repeat = bool(tree.polished) and id(tree.polished[-1][1]) in seen
-            seen |= {id(answer) for _, answer in tree.polished[-_POINTS_CUT:]}
+            self._last = tree.visits[-1] if tree.visits else None
+            is_repeat = self._last is not None and id(self._last.solution) in seen
+            seen |= {id(visit.solution) for visit in tree.visits[-_POINTS_CUT:]}
             is_idle = is_repeat and not self.ledger.bound - before > self._least_progress(before)
             idle = idle + 1 if is_idle else 0
-            if not self._cut(tree) or idle >= (
-                2 if self.uses_duals and self.ledger.point is not None else _IDLE_ROUNDS
-            ):
-                self._last = tree.polished[-1] if tree.polished else None
-                if not next(remedies, False):
-                    return False
+            patience = 2 if self.uses_duals and self.ledger.point is not None else _IDLE_ROUNDS
+            has_moved = self._cut(tree)
+            if self._rescale(_FAR):
+                idle = 0
+            elif (not has_moved or idle >= patience) and not next(remedies, False):
+                return False
         return True
+
+    def _is_done(self) -> bool:
+        return self.search.clock.expired or self.ledger.is_settled_by(self.driver.solver.name)
 
     def _least_progress(self, before: float) -> float:
         open_gap = self.ledger.value - before
-        return tolerances.LEAST_PROGRESS * open_gap if math.isfinite(open_gap) else 0.0
+        return _LEAST_PROGRESS * open_gap if math.isfinite(open_gap) else 0.0
+
+    def _units(self) -> Units:
+        """The incumbent's, or else the relaxation's, whose prices say nothing of an integer point."""
+        search, model = self.search, self.search.model
+        around = search.best or (self.relaxation if self.relaxation and self.relaxation.is_accurate else None)
+        point, prices = around.point if around else None, search.best.prices(model) if search.best else None
+        if self._far_point is not None:
+            point = (
+                self._far_point
+                if point is None
+                else np.where(abs(self._far_point) > _FAR * abs(point), self._far_point, point)
+            )
+        if prices and self.ledger.is_zero:
+            prices = None
+        sizes = (
+            search.sizes
+            if point is None
+            else np.where(model.integer, np.maximum(1.0, abs(point)), search.sizes)
+        )
+        units = Units.of(model, sizes, point, prices)
+        objective = units.objective
+        if search.best:  # the solver's tolerances must be a small share of the gap
+            enough = (
+                self.ledger.least_cost
+                if self.ledger.is_zero
+                else self.ledger.allowance / tolerances.DEFAULT_GAP
+            )
+            objective = min(objective, 2.0 ** math.floor(math.log2(enough or objective)))
+        whole = units.columns[model.integer & (units.columns < self.relaxed_from)]
+        objective /= 2.0 ** math.ceil(math.log2(max(1.0, whole.max(initial=1.0) / _PLAIN_INTEGER)))
+        return replace(
+            units, objective=max(objective, abs(model.cost * units.columns).max(initial=0.0) / WIDEST_COSTS)
+        )
+
+    def _build(self, units: Units) -> None:
+        self.master = master = Master(self.search.model, units, self.relaxed_from)
+        self.doubt = audit(master.bare, self.search.original.name_of)
+        self._seeded: ConicSolution | None = None
+        if self.relaxation:
+            master.support(self.relaxation)
+        if not self.relaxation or self.relaxation.point is None:
+            seed_blindly(master)
+        elif self.is_seeded:
+            seed(master, self.relaxation, self.ledger, self.is_dense, is_first=True)
+        for solution in self.solutions:
+            master.support(solution)
+        if self.is_seeded and self.search.best and self.solutions:
+            self._seed_incumbent()
+        self._load()
+
+    def _seed_incumbent(self) -> Rows:
+        self._seeded = best = self.search.best
+        assert best is not None
+        return Rows.stack(
+            self.master.support(best), seed(self.master, best, self.ledger, self.is_dense, is_first=False)
+        )
+
+    def _rescale(self, far: float) -> bool:
+        units = self._units()
+        is_coarse = self.master.units.objective > _FAR_IN_A_STALL * units.objective
+        if self.rescalings == _MOST_RESCALINGS or (
+            units.distance(self.master.units) <= far and not is_coarse
+        ):
+            return False
+        self.rescalings += 1
+        self._build(units)
+        return True
 
     def _load(self, *rows: Rows) -> None:
-        model, best = self.outer.linear, self.search.best
-        if self.is_curved:
-            model = self.outer.curved(best)
-        self.driver.load(model.with_rows(self.exclusions, *rows), self.outer.scaling)
+        model = self.master.curved(self.search.best) if self.is_curved else self.master.linear
+        exclusions = Rows(self.exclusions.body.in_units(self.master.scaling.columns), self.exclusions.sense)
+        self.driver.load(model.with_rows(exclusions, *rows), self.master.units.objective)
 
-    def _solve(self, is_outer: bool = True) -> tuple[MasterSolve, Outcome]:
-        best = self.search.best
+    def _solve(self, is_outer: bool = True) -> tuple[TreeSearch, Outcome]:
+        best, master = self.search.best, self.master
+        has_start = best is not None and best.point is not None and not len(self.exclusions)
         request = Request(
-            gap=self.ledger.target * tolerances.TREE_SHARE,
-            tolerance=self.tolerance,
-            start=None
-            if best is None or best.point is None or len(self.exclusions)
-            else self.outer.lifted(best.point),
+            gap=self.ledger.target * TREE_SHARE,
+            tolerance=self.tolerance or (_STALL_TOLERANCE if self.doubt else None),
+            start=master.rewrite.forth(best.point) if best and best.point is not None and has_start else None,
         )
         if self.lazy and is_outer:
-            request = replace(
-                request, separate=self.outer.lazy_cuts, cut_columns=self.outer.cut_columns.tolist()
-            )
-        tree = MasterSolve(
-            self.search, self.driver, self.excluded_bound if is_outer else -math.inf, self.guide is not None
+            request = replace(request, separate=master.violated, cut_columns=master.cut_columns.tolist())
+        # A solver's presolve on quadratic rows is fragile.
+        doubt = self.doubt or (
+            Doubt("the bound came from second-order cones") if self.is_curved and not best else None
         )
-        return tree, tree.run(request)
+        ceiling = self.excluded_bound if is_outer else -math.inf
+        tree = TreeSearch(
+            self.search, self.driver, master.rewrite.back, ceiling, doubt, restarts=self.is_seeded
+        )
+        outcome = tree.run(request)
+        if outcome.point is not None and is_outer:
+            is_far = abs(outcome.point).max(initial=0.0) > LARGEST_VALUE / _FAR_IN_A_STALL
+            self._far_point = master.rewrite.back(outcome.point) if is_far else self._far_point
+        return tree, outcome
 
-    def _conclude_empty(self, tree: MasterSolve) -> None:
-        if self.excluded_bound < math.inf:
-            self.ledger.claim_bound(tree, self.excluded_bound)
-        elif self.is_curved:  # a solver's presolve on quadratic rows is too fragile to prove this alone
-            settle(self.search)
-        else:
-            self.ledger.prove_infeasible()
-
-    def _solve_unbounded(self, tree: MasterSolve, outcome: Outcome) -> tuple[MasterSolve, Outcome]:
-        """An unbounded outer model proves nothing. A floor under its objective yields a point to cut off."""
+    def _solve_unbounded(self, outcome: Outcome) -> tuple[TreeSearch, Outcome]:
+        """An unbounded master proves nothing. A floor under its objective yields a point to cut off."""
         settle(self.search)
         if self.search.is_over or self.ledger.point is None or self.floors == _MOST_FLOORS:
-            return MasterSolve(self.search, self.driver), outcome
+            return TreeSearch(self.search, self.driver, self.master.rewrite.back), outcome
         self.floors += 1
-        depth = max(abs(self.ledger.value), typical_cost(self.search.model)) * _FLOOR_GROWTH**self.floors
-        self._load(objective_row(self.search.model, at_least=self.ledger.value - depth))
+        depth = max(abs(self.ledger.value), self.master.units.objective) * _FLOOR_GROWTH**self.floors
+        self._load(objective_row(self.master.bare, at_least=self.ledger.value - depth))
         tree, outcome = self._solve(is_outer=False)
         self._load()
         return tree, outcome
 
-    def _cut(self, tree: MasterSolve) -> bool:
+    def _cut(self, tree: TreeSearch) -> bool:
         """Whether any cut is new."""
         parts = []
-        for point, answer in tree.polished[-(_POINTS_CUT if self.guide else 1) :]:
-            parts.append(self.outer.separate(point[: self.outer.split.width]))
+        for visit in tree.visits[-(_POINTS_CUT if self.is_seeded else 1) :]:
+            parts.append(self.master.separate(visit.point))
+            self.solutions.append(visit.solution)
             if self.uses_duals:
-                parts.append(self.outer.support(answer))
+                parts.append(self.master.support(visit.solution))
         rows = Rows.stack(*parts)
         self.driver.add_rows(rows)
         return len(rows) > 0
 
     def _remedies(self) -> Iterator[bool]:
-        """For a stall, from the cheapest on."""
-        self.uses_duals, self.tolerance = True, tolerances.STALL_TOLERANCE
-        around = None
-        while self.search.best is not around:  # the optimum may lie at a scale that the model hides
-            around = self.search.best
-            assert around is not None
-            self.outer.rescale(Scaling.around(self.search.model, around.point))
-            self.outer.support(around)
-            self._load()
+        self.uses_duals, self.tolerance = True, _STALL_TOLERANCE
+        yield True
+        while self._rescale(_FAR_IN_A_STALL):
             yield True
-        if around is None:
+        if (self.master.scaling.integer != self.search.model.integer).any():
+            self.relaxed_from = math.inf
+            self._build(self._units())
             yield True
         yield from self._exclusions()
-        if self.solver_name != "highs" and self.search.model.has_integers:
+        if self.driver.solver.soc and self.search.model.has_integers:
             self.search.context.say("tangents have stalled; changing over to second-order cones")
-            self.driver = SolverDriver(
-                self.search.context, eligible(self.solver_name, ("scip",), True, soc=True)
-            )
+            solvers = eligible(self.solver_name, ("scip",), True, soc=True)
+            self.driver = SolverDriver(self.search.context, solvers, sign=self.search.original.sign)
             self.is_curved, self.tolerance = True, None
             self._load()
             yield True
@@ -175,32 +244,54 @@ class OuterApproximation:
 
     def _exclusions(self) -> Iterator[bool]:
         """Cut out binary values whose own bound is known, as on the face, where no tangent can."""
+        model = self.search.model
         for _ in range(_MOST_EXCLUSIONS):
-            if self._last is None:
+            if self._last is None or self._last.solution.bound == -math.inf:
                 return
-            point, answer = self._last
-            row = no_good(self.search.model, point)
-            if row is None or answer.bound == -math.inf:
+            if (row := no_good(model, self._last.point)) is None:
                 return
-            self.excluded_bound = min(self.excluded_bound, answer.bound)
+            self.excluded_bound = min(self.excluded_bound, self._last.solution.bound)
             if self.ledger.point is not None:  # in place of the start, which may be cut out
-                cutoff = self.ledger.value - tolerances.TREE_SHARE * self.ledger.allowance
-                row = Rows.stack(row, objective_row(self.search.model, at_most=cutoff))
+                cutoff = self.ledger.value - TREE_SHARE * self.ledger.allowance
+                row = Rows.stack(row, objective_row(model, at_most=cutoff))
                 self.excluded_bound = min(self.excluded_bound, cutoff)
             self.exclusions = Rows.stack(self.exclusions, row)
-            self.driver.add_rows(row)
+            self._load()
             yield True
+
+
+def approximate_from_outside(search: SearchState, relaxation: ConicSolution | None, **kind: bool) -> None:
+    """Run the loop, and get a second witness if its word is in doubt or it stalls.
+
+    Branch and bound on the true cones shares least with a MILP solver, so it is asked first, briefly.
+    """
+    named = search.context.options.solver
+    first = OuterApproximation(
+        search, "highs" if named == "clarabel" and relaxation else named, relaxation, **kind
+    )
+    has_stalled = not first.run()
+    if search.is_over or not (has_stalled or search.ledger.awaits_witness):
+        return
+    tree = BranchAndBound(search)
+    if search.model.has_integers:
+        tree.run(_FIRST_NODES)
+    if not search.is_over:
+        solver, context = search.solver, search.context
+        search.context = context.aside(gap=context.options.gap)
+        OuterApproximation(search, "highs" if solver == "scip" else "scip", relaxation, is_seeded=True).run()
+        search.solver, search.context = solver, context
+    if search.model.has_integers:
+        tree.run(_MOST_NODES)
 
 
 def settle(search: SearchState) -> None:
     """Decide "infeasible or unbounded" on the true model: look for any verified point, then for a ray."""
     if search.ledger.point is None and not search.is_over:
         blind = SearchState(search.original.without_objective(), search.context.aside(solver="highs"))
-        blind.ledger.claim_bound("no objective", 0.0)
-        OuterApproximation(blind, guide=Grid.empty).run()
+        approximate_from_outside(blind, None, is_seeded=True)
         if blind.ledger.proof:
-            search.ledger.prove_infeasible()
+            search.ledger.prove("no objective", math.inf)
         elif (point := blind.ledger.point) is not None:
-            search.polish(point)
+            search.solve_subproblem(search.exact.forth(point))
     if search.ledger.point is not None and search.has_ray:
-        search.ledger.proof = "unbounded"
+        search.ledger.is_unbounded = True

@@ -1,19 +1,25 @@
 """Run the algorithm that the options name, and report what it established."""
 
-from expcc.model import Model
+from functools import partial
+
+from expcc.continuous.duals import constraint_duals
+from expcc.model import Model, Vector
 from expcc.model.verify import max_violation
 from expcc.results import SolveResult
 from expcc.runtime.context import Context
 from expcc.search.default import solve_default
-from expcc.search.outer_approximation import OuterApproximation
+from expcc.search.outer_approximation import approximate_from_outside
 from expcc.search.single_solve import Attempt, solve_approximation, solve_native
+from expcc.search.start import try_start
 from expcc.search.state import SearchState
 
 
-def solve_model(model: Model, context: Context) -> SolveResult:
+def solve_model(model: Model, context: Context, start: Vector | None = None) -> SolveResult:
     options, search, attempt = context.options, SearchState(model, context), Attempt()
     context.say(*model.notes)
     with context.clock.catching_interrupts():
+        if start is not None or model.start is not None:
+            try_start(search, start)
         if options.names_an_approximation:
             attempt = solve_approximation(search)
         elif options.method == "native" or (options.method == "auto" and options.solver == "mosek"):
@@ -21,7 +27,7 @@ def solve_model(model: Model, context: Context) -> SolveResult:
         elif options.method == "auto":
             solve_default(search)
         else:
-            OuterApproximation(search, lazy=options.method == "branch-and-cut").run()
+            approximate_from_outside(search, None, lazy=options.method == "branch-and-cut")
     return conclude(search, attempt)
 
 
@@ -30,6 +36,12 @@ def conclude(search: SearchState, attempt: Attempt) -> SolveResult:
     ledger.report()
     final, point = ledger.progress(), None if ledger.proof else ledger.point
     is_late = context.clock.is_nearly_up and not ledger.is_settled
+    if search.trouble and ledger.awaits_witness:
+        context.say(
+            f"warning: the solver's bound is not used, since nothing confirmed it and {search.trouble}"
+        )
+    model = search.original
+    has_duals = ledger.status == "optimal" and point is not None and not model.has_integers
     return SolveResult(
         status=ledger.status,
         objective=final.objective,
@@ -44,7 +56,10 @@ def conclude(search: SearchState, attempt: Attempt) -> SolveResult:
         approximate_status=attempt.status,
         approximation=attempt.approximation,
         notes=tuple(context.notes),
-        x=point,
+        x=None if point is None else point[: model.stated],
         history=tuple(ledger.history),
         model=search.original,
+        _find_duals=partial(constraint_duals, model, point, ledger.target)
+        if has_duals and point is not None
+        else None,
     )

@@ -38,6 +38,7 @@ class Settings:
     verbose: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)  # the user's; they override ours
     shape: Shape | None = None  # of an outer model; the adapter applies what was measured on such models
+    objective_unit: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,11 @@ class Request:
 class Duals:
     """A conic solver's multipliers, and how far its residuals could move the two objectives."""
 
-    exp: Vector
-    soc: Vector
+    rows: Vector
+    cones: tuple[Vector, ...]  # of each kind
+    prices: Vector  # for each variable, |cost| and the sum of |dual x coefficient|
+    balance: float  # the sum of |dual x term|
+    residual: float  # the largest, of a constraint
     primal_error: float
     dual_error: float
 
@@ -77,6 +81,9 @@ class Session(ABC):
 
     def __init__(self, model: Model, settings: Settings) -> None:
         self.model, self.settings = model, settings
+
+    def close(self) -> None:  # noqa: B027
+        pass
 
     @abstractmethod
     def add_rows(self, rows: Rows) -> None: ...

@@ -10,10 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from expcc import tolerances
-from expcc.model import EQUAL, Affine, Model, Rows
+from expcc.model import EQUAL, Affine, Model, Rows, Vector
 from expcc.runtime.worker import Worker, WorkerDied
 from expcc.solvers.base import Duals, Outcome, Request, Session, Settings, Verdict, bad_option, like
 
+_CONIC_TOLERANCE = 1e-10  # in natural units; its answers are judged by their residuals
 # Clarabel cannot be stopped inside a factorisation, so larger models get a process that can be killed.
 _ISOLATE_FROM = 300_000
 _POLL_SECONDS = 0.05
@@ -53,7 +54,7 @@ def _solve(model: Model, settings: Settings, request: Request) -> Outcome:
         model, _ = model.with_helpers(np.zeros(1), np.zeros(1))
         outcome = _solve(model, settings, request)
         return replace(outcome, point=None if outcome.point is None else np.zeros(0))
-    body, cones = _conic_form(model)
+    body, order, cones = _conic_form(model)
     matrix, no_quadratic = body.wide(model.width), sparse.csc_array((model.width, model.width))
     solver = clarabel.DefaultSolver(
         no_quadratic, model.cost, -matrix.tocsc(), body.constant, cones, _settings(settings, request)
@@ -70,12 +71,16 @@ def _solve(model: Model, settings: Settings, request: Request) -> Outcome:
     if verdict is Verdict.UNBOUNDED or not (np.isfinite(x).all() and np.isfinite(dual).all()):
         return Outcome(verdict if verdict is Verdict.UNBOUNDED else Verdict.FAILED)
 
-    first_exp = len(body) - len(model.exp)
+    own, residual, sizes = dual @ order, abs(body(x) - slack), abs(matrix)
+    rows, *of_cones, _ = np.split(own, np.cumsum([len(part) for part in model.bodies]))
     duals = Duals(
-        exp=_reversed_triples(dual[first_exp:]),
-        soc=model.soc.rotation() @ dual[first_exp - len(model.soc.body) : first_exp],
-        primal_error=float(abs(dual) @ abs(body(x) - slack)),
-        dual_error=float(abs(model.cost - matrix.T @ dual) @ abs(x)),
+        rows,
+        tuple(of_cones),
+        prices=abs(model.cost) + abs(dual) @ sizes,
+        balance=float(abs(dual) @ body.terms(x)),
+        residual=float((residual / np.maximum(1.0, body.terms(x))).max(initial=0.0)),
+        primal_error=float(abs(dual) @ residual),
+        dual_error=float(abs(model.cost - dual @ matrix) @ abs(x)),
     )
     if verdict is Verdict.INFEASIBLE:
         return Outcome(verdict, duals=duals)
@@ -83,34 +88,56 @@ def _solve(model: Model, settings: Settings, request: Request) -> Outcome:
     return Outcome(verdict, x, bound if verdict is Verdict.OPTIMAL else -np.inf, duals)
 
 
-def _conic_form(model: Model) -> tuple[Affine, list[object]]:
-    """Expressions, and the cones that they lie in. Clarabel orders the exponential cone (z, y, x)."""
-    rows = Rows.stack(model.rows, model.bounds_as_rows())
-    rows = rows[rows.body.constant * rows.sense < tolerances.SOLVER_INFINITY]
-    equal, other = rows[rows.sense == EQUAL], rows[rows.sense != EQUAL]
-    soc, exp = (
-        model.soc.body.combined(model.soc.rotation()),
-        model.exp[_reversed_triples(np.arange(len(model.exp)))],
+def _conic_form(model: Model) -> tuple[Affine, sparse.csr_array, list[object]]:
+    """Expressions, the map that gives them from the model's bodies and bounds, and the cones that they lie
+    in.
+
+    Clarabel has no rotated cone, and orders the exponential cone (z, y, x).
+    """
+    bounds, power = model.bounds_as_rows(), model.power
+    body = Affine.stack(*model.bodies, bounds.body)
+    rows, exp, soc, means, limits = np.split(
+        np.arange(len(body)), np.cumsum([len(part) for part in model.bodies])
     )
-    cones = [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(other))]
+    linear, sense = np.append(rows, limits), np.append(model.rows.sense, bounds.sense)
+    is_equal = sense == EQUAL
+    is_other = ~is_equal & (body.constant[linear] * sense < tolerances.SOLVER_INFINITY)
+    chosen = [linear[is_equal], linear[is_other], soc, exp.reshape(-1, 3)[:, ::-1].ravel(), means]
+    signs = np.ones(sum(map(len, chosen)))
+    signs[is_equal.sum() :][: is_other.sum()] = sense[is_other]
+    order = (Affine.variables(np.concatenate(chosen)) * signs).wide(len(body))
+    if model.soc.rotated.any():
+        before, after = (
+            sparse.eye_array(count) for count in (len(rows) + len(exp), len(means) + len(limits))
+        )
+        order = order @ sparse.block_diag([before, model.soc.rotation(), after], format="csr")
+    cones = [clarabel.ZeroConeT(len(chosen[0])), clarabel.NonnegativeConeT(len(chosen[1]))]
     cones += [
         *map(clarabel.SecondOrderConeT, model.soc.sizes.tolist()),
         *[clarabel.ExponentialConeT()] * model.exp_count,
     ]
-    return Affine.stack(equal.body, other.body * other.sense, soc, exp), cones
+    cones += map(_power_cone, np.split(power.weights, power.starts[1:]) if len(power) else ())
+    return body.combined(order), order, cones
 
 
-def _reversed_triples(values: np.ndarray) -> np.ndarray:
-    return values.reshape(-1, 3)[:, ::-1].ravel()
+def _power_cone(weights: Vector) -> object:
+    heads = weights[weights > 0]
+    if len(heads) == len(weights):
+        return clarabel.NonnegativeConeT(len(heads))
+    if len(heads) == 1:
+        return clarabel.SecondOrderConeT(len(weights))
+    if len(weights) == 3:
+        return clarabel.PowerConeT(heads[0])
+    return clarabel.GenPowerConeT(
+        [*heads[:-1].tolist(), 1 - sum(heads[:-1].tolist())], len(weights) - len(heads)
+    )
 
 
 def _settings(settings: Settings, request: Request) -> clarabel.DefaultSettings:
     chosen = clarabel.DefaultSettings()
     chosen.verbose, chosen.time_limit = settings.verbose, request.seconds
     chosen.max_threads = 1  # so that centers, and hence output files, are reproducible
-    chosen.tol_gap_abs = chosen.tol_gap_rel = chosen.tol_feas = (
-        request.tolerance or tolerances.CONIC_TOLERANCE
-    )
+    chosen.tol_gap_abs = chosen.tol_gap_rel = chosen.tol_feas = request.tolerance or _CONIC_TOLERANCE
     for name, value in settings.options.items():
         try:
             setattr(chosen, name, like(getattr(chosen, name), value))

@@ -8,8 +8,9 @@ import numpy as np
 
 from expcc.errors import SolverError, require
 from expcc.model import Model, Rows, Vector
+from expcc.rewrites.base import Rewrite
 from expcc.rewrites.naming import plain_cones
-from expcc.rewrites.scaling import Scaling, keep_small_entries
+from expcc.rewrites.scaling import keep_small_entries
 from expcc.runtime.context import Context
 from expcc.solvers import SOLVERS, Solver
 from expcc.solvers.base import LicenceError, Outcome, Request, Session, Settings, Shape
@@ -29,11 +30,17 @@ def eligible(name: str, open_solvers: Sequence[str], integers: bool, **needs: bo
 
 
 class SolverDriver:
-    """Callers see their own model's variables and values, whatever the solver was given."""
+    """The first of several solvers whose licence takes the model.
 
-    def __init__(self, context: Context, solvers: list[Solver], shape: Shape | None = None) -> None:
+    Callers see their own model's variables and values, whatever the solver was given. `sign` is -1 if the
+    user's model is a maximisation.
+    """
+
+    def __init__(
+        self, context: Context, solvers: list[Solver], shape: Shape | None = None, sign: float = 1.0
+    ) -> None:
         options = context.options
-        self.context, self.solvers, self.used = context, solvers, False
+        self.context, self.solvers, self.sign, self.used = context, solvers, sign, False
         self.settings = Settings(options.threads, options.verbose, options.solver_options, shape)
         self._session: Session | None = None
         self._reason = ""
@@ -43,14 +50,14 @@ class SolverDriver:
     def solver(self) -> Solver:
         return self.solvers[0]
 
-    def load(self, model: Model, scaling: Scaling | None = None) -> None:
-        self.model, self._session = model, None
-        self.scaling = (scaling or Scaling.around(model, None)).widened(model.width)
+    def load(self, model: Model, objective_unit: float) -> None:
+        """The model is a minimisation in natural units, but for its objective."""
+        self.model, self.objective_unit, self._session = model, objective_unit, None
 
     def add_rows(self, rows: Rows) -> None:
         self.model = self.model.with_rows(rows)
-        if self._session:
-            self._session.add_rows(self._solver_rows(rows))
+        if self._session and len(rows):
+            self._session.add_rows(keep_small_entries(rows))
 
     def solve(self, request: Request) -> Outcome:
         """The request's seconds include loading the model."""
@@ -59,7 +66,7 @@ class SolverDriver:
             try:
                 self._session = session = self._session or self._open()
                 seconds = max(0.0, deadline - self.context.clock.elapsed)
-                outcome = session.solve(self._translated(replace(request, seconds=seconds), session))
+                outcome = session.solve(self._translated(replace(request, seconds=seconds)))
             except LicenceError as error:
                 if len(self.solvers) == 1:
                     raise
@@ -69,32 +76,33 @@ class SolverDriver:
             if self._failure:
                 raise self._failure
             self._announce()
-            point = None if outcome.point is None else self._true_point(outcome.point)
-            return Outcome(outcome.verdict, point, outcome.bound * self.scaling.objective)
+            point = None if outcome.point is None else self._given.back(outcome.point)
+            return Outcome(outcome.verdict, point, outcome.bound * self.objective_unit)
 
     def _open(self) -> Session:
-        model = self.scaling.apply(self.model)
-        model = plain_cones(model) if self.solver.soc == "quadratic" else model
-        return self.solver.load(replace(model, rows=keep_small_entries(model.rows)), self.settings)
+        unit = self.objective_unit
+        model = replace(self.model, cost=self.model.cost / unit, offset=self.model.offset / unit)
+        self._given = plain_cones(model) if self.solver.soc == "quadratic" else Rewrite(model)
+        model = replace(self._given.model, rows=keep_small_entries(self._given.model.rows))
+        return self.solver.load(model, replace(self.settings, objective_unit=self.sign * unit))
 
-    def _translated(self, request: Request, session: Session) -> Request:
+    def _translated(self, request: Request) -> Request:
+        given, start = self._given, request.start
+
         def should_stop(bound: float) -> bool:
             if not self.used and bound > -np.inf:  # the licence has accepted the model
                 self._announce()
-            return self._failure is not None or request.should_stop(bound * self.scaling.objective)
+            return self._failure is not None or request.should_stop(bound * self.objective_unit)
 
         def separate(point: Vector) -> Rows:
             assert request.separate
-            return self._solver_rows(request.separate(self._true_point(point)))
+            return keep_small_entries(request.separate(given.back(point)))
 
-        start = request.start
         return replace(
             request,
-            start=None
-            if start is None or len(start) != session.model.width
-            else start / self.scaling.columns,
+            start=None if start is None or len(start) != self.model.width else given.forth(start),
             should_stop=self._guarded(should_stop, True),
-            on_point=lambda point: request.on_point(self._true_point(point)),
+            on_point=lambda point: request.on_point(given.back(point)),
             separate=self._guarded(separate, Rows.stack()) if request.separate else None,
         )
 
@@ -109,12 +117,6 @@ class SolverDriver:
                 return fallback
 
         return guarded
-
-    def _true_point(self, point: Vector) -> Vector:
-        return point[: self.model.width] * self.scaling.columns
-
-    def _solver_rows(self, rows: Rows) -> Rows:
-        return keep_small_entries(Rows(self.scaling.body(rows.body), rows.sense))
 
     def _announce(self) -> None:
         if not self.used:

@@ -11,9 +11,7 @@ import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT
 from pyscipopt.scip import Expr, ExprCons, Term
 
-from expcc import tolerances
 from expcc.model import Model, Rows, Vector
-from expcc.model.verify import row_violations
 from expcc.solvers.base import (
     Outcome,
     Request,
@@ -29,6 +27,7 @@ from expcc.solvers.base import (
 )
 from expcc.solvers.nonlinear import nonlinear_rows
 
+_TIGHTEST_SCIP_TOLERANCE = 1e-7  # it may ask its LP solver for 1000 times less, and that stops at 1e-10
 _VERDICTS = {
     "optimal": Verdict.OPTIMAL,
     "gaplimit": Verdict.OPTIMAL,
@@ -144,7 +143,7 @@ class ScipSession(Session):
         scip = self.scip
         scip.setParams({"limits/time": min(request.seconds, scip.infinity()), "limits/gap": request.gap})
         if request.tolerance:
-            scip.setParam("numerics/feastol", max(request.tolerance, tolerances.TIGHTEST_SCIP_TOLERANCE))
+            scip.setParam("numerics/feastol", max(request.tolerance, _TIGHTEST_SCIP_TOLERANCE))
         if self.settings.shape == "dense":
             scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
         scip.setParams(_TUNING.get(self.settings.shape, {}))
@@ -194,7 +193,7 @@ class _LazyCuts(pyscipopt.Conshdlr):
         """Only cuts that SCIP itself counts as violated, or it would ask about the same point forever."""
         point, separate = self.session.values(solution), self.session.request.separate
         rows = separate(point) if separate else Rows.stack()
-        return rows[row_violations(rows, point) > 2 * self.model.feastol()]
+        return rows[rows.body(point) < -2 * self.model.feastol() * np.maximum(1.0, abs(rows.rhs))]
 
     def conscheck(self, constraints: Any, solution: Any, *flags: bool) -> dict[str, int]:
         return {"result": SCIP_RESULT.INFEASIBLE if len(self._violated(solution)) else SCIP_RESULT.FEASIBLE}

@@ -25,7 +25,8 @@ def test_a_violated_cone_is_named_and_repaired(cli):
         False,
         "EXP cone 1 (from row 9)",
     )
-    assert record["max_violation"] == pytest.approx((math.exp(-1.5) - 0.2) / 1.5)
+    # z - log x over |x d/dx| = 1, where x = 0.2 and z = -1.5 is made of integers.
+    assert record["max_violation"] == pytest.approx(-1.5 - math.log(0.2), rel=1e-4)
     for arguments, name in (
         ((), "a.repaired.sol"),
         (("b.sol",), "b.sol"),

@@ -69,7 +69,7 @@ def test_centers_at_the_optimum_make_one_cone_exact(tmp_path, source):
         (PACKING, {"method": "tower", "N": 20}, "magnify the solver's tolerance"),
         (PACKING, {"eps": 1e-7}, "feasibility tolerance"),
         (CASES / "zero_face.cbf", {"target": "linear"}, "y can be 0"),
-        (one_cone([0, 1, 40], [np.inf, 1, 50], (1, 0, 0), False), {}, "sure to pass 30"),
+        (one_cone([0, 1, 700], [np.inf, 1, 800], (1, 0, 0), False), {}, "sure to pass 30"),
     ],
 )
 def test_it_says_so_and_still_compiles(model, options, note):

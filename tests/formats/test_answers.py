@@ -105,7 +105,8 @@ def test_a_file_that_is_cut_short_is_refused_or_complete(tmp_path, solver):
 
 
 def test_check_says_when_a_file_has_too_few_digits(tmp_path):
-    report, full = run("glpk", "lp", model := pinned(), tmp_path)
+    model = expcc.build([1, 1], np.eye(2), [-1.0000049, -2], [("L=", 2)], integers=[1])
+    report, full = run("glpk", "lp", model, tmp_path)
     assert expcc.check(model, full).feasible
     result = expcc.check(model, report)
     assert not result.feasible

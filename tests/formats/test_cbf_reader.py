@@ -66,7 +66,7 @@ def test_change_is_mentioned(tmp_path):
         ("7 2", "8 2", "add up to 7"),
         ("7 2", "7000000000 2", "--max-size"),
         ("EXP 3", "EXP 4", "size 3"),
-        ("EXP 3", "@0:POW 3", "power cones"),
+        ("EXP 3", "@0:POW 3", "POWCONES, which has no group"),
         ("EXP 3", "SVECPSD 3", "not supported"),
         ("MIN", "MINIMUM", "MIN or MAX"),
         ("2", "5", "version"),

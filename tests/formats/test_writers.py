@@ -61,7 +61,7 @@ def test_a_false_row_with_no_variable_survives(tmp_path, suffix):
 
 @suffixes
 def test_mosek_reads_the_same_data(tmp_path, suffix):
-    model = plain_cones(expcc.compile(SAMPLES / "logistic.cbf").model)
+    model = plain_cones(expcc.compile(SAMPLES / "logistic.cbf").model).model
     expcc.write(model, path := tmp_path / f"model.{suffix}")
     with mosek.Task() as task:
         task.readdata(str(path))

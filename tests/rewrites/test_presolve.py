@@ -10,7 +10,7 @@ from tests.helpers import SAMPLES, one_cone
 def test_a_cone_on_the_face_becomes_linear():
     model = rows_to_bounds(expcc.read(SAMPLES / "on_off.cbf"))
     reduced = presolve(fix_integers(model, np.array([0, 1, 0, 0, 0, 0.0])))
-    assert reduced.exp_kept.tolist() == [True, False]
+    assert reduced.kept[0][::3].tolist() == [True, False]
     assert (reduced.values[2], reduced.values[5]) == pytest.approx((3, 0))
 
 

@@ -75,7 +75,8 @@ def test_only_an_outer_approximation_gives_a_bound():
     outer, other = (expcc.solve(SAMPLES / "packing.cbf", method=method, N=2) for method in ("tower", "log"))
     assert outer.bound == pytest.approx(outer.approximate_objective, rel=1e-4)
     assert outer.bound < 0.9 * outer.objective
-    assert (outer.status, other.status, other.bound) == ("feasible", "feasible", None)
+    assert (outer.status, other.status) == ("feasible", "feasible")
+    assert other.bound < outer.bound  # all that it has is the bound from the variables' ranges
 
 
 def test_an_empty_inner_model_proves_nothing():

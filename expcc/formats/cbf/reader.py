@@ -12,9 +12,12 @@ from expcc.errors import LimitError, bad_line
 from expcc.formats.cbf.outline import Item, Outline, parse_outline
 from expcc.formats.cbf.tables import Table
 from expcc.formats.source import display_name, read_text
-from expcc.model import Affine, Indices, Model, Vector
-from expcc.model.conic import CONE_NAMES, Blocks, assemble
+from expcc.model import Affine, Indices, Model, Vector, runs
+from expcc.model.conic import CONE_NAMES, DUAL_POW, POW, Blocks, assemble
 
+Groups = tuple[Indices, Vector]  # where each group of weights starts, and the numbers of the whole item
+
+_SPELLINGS = [f"@k:{name}" if kind >= POW else name for kind, name in enumerate(CONE_NAMES)]
 _FIELDS = {
     "INT": ("variable",),
     "OBJACOORD": ("variable", "value"),
@@ -35,7 +38,8 @@ def parse_cbf(outline: Outline, name: str, max_size: int = tolerances.DEFAULT_MA
     for table in tables.values():
         if table.item.rule == "semidefinite":
             table.read(("value",), 0)
-    variables, constraints = (_blocks(tables.get(keyword), max_size) for keyword in ("VAR", "CON"))
+    groups = {kind: _weight_groups(tables.get(f"{CONE_NAMES[kind]}CONES")) for kind in (POW, DUAL_POW)}
+    variables, constraints = (_blocks(tables.get(keyword), groups, max_size) for keyword in ("VAR", "CON"))
     sizes = {"variable": int(variables.sizes.sum()), "row": int(constraints.sizes.sum())}
     entries = {keyword: _entries(tables.get(keyword), fields, sizes) for keyword, fields in _FIELDS.items()}
 
@@ -82,7 +86,47 @@ def _check_scalars(items: dict[str, Item], name: str) -> float:
     return float(constant.header[0]) if constant else 0.0
 
 
-def _blocks(table: Table | None, max_size: int) -> Blocks:
+def _weight_groups(table: Table | None) -> Groups:
+    """The groups of POWCONES or POW*CONES: each is a count, then that many weights."""
+    if table is None:
+        return np.zeros(1, dtype=int), np.zeros(0)
+    count, total = map(int, table.item.header)
+    values, starts = _joined(table.read(("value",), count + total)["value"], np.float64), [0]
+    for left in reversed(range(count)):  # only its count says where the next group starts
+        size, room = values[starts[-1]], len(values) - starts[-1] - 1 - 2 * left
+        if not (1 <= size <= room and size % 1 == 0 and (left or size == room)):
+            wanted = f"from 1 to {room}" if left else room
+            raise table.error(starts[-1], f"expected the number of weights in a group, here {wanted}")
+        starts.append(starts[-1] + 1 + int(size))
+    table.refuse(
+        np.arange(len(values)) >= starts[-1], f"{table.item.keyword} announces no group for this weight"
+    )
+    table.refuse(~(np.isfinite(values) & (values > 0)), "expected a positive, finite weight")
+    return np.array(starts), values
+
+
+def _weights(
+    table: Table, kinds: Indices, numbers: Indices, groups: dict[int, Groups]
+) -> tuple[Indices, Vector]:
+    """How many weights each power cone has, and all of them, from the groups that they name."""
+    first, counts, values = np.zeros(len(kinds), dtype=int), np.zeros(len(kinds), dtype=int), np.zeros(0)
+    for kind, (starts, weights) in groups.items():
+        chosen, keyword = kinds == kind, f"{CONE_NAMES[kind]}CONES"
+        known = f"groups 0 to {len(starts) - 2}" if len(starts) > 1 else "no group"
+        table.refuse(
+            chosen & (numbers >= len(starts) - 1),
+            f"expected a group of weights from {keyword}, which has {known}",
+        )
+        first[chosen], counts[chosen] = (
+            len(values) + starts[numbers[chosen]] + 1,
+            np.diff(starts)[numbers[chosen]] - 1,
+        )
+        values = np.append(values, weights)
+    owner, place = runs(counts)
+    return counts[kinds >= POW], values[first[owner] + place]
+
+
+def _blocks(table: Table | None, groups: dict[int, Groups], max_size: int) -> Blocks:
     if table is None:
         return Blocks(np.zeros(0, dtype=int), np.zeros(0, dtype=int))
     item = table.item
@@ -96,12 +140,13 @@ def _blocks(table: Table | None, max_size: int) -> Blocks:
         )
     frame = table.read(("cone", "size"), count)
     names = frame["cone"].str.to_uppercase()
-    kinds = names.replace_strict(CONE_NAMES, range(len(CONE_NAMES)), default=-1, return_dtype=pl.Int8)
+    spelled = names.str.replace(r"^@\d{1,18}:", "@k:")
+    kinds = spelled.replace_strict(_SPELLINGS, range(len(CONE_NAMES)), default=-1, return_dtype=pl.Int8)
     blocks = Blocks(kinds.to_numpy(), frame["size"].to_numpy())
-    if (unknown := blocks.kinds < 0).any():
-        is_power = names[int(unknown.argmax())].endswith((":POW", ":POW*"))
-        what = "power cones are" if is_power else "this cone is"
-        table.refuse(unknown, f"{what} not supported; expected one of {', '.join(CONE_NAMES)}")
+    table.refuse(blocks.kinds < 0, f"this cone is not supported; expected one of {', '.join(_SPELLINGS)}")
+    if (blocks.kinds >= POW).any():
+        numbers = names.str.extract(r"^@(\d+):").cast(pl.Int64).fill_null(0).to_numpy()
+        blocks = Blocks(blocks.kinds, blocks.sizes, *_weights(table, blocks.kinds, numbers, groups))
     if misfit := blocks.first_misfit():
         raise table.error(*misfit)
     if (found := blocks.sizes.sum(dtype=float)) != total:

@@ -1,0 +1,224 @@
+"""A model's natural units: the size of each variable, row and cone, whatever units its author chose.
+
+A solver's tolerances are absolute, so they mean something only where values are near 1. The variables' sizes
+come first from the coefficients and bounds, and then from a solved point. All other sizes follow from theirs.
+Under a change of units every size changes by that same factor, up to the rounding to a power of 16.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from expcc.analysis.bounds import Box
+from expcc.cones import exponential
+from expcc.cones.base import least_size
+from expcc.model import Affine, Model, Vector
+
+_STEP = 4  # units are powers of 2^4, so that scaling is exact and a well-scaled model stays as it is
+_WIDEST_ROW = 1e5  # no coefficient is left larger, against its row's unit
+WIDEST_COSTS = 1e9  # the same for the objective
+_SMALL_INTEGER = 1e3  # an integer that stays below this has the unit 1
+_FARTHEST = 600.0  # the log of the largest unit
+# Weights in the fit, against 1 for a coefficient.
+_OBJECTIVE_WEIGHT, _GUESS_WEIGHT, _FIRM_WEIGHT = 0.3, 0.05, 1e3
+_FITS, _MOST_ITERATIONS, _FIT_TOLERANCE = 4, 400, 1e-2
+_DENSE_UP_TO = 200
+_WIDEST_GUESS = 60.0  # a wider or farther range of z/y says nothing of where the cone binds
+
+
+@dataclass(frozen=True)
+class Prices:
+    """What a solved model's duals say: how much the objective moves for a unit of each variable and cone
+    entry.
+    """
+
+    columns: Vector
+    entries: tuple[Vector, ...]  # for each kind of cone
+    objective: float  # its size
+
+
+@dataclass(frozen=True)
+class Units:
+    """The size of each variable, row and cone entry, and of the objective."""
+
+    columns: Vector
+    rows: Vector
+    heads: tuple[Vector, ...]  # for each kind of cone; only the heads' elements count
+    objective: float
+
+    @staticmethod
+    def of(
+        model: Model, columns: Vector, point: Vector | None = None, prices: Prices | None = None
+    ) -> "Units":
+        """The units that follow from the variables' sizes.
+
+        At a point, a unit rises to a value that is larger. It falls toward a smaller value only where it
+        matters: where one unit would move the objective by more than a fair share of its size. A value that
+        is small because it is a solver's noise has no such price.
+        """
+        size = prices.objective if prices else 0.0
+        share = size / np.sqrt(1 + sum(map(len, model.cones)))
+
+        def adapted(unit: Vector, value: Vector, price: Vector | None) -> Vector:
+            if price is not None and share > 0:
+                with np.errstate(divide="ignore", over="ignore"):
+                    unit = np.minimum(unit, share / abs(price))
+            return np.maximum(unit, abs(value))
+
+        if point is not None:
+            columns = adapted(columns, point, prices.columns if prices else None)
+        columns = _rounded(np.where(model.integer, np.maximum(columns, 1.0), columns))
+        heads = []
+        for kind, cones in enumerate(model.cones):
+            sizes = np.maximum(_largest_terms(cones.body, columns), abs(cones.body.constant))
+            if point is not None:
+                sizes = adapted(sizes, cones.body(point), prices.entries[kind] if prices else None)
+            whole = cones.sums(sizes)[cones.owner]  # stands in for a head that is always 0
+            heads.append(_rounded(np.where(cones.is_head, np.where(sizes > 0, sizes, whole), 1.0)))
+        return Units(columns, _row_units(model, columns), tuple(heads), _objective_unit(model, columns, size))
+
+    def distance(self, other: "Units") -> float:
+        """The largest factor between a unit here and there."""
+        here, there = (
+            np.concatenate([units.columns, *units.heads, [units.objective]]) for units in (self, other)
+        )
+        return float(np.exp(abs(np.log(here) - np.log(there)).max()))
+
+
+def _rounded(sizes: Vector) -> Vector:
+    logs = np.log2(np.where(sizes > 0, np.clip(sizes, np.exp(-_FARTHEST), np.exp(_FARTHEST)), 1.0))
+    return np.exp2(_STEP * np.round(logs / _STEP))
+
+
+def _largest_terms(body: Affine, columns: Vector) -> Vector:
+    return body.reduced(np.maximum, abs(body.matrix.data) * columns[body.matrix.indices], 0.0)
+
+
+def _row_units(model: Model, columns: Vector) -> Vector:
+    """A row's largest continuous term, as in verification. Among integers alone, the least step must show."""
+    body, is_step = model.rows.body, model.integer & (columns <= _SMALL_INTEGER)
+    terms = abs(body.matrix.data) * columns[body.matrix.indices]
+    continuous = body.reduced(np.maximum, terms * ~is_step[body.matrix.indices], 0.0)
+    unit = np.where(continuous > 0, continuous, body.reduced(np.minimum, terms, 0.0))
+    unit = np.maximum(unit, body.reduced(np.maximum, terms, 0.0) / _WIDEST_ROW)
+    return _rounded(np.where(unit > 0, unit, abs(body.constant)))
+
+
+def _objective_unit(model: Model, columns: Vector, size: float) -> float:
+    """The median cost, or the objective's own size if that is known and less."""
+    costs = np.sort(abs(model.cost * columns)[model.cost != 0])
+    if not len(costs):
+        return 1.0
+    unit = min(costs[(len(costs) - 1) // 2], size or np.inf)
+    return float(_rounded(np.array(max(unit, costs[-1] / WIDEST_COSTS))))
+
+
+def within_box(columns: Vector, box: Box) -> Vector:
+    """No variable's size is outside the sizes that it can have."""
+    largest = np.maximum(-box.lower, box.upper)
+    return np.minimum(
+        np.maximum(columns, least_size(box.lower, box.upper)), np.where(largest > 0, largest, np.inf)
+    )
+
+
+def variable_sizes(model: Model, box: Box) -> Vector:
+    """The sizes at which the terms of every row and cone are most alike, after Curtis and Reid.
+
+    In logarithms this is a least-squares fit: each term a x_j should be as large as its row. A cone's tail
+    has the size that its heads give it. Constants, bounds and small integers anchor the fit. It is repeated
+    with less weight on far outliers, such as a big-M or a bound that is there just in case.
+    """
+    from scipy.sparse.linalg import cg
+
+    width = model.width
+    shifted, guess, guess_weight = _ratio_guesses(model, box)
+    bodies = model.rows.body, Affine.row(model.cost, 0.0), shifted, model.soc.body, model.power.body
+    body = Affine.stack(*bodies)
+    terms = sparse.hstack([body.wide(width), sparse.csr_array(body.constant[:, None])], format="csr").tocoo()
+    logs, plain = np.log(abs(terms.data)), np.where(terms.row == len(model.rows), _OBJECTIVE_WEIGHT, 1.0)
+    first_exp = len(model.rows) + 1
+
+    # The unknowns are the logs of the variables' sizes, of the constant's (0), and of the rows' and heads'
+    # sizes.
+    ties = [sparse.eye_array(first_exp)]
+    for cones in model.cones:
+        tails = cones.summing(np.where(cones.is_head, 0.0, 1.0)).T @ cones.summing(cones.exponents)
+        ties.append(sparse.diags_array(1.0 * cones.is_head) + tails)
+    tie = sparse.block_diag(ties, format="csr")
+    count = width + 1 + tie.shape[1]
+
+    def unknowns(chosen: np.ndarray) -> sparse.csr_array:
+        return Affine.variables(chosen).wide(count)
+
+    is_small = model.integer & (np.maximum(-box.lower, box.upper) <= _SMALL_INTEGER)
+    ends = np.concatenate([model.lower, model.upper])
+    stated = np.flatnonzero(np.isfinite(ends) & (ends != 0))
+    integers, x = np.flatnonzero(model.integer), width + 1 + first_exp + 3 * np.arange(model.exp_count)
+    equations = sparse.vstack(
+        [
+            sparse.hstack([-Affine.variables(terms.col).wide(width + 1), tie[terms.row]]),
+            unknowns(stated % max(width, 1)),
+            unknowns(integers),
+            unknowns(x) - unknowns(x + 1),
+        ],
+        format="csr",
+    )
+    target = np.concatenate([logs, np.log(abs(ends[stated])), np.zeros(len(integers)), guess])
+    plain = np.concatenate([plain, np.ones(len(stated) + len(integers)), guess_weight])
+
+    is_known = np.concatenate([is_small, [True], np.zeros(tie.shape[1], dtype=bool)])
+    equations = sparse.csr_array(equations @ sparse.diags_array(1.0 * ~is_known))
+    solution, weights = np.zeros(count), plain
+    firm, limit = np.zeros(count), np.zeros(count)  # holds a size that has left its box
+    for _ in range(_FITS):
+        weighted = sparse.csr_array(equations.T @ sparse.diags_array(weights))
+        normal = weighted @ equations + sparse.diags_array(firm + 1e-9)
+        right = weighted @ target + firm * limit
+        if count <= _DENSE_UP_TO:
+            solution = np.linalg.solve(normal.toarray(), right)
+        else:
+            jacobi = sparse.diags_array(1 / normal.diagonal())
+            solution, _ = cg(
+                normal, right, solution, rtol=0.0, atol=_FIT_TOLERANCE, maxiter=_MOST_ITERATIONS, M=jacobi
+            )
+        free = np.exp(np.clip(solution[:width], -_FARTHEST, _FARTHEST))
+        sizes = within_box(np.where(model.integer, np.maximum(free, 1.0), free), box)
+        left = np.flatnonzero(abs(np.log(sizes / free)) > 1)
+        firm[left], limit[left] = _FIRM_WEIGHT, np.log(sizes[left])
+        misfit = abs(equations @ solution - target)
+        if misfit.max(initial=0.0) < _STEP and not len(left):
+            break
+        weights = plain / np.maximum(1.0, misfit)
+    return np.where(is_small, 1.0, sizes)
+
+
+def _ratio_guesses(model: Model, box: Box) -> tuple[Affine, Vector, Vector]:
+    """A guess at log(x/y) for each exponential cone, and its weight; and the entries, less what z has of y.
+
+    A change of x's unit adds a multiple of y to z, so that part of z says nothing of any size, only of the
+    ratio.
+    """
+    if not model.exp_count:
+        return model.exp, np.zeros(0), np.zeros(0)
+    x, y, z = (model.exp[i::3] for i in range(3))
+    pivot, has_variable = np.zeros(len(y)), y.lengths > 0
+    np.divide(z.constant, y.constant, out=pivot, where=~has_variable & (y.constant != 0))
+    if len(cones := np.flatnonzero(has_variable)):
+        first = y.matrix.indptr[cones]
+        pivot[cones] = z.wide(model.width)[cones, y.matrix.indices[first]] / y.matrix.data[first]
+    both = sparse.hstack([sparse.eye_array(len(y)), sparse.diags_array(-pivot)], format="csr")
+    rest = Affine.stack(z, y).mixed(both)
+    low, high = box.interval(Affine.interleave(x, y, rest))
+    low[0::3], high[0::3] = 0.0, np.inf  # z alone speaks here
+    low, high = exponential.ratio_limits(low, high)
+    with np.errstate(invalid="ignore"):
+        is_narrow = high - low < _WIDEST_GUESS
+        guess = pivot + np.where(is_narrow, (low + high) / 2, np.clip(0.0, low, high))
+    weight = np.where(is_narrow, 1 / (1 + np.where(is_narrow, high - low, 0.0)), _GUESS_WEIGHT)
+    is_usable = abs(guess) < np.where(is_narrow, _FARTHEST, _WIDEST_GUESS)
+    return (
+        Affine.interleave(x, y, rest),
+        np.where(is_usable, guess, 0.0),
+        np.where(is_usable, weight, _GUESS_WEIGHT**2),
+    )

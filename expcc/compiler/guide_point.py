@@ -1,0 +1,110 @@
+"""The point that a compile is made accurate around: the relaxation's, a pilot solve's or the user's."""
+
+import os
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from expcc import tolerances
+from expcc.analysis.bounds import propagate
+from expcc.analysis.ranges import find_reach, given_ranges
+from expcc.analysis.ratios import binding_ratios
+from expcc.analysis.units import Units
+from expcc.compiler.lowering import approximate
+from expcc.compiler.sizing import CENTER_LIMIT, make_plan
+from expcc.continuous.solve import ConicSolution, solve_continuous
+from expcc.formats.solution import read_point
+from expcc.model import Model, Vector
+from expcc.options import PILOT_N, PILOT_SECONDS, Options
+from expcc.rewrites.base import Rewrite
+from expcc.rewrites.presolve import fix_integers
+from expcc.rewrites.scaling import Scaling, minimising
+from expcc.runtime.clock import Clock
+from expcc.runtime.context import Context
+from expcc.schemes import METHODS
+from expcc.solvers.base import Request, Verdict
+from expcc.solvers.driver import SolverDriver, eligible
+
+_TIME_SHARE = 0.5  # of a solve's time limit
+_FAILURES = {Verdict.INFEASIBLE: "looks infeasible", Verdict.UNBOUNDED: "looks unbounded"}
+_NOTHING = ConicSolution(Verdict.FAILED)
+
+
+@dataclass(frozen=True)
+class GuidePoint:
+    """A point and where it came from, or else one `ratio` for all cones."""
+
+    source: str
+    solution: ConicSolution = _NOTHING
+    ratio: float = 0.0
+
+
+def find_guide(original: Model, tidy: Rewrite, sizes: Vector, context: Context) -> GuidePoint:
+    """The point is one of `tidy`'s model, whose variables have these sizes."""
+    options, center, model = context.options, context.options.center, tidy.model
+    if center is None and METHODS[options.method].centered:
+        center = "relaxation"
+    if center is None or (not model.exp_count and center in ("relaxation", "best-scale")):
+        return GuidePoint("none")
+    if not isinstance(center, str | os.PathLike):
+        return GuidePoint("given", ratio=float(center))
+    if options.center_file:
+        values = read_point(options.center_file, original, options.max_bytes).values
+        return GuidePoint("solution", ConicSolution(Verdict.STOPPED, tidy.forth(values)))
+    if options.pilot_center is not None:
+        first = GuidePoint("given", ratio=options.pilot_center)
+    else:
+        first = _from_relaxation(model, sizes, context)
+    return first if center == "relaxation" else _from_pilot(model, sizes, first, context)
+
+
+def _from_relaxation(model: Model, sizes: Vector, context: Context) -> GuidePoint:
+    seconds = min(context.options.relaxation_time, _TIME_SHARE * context.clock.remaining)
+    solution = _solve_true(model, sizes, Clock(seconds, context.clock))
+    if solution.verdict is Verdict.OPTIMAL and solution.point is not None:
+        return GuidePoint("relaxation", solution)
+    cause = _FAILURES.get(solution.verdict, "could not be solved")
+    if context.clock.interrupted:
+        cause = "was interrupted"
+    elif solution.verdict is Verdict.STOPPED:
+        cause = f"was not solved within its budget of {seconds:.3g} s (--relaxation-time)"
+    context.say(f"the continuous relaxation {cause}; going on without it, with centers from the bounds")
+    return GuidePoint("bounds")
+
+
+def _from_pilot(model: Model, sizes: Vector, first: GuidePoint, context: Context) -> GuidePoint:
+    """Ye and Xie's Best Scale: the best point of a short solve of log-scale."""
+    options, around = context.options, first.solution
+    units = Units.of(model, sizes, around.point, around.prices(model))
+    scaling = Scaling(minimising(model), replace(units, objective=1.0))
+    scaled, (x, y, _) = scaling.model, units.heads[0].reshape(-1, 3).T
+    center = np.full(model.exp_count, first.ratio) - np.log(x / y) * (first.source == "given")
+    if around.point is not None:
+        center = binding_ratios(
+            scaled, scaling.rewrite.forth(around.point), around.duals and scaling.duals_forth(around.duals)
+        )
+    pilot = Options("log-scale", N=options.pilot_n or PILOT_N, max_size=options.max_size, max_n=options.max_n)
+    reach, center = find_reach(scaled, propagate(scaled)), np.clip(center, -CENTER_LIMIT, CENTER_LIMIT)
+    plan = make_plan(pilot, reach, given_ranges(reach, center, center), center)
+    solver = options.solver if options.solver in ("gurobi", "scip") else "auto"
+    driver = SolverDriver(
+        context.aside(), eligible(solver, ("clarabel", "scip"), model.has_integers, soc=True)
+    )
+    driver.load(approximate(scaled, plan, pilot), units.objective)
+    seconds = min(options.pilot_time or PILOT_SECONDS, _TIME_SHARE * context.clock.remaining)
+    point = driver.solve(Request(seconds, should_stop=lambda bound: context.clock.interrupted)).point
+    if point is None:
+        context.say(
+            f"the pilot solve found no point within {seconds:.3g} s (--pilot-time); keeping its centers"
+        )
+        return first
+    point = scaling.rewrite.back(point[: model.width])
+    solution = _solve_true(fix_integers(model, point), sizes, Clock(seconds, context.clock))
+    return GuidePoint(
+        "best-scale", solution if solution.is_accurate else ConicSolution(Verdict.STOPPED, point)
+    )
+
+
+def _solve_true(model: Model, sizes: Vector, clock: Clock) -> ConicSolution:
+    solution = solve_continuous(minimising(model), clock, tolerances.DEFAULT_GAP, attempts=2, sizes=sizes)
+    return ConicSolution(Verdict.STOPPED) if clock.expired and not solution.is_accurate else solution

@@ -1,0 +1,84 @@
+"""What every kind of cone provides, so that drivers can loop over the kinds and hold no formula.
+
+The cones of one kind stand side by side in one vector of entries, a run of entries for each. A cone keeps its
+*heads* nonnegative, and they limit its *tail*. Where a head is 0 the cone is flat: that is its *face*.
+"""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from expcc.runtime.arrays import Indices, Mask, Vector, runs
+
+RANGE_MARGIN = 1e-12  # of an implied bound, given away for the rounding of exp, log and roots
+
+
+class Cones(ABC):
+    """The shapes of all cones of one kind, and their mathematics."""
+
+    label: ClassVar[str]  # as `check` reports it
+    sizes: Indices
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    @property
+    def starts(self) -> Indices:
+        return np.cumsum(self.sizes) - self.sizes
+
+    @property
+    def owner(self) -> Indices:
+        """Each entry's cone."""
+        return runs(self.sizes)[0]
+
+    def sums(self, values: Vector | Mask) -> Vector:
+        """The sum over each cone's entries."""
+        return np.bincount(self.owner, values, len(self)).astype(float)
+
+    def summing(self, weights: Vector) -> sparse.csr_array:
+        """The matrix that gives each cone's weighted sum of its entries."""
+        parts = weights, np.arange(len(weights)), np.append(0, np.cumsum(self.sizes))
+        return sparse.csr_array(parts, shape=(len(self), len(weights)))
+
+    @property
+    @abstractmethod
+    def is_head(self) -> Mask: ...
+
+    @property
+    def is_epigraph(self) -> Mask:
+        """The entries that can always be raised without leaving the cone."""
+        return self.is_head
+
+    @property
+    @abstractmethod
+    def exponents(self) -> Vector:
+        """Multiplying a head by k multiplies the tail by k to this power. It is 0 on the tail."""
+
+    @property
+    def face_senses(self) -> Indices:
+        """On the face, each entry is at least 0 (1), equal to 0 (0) or at most 0 (-1)."""
+        return self.is_head.astype(np.int8)
+
+    @abstractmethod
+    def supporting_plane(self, entries: Vector) -> Vector:
+        """Weights w with w @ entries >= 0 on each cone, touching it above these heads, which are positive."""
+
+    @abstractmethod
+    def implied_ranges(self, low: Vector, high: Vector) -> tuple[Vector, Vector]:
+        """The limits that the cone puts on each entry, given those on the others. Open ends are infinite."""
+
+    def entry_scales(self, head_sizes: Vector) -> Vector:
+        """The size of every entry, from those of the heads."""
+        logs = np.log2(np.where(self.is_head, head_sizes, 1.0))
+        return np.exp2(np.where(self.is_head, logs, self.sums(self.exponents * logs)[self.owner]))
+
+    def balancing(self, head_sizes: Vector) -> sparse.csr_array:
+        """The symmetry of the cones that takes heads of these sizes to 1."""
+        return sparse.diags_array(1 / self.entry_scales(head_sizes), format="csr")
+
+
+def least_size(low: Vector, high: Vector) -> Vector:
+    """The least absolute value in each interval."""
+    return np.maximum(np.maximum(low, -high), 0.0)

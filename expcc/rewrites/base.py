@@ -1,0 +1,41 @@
+"""What an exact rewrite returns. One that keeps the variables as they are returns just the model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from expcc.model import Model, Vector
+
+
+def _same(point: Vector) -> Vector:
+    return point
+
+
+@dataclass(frozen=True)
+class Rewrite:
+    """A model with the same optimum as another, and the ways between their points.
+
+    `back` takes a feasible point of this model to one of the other, with the same value; `forth` is the
+    reverse.
+    """
+
+    model: Model
+    back: Callable[[Vector], Vector] = _same
+    forth: Callable[[Vector], Vector] = _same
+
+    @staticmethod
+    def with_helpers(before: Model, after: Model, values: Callable[[Vector], Vector]) -> "Rewrite":
+        """A rewrite that only appends helper variables, whose values follow from the others."""
+        width = before.width
+        return Rewrite(after, lambda point: point[:width], lambda point: np.append(point, values(point)))
+
+    def then(self, step: Callable[[Model], "Rewrite | Model"]) -> "Rewrite":
+        """This rewrite, followed by another."""
+        after = step(self.model)
+        if isinstance(after, Model):
+            return Rewrite(after, self.back, self.forth)
+        back, forth = after.back, after.forth
+        return Rewrite(
+            after.model, lambda point: self.back(back(point)), lambda point: forth(self.forth(point))
+        )

@@ -1,14 +1,27 @@
-"""Model to LP, in the dialect that Gurobi, CPLEX, SCIP, HiGHS and MOSEK all read alike."""
+"""Model to LP, in the dialect that the nine solvers of `readers.py` read alike."""
 
-from typing import IO, cast
+from typing import IO
 
 import numpy as np
-import polars as pl
 
-from expcc.formats.text import Pick, comments, constant_as_cost, emit, legend_of, numbered, variable_names
-from expcc.model import Indices, Model, Vector
+from expcc.formats.bulk import (
+    Pick,
+    Signed,
+    Words,
+    chained,
+    emit,
+    joined,
+    numbered,
+    numbers,
+    taken,
+    widest,
+    words,
+)
+from expcc.formats.text import comments, constant_as_cost, legend_of, variable_names
+from expcc.model import Indices, Model, Vector, runs
 
-_LINE, _BESIDE_NAME = 200, 28  # bytes for terms, which keeps lines under 255; and of a term without its name
+_LINE, _NUMBER = 200, 25  # bytes for a line's terms, which keeps it under 255; and for the longest number
+_MOST_TERMS = 4  # on a line
 
 
 def write_lp(model: Model, stream: IO[bytes]) -> None:
@@ -20,67 +33,63 @@ def write_lp(model: Model, stream: IO[bytes]) -> None:
     # Readers number variables as they meet them, so the objective lists all of the user's.
     is_listed = (model.cost != 0) | (np.arange(model.width) < max(model.original, 1))
     listed = np.flatnonzero(is_listed)
-    label, nothing = pl.Series([" obj:"]), pl.Series([""])
-    _sums(stream, label, np.array([len(listed)]), model.cost[listed], Pick(names, listed), nothing)
+    _sums(stream, words([" obj: "]), np.array([len(listed)]), model.cost[listed], Pick(names, listed), "\n")
 
     stream.write(b"Subject To\n")
     _rows(model, stream, names)
     _cones(model, stream, names)
     if not len(model.rows) + len(model.soc):  # GLPK refuses a file without rows
-        stream.write(f" r0: + 0 {names[0]} >= 0\n".encode())
+        emit(stream, " r0: +0", names[:1], ">= 0")
     stream.write(b"Bounds\n")
     _bounds(model, stream, names)
     if model.has_integers:
         stream.write(b"Generals\n")
-        emit(stream, "", Pick(names, np.flatnonzero(model.integer)))
+        emit(stream, "", Pick(names, np.flatnonzero(model.integer)), "")
     stream.write(b"End\n")
 
 
 def _sums(
-    stream: IO[bytes], labels: pl.Series, lengths: Indices, values: Vector, terms: Pick, endings: pl.Series
+    stream: IO[bytes], labels: Words, lengths: Indices, values: Vector, terms: Pick, endings: Words | str
 ) -> None:
-    """Write `label + 2 x - 3 y ending` for consecutive, nonempty runs of terms."""
-    count, ends = len(lengths), np.cumsum(lengths)
-    starts = ends - lengths
-    lead = (values < 0).astype(np.uint32)
-    lead[starts] += 2 + 2 * np.arange(count, dtype=np.uint32)
-    signed = pl.concat([labels + " +", labels + " -"]).gather(np.arange(2 * count).reshape(2, -1).T.ravel())
-    leads = pl.concat([pl.Series(["+", "-"]), signed], rechunk=True)
+    """Write `label +2 x -3 y ending` for consecutive, nonempty runs of terms.
 
-    place = np.arange(1, len(values) + 1, dtype=np.uint32) - np.repeat(starts.astype(np.uint32), lengths)
-    widest = _BESIDE_NAME + cast(int, pl.Series(terms.words).str.len_bytes().max())
-    tail = (place % max(1, min(4, _LINE // widest)) == 0).astype(np.uint32)
-    tail[ends - 1] = 2 + np.arange(count)
-    tails = pl.concat([pl.Series(["", "\n   "]), endings + "\n"], rechunk=True)
-    emit(stream, Pick(leads, lead), abs(values), terms, Pick(tails, tail), end="")
+    All that stands between two numbers is one word: a name, a name with a line break, or a run's last name
+    with the ending and the next label.
+    """
+    names, ends = terms.words, np.cumsum(lengths)
+    closings = joined(taken(names, terms.at[ends - 1]), endings, chained(labels[1:], words([""])))
+    per_line = max(1, min(_MOST_TERMS, _LINE // (_NUMBER + widest(names))))
+    run, line = runs((lengths - 1) // per_line)
+    at = terms.at.astype(np.uint32)
+    at[(ends - lengths)[run] + per_line * (line + 1) - 1] += len(names)
+    at[ends - 1] = 2 * len(names) + np.arange(len(ends))
+    stream.write(labels[0].as_py().encode())
+    emit(stream, Signed(values), Pick(chained(names, joined(names, "\n    "), closings), at))
 
 
-def _rows(model: Model, stream: IO[bytes], names: pl.Series) -> None:
+def _rows(model: Model, stream: IO[bytes], names: Words) -> None:
     rows, matrix = model.rows, model.rows.body.matrix
     if not len(rows):
         return
     values, columns = matrix.data, matrix.indices
     if len(empty := matrix.indptr[:-1][rows.body.lengths == 0]):  # such a row survives as `0 x0`
         values, columns = np.insert(values, empty, 0.0), np.insert(columns, empty, 0)
-    endings = pl.Series(["<= ", "= ", ">= "]).gather(rows.sense + 1) + pl.Series(rows.rhs).cast(pl.String)
-    labels = numbered(" r", len(rows)) + ":"
+    endings = joined(taken(words(["<= ", "= ", ">= "]), rows.sense + 1), numbers(rows.rhs, "\n"))
+    labels = joined(numbered(" r", len(rows), ":"), " ")
     _sums(stream, labels, np.maximum(rows.body.lengths, 1), values, Pick(names, columns), endings)
 
 
-def _cones(model: Model, stream: IO[bytes], names: pl.Series) -> None:
+def _cones(model: Model, stream: IO[bytes], names: Words) -> None:
     if not (count := len(model.soc)):
         return
     cone, left, right, value = model.soc.quadratic_products()
-    products = pl.select(
-        pl.when(pl.Series(left == right))
-        .then(names.gather(left) + " ^2")
-        .otherwise(names.gather(left) + " * " + names.gather(right))
-    ).to_series()
-    labels, endings = numbered(" q", count) + ": [", pl.repeat("] <= 0", count, eager=True)
-    _sums(stream, labels, np.bincount(cone), value, Pick(products, np.arange(len(cone))), endings)
+    factors = chained(words(["^2 "]), joined("* ", names))
+    products = joined(taken(names, left), taken(factors, np.where(left == right, 0, right + 1)))
+    labels = joined(numbered(" q", count, ":"), " [ ")
+    _sums(stream, labels, np.bincount(cone), value, Pick(products, np.arange(len(cone))), "] <= 0\n")
 
 
-def _bounds(model: Model, stream: IO[bytes], names: pl.Series) -> None:
+def _bounds(model: Model, stream: IO[bytes], names: Words) -> None:
     """Every variable is listed, so that one which appears nowhere else still exists."""
     lower, upper = model.lower, model.upper
     no_lower, no_upper = lower == -np.inf, upper == np.inf
@@ -90,4 +99,5 @@ def _bounds(model: Model, stream: IO[bytes], names: pl.Series) -> None:
 
     emit(stream, "", chosen(no_lower & no_upper), "free")
     emit(stream, "", chosen(from_below := ~no_lower & no_upper), ">=", lower[from_below])
-    emit(stream, "", lower[~no_upper], "<=", chosen(~no_upper), "<=", upper[~no_upper])
+    emit(stream, " -inf <=", chosen(from_above := no_lower & ~no_upper), "<=", upper[from_above])
+    emit(stream, "", lower[both := ~no_lower & ~no_upper], "<=", chosen(both), "<=", upper[both])

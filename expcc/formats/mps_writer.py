@@ -7,27 +7,27 @@ between fixed and free format cannot guess wrong.
 from typing import IO
 
 import numpy as np
-import polars as pl
 from scipy import sparse
 
-from expcc.formats.text import Pick, comments, emit, first_of_each, legend_of, numbered, variable_names
+from expcc.formats.bulk import Pick, Words, chained, emit, joined, numbered, padded, taken, words
+from expcc.formats.text import comments, first_of_each, legend_of, variable_names
 from expcc.model import Model
 
-_FIELD, _INDENT = 9, "   "
+_FIELD, _INDENT = 10, "    "
 _MARKER = "    MARKER    'MARKER'                 '{}'\n"
 
 
 def write_mps(model: Model, stream: IO[bytes]) -> None:
-    columns = variable_names(model, "mps").str.pad_end(_FIELD)
-    rows, cones = numbered("r", len(model.rows)), numbered("q", len(model.soc))
+    columns = padded(variable_names(model, "mps"), _FIELD)
+    cones = numbered("q", len(model.soc), "\n")
     # CPLEX ignores the sense unless it has a line of its own.
     sense = b"OBJSENSE\n    MAX\n" if model.maximize else b""
     stream.write(comments(model.header, "*") + legend_of(model, "mps", "*"))
     stream.write(b"NAME          expcc\n" + sense + b"ROWS\n N  obj\n")
-    emit(stream, Pick([" L ", " E ", " G "], model.rows.sense + 1), rows)
+    emit(stream, Pick([" L ", " E ", " G "], model.rows.sense + 1), numbered("r", len(model.rows), "\n"))
     emit(stream, " L ", cones)
 
-    rows = pl.concat([pl.Series(["obj"]), rows], rechunk=True).str.pad_end(_FIELD)
+    rows = padded(chained(words(["obj "]), numbered("r", len(model.rows))), _FIELD)
     stream.write(b"COLUMNS\n")
     _columns(model, stream, columns, rows)
     stream.write(b"RHS\n")
@@ -39,24 +39,25 @@ def write_mps(model: Model, stream: IO[bytes]) -> None:
     stream.write(b"ENDATA\n")
 
 
-def _columns(model: Model, stream: IO[bytes], columns: pl.Series, rows: pl.Series) -> None:
+def _columns(model: Model, stream: IO[bytes], columns: Words, rows: Words) -> None:
     body = model.rows.body.wide(model.width)
     # A variable in no row needs an entry to exist at all, so it gets its cost, even if 0.
     listed = np.flatnonzero((model.cost != 0) | (np.bincount(body.indices, minlength=model.width) == 0))
     parts = (model.cost[listed], listed.astype(np.int32), np.array([0, len(listed)], dtype=np.int32))
     matrix = sparse.vstack([sparse.csr_array(parts, shape=(1, model.width)), body], format="csr").tocsc()
 
-    lead = np.zeros(matrix.nnz, dtype=np.int8)
+    # Where the kind of variable changes, the first entry's word starts with a marker line.
     switches = np.flatnonzero(np.diff(model.integer, prepend=False))
-    lead[matrix.indptr[switches]] = np.where(model.integer[switches], 1, 2)
-    leads = [_INDENT, _MARKER.format("INTORG") + _INDENT, _MARKER.format("INTEND") + _INDENT]
-    column = np.repeat(np.arange(model.width, dtype=np.uint32), np.diff(matrix.indptr))
-    emit(stream, Pick(leads, lead), Pick(columns, column), Pick(rows, matrix.indices), matrix.data)
+    markers = taken(words([_MARKER.format("INTEND"), _MARKER.format("INTORG")]), model.integer[switches] * 1)
+    leads = chained(joined(_INDENT, columns), joined(markers, _INDENT, taken(columns, switches)))
+    lead = np.repeat(np.arange(model.width, dtype=np.uint32), np.diff(matrix.indptr))
+    lead[matrix.indptr[switches]] = model.width + np.arange(len(switches))
+    emit(stream, Pick(leads, lead), Pick(rows, matrix.indices), matrix.data)
     if model.integer[-1:].any():
         stream.write(_MARKER.format("INTEND").encode())
 
 
-def _bounds(model: Model, stream: IO[bytes], columns: pl.Series) -> None:
+def _bounds(model: Model, stream: IO[bytes], columns: Words) -> None:
     """Integers get both bounds, or they are read as binary; so do negative upper bounds."""
     lower, upper = model.lower, model.upper
     fixed, no_lower, no_upper = lower == upper, lower == -np.inf, upper == np.inf
@@ -69,15 +70,15 @@ def _bounds(model: Model, stream: IO[bytes], columns: pl.Series) -> None:
         ("UP", ~no_upper & ~fixed, upper),
         ("PL", no_upper & ~free & model.integer, None),
     ):
-        numbers = [] if values is None else [values[chosen]]
-        emit(stream, f" {kind} bnd      ", Pick(columns, np.flatnonzero(chosen)), *numbers)
+        value = "" if values is None else values[chosen]
+        emit(stream, f" {kind} bnd      ", Pick(columns, np.flatnonzero(chosen)), value)
 
 
-def _cones(model: Model, stream: IO[bytes], columns: pl.Series, cones: pl.Series) -> None:
+def _cones(model: Model, stream: IO[bytes], columns: Words, cones: Words) -> None:
     """QCMATRIX has no factor 1/2, and holds a cross term as two halves."""
     if not len(cones):
         return
     cone, left, right, value = model.soc.quadratic_terms()
-    leads = pl.concat([pl.Series([_INDENT]), "QCMATRIX      " + cones + "\n" + _INDENT], rechunk=True)
+    leads = chained(words([_INDENT]), joined("QCMATRIX      ", cones, _INDENT))
     lead = Pick(leads, np.where(first_of_each(cone), cone + 1, 0))
     emit(stream, lead, Pick(columns, left), Pick(columns, right), value)

@@ -7,9 +7,10 @@ import numpy as np
 
 from expcc.errors import InputError, bad_line, printable
 from expcc.formats.answers import Answer, parse_answer
+from expcc.formats.bulk import emit
 from expcc.formats.names import label, spellings
 from expcc.formats.source import display_name
-from expcc.formats.text import comments, emit, legend_of, variable_names
+from expcc.formats.text import comments, legend_of, variable_names
 from expcc.formats.typed_text import parse_number, plain_text
 from expcc.model import Model, Vector
 

@@ -104,7 +104,7 @@ def test_numbers_read_back_exactly(tmp_path_factory, values):
     assert back.cost.tolist() == back.rows.body.matrix.data.tolist() == values
     for suffix in ("mps", "lp"):
         expcc.write(model, path := folder / f"exact.{suffix}")
-        numbers = {abs(float(word)) for word in path.read_text().split() if word.lstrip("-")[:1].isdigit()}
+        numbers = {abs(float(word)) for word in path.read_text().split() if word.lstrip("+-")[:1].isdigit()}
         assert numbers >= set(map(abs, values))
 
 

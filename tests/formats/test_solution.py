@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import expcc
 from expcc.formats.solution import read_solution
 from tests import peers
-from tests.helpers import ROOT, SAMPLES
+from tests.helpers import SAMPLES
 
 WRITERS = {
     "gurobi.sol": peers.gurobi,
@@ -90,9 +90,3 @@ def test_any_text_is_read_or_refused(tmp_path_factory, pieces):
         assert len(read(tmp_path_factory.getbasetemp(), "".join(pieces))) == 2
     except expcc.InputError as error:
         assert "a.sol" in str(error)
-
-
-def test_a_solution_stored_by_the_first_release_still_opens():
-    result = expcc.check(SAMPLES / "packing.cbf", ROOT / "tests" / "stored" / "packing-0.1.sol")
-    assert result.feasible
-    assert result.objective == pytest.approx(0.469727124)

@@ -32,7 +32,7 @@ def solve(model: Path, limit: float, options: str = "", open_only: bool = False)
     ran = subprocess.run(
         [*command, "--threads", "1", "--time-limit", str(limit), *options.split()],
         capture_output=True,
-        env=os.environ | {"POLARS_MAX_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+        env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
     )
     record = json.loads(
         ran.stdout or '{"status": "unknown", "objective": null, "bound": null, "error": "crashed"}'

@@ -1,6 +1,8 @@
 """Compile speed and memory, beside the time that MOSEK takes to read the same file and write it back."""
 
 import argparse
+import compileall
+import importlib.util
 import os
 import statistics
 import subprocess
@@ -74,6 +76,8 @@ def main() -> None:
     parser.add_argument("--cones", type=int, nargs="*", default=[10_000, 100_000, 1_000_000])
     parser.add_argument("--repeats", type=int, default=5)
     arguments = parser.parse_args()
+    # An installed package has its bytecode, as MOSEK's has. A checkout may not.
+    compileall.compile_dir(Path(importlib.util.find_spec("expcc").origin).parent, quiet=1)
     with tempfile.TemporaryDirectory() as name:
         sizes(folder := Path(name), arguments.cones, arguments.repeats)
         sample = Path(__file__).parents[1] / "samples" / "packing.cbf"

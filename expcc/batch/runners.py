@@ -15,7 +15,7 @@ from expcc.errors import InputError, SolverError, printable, require
 from expcc.formats.sink import write_bytes
 from expcc.runtime.worker import Worker
 
-_THREAD_LIMITS = ("POLARS_MAX_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 _CONNECT_SECONDS = 10
 _OUTPUTS = ("output", "solution", "plot")
 

@@ -12,7 +12,7 @@ from lark import Lark, Token, UnexpectedInput
 
 from expcc.errors import InputError, bad_line
 
-_PIECE = 2**17  # stays in the cache
+_PIECE = 2**18  # stays in the cache
 _BODY = "\x01"
 _MOST_WORDS = 64  # more than all items together have, so a longer outline has an error before the cut
 _NEWLINE, _SPACE = ord("\n"), ord(" ")
@@ -56,12 +56,12 @@ class Outline:
     items: dict[str, Item]
 
 
-def pieces(text: bytearray, start: int, end: int, size: int) -> Iterator[tuple[int, bytes]]:
-    """Cut a span at line ends into pieces of about this size, each with its offset."""
-    while start < end:
-        stop = text.find(b"\n", min(start + size, end - 1), end) + 1 or end
-        yield start, bytes(memoryview(text)[start:stop])
-        start = stop
+def spans(text: bytearray, start: int, end: int, size: int) -> list[tuple[int, int]]:
+    """Cut a span at line ends into pieces of about this size."""
+    cuts = [start]
+    while cuts[-1] < end:
+        cuts.append(text.find(b"\n", min(cuts[-1] + size, end - 1), end) + 1 or end)
+    return list(itertools.pairwise(cuts))
 
 
 def parse_outline(text: bytearray, name: str) -> Outline:
@@ -100,8 +100,13 @@ def _scan(text: bytearray) -> list[tuple[int, int]]:
     offset, line = 0, 1
     if not text.endswith(b"\n"):
         text += b"\n"
-    for start, raw in pieces(text, 0, len(text), _PIECE):
-        piece = _tidied(raw)  # never longer
+    for start, stop in spans(text, 0, len(text), _PIECE):
+        if count := _lines_of_numbers(text, start, stop):
+            if offset < start:
+                text[offset : offset + stop - start] = text[start:stop]
+            offset, line = offset + stop - start, line + count
+            continue
+        piece = _tidied(raw := bytes(text[start:stop]))  # never longer
         if offset < start or piece is not raw:
             text[offset : offset + len(piece)] = piece
         codes = np.frombuffer(piece, np.uint8)
@@ -115,6 +120,18 @@ def _scan(text: bytearray) -> list[tuple[int, int]]:
             break
     del text[offset:]
     return words
+
+
+def _lines_of_numbers(text: bytearray, start: int, stop: int) -> int:
+    """The number of lines, if the piece is only numbers with single spaces, as most are; else 0."""
+    codes = np.frombuffer(text, np.uint8, stop - start, start)
+    blank, lines = codes <= _SPACE, np.count_nonzero(codes == _NEWLINE)
+    is_plain = (
+        np.count_nonzero(codes < ord("+")) == lines + np.count_nonzero(codes == _SPACE)
+        and (codes.max() <= ord("9") or not ((codes > ord("9")) & (codes | 0x20 != ord("e"))).any())
+        and not (blank[0] or (blank[1:] & blank[:-1]).any())
+    )
+    return int(lines) if is_plain else 0
 
 
 def _tidied(piece: bytes) -> bytes:

@@ -1,16 +1,17 @@
 """CBF to Model: what the items mean, and whether they agree with each other."""
 
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 from scipy import sparse
 
 from expcc import tolerances
 from expcc.errors import LimitError, bad_line
 from expcc.formats.cbf.outline import Item, Outline, parse_outline
 from expcc.formats.cbf.tables import Table
+from expcc.formats.parsing import distinct
 from expcc.formats.source import display_name, read_text
 from expcc.model import Affine, Indices, Model, Vector, runs
 from expcc.model.conic import CONE_NAMES, DUAL_POW, POW, Blocks, assemble
@@ -18,6 +19,7 @@ from expcc.model.conic import CONE_NAMES, DUAL_POW, POW, Blocks, assemble
 Groups = tuple[Indices, Vector]  # where each group of weights starts, and the numbers of the whole item
 
 _SPELLINGS = [f"@k:{name}" if kind >= POW else name for kind, name in enumerate(CONE_NAMES)]
+_GROUP = re.compile(r"@([0-9]{1,18}):")
 _FIELDS = {
     "INT": ("variable",),
     "OBJACOORD": ("variable", "value"),
@@ -50,7 +52,7 @@ def parse_cbf(outline: Outline, name: str, max_size: int = tolerances.DEFAULT_MA
         return vector
 
     where, values = entries.pop("ACOORD")
-    matrix = sparse.csr_array((values, tuple(where)), shape=(sizes["row"], sizes["variable"]))
+    matrix = _matrix(where[0], where[1], values, (sizes["row"], sizes["variable"]))
     if matrix.nnz < len(values):
         _refuse_repeats(tables["ACOORD"], where[0].astype(np.int64) * sizes["variable"] + where[1])
     del where, values, table, tables, outline  # the text and the coordinates are most of the memory
@@ -91,7 +93,7 @@ def _weight_groups(table: Table | None) -> Groups:
     if table is None:
         return np.zeros(1, dtype=int), np.zeros(0)
     count, total = map(int, table.item.header)
-    values, starts = _joined(table.read(("value",), count + total)["value"], np.float64), [0]
+    values, starts = table.read(("value",), count + total)["value"], [0]
     for left in reversed(range(count)):  # only its count says where the next group starts
         size, room = values[starts[-1]], len(values) - starts[-1] - 1 - 2 * left
         if not (1 <= size <= room and size % 1 == 0 and (left or size == room)):
@@ -126,6 +128,13 @@ def _weights(
     return counts[kinds >= POW], values[first[owner] + place]
 
 
+def _kind_and_group(name: str) -> tuple[int, int]:
+    """The kind is -1 for an unknown cone, and the group is 0 for a cone without weights."""
+    group = _GROUP.match(name)
+    spelled = "@k:" + name[group.end() :].upper() if group else name.upper()
+    return _SPELLINGS.index(spelled) if spelled in _SPELLINGS else -1, int(group[1]) if group else 0
+
+
 def _blocks(table: Table | None, groups: dict[int, Groups], max_size: int) -> Blocks:
     if table is None:
         return Blocks(np.zeros(0, dtype=int), np.zeros(0, dtype=int))
@@ -139,14 +148,10 @@ def _blocks(table: Table | None, groups: dict[int, Groups], max_size: int) -> Bl
             ).args
         )
     frame = table.read(("cone", "size"), count)
-    names = frame["cone"].str.to_uppercase()
-    spelled = names.str.replace(r"^@\d{1,18}:", "@k:")
-    kinds = spelled.replace_strict(_SPELLINGS, range(len(CONE_NAMES)), default=-1, return_dtype=pl.Int8)
-    blocks = Blocks(kinds.to_numpy(), frame["size"].to_numpy())
-    table.refuse(blocks.kinds < 0, f"this cone is not supported; expected one of {', '.join(_SPELLINGS)}")
-    if (blocks.kinds >= POW).any():
-        numbers = names.str.extract(r"^@(\d+):").cast(pl.Int64).fill_null(0).to_numpy()
-        blocks = Blocks(blocks.kinds, blocks.sizes, *_weights(table, blocks.kinds, numbers, groups))
+    names, which = distinct(frame["cone"])
+    kinds, numbers = np.array([_kind_and_group(name) for name in names], dtype=int).reshape(-1, 2)[which].T
+    table.refuse(kinds < 0, f"this cone is not supported; expected one of {', '.join(_SPELLINGS)}")
+    blocks = Blocks(kinds.astype(np.int8), frame["size"], *_weights(table, kinds, numbers, groups))
     if misfit := blocks.first_misfit():
         raise table.error(*misfit)
     if (found := blocks.sizes.sum(dtype=float)) != total:
@@ -162,29 +167,37 @@ def _entries(
     indices = [field for field in fields if field != "value"]
     if table is None:
         return [np.zeros(0, dtype=np.int32) for _ in indices], np.zeros(0)
-    frame = table.read(fields, int(table.item.header[0]))
-    where: list[Indices] = []
-    for field in indices:
-        index, size = frame.drop_in_place(field), sizes[field]
-        if (outside := (index < 0) | (index >= size)).any():
+    whole = np.int32 if max(sizes.values()) < 2**31 else np.int64
+    frame = table.read(fields, int(table.item.header[0]), whole)
+    where = [frame[field] for field in indices]
+    for field, index in zip(indices, where, strict=True):
+        if len(index) and not 0 <= index.min() <= index.max() < sizes[field]:
+            size = sizes[field]
             span = f"from 0 to {size - 1}" if size else "but the model has none"
-            table.refuse(outside.to_numpy(), f"index out of range: expected a {field} {span}")
-        where.append(_joined(index, np.int32 if size < 2**31 else np.int64))
-    values = _joined(frame["value"], np.float64) if "value" in fields else np.zeros(0)
+            table.refuse((index < 0) | (index >= size), f"index out of range: expected a {field} {span}")
+    values = frame.get("value", np.zeros(0))
     table.refuse(~np.isfinite(values), "expected a finite number")
     if len(where) == 1:
         _refuse_repeats(table, where[0])
     return where, values
 
 
-def _joined(column: pl.Series, dtype: type) -> np.ndarray:
-    """Several times as fast as `to_numpy` on a column of many chunks."""
-    return np.concatenate([chunk.to_numpy() for chunk in column.get_chunks()], dtype=dtype)
+def _matrix(rows: Indices, columns: Indices, values: Vector, shape: tuple[int, int]) -> sparse.csr_array:
+    """Entries that come in order, as most programs write them, are a CSR matrix already."""
+    if len(values) < 2**31 and (rows[1:] >= rows[:-1]).all():
+        starts = np.searchsorted(rows, np.arange(shape[0] + 1, dtype=rows.dtype)).astype(rows.dtype)
+        matrix = sparse.csr_array((values, columns, starts), shape=shape)
+        if matrix.has_canonical_format:
+            return matrix
+    return sparse.csr_array((values, (rows, columns)), shape=shape)
 
 
 def _refuse_repeats(table: Table, positions: Indices) -> None:
     """Readers disagree on a repeated position: some add the values, some keep one."""
-    repeated = ~pl.Series(positions).is_first_distinct().to_numpy()
+    if (np.diff(positions) > 0).all():
+        return
+    repeated = np.ones(len(positions), dtype=bool)
+    repeated[np.unique(positions, return_index=True)[1]] = False
     if repeated.any():
         first, _ = table.locate(int((positions == positions[repeated.argmax()]).argmax()))
         cause = f"repeated position in {table.item.keyword}, first given on line {first}; expected each once"

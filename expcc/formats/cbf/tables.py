@@ -1,17 +1,21 @@
 """The bodies of CBF items, read in bulk. Line numbers are worked out only for an error."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from expcc.errors import InputError, bad_line
-from expcc.formats.cbf.outline import Item, pieces
+from expcc.formats.bulk import in_parallel
+from expcc.formats.cbf.outline import Item, spans
+from expcc.formats.parsing import parse_columns
+from expcc.formats.typed_text import NUMBER
 
-_PIECE = 2**22
-_TYPES = {"cone": pl.String, "value": pl.Float64}  # any other field is a whole number
+_PIECE = 2**21
+_TYPES: dict[str, type] = {"cone": str, "value": np.float64}  # any other field is a whole number
+_PATTERNS, _WHOLE = {"cone": re.compile(".+"), "value": NUMBER}, re.compile(r"[+-]?[0-9]{1,30}")
 
 
 @dataclass(frozen=True)
@@ -22,38 +26,45 @@ class Table:
     text: bytearray
     item: Item
 
-    def read(self, fields: tuple[str, ...], count: int) -> pl.DataFrame:
-        """Exactly `count` lines of these fields. Nothing is allocated on the header's word."""
-        schema = {field: _TYPES.get(field, pl.Int64) for field in fields}
-        frames = [pl.DataFrame(schema=schema)]
-        for offset, piece in pieces(self.text, self.item.start, self.item.end, _PIECE):
-            has_blank_ends = piece.startswith(b"\n") or piece.endswith(b"\n\n")
-            if lines := piece.strip(b"\n") if has_blank_ends else piece:
-                frame = _parse(lines, schema)
-                frames.append(self._parse_by_line(offset, piece, schema) if frame is None else frame)
-        table = pl.concat(frames, rechunk=False)
-        keyword = self.item.keyword
-        if len(table) > count:
-            raise self.error(
-                count,
-                f"{keyword} announces {count} lines on line {self.item.header_line}, so expected a keyword",
+    def read(self, fields: tuple[str, ...], count: int, whole: type = np.int64) -> dict[str, NDArray[Any]]:
+        """Exactly `count` lines of these fields. Whole numbers past the type `whole` stop at its ends."""
+        types = [_TYPES.get(field, whole) for field in fields]
+        # The header's word alone allocates nothing: a line takes two bytes for each field.
+        room = min(count, max(0, self.item.end - self.item.start) // (2 * len(fields)))
+        columns: list[NDArray[Any]] = [np.empty(room, object if kind is str else kind) for kind in types]
+
+        def parse(span: tuple[int, int]) -> list[NDArray[Any]]:
+            is_hexadecimal = any(
+                self.text.find(x, *span) >= 0 and self.text.find(b"0" + x, *span) >= 0 for x in (b"x", b"X")
             )
-        if len(table) < count:
+            parsed = None if is_hexadecimal else parse_columns(memoryview(self.text)[slice(*span)], types)
+            return parsed or self._parse_by_line(span, fields, types)
+
+        keyword, found = self.item.keyword, 0
+        for parts in in_parallel(parse, spans(self.text, self.item.start, self.item.end, _PIECE)):
+            first, found = found, found + len(parts[0])
+            if found > count:
+                promise = f"{keyword} announces {count} lines on line {self.item.header_line}"
+                raise self.error(count, f"{promise}, so expected a keyword")
+            for column, part in zip(columns, parts, strict=True):
+                column[first:found] = part
+        if found < count:
             rest = self.text[self.item.end : self.item.end + 100].split(b"\n")[0].decode(errors="replace")
             line = self.text.count(b"\n", 0, self.item.end) + bool(rest)
             raise bad_line(
                 self.name,
                 self.item.header_line,
-                f"{keyword} announces {count} lines, but only {len(table)} follow before "
+                f"{keyword} announces {count} lines, but only {found} follow before "
                 + (f"line {line}" if rest else f"the file ends on line {line}"),
                 rest or None,
             )
-        return table
+        return dict(zip(fields, columns, strict=True))
 
     def locate(self, entry: int) -> tuple[int, str]:
         """The number and text of the body's nonblank line with this index."""
         line = self.item.header_line + 1
-        for _, piece in pieces(self.text, self.item.start, self.item.end, _PIECE):
+        for start, stop in spans(self.text, self.item.start, self.item.end, _PIECE):
+            piece = self.text[start:stop]
             ends = np.flatnonzero(np.frombuffer(piece, np.uint8) == ord("\n"))
             lengths = np.diff(ends, prepend=-1) - 1
             filled = np.flatnonzero(lengths)
@@ -71,30 +82,34 @@ class Table:
         if bad.any():
             raise self.error(int(bad.argmax()), cause)
 
-    def _parse_by_line(self, offset: int, piece: bytes, schema: dict[str, Any]) -> pl.DataFrame:
-        """Slower, but skips blank lines and finds the first bad one."""
-        lines = pl.Series([piece.decode(errors="replace")]).str.split("\n").explode()
-        words = lines.str.splitn(" ", len(schema)).struct.rename_fields(list(schema)).struct.unnest()
-        frame = words.cast(pl.Schema(schema), strict=False)
-        filled = lines != ""
-        bad = frame.select(pl.any_horizontal(pl.all().is_null())).to_series() & filled
-        if not bad.any():
-            return frame.filter(filled)
-        i = bad.arg_true()[0]
-        cause = f"expected '{' '.join(schema)}' in {self.item.keyword}"
-        if "," in lines[i]:
-            cause += ", with spaces between numbers and a decimal point, not a decimal comma"
-        elif lines[i].count(" ") == len(schema) - 1:
-            field = next(field for field in schema if frame[field][i] is None)
-            cause += f", where the {field} is a {'number' if field == 'value' else 'whole number'}"
-        raise bad_line(self.name, self.text.count(b"\n", 0, offset) + 1 + i, cause, lines[i])
+    def _parse_by_line(
+        self, span: tuple[int, int], fields: tuple[str, ...], types: list[type]
+    ) -> list[NDArray[Any]]:
+        """Slow, but it finds the first bad line, and takes whole numbers with a plus or of any size."""
+        patterns = [_PATTERNS.get(field, _WHOLE) for field in fields]
+        lines = self.text[slice(*span)].decode(errors="replace").split("\n")
+        for i, line in enumerate(lines):
+            words = line.split(" ")
+            bad = [
+                field
+                for field, pattern, word in zip(fields, patterns, words, strict=False)
+                if not pattern.fullmatch(word)
+            ]
+            if line and (bad or len(words) != len(fields)):
+                cause = f"expected '{' '.join(fields)}' in {self.item.keyword}"
+                if "," in line:
+                    cause += ", with spaces between numbers and a decimal point, not a decimal comma"
+                elif len(words) == len(fields):
+                    cause += f", where the {bad[0]} is a {'finite' if bad[0] == 'value' else 'whole'} number"
+                raise bad_line(self.name, self.text.count(b"\n", 0, span[0]) + 1 + i, cause, line)
+        rows = [line.split(" ") for line in lines if line]
+        return [_converted([row[k] for row in rows], kind) for k, kind in enumerate(types)]
 
 
-def _parse(lines: bytes, schema: dict[str, Any]) -> pl.DataFrame | None:
-    if not lines[:1].isalnum() or not lines.isascii():  # polars would sniff marks and compression
-        return None
-    try:
-        frame = pl.read_csv(lines, separator=" ", has_header=False, schema=schema, quote_char=None)
-    except (pl.exceptions.PolarsError, OSError):
-        return None
-    return None if any(frame.null_count().row(0)) else frame
+def _converted(words: list[str], kind: type) -> NDArray[Any]:
+    if kind is str:
+        return np.array(words, dtype=object)
+    if kind is np.float64:
+        return np.array([float(word.lower().replace("d", "e")) for word in words])
+    limits = np.iinfo(kind)
+    return np.array([min(max(int(word), limits.min), limits.max) for word in words], dtype=kind)

@@ -99,6 +99,14 @@ class Affine:
         parts = m.data * columns[m.indices], m.indices.copy(), m.indptr.copy()
         return Affine(sparse.csr_array(parts, shape=m.shape), self.constant)
 
+    def only(self, columns: Mask) -> Affine:
+        """Without the terms of the other variables."""
+        return self.in_units(columns.astype(float))
+
+    def has(self, columns: Mask) -> Mask:
+        """Which expressions have any of these variables."""
+        return self.leverage(columns.astype(float)) > 0
+
     @cached_property
     def _sizes(self) -> sparse.csr_array:
         m = self.matrix

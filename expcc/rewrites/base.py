@@ -1,7 +1,8 @@
 """What an exact rewrite returns. One that keeps the variables as they are returns just the model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -29,6 +30,11 @@ class Rewrite:
         """A rewrite that only appends helper variables, whose values follow from the others."""
         width = before.width
         return Rewrite(after, lambda point: point[:width], lambda point: np.append(point, values(point)))
+
+    @staticmethod
+    def restricting(model: Model, moves: Sequence[Callable[[Vector], Vector]]) -> "Rewrite":
+        """A rewrite that leaves out points which these moves turn into others that are as good."""
+        return Rewrite(model, forth=lambda point: reduce(lambda moved, move: move(moved), moves, point))
 
     def then(self, step: Callable[[Model], "Rewrite | Model"]) -> "Rewrite":
         """This rewrite, followed by another."""

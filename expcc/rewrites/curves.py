@@ -1,0 +1,98 @@
+"""Rewrites of whole curves: equal ones merged, and lines in place of their cones."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from expcc import tolerances
+from expcc.analysis.bounds import Box
+from expcc.analysis.curves import Curves, find_epigraphs, share_columns, with_shares
+from expcc.cones.functions import EXP, SOFTPLUS
+from expcc.model import EQUAL, Affine, Indices, Model, Rows, Vector
+from expcc.model.constraints import informative
+from expcc.rewrites.base import Rewrite
+from expcc.rewrites.naming import name
+from expcc.runtime.arrays import runs
+
+_MOST_SECANTS, _MOST_ROWS = 64, 30_000  # for one curve, and for all
+_WIDEST_EXPONENT = 14.0  # the slopes of exp and softplus then differ by at most 1e6
+_LONGEST_COPIED = 2
+
+
+def without_curves(model: Model, curves: Curves) -> Rewrite:
+    """Drop the cones, once rows say what they did. The way back sets u and v of each softplus."""
+    is_kept = np.ones(model.exp_count, dtype=bool)
+    is_kept[curves.cones] = False
+    is_share = np.zeros(model.width, dtype=bool)
+    is_share[share_columns(curves)] = True
+    dropped = replace(
+        model,
+        exp=model.exp[np.repeat(is_kept, 3)],
+        rows=model.rows[~model.rows.body.has(is_share)],
+        lower=np.where(is_share, 0.0, model.lower),
+        upper=np.where(is_share, 0.0, model.upper),
+    )
+    return Rewrite(
+        dropped, lambda point: with_shares(curves, point), lambda point: np.where(is_share, 0.0, point)
+    )
+
+
+def with_lines(model: Model, curves: Curves, which: Indices, at: Vector) -> Rewrite:
+    """Replace all of these curves by lines: `which[i]` gets one at the argument `at[i]`.
+
+    On a lattice they are secants, so the result is outer, and exact at both ends of each step that has one.
+    """
+    is_long = curves.argument.lengths > _LONGEST_COPIED
+    named, argument = name(model, curves.argument, is_long, nonnegative=np.zeros(len(curves), dtype=bool))
+    lined = named.with_rows(informative(Rows.stack(curves.lines(which, at, argument), curves.domain_rows())))
+    return Rewrite.with_helpers(model, lined, lambda point: curves.argument(point)[is_long]).then(
+        lambda after: without_curves(after, curves)
+    )
+
+
+def with_all_secants(model: Model, curves: Curves) -> tuple[Rewrite, int]:
+    """Replace each curve on a short lattice by the secants of all its steps. That is exact."""
+    lattices = curves.lattices
+    steps = np.where(lattices.step > 0, lattices.last - lattices.first, np.inf)
+    chosen = steps <= _MOST_SECANTS
+    if curves.function in (EXP, SOFTPLUS):
+        chosen &= np.where(chosen, steps, 0.0) * lattices.step <= _WIDEST_EXPONENT
+        chosen &= abs(lattices.at(np.where(chosen, lattices.first, 0.0))) <= tolerances.RATIO_LIMIT
+    if not chosen.any() or steps[chosen].sum() > _MOST_ROWS:
+        return Rewrite(model), 0
+    curves = curves[chosen]
+    which, place = runs(steps[chosen].astype(int))
+    lattices = curves.lattices[which]
+    return with_lines(model, curves, which, lattices.at(lattices.first + place + 0.5)), len(curves)
+
+
+def merge_equal(model: Model, box: Box, curves: Curves) -> tuple[Rewrite, int]:
+    """Of curves with one argument, whose values are free to follow it, the first stands for all."""
+    free = find_epigraphs(model, box, curves)
+    if len(free.curves) < 2:
+        return Rewrite(model), 0
+    leader = _first_equal(free.curves.argument)
+    if not (is_copy := leader != np.arange(len(leader))).any():
+        return Rewrite(model), 0
+    value = free.curves.value
+    tied = model.with_rows(Rows.of(value[is_copy] - value[leader[is_copy]], EQUAL))
+    merged = Rewrite.restricting(tied, [free.tightened]).then(
+        lambda m: without_curves(m, free.curves[is_copy])
+    )
+    return merged, int(is_copy.sum())
+
+
+def _first_equal(body: Affine) -> Indices:
+    """Sorted by their value at a fixed, arbitrary point, equal expressions are neighbours."""
+    count, width = len(body), body.matrix.shape[1]
+    sizes = np.bincount(body.matrix.indices, abs(body.matrix.data), width)
+    probe = np.random.default_rng(0).uniform(1, 2, width) / np.where(sizes > 0, sizes, 1.0)
+    order = np.argsort(body(probe), kind="stable")
+    steps = body[order].mixed(
+        sparse.csr_array(sparse.eye_array(count - 1, count, k=1) - sparse.eye_array(count - 1, count))
+    )
+    is_new = np.append(True, (steps.lengths > 0) | (steps.constant != 0))
+    leader = np.empty(count, dtype=int)
+    leader[order] = np.minimum.reduceat(order, np.flatnonzero(is_new))[np.cumsum(is_new) - 1]
+    return leader

@@ -1,0 +1,123 @@
+"""On/off cones in perspective form, and big-M rows with no more slack than they need.
+
+Where a literal fixes a curve's argument, the graph has one point P there. The cone on `entries - indicator P`
+says the same at both values of the binary, and is the convex hull of the two cases (Frangioni and Gentile;
+Günlük and Linderoth).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from expcc import tolerances
+from expcc.analysis.bounds import Box
+from expcc.analysis.curves import Curves, find_epigraphs
+from expcc.analysis.lattices import without_fixed
+from expcc.analysis.switches import Switches, big_m_rows, indicators
+from expcc.cones.functions import ENTROPY, EXP, LOG
+from expcc.model import Affine, Indices, Mask, Model, Rows, SecondOrder, Vector
+from expcc.rewrites.base import Rewrite
+from expcc.rewrites.disaggregation import disaggregate
+from expcc.rewrites.naming import substitute
+
+_LEAST_GAIN = 0.05  # of a big-M; a row that would gain less stays as its author wrote it
+_SWITCHED_SHARE = 0.5  # of a sum of squares' terms must have switches, for it to be split
+
+
+def with_values_bounded(model: Model, box: Box, curves: list[Curves], switches: Switches) -> Rewrite:
+    """An on/off curve's value need not pass the function's largest. With that bound, its big-M can shrink."""
+    lower, upper, tighteners = model.lower.copy(), model.upper.copy(), []
+    for part in curves:
+        free = find_epigraphs(model, box, part[switches.fixing(part.argument)[0]])
+        free = free[free.curves.value.lengths == 1]
+        _, largest = part.function.range(*box.interval(free.curves.argument))
+        bound = (largest - free.curves.value.constant) / free.coefficient
+        for limit, tighten, chosen in (
+            (upper, np.fmin, free.coefficient > 0),
+            (lower, np.fmax, free.coefficient < 0),
+        ):
+            tighten.at(
+                limit,
+                free.column[chosen],
+                np.where(abs(bound) < tolerances.SOLVER_INFINITY, bound, np.nan)[chosen],
+            )
+        tighteners.append(free.tightened)
+    is_crossed = lower > upper
+    lower[is_crossed], upper[is_crossed] = model.lower[is_crossed], model.upper[is_crossed]
+    return Rewrite.restricting(replace(model, lower=lower, upper=upper), tighteners)
+
+
+def with_least_big_m(model: Model, switches: Switches) -> tuple[Model, int]:
+    """Where a row is loose, it needs only the constant that its other terms can use up there."""
+    rows = big_m_rows(model)
+    terms = switches.least_terms(rows.rest, rows.literal ^ 1)
+    needed = rows.rest.reduced(np.add, tolerances.ROUNDING * abs(terms) - terms, 0.0)
+    needed = np.maximum(needed, rows.tight)
+    chosen = rows.loose - needed > _LEAST_GAIN * (rows.loose - rows.tight)
+    if not chosen.any():
+        return model, 0
+    literal = rows.literal[chosen]
+    needed, tight = needed[chosen], rows.tight[chosen]
+    at_zero, at_one = np.where(literal % 2, needed, tight), np.where(literal % 2, tight, needed)
+    body = rows.rest[chosen] + Affine.variables(literal // 2) * (at_one - at_zero) + Affine.constants(at_zero)
+    is_changed = np.isin(np.arange(len(model.rows)), rows.rows[chosen])
+    sense = model.rows.sense
+    return replace(
+        model, rows=Rows(substitute(model.rows.body, is_changed, body * sense[is_changed]), sense)
+    ), len(body)
+
+
+def _less(body: Affine, entries: Indices, literals: Indices, amounts: Vector) -> Affine:
+    """Subtract `amount x indicator` from these entries."""
+    change = indicators(literals) * -amounts
+    placing = sparse.hstack([sparse.eye_array(len(body)), Affine.variables(entries).wide(len(body)).T])
+    return Affine.stack(body, change).mixed(sparse.csr_array(placing))
+
+
+def curves_in_perspective(model: Model, switches: Switches) -> tuple[Model, int]:
+    """Either of x and z may be the argument that is switched, whichever way the curve is read elsewhere."""
+    exp, entries = model.exp, without_fixed(model, model.exp)
+    constant = np.where(entries.lengths == 0, entries.constant, 0.0).reshape(-1, 3)
+    is_done = np.zeros(model.exp_count, dtype=bool)
+    for f in (LOG, EXP, ENTROPY):
+        cones = np.flatnonzero((constant[:, f.entries[2]] > 0) & ~is_done)
+        which, literals, argument = switches.fixing(entries[3 * cones + f.entries[0]])
+        cones, scale = cones[which], constant[cones[which], f.entries[2]]
+        with np.errstate(all="ignore"):
+            points = f.boundary(argument / scale) * scale[:, None]
+        usable = np.isfinite(points).all(axis=1)
+        places = (3 * cones[usable, None] + np.arange(3)).ravel()
+        exp = _less(exp, places, np.repeat(literals[usable], 3), points[usable].ravel())
+        is_done[cones[usable]] = True
+    return replace(model, exp=exp), int(is_done.sum())
+
+
+def _constant_heads(cones: SecondOrder) -> tuple[Mask, Indices]:
+    """The rotated cones that are sums of squares, and the entry of each one's constant head."""
+    is_constant = (cones.body.lengths == 0) & (cones.body.constant > 0)
+    head = cones.starts + (cones.rotated & ~is_constant[cones.starts])
+    return cones.rotated & is_constant[head], head
+
+
+def squares_in_perspective(model: Model, switches: Switches) -> tuple[Rewrite, int]:
+    """A sum of squares is split first, so that each square can have its own switch."""
+
+    def switched(cones: SecondOrder) -> tuple[Indices, Indices]:
+        tails = np.flatnonzero(~cones.is_head & _constant_heads(cones)[0][cones.owner])
+        which, literals, value = switches.fixing(cones.body[tails])
+        return cones.owner[tails[which[value == 0]]], literals[value == 0]
+
+    soc = model.soc
+    if not len(soc) or not len(owners := switched(soc)[0]):
+        return Rewrite(model), 0
+    is_long = (soc.sizes > 3) & (np.bincount(owners, minlength=len(soc)) >= _SWITCHED_SHARE * (soc.sizes - 2))
+    order, head = np.arange(len(soc.body)), _constant_heads(soc)[1][is_long]
+    order[soc.starts[is_long]], order[head] = head, soc.starts[is_long]
+    split = disaggregate(replace(model, soc=replace(soc, body=soc.body[order]).select(is_long)))
+    soc = SecondOrder.stack(soc.select(~is_long), split.model.soc)
+    owners, literals = switched(soc)
+    is_triple = soc.sizes[owners] == 3
+    head = _constant_heads(soc)[1][owners[is_triple]]
+    soc = replace(soc, body=_less(soc.body, head, literals[is_triple], soc.body.constant[head]))
+    return replace(split, model=replace(split.model, soc=soc)), len(head)

@@ -89,6 +89,7 @@ def find_curves(model: Model, box: Box) -> list[Curves]:
     x_follows, z_follows = (
         free_variables(model, entries[i::3] * sign)[1] != 0 for i, sign in ((0, 1), (2, -1))
     )
+    x_follows &= Box(model.lower, model.upper).interval(entries[0::3])[0] <= 0
     is_log = np.where(integral[:, 0] | integral[:, 2], ~integral[:, 2], z_follows & ~x_follows)
     found: list[tuple[Function, Indices, Affine, Affine]] = [(SOFTPLUS, pairs, to_value, to_argument)]
     for f, chosen in (

@@ -1,6 +1,7 @@
 """The point that a compile is made accurate around: the relaxation's, a pilot solve's or the user's."""
 
 import os
+from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -92,7 +93,8 @@ def _from_pilot(model: Model, sizes: Vector, first: GuidePoint, context: Context
     )
     driver.load(approximate(scaled, plan, pilot), units.objective)
     seconds = min(options.pilot_time or PILOT_SECONDS, _TIME_SHARE * context.clock.remaining)
-    point = driver.solve(Request(seconds, should_stop=lambda bound: context.clock.interrupted)).point
+    with closing(driver):
+        point = driver.solve(Request(seconds, should_stop=lambda bound: context.clock.interrupted)).point
     if point is None:
         context.say(
             f"the pilot solve found no point within {seconds:.3g} s (--pilot-time); keeping its centers"

@@ -44,8 +44,15 @@ class Clock:
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
-        """Turn Ctrl-C into `interrupted`, which solvers poll; an exception cannot pass through them."""
-        if threading.current_thread() is not threading.main_thread():
+        """Turn Ctrl-C into `interrupted`, which solvers poll; an exception cannot pass through them.
+
+        A handler that was installed from C, as by a program that embeds Python, reads as None. It could not
+        be put back, so it stays.
+        """
+        if (
+            threading.current_thread() is not threading.main_thread()
+            or signal.getsignal(signal.SIGINT) is None
+        ):
             yield
             return
         previous, was_catching = signal.signal(signal.SIGINT, self.interrupt), self._is_catching

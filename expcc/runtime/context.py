@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +21,7 @@ class Context:
     on_note: Callable[[str], None] = lambda note: None
     on_progress: Callable[[Progress], None] = lambda progress: None
     notes: list[str] = field(default_factory=list)
+    resources: ExitStack = field(default_factory=ExitStack)  # solvers' sessions; closed when the solve ends
 
     def say(self, *notes: str) -> None:
         for note in notes:
@@ -29,4 +31,6 @@ class Context:
 
     def aside(self, **options: Any) -> Context:
         """A silent run for a side question, on the same clock."""
-        return Context(type(self.options)(threads=self.options.threads, **options), self.clock)
+        return Context(
+            type(self.options)(threads=self.options.threads, **options), self.clock, resources=self.resources
+        )

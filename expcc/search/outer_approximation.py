@@ -236,6 +236,7 @@ class OuterApproximation:
         if self.driver.solver.soc and self.search.model.has_integers:
             self.search.context.say("tangents have stalled; changing over to second-order cones")
             solvers = eligible(self.solver_name, ("scip",), True, soc=True)
+            self.driver.close()
             self.driver = SolverDriver(self.search.context, solvers, sign=self.search.original.sign)
             self.is_curved, self.tolerance = True, None
             self._load()

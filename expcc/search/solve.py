@@ -17,7 +17,7 @@ from expcc.search.state import SearchState
 def solve_model(model: Model, context: Context, start: Vector | None = None) -> SolveResult:
     options, search, attempt = context.options, SearchState(model, context), Attempt()
     context.say(*model.notes)
-    with context.clock.catching_interrupts():
+    with context.clock.catching_interrupts(), context.resources:
         if start is not None or model.start is not None:
             try_start(search, start)
         if options.names_an_approximation:

@@ -8,14 +8,14 @@ from enum import Enum
 from typing import Any, Literal
 
 from expcc import tolerances
-from expcc.errors import SolverError, UsageError, printable
+from expcc.errors import SolverError
 from expcc.model import Affine, Model, Rows, Vector
 
 Shape = Literal["dense", "sparse"]
 
 
 class LicenceError(SolverError):
-    """The solver is installed, but its licence is missing or does not cover the model."""
+    """The solver is installed, but its licence is missing, out of reach, or too small for the model."""
 
     def __init__(self, cause: str, remedy: str = "") -> None:
         super().__init__(f"{cause}; {remedy}" if remedy else cause)
@@ -38,7 +38,7 @@ class Settings:
     verbose: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)  # the user's; they override ours
     shape: Shape | None = None  # of an outer model; the adapter applies what was measured on such models
-    objective_unit: float = 1.0
+    objective_unit: float = 1.0  # true value = unit x the solver's value; negative for a maximisation
 
 
 @dataclass(frozen=True)
@@ -82,14 +82,14 @@ class Session(ABC):
     def __init__(self, model: Model, settings: Settings) -> None:
         self.model, self.settings = model, settings
 
-    def close(self) -> None:  # noqa: B027
-        pass
-
     @abstractmethod
     def add_rows(self, rows: Rows) -> None: ...
 
     @abstractmethod
     def solve(self, request: Request) -> Outcome: ...
+
+    def close(self) -> None:  # noqa: B027 (only licensed solvers hold more than memory)
+        """Give back what the solver holds, such as a licence token. The session is of no use afterwards."""
 
 
 def finite_bound(bound: float) -> float:
@@ -106,19 +106,6 @@ def expressions(body: Affine) -> Iterator[tuple[list[int], list[float], float]]:
         yield columns[start:end], values[start:end], constant
 
 
-def like(default: object, value: Any) -> Any:
-    """An option's value, in the type of the option's default."""
-    if isinstance(default, bool):
-        return {"true": True, "1": True, "on": True, "false": False, "0": False, "off": False}[
-            str(value).lower()
-        ]
-    return type(default)(value) if isinstance(default, int | float | str) else value
-
-
 def check_sizes(rows: Rows, solver: str) -> None:
     if (largest := abs(rows.body.matrix.data).max(initial=0.0)) >= tolerances.SOLVER_INFINITY:
         raise SolverError(f"{solver} takes no coefficient as large as {largest:.2g}; rescale the model")
-
-
-def bad_option(solver: str, name: str, value: object) -> UsageError:
-    return UsageError(f"{solver} does not accept --solver-option {printable(name)}={printable(value)}")

@@ -12,12 +12,14 @@ from scipy import sparse
 from expcc import tolerances
 from expcc.model import EQUAL, Affine, Model, Rows, Vector
 from expcc.runtime.worker import Worker, WorkerDied
-from expcc.solvers.base import Duals, Outcome, Request, Session, Settings, Verdict, bad_option, like
+from expcc.solvers.base import Duals, Outcome, Request, Session, Settings, Verdict
+from expcc.solvers.user_options import ObjectiveOptions, blaming
 
 _CONIC_TOLERANCE = 1e-10  # in natural units; its answers are judged by their residuals
 # Clarabel cannot be stopped inside a factorisation, so larger models get a process that can be killed.
 _ISOLATE_FROM = 300_000
 _POLL_SECONDS = 0.05
+_OBJECTIVE_OPTIONS = ObjectiveOptions(gaps=("tol_gap_abs", "reduced_tol_gap_abs"))
 _VERDICTS = {
     "Solved": Verdict.OPTIMAL,
     "AlmostSolved": Verdict.OPTIMAL,  # every answer is judged by its residuals anyway
@@ -139,8 +141,15 @@ def _settings(settings: Settings, request: Request) -> clarabel.DefaultSettings:
     chosen.max_threads = 1  # so that centers, and hence output files, are reproducible
     chosen.tol_gap_abs = chosen.tol_gap_rel = chosen.tol_feas = request.tolerance or _CONIC_TOLERANCE
     for name, value in settings.options.items():
-        try:
-            setattr(chosen, name, like(getattr(chosen, name), value))
-        except (AttributeError, KeyError, TypeError, ValueError, OverflowError) as error:
-            raise bad_option("Clarabel", name, value) from error
+        with blaming("Clarabel", name, value):
+            default = getattr(chosen, name)
+            setattr(chosen, name, _OBJECTIVE_OPTIONS.converted(name, value, default, settings.objective_unit))
+            if isinstance(default, bool | str):
+                _try_out(chosen)
     return chosen
+
+
+def _try_out(chosen: clarabel.DefaultSettings) -> None:
+    """Clarabel checks its choices of method only when it is given a problem."""
+    one = sparse.csc_array(np.ones((1, 1)))
+    clarabel.DefaultSolver(one, np.ones(1), one, np.ones(1), [clarabel.NonnegativeConeT(1)], chosen)

@@ -45,6 +45,7 @@ class SolverDriver:
         self._session: Session | None = None
         self._reason = ""
         self._failure: Exception | None = None
+        context.resources.callback(self.close)
 
     @property
     def solver(self) -> Solver:
@@ -52,7 +53,14 @@ class SolverDriver:
 
     def load(self, model: Model, objective_unit: float) -> None:
         """The model is a minimisation in natural units, but for its objective."""
-        self.model, self.objective_unit, self._session = model, objective_unit, None
+        self.close()
+        self.model, self.objective_unit = model, objective_unit
+
+    def close(self) -> None:
+        """Free the solver and its licence. The next solve loads the model again."""
+        if self._session:
+            self._session.close()
+        self._session = None
 
     def add_rows(self, rows: Rows) -> None:
         self.model = self.model.with_rows(rows)
@@ -71,7 +79,8 @@ class SolverDriver:
                 if len(self.solvers) == 1:
                     raise
                 self._reason = f", since {error.cause}"
-                self.solvers, self._session, self.used = self.solvers[1:], None, False
+                self.close()
+                self.solvers, self.used = self.solvers[1:], False
                 continue
             if self._failure:
                 raise self._failure

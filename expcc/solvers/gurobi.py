@@ -2,7 +2,7 @@
 
 import signal
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import gurobipy
@@ -18,12 +18,11 @@ from expcc.solvers.base import (
     Session,
     Settings,
     Verdict,
-    bad_option,
     expressions,
     finite_bound,
-    like,
 )
 from expcc.solvers.nonlinear import nonlinear_rows
+from expcc.solvers.user_options import ObjectiveOptions, blaming
 
 _VERDICTS = {
     GRB.OPTIMAL: Verdict.OPTIMAL,
@@ -32,9 +31,17 @@ _VERDICTS = {
     GRB.INF_OR_UNBD: Verdict.UNBOUNDED,
     GRB.NUMERIC: Verdict.FAILED,
     GRB.SUBOPTIMAL: Verdict.FAILED,
-    GRB.CUTOFF: Verdict.FAILED,
 }  # every other status is a limit or an interrupt
-_LICENCE_CODES = (GRB.Error.NO_LICENSE, GRB.Error.SIZE_LIMIT_EXCEEDED)
+_REFUSALS = {  # error codes after which another solver may still do the job
+    10009: "Gurobi has no licence ({})",
+    10010: "the model is too large for Gurobi's licence",
+    10022: "Gurobi cannot reach its server ({})",
+    10023: "Gurobi's server rejected the job ({})",
+    10028: "Gurobi's cloud is not available ({})",
+    10030: "Gurobi's compute server failed ({})",
+    10032: "Gurobi's server refused access ({})",
+}
+_OBJECTIVE_OPTIONS = ObjectiveOptions(("cutoff", "bestobjstop", "bestbdstop"), ("mipgapabs", "poolgapabs"))
 _SENSES = np.array([GRB.LESS_EQUAL, GRB.EQUAL, GRB.GREATER_EQUAL])
 
 
@@ -43,14 +50,10 @@ def _translated_errors() -> Iterator[None]:
     try:
         yield
     except gurobipy.GurobiError as error:
-        if error.errno in _LICENCE_CODES:
-            too_large = error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED
-            cause = (
-                "the model is too large for Gurobi's licence"
-                if too_large
-                else f"Gurobi has no licence ({error})"
-            )
-            raise LicenceError(cause, "use a full licence, or --solver scip") from error
+        if cause := _REFUSALS.get(error.errno):
+            raise LicenceError(
+                cause.format(error), "use a full, working licence, or --solver scip"
+            ) from error
         raise SolverError(f"Gurobi failed: {error}") from error
 
 
@@ -58,14 +61,19 @@ class GurobiSession(Session):
     @_translated_errors()
     def __init__(self, model: Model, settings: Settings) -> None:
         super().__init__(model, settings)
-        environment = gurobipy.Env(params={"OutputFlag": int(settings.verbose)})
-        self.gurobi = gurobipy.Model(env=environment)
-        kinds = np.where(model.integer, GRB.INTEGER, GRB.CONTINUOUS)
-        self.vector = self.gurobi.addMVar(model.width, model.lower, model.upper, model.cost, kinds)
-        self.variables = self.vector.tolist()
-        self.gurobi.ObjCon = model.offset
-        self.add_rows(model.rows)
-        self._add_cones(model)
+        with ExitStack() as held:  # the environment holds the licence token
+            environment = held.enter_context(gurobipy.Env(params={"OutputFlag": int(settings.verbose)}))
+            self.gurobi = held.enter_context(gurobipy.Model(env=environment))
+            kinds = np.where(model.integer, GRB.INTEGER, GRB.CONTINUOUS)
+            self.vector = self.gurobi.addMVar(model.width, model.lower, model.upper, model.cost, kinds)
+            self.variables = self.vector.tolist()
+            self.gurobi.ObjCon = model.offset
+            self.add_rows(model.rows)
+            self._add_cones(model)
+            self._held = held.pop_all()
+
+    def close(self) -> None:
+        self._held.close()
 
     @_translated_errors()
     def add_rows(self, rows: Rows) -> None:
@@ -81,16 +89,20 @@ class GurobiSession(Session):
         if request.start is not None and self.model.has_integers:
             self.vector.Start = request.start
         self._is_stopping = False
+        # What lies past a cutoff is never looked at, so no bound passes it, and "infeasible" means only that.
+        self._cutoff = cutoff = gurobi.Params.Cutoff
         gurobi.optimize(lambda _, where: self._callback(request, where))
         if gurobi.Status == GRB.INTERRUPTED and not self._is_stopping:
             signal.raise_signal(signal.SIGINT)  # Gurobi takes Ctrl-C for itself
         if gurobi.Status == GRB.INF_OR_UNBD and gurobi.Params.DualReductions:
             gurobi.Params.DualReductions = 0  # now it tells which
             return self.solve(request)
+        if gurobi.Status in (GRB.CUTOFF, GRB.INFEASIBLE) and cutoff < GRB.INFINITY:
+            return Outcome(Verdict.STOPPED, bound=cutoff)
         verdict = _VERDICTS.get(gurobi.Status, Verdict.STOPPED)
         point = np.array(gurobi.getAttr("X", self.variables)) if gurobi.SolCount else None
         if gurobi.IsMIP and verdict in (Verdict.OPTIMAL, Verdict.STOPPED):
-            return Outcome(verdict, point, finite_bound(getattr(gurobi, "ObjBound", -np.inf)))
+            return Outcome(verdict, point, min(finite_bound(getattr(gurobi, "ObjBound", -np.inf)), cutoff))
         return Outcome(verdict, point, gurobi.ObjVal if verdict is Verdict.OPTIMAL else -np.inf)
 
     def _callback(self, request: Request, where: int) -> None:
@@ -104,7 +116,7 @@ class GurobiSession(Session):
                 gurobi.cbLazy(gurobipy.LinExpr(values, [self.variables[j] for j in columns]) >= -constant)
             request.on_point(point)
         elif where == GRB.Callback.MIP:
-            bound = finite_bound(gurobi.cbGet(GRB.Callback.MIP_OBJBND))
+            bound = min(finite_bound(gurobi.cbGet(GRB.Callback.MIP_OBJBND)), self._cutoff)
         if request.should_stop(bound):
             self._is_stopping = True
             gurobi.terminate()
@@ -138,7 +150,7 @@ class GurobiSession(Session):
         for name, value in options.items():
             self.gurobi.setParam(name, value)
         for name, value in self.settings.options.items():
-            try:
-                self.gurobi.setParam(name, like(self.gurobi.getParamInfo(name)[2], value))
-            except (gurobipy.GurobiError, TypeError, ValueError) as error:
-                raise bad_option("Gurobi", name, value) from error
+            with blaming("Gurobi", name, value):
+                default, unit = self.gurobi.getParamInfo(name)[2], self.settings.objective_unit
+                plain = name.replace("_", "").lower()  # Gurobi ignores case and underscores
+                self.gurobi.setParam(name, _OBJECTIVE_OPTIONS.converted(plain, value, default, unit))

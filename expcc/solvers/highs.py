@@ -6,7 +6,8 @@ import numpy as np
 from expcc import tolerances
 from expcc.errors import SolverError
 from expcc.model import Model, Rows
-from expcc.solvers.base import Outcome, Request, Session, Settings, Shape, Verdict, bad_option, finite_bound
+from expcc.solvers.base import Outcome, Request, Session, Settings, Shape, Verdict, finite_bound
+from expcc.solvers.user_options import ObjectiveOptions, blaming
 
 _STATUS = highspy.HighsModelStatus
 _VERDICTS = {
@@ -22,7 +23,7 @@ _VERDICTS = {
     _STATUS.kInterrupt: Verdict.STOPPED,
     _STATUS.kMemoryLimit: Verdict.STOPPED,
 }
-
+_OBJECTIVE_OPTIONS = ObjectiveOptions(("objective_bound", "objective_target"), ("mip_abs_gap",))
 _TUNING: dict[Shape | None, dict[str, bool]] = {
     "sparse": {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
 }
@@ -50,6 +51,8 @@ class HighsSession(Session):
     def solve(self, request: Request) -> Outcome:
         highs, is_mip = self.highs, self.model.has_integers
         self._configure(request)
+        # What lies past a cutoff is never looked at, so no bound passes it, and "infeasible" means only that.
+        cutoff = highs.getOptionValue("objective_bound")[1]
         if request.start is not None and is_mip:
             width = self.model.width + 1
             highs.setSolution(width, np.arange(width, dtype=np.int32), np.append(request.start, 0.0))
@@ -58,7 +61,7 @@ class HighsSession(Session):
             np.array(event.data_out.mip_solution)[:-1]
         )
         highs.cbMipInterrupt += lambda event: event.interrupt(
-            request.should_stop(finite_bound(event.data_out.mip_dual_bound))
+            request.should_stop(min(finite_bound(event.data_out.mip_dual_bound), cutoff))
         )
         for callback in () if is_mip else (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
             callback.subscribe(lambda event: event.interrupt(request.should_stop(-np.inf)))
@@ -67,8 +70,10 @@ class HighsSession(Session):
         verdict, info = _VERDICTS.get(highs.getModelStatus(), Verdict.FAILED), highs.getInfo()
         has_point = info.primal_solution_status == highspy.kSolutionStatusFeasible
         point = np.array(highs.getSolution().col_value)[:-1] if has_point else None
+        if verdict is Verdict.INFEASIBLE and cutoff < np.inf:
+            return Outcome(Verdict.STOPPED, bound=cutoff)
         if is_mip and verdict in (Verdict.OPTIMAL, Verdict.STOPPED):
-            return Outcome(verdict, point, finite_bound(info.mip_dual_bound))
+            return Outcome(verdict, point, min(finite_bound(info.mip_dual_bound), cutoff))
         return Outcome(
             verdict, point, info.objective_function_value if verdict is Verdict.OPTIMAL else -np.inf
         )
@@ -85,8 +90,11 @@ class HighsSession(Session):
         for name, value in (options | _TUNING.get(self.settings.shape, {})).items():
             self.highs.setOptionValue(name, value)
         for name, value in self.settings.options.items():
-            if self.highs.setOptionValue(name, str(value)) != highspy.HighsStatus.kOk:
-                raise bad_option("HiGHS", name, value)
+            with blaming("HiGHS", name, value):
+                default = self.highs.getOptionValue(name)[1]
+                given = _OBJECTIVE_OPTIONS.converted(name, value, default, self.settings.objective_unit)
+                if self.highs.setOptionValue(name, str(given)) != highspy.HighsStatus.kOk:
+                    raise ValueError(given)
 
     @staticmethod
     def _check(status: highspy.HighsStatus) -> None:

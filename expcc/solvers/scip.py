@@ -1,6 +1,7 @@
 """SCIP, through PySCIPOpt: linear, quadratic and nonlinear rows, integers, and lazy cuts."""
 
 import contextlib
+import ctypes
 import weakref
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,13 +20,12 @@ from expcc.solvers.base import (
     Settings,
     Shape,
     Verdict,
-    bad_option,
     check_sizes,
     expressions,
     finite_bound,
-    like,
 )
 from expcc.solvers.nonlinear import nonlinear_rows
+from expcc.solvers.user_options import ObjectiveOptions, blaming
 
 _TIGHTEST_SCIP_TOLERANCE = 1e-7  # it may ask its LP solver for 1000 times less, and that stops at 1e-10
 _VERDICTS = {
@@ -44,6 +44,13 @@ _EVENTS = (
 )
 _LAST = -5_000_000  # a priority after integrality and all other constraints
 IPOPT_OPTIONS = Path(__file__).with_name("ipopt.opt")
+_OBJECTIVE_OPTIONS = ObjectiveOptions(("limits/primal", "limits/dual"), ("limits/absgap",))
+# In trouble, SCIP asks its LP solver for 1000 times less than the current tolerance. Below 1e-10, SoPlex
+# refuses, and prints that past every message handler. These two would otherwise start from 1e-9.
+_REACHABLE_TOLERANCES = {
+    "constraints/nonlinear/tightenlpfeastol": False,
+    "propagating/obbt/dualfeastol": _TIGHTEST_SCIP_TOLERANCE,
+}
 _NO_RESTARTS = {"presolving/maxrestarts": 0}
 _TUNING: dict[Shape | None, dict[str, Any]] = {
     "sparse": {**_NO_RESTARTS, "separating/aggregation/maxroundsroot": 5, "separating/aggregation/freq": 0},
@@ -65,12 +72,25 @@ _TUNING: dict[Shape | None, dict[str, Any]] = {
 }
 
 
+@contextlib.contextmanager
+def _error_trace(shown: bool) -> Iterator[None]:
+    """SCIP prints errors even when it is quiet, through a hook that PySCIPOpt does not expose."""
+    with contextlib.ExitStack() as restore:
+        if not shown:
+            with contextlib.suppress(OSError, AttributeError):  # Windows finds no symbols through a module
+                library = ctypes.CDLL(pyscipopt.scip.__file__)
+                restore.callback(library.SCIPmessageSetErrorPrintingDefault)
+                library.SCIPmessageSetErrorPrinting(None, None)
+        yield
+
+
 class ScipSession(Session):
     def __init__(self, model: Model, settings: Settings) -> None:
         super().__init__(model, settings)
         scip = self.scip = pyscipopt.Model()
         scip.hideOutput(not settings.verbose)
         scip.setParam("misc/catchctrlc", False)
+        scip.setParams(_REACHABLE_TOLERANCES)
         with contextlib.suppress(KeyError):  # SCIP can be built without Ipopt
             scip.setParam("nlpi/ipopt/optfile", str(IPOPT_OPTIONS))
         columns = zip(
@@ -117,7 +137,8 @@ class ScipSession(Session):
                 scip.setSolVal(start, variable, value)
             scip.addSol(start)
         try:
-            scip.optimize()
+            with _error_trace(self.settings.verbose):
+                scip.optimize()
         except Exception:  # PySCIPOpt raises a bare Exception, as for numerical trouble in an LP
             return Outcome(Verdict.FAILED)
         verdict = _VERDICTS.get(scip.getStatus(), Verdict.STOPPED)
@@ -161,10 +182,9 @@ class ScipSession(Session):
                 handler, "cones", "lazy cuts", enfopriority=_LAST, chckpriority=_LAST, needscons=False
             )
         for name, value in self.settings.options.items():
-            try:
-                scip.setParam(name, like(scip.getParam(name), value))
-            except (KeyError, ValueError, LookupError) as error:
-                raise bad_option("SCIP", name, value) from error
+            with blaming("SCIP", name, value), _error_trace(self.settings.verbose):
+                unit = self.settings.objective_unit
+                scip.setParam(name, _OBJECTIVE_OPTIONS.converted(name, value, scip.getParam(name), unit))
 
 
 class _Watcher(pyscipopt.Eventhdlr):

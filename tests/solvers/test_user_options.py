@@ -1,0 +1,97 @@
+"""A user's solver options mean what they would on the user's own model, and bad ones are refused quietly."""
+
+from dataclasses import replace
+
+import mosek
+import numpy as np
+import pytest
+
+import expcc
+from expcc.solvers import SOLVERS
+from expcc.solvers.base import Request, Settings, Verdict
+from tests.helpers import CASES, SAMPLES
+
+# Minimise 3 a + 5 b with 2 a + 3 b >= 7: 11, at (2, 1).
+COVER = expcc.build([3, 5], [[2, 3]], [-7], [("L+", 1)], integers=[0, 1], lower=0, upper=9)
+READERS = {
+    "gurobi": lambda session, name: session.gurobi.getParamInfo(name)[2],
+    "scip": lambda session, name: session.scip.getParam(name),
+    "highs": lambda session, name: session.highs.getOptionValue(name)[1],
+}
+
+
+@pytest.mark.parametrize("unit", [0.25, -8.0])
+@pytest.mark.parametrize(
+    ("solver", "levels", "gap"),
+    [
+        ("gurobi", ["cutoff", "BestObjStop", "BestBdStop"], "MIPGapAbs"),
+        ("scip", ["limits/primal", "limits/dual"], "limits/absgap"),
+        ("highs", ["objective_bound", "objective_target"], "mip_abs_gap"),
+    ],
+)
+def test_levels_take_the_unit_and_gaps_its_size(solver, levels, gap, unit):
+    options = dict.fromkeys([*levels, gap], "2")
+    session = SOLVERS[solver].load(COVER, Settings(options=options, objective_unit=unit))
+    for _ in range(2):  # and only once
+        session._configure(Request())
+        assert [READERS[solver](session, name) for name in options] == [2 / unit] * len(levels) + [
+            2 / abs(unit)
+        ]
+    session.close()
+
+
+def test_moseks_cuts_change_ends_in_a_maximisation():
+    options = {"MSK_DPAR_LOWER_OBJ_CUT": 8, "MSK_DPAR_MIO_TOL_ABS_GAP": 2}
+    session = SOLVERS["mosek"].load(COVER, Settings(options=options, objective_unit=-4))
+    session._configure(Request())
+    assert session.task.getdouparam(mosek.dparam.upper_obj_cut) == -2
+    assert session.task.getdouparam(mosek.dparam.lower_obj_cut) < -1e20
+    assert session.task.getdouparam(mosek.dparam.mio_tol_abs_gap) == 0.5
+
+
+@pytest.mark.parametrize(("solver", "name"), [("gurobi", "Cutoff"), ("highs", "objective_bound")])
+@pytest.mark.parametrize("unit", [1e-4, 1e4])
+def test_a_cutoff_is_in_the_users_units_and_proves_no_infeasibility(solver, name, unit):
+    model = replace(COVER, cost=COVER.cost * unit)
+    loose = expcc.solve(model, solver=solver, method="cutting-plane", solver_options={name: 11.5 * unit})
+    assert (loose.status, loose.objective) == ("optimal", pytest.approx(11 * unit))
+    tight = expcc.solve(model, solver=solver, method="cutting-plane", solver_options={name: 5 * unit})
+    assert tight.status != "infeasible"
+    assert tight.bound <= 11 * unit * (1 + 1e-9)
+    outcome = SOLVERS[solver].load(COVER, Settings(options={name: 5})).solve(Request())
+    assert outcome.verdict is not Verdict.INFEASIBLE and outcome.bound <= 11
+
+
+@pytest.mark.parametrize(
+    ("solver", "name", "value"),
+    [
+        ("scip", "limits/nodes", -7),
+        ("scip", "limits/nodes", 1e40),
+        ("scip", "limits/restarts", 10**12),
+        ("scip", "limits/gap", None),
+        ("scip", "limits/gap", np.nan),
+        ("scip", "branching/scorefunc", "?"),
+        ("scip", "conflict/enable", "maybe"),
+        ("gurobi", "Seed", 1.5),
+        ("gurobi", "Cutoff", "low"),
+        ("highs", "random_seed", -1),
+        ("highs", "objective_bound", [1]),
+        ("clarabel", "direct_solve_method", "guess"),
+        ("clarabel", "direct_kkt_solver", False),
+        ("clarabel", "max_iter", -1),
+        ("mosek", "MSK_DPAR_MIO_TOL_ABS_GAP", "small"),
+        ("mosek", "MSK_IPAR_NO_SUCH", 1),
+    ],
+)
+def test_a_bad_value_is_a_usage_error_and_prints_nothing(capfd, solver, name, value):
+    path = CASES / "continuous.cbf" if solver == "clarabel" else SAMPLES / "packing.cbf"
+    with pytest.raises(expcc.UsageError, match=name):
+        expcc.solve(path, solver=solver, solver_options={name: value})
+    assert capfd.readouterr() == ("", "")
+
+
+def test_scips_nonlinear_rows_print_nothing(capfd):
+    """On this model, SCIP's default settings ask its LP solver for a tolerance that it lacks."""
+    options = {"solver": "scip", "method": "native", "solver_options": {"limits/nodes": 300}}
+    assert expcc.solve(SAMPLES / "entropy_covering.cbf", **options).x is not None
+    assert capfd.readouterr() == ("", "")

@@ -3,16 +3,15 @@
 import atexit
 import gc
 import os
-import signal
 import sys
 from collections.abc import Sequence
-from typing import Any
 
 import click
 
 from expcc.batch.exits import FAILED, USAGE, explain
 from expcc.cli import screen
 from expcc.cli.app import app
+from expcc.runtime.signals import cancelling_like_ctrl_c
 
 _OBJECTS_PER_COLLECTION = 200_000
 
@@ -21,9 +20,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Collecting during the imports, and once more at exit, would take a third of a small compile.
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)
-    previous = signal.signal(signal.SIGTERM, _like_ctrl_c)
     try:
-        code = app.main(arguments, prog_name="expcc", standalone_mode=False)
+        with cancelling_like_ctrl_c():
+            code = app.main(arguments, prog_name="expcc", standalone_mode=False)
         sys.stdout.flush()
         return code or 0
     except click.UsageError as error:
@@ -38,11 +37,3 @@ def main(arguments: Sequence[str] | None = None) -> int:
         code, message = explain(KeyboardInterrupt() if isinstance(error, click.Abort) else error)
         screen.error(message)
         return code
-    finally:
-        signal.signal(signal.SIGTERM, previous)
-
-
-def _like_ctrl_c(*context: Any) -> None:
-    """A job that is cancelled keeps its best point, and leaves no partial file."""
-    handler = signal.getsignal(signal.SIGINT)
-    (handler if callable(handler) else signal.default_int_handler)(*context)

@@ -1,14 +1,15 @@
 """Many jobs at once: run them, report each as it ends, and close with a table."""
 
 import sys
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager
 
+from expcc.batch.cluster import Cluster
 from expcc.batch.exits import DONE, FAILED, NO_POINT
 from expcc.batch.job import Job, Report
-from expcc.batch.runners import Cluster, Local
+from expcc.batch.runners import Local, Runner
 from expcc.cli import screen
 from expcc.compiler.guarantee import count, rounded_up
 from expcc.runtime.clock import Clock
@@ -19,7 +20,11 @@ _POLL_SECONDS = 0.2
 def run_batch(
     jobs: Sequence[Job], slots: int | None, scheduler: str | None, as_json: bool, quiet: bool
 ) -> int:
-    runner = Cluster(scheduler, slots) if scheduler else Local(min(slots or 1, len(jobs)))
+    runner: Runner = (
+        Cluster(scheduler, slots, screen.tell)
+        if scheduler
+        else Local(min(slots or 1, len(jobs)), jobs[0].options.threads)
+    )
     clock, reports = Clock(), {}
 
     def attempt(job: Job) -> Report:
@@ -31,12 +36,16 @@ def run_batch(
     with (
         clock.catching_interrupts(),
         closing(runner),
-        ThreadPoolExecutor(runner.slots) as threads,
+        ThreadPoolExecutor(len(jobs)) as threads,
         _progress_bar(len(jobs), quiet) as advance,
     ):
-        futures = {threads.submit(attempt, job): index for index, job in enumerate(jobs)}
+        waiting = deque(enumerate(jobs))
+        futures: dict[Future[Report], int] = {}
         try:
-            while futures:
+            while waiting or futures:
+                for _ in range(min(runner.slots() - len(futures), len(waiting))):
+                    index, job = waiting.popleft()
+                    futures[threads.submit(attempt, job)] = index
                 if clock.interrupted:
                     runner.interrupt()
                 for future in sorted(

@@ -2,10 +2,11 @@
 
 import math
 import signal
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+from expcc.runtime.signals import handling
 
 RESERVE_SHARE = 0.2
 
@@ -44,24 +45,13 @@ class Clock:
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
-        """Turn Ctrl-C into `interrupted`, which solvers poll; an exception cannot pass through them.
-
-        A handler that was installed from C, as by a program that embeds Python, reads as None. It could not
-        be put back, so it stays.
-        """
-        if (
-            threading.current_thread() is not threading.main_thread()
-            or signal.getsignal(signal.SIGINT) is None
-        ):
-            yield
-            return
-        previous, was_catching = signal.signal(signal.SIGINT, self.interrupt), self._is_catching
-        self._is_catching = True
+        """Turn Ctrl-C into `interrupted`, which solvers poll; an exception cannot pass through them."""
+        was_catching, self._is_catching = self._is_catching, True
         try:
-            yield
+            with handling(signal.SIGINT, self.interrupt):
+                yield
         finally:
             self._is_catching = was_catching
-            signal.signal(signal.SIGINT, previous)
 
     @contextmanager
     def deferring_interrupts(self) -> Iterator[None]:

@@ -1,14 +1,23 @@
-"""A process of its own for work that may crash, or that cannot be stopped from inside."""
+"""A process of its own for work that may crash, or that cannot be stopped from inside.
 
+All that the parent says goes down one pipe, on every system: a call, or None for Ctrl-C. However the parent
+ends, that pipe closes, and the worker then ends too.
+"""
+
+import _thread
 import contextlib
+import faulthandler
 import os
 import pickle
 import signal
 import subprocess
 import sys
+import threading
+import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from queue import SimpleQueue
+from typing import IO, Any, TypeVar
 
 from expcc.errors import ExpccError, SolverError
 
@@ -17,6 +26,9 @@ _START = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
     "sys.path.append(sys.argv[1]); from expcc.runtime.worker import serve; serve()"
 )
+_ANSWER = b"expcc answers\n"  # sets an answer apart from what Python's start-up hooks may have printed
+_GRACE_SECONDS = 5  # for an orphan to tidy up
+_REPEAT_SECONDS = 0.2
 
 
 class WorkerDied(SolverError):
@@ -24,23 +36,31 @@ class WorkerDied(SolverError):
 
 
 class Worker:
-    """Unlike multiprocessing, this neither forks solvers' threads nor runs the caller's script again."""
+    """Unlike multiprocessing, this neither forks solvers' threads nor runs the caller's script again.
 
-    def __init__(self, environment: Mapping[str, str] | None = None) -> None:
+    What it prints goes to `log`, or else to our standard error.
+    """
+
+    def __init__(self, environment: Mapping[str, str] | None = None, log: IO[bytes] | None = None) -> None:
+        self._sending = threading.Lock()
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-c", _START, str(Path(__file__).parents[2])],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            stderr=log,
             env={**os.environ, **(environment or {})},
-            start_new_session=True,  # Ctrl-C reaches it only through `interrupt`
+            # Ctrl-C reaches it only through `interrupt`: on POSIX, and on Windows.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
 
     def call(self, function: Callable[..., T], *arguments: Any) -> T:
         process = self.process
-        assert process.stdin and process.stdout
+        assert process.stdout
         try:
-            pickle.dump((function, arguments), process.stdin, pickle.HIGHEST_PROTOCOL)
-            process.stdin.flush()
+            self._send(pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL))
+            while (line := process.stdout.readline()) and not line.endswith(_ANSWER):
+                pass
             result = pickle.load(process.stdout)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError) as error:
             process.kill()
@@ -54,22 +74,60 @@ class Worker:
         return result
 
     def interrupt(self) -> None:
-        self.process.send_signal(signal.SIGINT)
+        """Ctrl-C, for a function that has set a handler. At any other time it is ignored."""
+        with contextlib.suppress(OSError, ValueError):  # it has ended already
+            self._send(None)
 
     def close(self) -> None:
         self.process.kill()
         with contextlib.suppress(OSError), self.process:
             pass
 
+    def _send(self, message: bytes | None) -> None:
+        assert self.process.stdin
+        with self._sending:
+            pickle.dump(message, self.process.stdin, pickle.HIGHEST_PROTOCOL)
+            self.process.stdin.flush()
+
 
 def serve() -> None:
-    with contextlib.suppress(EOFError, BrokenPipeError), os.fdopen(os.dup(1), "wb") as answers:
-        os.dup2(2, 1)  # a solver's log must not mix with the answers
-        while True:
-            function, arguments = pickle.load(sys.stdin.buffer)
+    nowhere = os.open(os.devnull, os.O_RDWR)  # first, so that it stands in for a closed standard error
+    messages, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(nowhere, 0)  # solvers must not touch either pipe
+    os.dup2(2, 1)
+    calls: SimpleQueue[bytes | None] = SimpleQueue()
+    threading.Thread(target=_listen, args=(messages, calls, nowhere), daemon=True).start()
+    with contextlib.suppress(BrokenPipeError), answers:
+        while call := calls.get():
+            function, arguments = pickle.loads(call)
+            del call
             try:
                 result = function(*arguments)
             except ExpccError as error:
                 result = error
+            answers.write(_ANSWER)
             pickle.dump(result, answers, pickle.HIGHEST_PROTOCOL)
             answers.flush()
+
+
+def _listen(messages: IO[bytes], calls: SimpleQueue[bytes | None], nowhere: int) -> None:
+    with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+        while True:
+            if message := pickle.load(messages):
+                calls.put(message)
+            else:
+                _press_ctrl_c()
+            del message
+    calls.put(None)
+    # This timer runs in C, so it ends the process even if a solver holds the interpreter's lock by then.
+    faulthandler.dump_traceback_later(_GRACE_SECONDS, file=nowhere, exit=True)
+    while True:  # the call may not have set its handler yet
+        _press_ctrl_c()
+        time.sleep(_REPEAT_SECONDS)
+
+
+def _press_ctrl_c() -> None:
+    if hasattr(signal, "pthread_kill"):  # a real signal also ends a wait for input
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+    else:
+        _thread.interrupt_main()

@@ -1,0 +1,40 @@
+"""Signal handlers are borrowed: one is replaced only where it can be put back."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+_CANCELLING = ("SIGTERM", "SIGHUP", "SIGBREAK")  # Windows lacks the second, and only it has the third
+
+
+@contextmanager
+def handling(number: int, handler: Callable[..., None]) -> Iterator[None]:
+    """Only the main thread may set a handler. One set from C, as where Python is embedded, reads as None."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(number) is None:
+        yield
+        return
+    previous = signal.signal(number, handler)
+    try:
+        yield
+    finally:
+        signal.signal(number, previous)
+
+
+@contextmanager
+def cancelling_like_ctrl_c() -> Iterator[None]:
+    """A job that is cancelled or hung up on keeps its best point, and leaves no partial file.
+
+    A signal that is ignored, as under nohup, stays so.
+    """
+    with ExitStack() as handlers:
+        for number in (getattr(signal, name) for name in _CANCELLING if hasattr(signal, name)):
+            if signal.getsignal(number) != signal.SIG_IGN:
+                handlers.enter_context(handling(number, _like_ctrl_c))
+        yield
+
+
+def _like_ctrl_c(*context: Any) -> None:
+    handler = signal.getsignal(signal.SIGINT)
+    (handler if callable(handler) else signal.default_int_handler)(*context)

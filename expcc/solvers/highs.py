@@ -34,7 +34,6 @@ class HighsSession(Session):
         super().__init__(model, settings)
         highs = self.highs = highspy.Highs()
         highs.setOptionValue("output_flag", settings.verbose)
-        highs.resetGlobalScheduler(True)  # HiGHS keeps one thread count per process
         highs.setOptionValue("threads", settings.threads or 0)
         # A spare fixed column: HiGHS does not look at the rows of a model with none.
         width, every = model.width + 1, np.arange(model.width, dtype=np.int32)
@@ -65,7 +64,12 @@ class HighsSession(Session):
         )
         for callback in () if is_mip else (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
             callback.subscribe(lambda event: event.interrupt(request.should_stop(-np.inf)))
-        highs.run()
+        # HiGHS's threads outlast a run. They would fix the next run's count, and a fork would lose them.
+        highs.resetGlobalScheduler(True)
+        try:
+            highs.run()
+        finally:
+            highs.resetGlobalScheduler(True)
 
         verdict, info = _VERDICTS.get(highs.getModelStatus(), Verdict.FAILED), highs.getInfo()
         has_point = info.primal_solution_status == highspy.kSolutionStatusFeasible

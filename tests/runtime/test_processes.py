@@ -3,6 +3,8 @@
 import os
 import pickle
 import signal
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing
@@ -72,3 +74,22 @@ def test_a_hang_up_is_ctrl_c_except_under_nohup():
             assert signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
     finally:
         signal.signal(signal.SIGHUP, previous)
+
+
+SWEEP = """
+import multiprocessing, sys, expcc
+def solve(solver):
+    return expcc.solve(sys.argv[1], solver=solver, method="cutting-plane", threads=2).status
+solvers = ["highs", "scip", "gurobi"]
+before = list(map(solve, solvers))
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(*before, *pool.map_async(solve, solvers).get(100))
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="forks")
+def test_a_process_forked_after_a_solve_can_solve():
+    ran = subprocess.run(
+        [sys.executable, "-c", SWEEP, SAMPLES / "packing.cbf"], capture_output=True, text=True
+    )
+    assert ran.stdout.split() == ["optimal"] * 6, ran.stderr

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from expcc.compiler.handover import hand_over
 from expcc.compiler.pipeline import compile_model, write_model
 from expcc.errors import InputError, UsageError
-from expcc.formats.cbf.reader import read_cbf
+from expcc.formats.models import read_model
 from expcc.formats.sink import guard_outputs, open_output
 from expcc.formats.solution import Point, read_point, write_solution
 from expcc.model import Model
@@ -50,7 +50,7 @@ class Keywords(TypedDict, total=False):
 
 
 def read(path: Path, *, max_bytes: int | None = None, max_size: int | None = None) -> Model:
-    """Read a CBF file, plain or gzip. "-" is standard input."""
+    """Read a CBF or .nl file, plain or gzip. "-" is standard input."""
     return _model(path, Options.parse({"max_bytes": max_bytes, "max_size": max_size}))
 
 
@@ -137,7 +137,9 @@ def _point(model: Model, point: ArrayLike | Path, options: Options, may_lack: bo
 
 def _model(source: Model | Path, options: Options) -> Model:
     return (
-        source if isinstance(source, Model) else read_cbf(_name(source), options.max_bytes, options.max_size)
+        source
+        if isinstance(source, Model)
+        else read_model(_name(source), options.max_bytes, options.max_size)
     )
 
 

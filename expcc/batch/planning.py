@@ -11,8 +11,8 @@ from expcc.errors import InputError, OutputError, UsageError, printable
 from expcc.formats import format_of
 from expcc.formats.sink import guard_outputs, identity
 
-_MODEL_NAME = re.compile(r"(?i)\.cbf(\.gz)?$")
-_SUFFIXES = re.compile(r"(?i)(\.cbf)?(\.gz)?$")
+_MODEL_NAME = re.compile(r"(?i)\.(cbf|nl)(\.gz)?$")
+_SUFFIXES = re.compile(r"(?i)(\.cbf|\.nl)?(\.gz)?$")
 
 
 def plan_batch(template: Job, inputs: Sequence[str], out_dir: str | None) -> list[Job]:
@@ -80,7 +80,7 @@ def _models(path: str, out_dir: str | None) -> Iterator[tuple[str, str]]:
         ]
         files += [os.path.join(folder, name) for name in names if name[0] != "." and _MODEL_NAME.search(name)]
     if not files:
-        raise InputError(f"{printable(path)}: the folder has no .cbf or .cbf.gz file")
+        raise InputError(f"{printable(path)}: the folder has no .cbf or .nl file, plain or .gz")
     for file in sorted(files):
         yield file, _MODEL_NAME.sub("", os.path.relpath(file, path))
 

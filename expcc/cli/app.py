@@ -3,18 +3,23 @@
 import click
 from click.shell_completion import CompletionItem, get_completion_class
 
+from expcc.cli.ampl import FLAG, ampl
 from expcc.cli.convert import convert
 from expcc.cli.generate import generate
 from expcc.cli.inspection import check, info
 from expcc.cli.options import Command
 from expcc.cli.plot import plot
 
-_DEFAULT = ""
+_DEFAULT, _AMPL = "", " "  # names that no typed word selects
 
 
 class _App(click.Group):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        if args and (not args[0] or args[0] not in self.commands):
+        if args == ["-v"]:  # how a modelling system asks a solver for its version
+            args = [_DEFAULT, "--version"]
+        elif FLAG in args:
+            args = [_AMPL, *args]
+        elif args and (not args[0] or args[0] not in self.commands):
             args = [_DEFAULT, *args]
         elif not args and not ctx.resilient_parsing:
             raise click.UsageError(
@@ -23,7 +28,7 @@ class _App(click.Group):
         return super().parse_args(ctx, args)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return convert if cmd_name == _DEFAULT else super().get_command(ctx, cmd_name)
+        return {_DEFAULT: convert, _AMPL: ampl}.get(cmd_name) or super().get_command(ctx, cmd_name)
 
     def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
         if incomplete.startswith("-"):

@@ -99,9 +99,9 @@ def convert(
     quiet: bool,
     **keywords: Any,
 ) -> int:
-    """Replace the exponential cones of CBF models by second-order cones or linear rows, or solve the models.
+    """Replace the exponential cones of models by second-order cones or linear rows, or solve the models.
 
-    MODEL is a file, a folder of .cbf and .cbf.gz files, or - for standard input.
+    MODEL is a .cbf or .nl file (each also .gz), a folder of them, or - for standard input.
 
     Exit codes: 0 files written or a verified point, 1 bad input or a failure, 2 bad usage,
     3 no verified point.

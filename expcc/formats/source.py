@@ -3,6 +3,7 @@
 import codecs
 import itertools
 import os
+import re
 import sys
 import zlib
 from collections.abc import Iterable, Iterator
@@ -17,6 +18,7 @@ DEFAULT_MAX_BYTES = 8 * 2**30
 GZIP_GROWTH, GZIP_ALLOWANCE = 100, 64 * 2**20
 _READ = 2**20
 _GZIP = b"\x1f\x8b"
+_BINARY_NL = re.compile(rb"b\d[^\n]*\n(?:[ \t]*\d+[ \t]+\d[^\n]*\n){9}")  # its header; it passes unchanged
 _ARCHIVES = {b"PK\x03\x04": "zip", b"BZh9": "bzip2", b"\xfd7zX": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -40,6 +42,8 @@ def read_text(path: str, max_bytes: int | None = None) -> bytearray:
         raise InputError(f"{name}: cannot read: {error.strerror}") from error
     if kind := _ARCHIVES.get(bytes(data[:4])):
         raise InputError(f"{name}: this is a {kind} archive; expected plain text or gzip")
+    if _BINARY_NL.match(data):
+        return data
     data = _utf8(data, name)
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

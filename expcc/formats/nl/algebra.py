@@ -1,0 +1,181 @@
+"""Expressions in a normal form, in which convexity can be read off: sums of variables and atoms.
+
+A `Form` is a sorted tuple of (term, coefficient). Term -1 is the constant 1, the next terms are the
+variables, and the rest are atoms. An atom is a kind with its arguments, and is stored once however often it
+occurs. Its arguments hold earlier atoms only, so no step needs recursion.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from expcc.formats.nl import intervals
+from expcc.formats.nl.intervals import Interval
+
+Form = tuple[tuple[int, float], ...]
+Factors = tuple[tuple[Form, float], ...]  # bases and their exponents
+
+CONSTANT = -1
+ONE: Form = ((CONSTANT, 1.0),)
+# The kinds of atom. EXP, LOG and ABS take a form, MAX several, PRODUCT takes factors, and OPAQUE takes a
+# name, forms, and the reason why nothing is known about it.
+EXP, LOG, ABS, MAX, PRODUCT, OPAQUE = "exp", "log", "abs", "max", "product", "opaque"
+
+
+class TooLarge(Exception):
+    """Multiplying out the expressions takes more terms than are allowed."""
+
+
+def constant(value: float) -> Form:
+    return ((CONSTANT, value),) if value else ()
+
+
+def lone(term: int) -> Form:
+    return ((term, 1.0),)
+
+
+def scaled(form: Form, factor: float) -> Form:
+    if factor == 1:
+        return form
+    return tuple([(term, value * factor) for term, value in form if value * factor])
+
+
+def value_of(form: Form) -> float | None:
+    """The value of a form that is constant."""
+    return 0.0 if not form else form[0][1] if form[-1][0] == CONSTANT else None
+
+
+class Algebra:
+    """The atoms of one model, and the arithmetic on forms. Signs come from the variables' bounds.
+
+    Every step keeps the value wherever the expression is defined, and none enlarges its domain by more
+    than a boundary: sqrt(x)^2 becomes x only if x >= 0 is known.
+    """
+
+    def __init__(self, lower: Sequence[float], upper: Sequence[float], budget: int) -> None:
+        self.width, self.budget = len(lower), budget
+        self.atoms: list[tuple[str, Any]] = []
+        self._terms: dict[tuple[str, Any], int] = {}
+        self._lower, self._upper = list(lower), list(upper)  # of each term, as far as they were asked for
+
+    def spend(self, terms: int) -> None:
+        self.budget -= terms
+        if self.budget < 0:
+            raise TooLarge
+
+    def atom(self, kind: str, arguments: Any) -> Form:
+        key, new = (kind, arguments), self.width + len(self.atoms)
+        term = self._terms.setdefault(key, new)
+        if term == new:
+            self.atoms.append(key)
+        return ((term, 1.0),)
+
+    def is_affine(self, form: Form) -> bool:
+        return not form or form[-1][0] < self.width
+
+    def sole(self, form: Form, kind: str) -> Any:
+        """The arguments of the atom, if the form is a multiple of one atom of this kind."""
+        if len(form) == 1 and form[0][0] >= self.width:
+            found, arguments = self.atoms[form[0][0] - self.width]
+            if found == kind:
+                return arguments
+        return None
+
+    def sum(self, parts: Iterable[tuple[Form, float]]) -> Form:
+        total: dict[int, float] = {}
+        count = 0
+        for form, factor in parts:
+            count += len(form)
+            for term, value in form:
+                total[term] = total.get(term, 0.0) + value * factor
+        self.spend(count)
+        return tuple(sorted([entry for entry in total.items() if entry[1]]))
+
+    def exp(self, form: Form) -> Form:
+        return self.atom(EXP, form) if (value := value_of(form)) is None else constant(math.exp(value))
+
+    def log(self, form: Form) -> Form:
+        return self.atom(LOG, form) if (value := value_of(form)) is None else constant(math.log(value))
+
+    def abs(self, form: Form) -> Form:
+        return scaled(form, sign) if (sign := self.sign(form)) else self.atom(ABS, form)
+
+    def max(self, forms: Iterable[Form]) -> Form:
+        distinct = tuple(sorted(set(forms)))
+        values = [value for form in distinct if (value := value_of(form)) is not None]
+        if len(values) == len(distinct):
+            return constant(max(values))
+        return distinct[0] if len(distinct) == 1 else self.atom(MAX, distinct)
+
+    def product(self, factors: Iterable[tuple[Form, float]]) -> Form:
+        """The product of powers, with constants pulled out, inner products opened and equal bases joined."""
+        coefficient = 1.0
+        powers: list[tuple[Form, float]] = []
+        for form, power in factors:
+            term, value = form[0] if form else (CONSTANT, 0.0)
+            if len(form) > 1 or (value < 0 and power % 1 and term != CONSTANT):
+                powers.append((form, power))
+                continue
+            coefficient *= math.pow(value, power)
+            if term >= self.width and (inner := self.sole(form, PRODUCT)) and self._opens(inner, power):
+                powers += [(base, exponent * power) for base, exponent in inner]
+            elif term != CONSTANT:
+                powers.append((((term, 1.0),), power))
+        if len(powers) != 1 or not self.is_affine(powers[0][0]) or not powers[0][1]:
+            factor, powers = self._joined(powers)
+            coefficient *= factor
+        if not powers or (len(powers) == 1 and powers[0][1] == 1):
+            return scaled(powers[0][0] if powers else ONE, coefficient)
+        return scaled(self.atom(PRODUCT, tuple(powers)), coefficient)
+
+    def _opens(self, inner: Factors, power: float) -> bool:
+        """Whether (prod b^q)^power is prod b^(q power), on the same domain."""
+        return power == 1 or all(
+            not (power % 1 or exponent % 1) or self.sign(base) > 0 for base, exponent in inner
+        )
+
+    def _joined(self, powers: list[tuple[Form, float]]) -> tuple[float, list[tuple[Form, float]]]:
+        """With b^p b^q as b^(p + q), and all exponentials as one; first, the constant that this leaves."""
+        self.spend(len(powers))
+        joined: list[tuple[Form, float]] = []
+        exponents = []
+        for base, power in sorted(powers):
+            if base[-1][0] >= self.width and base[0][1] == 1 and (inner := self.sole(base, EXP)):
+                exponents.append((inner, power))
+                continue
+            if joined and joined[-1][0] == base:
+                total = joined[-1][1] + power
+                if total % 1 or not power % 1 or self.sign(base) > 0:  # or a root's domain would be lost
+                    joined[-1] = (base, total)
+                    continue
+            joined.append((base, power))
+        joined = [factor for factor in joined if factor[1]]
+        if not exponents:
+            return 1.0, joined
+        exponential = self.exp(self.sum(exponents))
+        if (value := value_of(exponential)) is not None:
+            return value, joined
+        return 1.0, sorted([*joined, (exponential, 1.0)])
+
+    def sign(self, form: Form) -> int:
+        """1 if the bounds show that the form is at least 0, -1 if at most 0, and otherwise 0."""
+        low, high = self.range(form)
+        return 1 if low >= 0 else -1 if high <= 0 else 0
+
+    def range(self, form: Form) -> Interval:
+        """Bounds on the form's values, wherever it is defined."""
+        while form and form[-1][0] >= len(self._lower):
+            low, high = self._atom_range(*self.atoms[len(self._lower) - self.width])
+            self._lower.append(low)
+            self._upper.append(high)
+        return intervals.of_sum(form, self._lower, self._upper)
+
+    def _atom_range(self, kind: str, arguments: Any) -> Interval:
+        if kind == PRODUCT:
+            return intervals.product([intervals.power(self.range(base), p) for base, p in arguments])
+        if kind == MAX:
+            lows, highs = zip(*map(self.range, arguments), strict=True)
+            return max(lows), max(highs)
+        if kind == OPAQUE:
+            return intervals.EVERYTHING
+        return {EXP: intervals.exp, LOG: intervals.log, ABS: intervals.size}[kind](self.range(arguments))

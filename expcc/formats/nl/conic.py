@@ -1,0 +1,211 @@
+"""A Problem as a conic Model. Every constraint is rewritten exactly, or the whole file is refused."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from expcc.errors import InputError, LimitError
+from expcc.formats.nl import cones, intervals
+from expcc.formats.nl.algebra import Algebra, Form, TooLarge, constant, scaled
+from expcc.formats.nl.atoms import Lowering
+from expcc.formats.nl.cones import Helpers, Line, as_affine
+from expcc.formats.nl.definitions import Definitions, find_definitions
+from expcc.formats.nl.expressions import Original
+from expcc.formats.nl.identities import simplified
+from expcc.formats.nl.inequalities import undone
+from expcc.formats.nl.labels import Labels
+from expcc.formats.nl.quadratics import as_cone
+from expcc.formats.nl.refusal import CONCAVE, CONVEX, NotConvex, Printer
+from expcc.formats.nl.segments import Problem
+from expcc.formats.nl.translation import nonlinear_parts
+from expcc.model import AT_LEAST, AT_MOST, EQUAL, Affine, Model, Power, Rows, SecondOrder
+
+# Multiplying out may take this share of the size limit, and this many terms for each one in the file.
+_BUDGET_SHARE, _BUDGET_GROWTH = 0.05, 20
+
+
+def conic_model(problem: Problem, labels: Labels, name: str, max_size: int) -> Model:
+    budget = int(_BUDGET_SHARE * max_size) + _BUDGET_GROWTH * problem.graph.sums.matrix.nnz
+    try:
+        with np.errstate(all="ignore"):
+            builder = _Builder(problem, Definitions.none(problem.graph), labels, name, budget)
+            if len(equalities := builder.nonlinear_equalities()):
+                builder = _Builder(problem, find_definitions(problem, equalities), labels, name, budget)
+            return builder.model()
+    except TooLarge:
+        raise LimitError(
+            f"{name}: the expressions multiply out to more than {budget:,} terms; raise it with --max-size"
+        ) from None
+
+
+class _Builder:
+    """A row's linear part stays in a matrix. Only what its nodes add goes through the algebra."""
+
+    def __init__(
+        self, problem: Problem, definitions: Definitions, labels: Labels, name: str, budget: int
+    ) -> None:
+        self.problem, self.definitions, self.labels, self.name = problem, definitions, labels, name
+        graph = definitions.graph
+        rows = graph.sums[: problem.objective + 1]
+        self.linear = Affine(rows.matrix[:, : graph.width], rows.constant)
+        self._require_finite(self.linear, np.arange(len(rows)))
+        is_plain = rows.lengths == self.linear.lengths
+        # The sides that are still to be imposed, and the objective's, which is free.
+        self.lower, self.upper = np.append(problem.row_lower, -np.inf), np.append(problem.row_upper, np.inf)
+        lower, upper = problem.lower, problem.upper
+        if not is_plain.all():
+            above, below = is_plain & (self.upper < np.inf), is_plain & (self.lower > -np.inf)
+            at_most_zero = Affine.stack(self._less(self.upper)[above], self._less(self.lower)[below] * -1.0)
+            lower, upper = intervals.propagated(at_most_zero, lower, upper)
+        self.algebra = Algebra(lower.tolist(), upper.tolist(), budget)
+        self.lowering = Lowering(self.algebra)
+        curved = np.flatnonzero(~is_plain)
+        fixed = np.where(problem.lower == problem.upper, problem.lower, np.nan)
+        self.forms = dict(
+            zip(curved.tolist(), nonlinear_parts(graph, curved, self.algebra, fixed), strict=True)
+        )
+        self.lines: dict[int, Line] = {}  # what each row gains
+
+    def _less(self, limits: np.ndarray) -> Affine:
+        return Affine(self.linear.matrix, self.linear.constant - limits)
+
+    def nonlinear_equalities(self) -> np.ndarray:
+        rows = np.array(list(self.forms), dtype=int)
+        rows = rows[self.lower[rows] == self.upper[rows]].tolist()
+        return np.array([row for row in rows if not self._is_affine(self.forms[row])], dtype=int)
+
+    def _is_affine(self, form: Form) -> bool:
+        return self.algebra.is_affine(simplified(self.algebra, form))
+
+    def model(self) -> Model:
+        problem, lowering = self.problem, self.lowering
+        defined = dict(zip(self.definitions.rows.tolist(), self.definitions.variables.tolist(), strict=True))
+        for row, form in self.forms.items():
+            lowering.cones.origin = row
+            try:
+                if row == problem.objective:
+                    self.lines[row] = lowering.estimate(form, CONCAVE if problem.maximize else CONVEX)
+                elif row in defined:
+                    self._definition(row, form, defined[row])
+                else:
+                    self._constraint(row, form)
+                lowering.finish()
+            except NotConvex as error:
+                raise self._refusal(row, error) from None
+        return self._assembled(Helpers(lowering.cones))
+
+    def _constraint(self, row: int, form: Form) -> None:
+        algebra, lowering = self.algebra, self.lowering
+        limits = {CONVEX: float(self.upper[row]), CONCAVE: float(self.lower[row])}
+        sides = [side for side, limit in limits.items() if math.isfinite(limit)]
+        if len(sides) == 1 and (
+            len(form) > 2 or self.linear.matrix.indptr[row + 1] > self.linear.matrix.indptr[row]
+        ):
+            if (prepared := lowering.termwise(form, sides[0])) is not None:
+                self.lines[row] = lowering.replaced(prepared, sides[0])
+                return
+        elif algebra.is_affine(form := simplified(algebra, form)):
+            self.lines[row] = form
+            return
+        whole = algebra.sum([(form, 1.0), (self._linear_form(row), 1.0)])
+        if len(sides) == 2:  # one side of a range may be idle; the other keeps the domain
+            low, high = algebra.range(whole)
+            sides = [CONVEX] if low >= limits[CONCAVE] else [CONCAVE] if high <= limits[CONVEX] else sides
+        self.lower[row], self.upper[row] = -np.inf, np.inf
+        for side in sides:
+            self._inequality(algebra.sum([(whole, 1.0), (constant(limits[side]), -1.0)]), side)
+
+    def _linear_form(self, row: int) -> Form:
+        matrix = self.linear.matrix
+        span = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        terms = zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True)
+        return (*constant(float(self.linear.constant[row])), *terms)
+
+    def _inequality(self, form: Form, side: int) -> None:
+        """Impose `side * form <= 0`, as a whole."""
+        algebra, lowering = self.algebra, self.lowering
+        form = scaled(undone(algebra, scaled(simplified(algebra, form), side)), side)
+        if lowering.termwise(form, side) is None and (cone := as_cone(algebra, scaled(form, side))):
+            lowering.cone(*cone)
+        else:
+            lowering.cones.add(cones.ROWS, [scaled(tuple(lowering.estimate(form, side)), -side)])
+
+    def _definition(self, row: int, form: Form, variable: int) -> None:
+        """The variable equals the helpers' sum, so that it is right wherever they are tight."""
+        side, trial = CONVEX, Lowering(self.algebra)
+        if not trial.accepts(form, CONVEX) and Lowering(self.algebra).accepts(form, CONCAVE):
+            side = CONCAVE
+        self.lines[row] = [*self.lowering.estimate(form, side), (variable, -1.0)]
+        self.lowering.finish()
+        self.lower[row] = self.upper[row] = 0.0
+        prepared = self.lowering.prepared(form, side)
+        ends = [self.algebra.range(version)[side == CONCAVE] for version in (form, prepared)]
+        bound = (self.problem.lower if side == CONVEX else self.problem.upper)[variable]
+        if not self.algebra.is_affine(prepared) and all(side * end < side * bound for end in ends):
+            kind, word = ("lower", "convex") if side == CONVEX else ("upper", "concave")
+            label = self.labels.variable(variable)
+            cause = f"is {word} and defines {label}, so the {kind} bound {bound:g} of {label} is not convex"
+            raise NotConvex(form, f"{cause}; drop that bound, or write the equality as an inequality")
+
+    def _refusal(self, row: int, error: NotConvex) -> InputError:
+        show, outermost = Printer(self.algebra, self.labels.variable), self.lowering.outermost
+        term = show(error.form)
+        if outermost is not None and (outer := show(((outermost, 1.0),))) != term:
+            term += f", in {outer},"
+        cause = f"{self.labels.row(row)} is not shown to be convex: {term} {error.reason}"
+        is_equality = (
+            row < self.problem.objective and self.problem.row_lower[row] == self.problem.row_upper[row]
+        )
+        if is_equality and row not in self.definitions.rows:
+            cause += "; an equality must be linear, unless it defines a continuous variable"
+        return InputError(f"{self.name}: {cause}{self.labels.hint}")
+
+    def _require_finite(self, rows: Affine, origins: np.ndarray) -> None:
+        if len(bad := np.flatnonzero(~np.isfinite(rows.terms(np.ones(rows.matrix.shape[1]))))):
+            label = self.labels.row(int(origins[bad[0]]))
+            raise InputError(f"{self.name}: {label} has a number that is too large for floating point")
+
+    def _assembled(self, helpers: Helpers) -> Model:
+        problem, width, count = self.problem, helpers.width, len(self.linear)
+        gains = as_affine(list(self.lines.values()), width)
+        where = np.array(list(self.lines), dtype=np.int32), np.arange(len(gains), dtype=np.int32)
+        body = self.linear + gains.combined(
+            sparse.csr_array((np.ones(len(gains)), where), (count, len(gains)))
+        )
+        self._require_finite(body, np.arange(count))
+        self._require_finite(helpers.entries, np.repeat(helpers.origins, helpers.sizes))
+
+        # Row by row, so that the file's order is kept: a range gives two.
+        is_equal = self.lower == self.upper
+        row, is_upper = np.nonzero(np.column_stack([self.lower > -np.inf, (self.upper < np.inf) & ~is_equal]))
+        limits = np.where(is_upper, self.upper[row], self.lower[row])
+        senses = np.where(is_equal[row], EQUAL, np.where(is_upper, AT_MOST, AT_LEAST)).astype(np.int8)
+        rows = Rows(Affine(body.matrix[row], body.constant[row] - limits), senses)
+        self._require_finite(rows.body, row)
+
+        kinds, sizes, entries = helpers.kinds, helpers.sizes, helpers.entries
+        kind, objective = np.repeat(kinds, sizes), body[problem.objective :]
+        is_soc = (kinds == cones.SOC) | (kinds == cones.ROTATED)
+        free = np.full(width - len(problem.lower), np.inf)
+        return Model(
+            objective.wide(width).toarray()[0],
+            float(objective.constant[0]),
+            problem.maximize,
+            np.append(problem.lower, -free),
+            np.append(problem.upper, free),
+            np.append(problem.integer, np.zeros(len(free), dtype=bool)),
+            original=len(problem.lower),
+            rows=Rows.stack(rows, Rows.of(entries[kind == cones.ROWS])),
+            exp=entries[kind == cones.EXP],
+            soc=SecondOrder(entries[np.repeat(is_soc, sizes)], sizes[is_soc], kinds[is_soc] == cones.ROTATED),
+            power=Power(
+                entries[kind == cones.POWER],
+                sizes[kinds == cones.POWER],
+                helpers.weights[kind == cones.POWER],
+            ),
+            names=self.labels.variables,
+            start=None if np.isnan(problem.start).all() else problem.start,
+            expressions=Original(problem, self.definitions, helpers, objective, self.labels.row),
+            notes=self.labels.notes,
+        )

@@ -1,0 +1,78 @@
+"""The model as its author wrote it: points are judged on the file's own expressions, and not on the cones."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from expcc import tolerances
+from expcc.formats.nl.cones import Helpers
+from expcc.formats.nl.definitions import Definitions
+from expcc.formats.nl.evaluation import Evaluation
+from expcc.formats.nl.segments import Problem
+from expcc.model import Affine, Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Original:
+    """The `Expressions` of an .nl file.
+
+    The objective counts as one more constraint: its value in the file must be that of `objective`.
+    """
+
+    problem: Problem
+    definitions: Definitions
+    helpers: Helpers
+    objective: Affine
+    describe: Callable[[int], str]
+
+    @cached_property
+    def _written(self) -> Evaluation:
+        return Evaluation(self.problem.graph)
+
+    @cached_property
+    def _substituted(self) -> Evaluation:
+        return Evaluation(self.definitions.graph)
+
+    @cached_property
+    def _rows(self) -> Affine:
+        return self.problem.graph.sums[: self.problem.objective + 1]
+
+    def complete(self, values: Vector) -> Vector:
+        if len(defined := self.definitions.variables):
+            with np.errstate(all="ignore"):
+                found = self._substituted.columns(values)[self.definitions.columns]
+            values = values.copy()
+            values[defined] = np.clip(found, self.problem.lower[defined], self.problem.upper[defined])
+        return self.helpers.complete(values)
+
+    def violations(self, values: Vector) -> Vector:
+        problem, rows = self.problem, self._rows
+        with np.errstate(all="ignore"):
+            columns, point = self._written.columns(values), self.helpers.complete(values)
+            claimed = self.objective(point)
+            lower, upper = np.append(problem.row_lower, claimed), np.append(problem.row_upper, claimed)
+            levels = rows(columns)
+            rounding = tolerances.ROUNDING * (rows.terms(columns) + abs(levels))
+            excess = np.maximum(lower - levels, levels - upper) - rounding
+            excess[-1] -= tolerances.STRICT_FEASIBILITY * self.objective.terms(point)[0]
+            found = np.where(np.isfinite(levels) | ((lower == -np.inf) & (upper == np.inf)), 0.0, 1.0)
+            found[-1] = max(found[-1], not np.isfinite(claimed[0]))
+            if len(over := np.flatnonzero(excess > 0)):
+                movable = np.where(problem.integer | (problem.lower == problem.upper), 0.0, abs(values))
+                slopes, errors = self._written.slopes(columns, movable)
+                excess = excess[over] - rows[over].leverage(errors)
+                leverage = abs(_gradients(rows[over].matrix, slopes, len(values))) @ movable
+                leverage[~np.isfinite(leverage)] = 0.0
+                found[over] = np.where(excess <= 0, 0.0, np.fmin(excess / leverage, 1.0))
+        return found
+
+
+def _gradients(rows: sparse.csr_array, slopes: sparse.csr_array, width: int) -> sparse.csr_array:
+    """The chain rule, from the outside in."""
+    total = rows[:, :width]
+    while (rows := rows[:, width:] @ slopes).nnz:
+        total = total + rows[:, :width]
+    return total

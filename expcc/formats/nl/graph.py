@@ -1,0 +1,132 @@
+"""A file's expressions as sparse matrices: sums of variables and nodes, and nodes on those sums."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from expcc.formats.nl import operators as op
+from expcc.formats.nl.trees import Trees
+from expcc.model import Affine, Indices, Mask, Vector, runs
+
+Entries = tuple[Indices, Indices, Vector]  # rows, columns and values
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Each node is a nonlinear operator, or a defined variable, on consecutive rows of `sums`.
+
+    The columns of `sums` are the variables and then the nodes, and a node depends on earlier ones only.
+    Its first rows are the constraints, the objectives, the logical constraints and the defined variables.
+    Nothing is rewritten here, but that +, - and constant factors are multiplied out.
+    """
+
+    width: int
+    sums: Affine
+    code: Indices
+    first: Indices  # each node's first operand, as a row of `sums`
+    arity: Indices
+    functions: dict[int, str]  # by node: the imported function that it calls
+
+    @cached_property
+    def operands(self) -> Affine:
+        """Those of the first node, then of the second, and so on."""
+        owner, place = runs(self.arity)
+        return self.sums[self.first[owner] + place]
+
+    def by_node(self, weights: Vector) -> sparse.csr_array:
+        """The matrix that sums each node's operands with these weights."""
+        parts = weights, np.arange(len(weights)), np.append(0, np.cumsum(self.arity))
+        return sparse.csr_array(parts, shape=(len(self.code), len(weights)))
+
+    def needs(self) -> sparse.csr_array:
+        """For each node, the columns that it reads."""
+        return self.by_node(np.ones(len(self.operands), dtype=bool)) @ (self.operands.matrix != 0)
+
+
+def build_graph(
+    trees: Trees, rows: Indices, linear: Entries, sizes: tuple[int, int, int], functions: dict[int, str]
+) -> Graph:
+    """Tree i and the entries `linear` add to row `rows[i]`. The last rows belong to defined variables.
+
+    `sizes` counts the variables, the rows, and the defined variables.
+    """
+    width, height, defined = sizes
+    is_linear, top, weight = _flatten(trees)
+    operators = np.flatnonzero(~is_linear & (trees.code != op.NUMBER) & (trees.code != op.VARIABLE))
+    operands = trees.operands[np.repeat(~is_linear, trees.arity)]
+    row_of = np.zeros(len(top), dtype=np.int64)
+    row_of[trees.roots], row_of[operands] = rows, height + np.arange(len(operands))
+
+    # Tree by tree, from the last item back to the root and then to the variable that the tree defines.
+    defining = np.flatnonzero(rows >= height - defined)
+    defining = defining[np.argsort(rows[defining])]
+    arity = trees.arity[operators]
+    order = np.lexsort(
+        (np.append(-operators, np.ones(defined, dtype=int)), np.append(trees.tree[operators], defining))
+    )
+    node = np.empty(len(order), dtype=np.int64)
+    node[order] = np.arange(len(order))
+    column_of_variable = np.append(np.arange(width), width + node[len(operators) :])
+
+    variables, numbers = np.flatnonzero(trees.code == op.VARIABLE), np.flatnonzero(trees.code == op.NUMBER)
+    terms = np.append(variables, operators)
+    named = np.append(linear[1], trees.value[variables].astype(np.int64))
+    where = (
+        np.append(linear[0], row_of[top[terms]]).astype(np.int32),
+        np.append(column_of_variable[named], width + node[: len(operators)]).astype(np.int32),
+    )
+    shape = (height + len(operands), width + len(node))
+    matrix = sparse.csr_array((np.append(linear[2], weight[terms]), where), shape=shape)
+    constant = np.bincount(row_of[top[numbers]], weight[numbers] * trees.value[numbers], shape[0])
+    calls = np.flatnonzero(trees.code[operators] == op.CALL)
+    return Graph(
+        width,
+        Affine(matrix, constant.astype(float)),
+        code=np.append(trees.code[operators], np.full(defined, op.DEFINED))[order],
+        first=np.append(height + np.cumsum(arity) - arity, rows[defining])[order],
+        arity=np.append(arity, np.ones(defined, dtype=int))[order],
+        functions={int(node[i]): functions.get(int(trees.value[operators[i]]), "function") for i in calls},
+    )
+
+
+def _flatten(trees: Trees) -> tuple[Mask, Indices, Vector]:
+    """Which items are linear operators; and for each item, the top of its sum and its factor there.
+
+    Pointers double in each round, so a sum of depth d takes log d rounds.
+    """
+    code, operands = trees.code, trees.operands
+    parent, position = runs(trees.arity)
+    first = np.cumsum(trees.arity) - trees.arity
+    is_linear = np.isin(code, (op.PLUS, op.MINUS, op.NEGATE, op.SUM))
+    weight = np.ones(len(code))
+    weight[operands[(code[parent] == op.NEGATE) | ((code[parent] == op.MINUS) & (position == 1))]] = -1.0
+    for operator, side in ((op.TIMES, 0), (op.TIMES, 1), (op.DIVIDE, 1)):
+        items = np.flatnonzero((code == operator) & ~is_linear)
+        factor, other = operands[first[items] + side], operands[first[items] + 1 - side]
+        scales = (code[factor] == op.NUMBER) & ((operator == op.TIMES) | (trees.value[factor] != 0))
+        value = trees.value[factor[scales]]
+        weight[other[scales]], weight[factor[scales]] = value if operator == op.TIMES else 1 / value, 0.0
+        is_linear[items[scales]] = True
+    top = np.arange(len(code))
+    top[operands[is_linear[parent]]] = parent[is_linear[parent]]
+    while len(moving := np.flatnonzero(top[top] != top)):
+        weight[moving] *= weight[top[moving]]
+        top[moving] = top[top[moving]]
+    return is_linear, top, weight
+
+
+def layers(needs: sparse.csr_array) -> list[Indices]:
+    """The items of an acyclic graph in groups that each need earlier groups only; row i lists i's needs."""
+    users = sparse.csr_array(needs.T)
+    waiting = np.diff(needs.indptr)
+    ready = np.flatnonzero(waiting == 0)
+    found: list[Indices] = []
+    while len(ready):
+        found.append(ready)
+        owner, place = runs(users.indptr[ready + 1] - users.indptr[ready])
+        served, counts = np.unique(users.indices[users.indptr[ready][owner] + place], return_counts=True)
+        waiting[served] -= counts
+        ready = served[waiting[served] == 0]
+    return found

@@ -1,0 +1,125 @@
+"""The ten lines of counts that open an .nl file. They are text, in a binary file too."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from expcc.errors import LimitError, bad_line
+from expcc.model import Mask
+
+LINES = 10
+# What lines 2 to 10 count, and how many numbers each must have. Older writers leave out the later ones.
+_COUNTS = (
+    ("variables, constraints and objectives", 3),
+    ("nonlinear constraints and objectives", 2),
+    ("network constraints", 2),
+    ("nonlinear variables", 3),
+    ("network variables and functions", 2),
+    ("discrete variables", 5),
+    ("nonzeros", 2),
+    ("name lengths", 2),
+    ("defined variables", 5),
+)
+_BIG_ENDIAN = 2
+_HAS_TOLERANCE = 3  # as the second option, it announces one real number after the options
+
+
+@dataclass(frozen=True)
+class Header:
+    options: tuple[int, ...]  # the writer's own; a .sol file hands them back
+    tolerance: float | None
+    variables: int
+    constraints: int
+    objectives: int
+    logical: int
+    nonlinear_constraints: int
+    defined: int
+    row_nonzeros: int
+    objective_nonzeros: int
+    integer_runs: tuple[tuple[int, int], ...]  # (start, end) of each run of integer variables
+    binary_run: tuple[int, int]
+    big_endian: bool
+    end: int  # the byte at which the segments start
+
+    def integer(self) -> Mask:
+        mask = np.zeros(self.variables, dtype=bool)
+        for start, end in self.integer_runs:
+            mask[start:end] = True
+        return mask
+
+
+def parse_header(data: bytes | bytearray, name: str, max_size: int) -> Header:
+    """Counts are held against the limit and the file's own size before anything is allocated."""
+    lines, end = [], 0
+    for number in range(1, LINES + 1):
+        start, end = end, data.find(b"\n", end) + 1
+        lines.append(data[start : end or None][:1000].partition(b"#")[0].decode(errors="replace").strip())
+        if number == 1:
+            options, tolerance = _options(lines[0], name)
+        if not end:
+            raise bad_line(name, number, "the file ends inside the header; it is truncated")
+    counts = []
+    for number, (line, (what, least)) in enumerate(zip(lines[1:], _COUNTS, strict=True), 2):
+        words = line.split()
+        if len(words) < least or not all(word.isascii() and word.isdigit() for word in words):
+            raise bad_line(name, number, f"expected {least} or more counts, of {what}", line)
+        counts.append([*map(int, words), 0, 0, 0])
+    sizes, nonlinear, _, nonlinear_variables, machine, discrete, nonzeros, _, defined = counts
+    for number, count, what in (
+        (2, sizes[0], "variables"),
+        (2, sizes[1], "constraints"),
+        (2, sizes[2], "objectives"),
+        (10, sum(defined), "defined variables"),
+    ):
+        if count > max_size:
+            raise LimitError(
+                f"{name}:{number}: {count:,} {what} are past the limit of {max_size:,}; "
+                "raise it with --max-size"
+            )
+        if count > len(data):
+            raise bad_line(name, number, f"the file is too short for {count:,} {what}; is it truncated?")
+    return Header(
+        options,
+        tolerance,
+        variables=sizes[0],
+        constraints=sizes[1],
+        objectives=sizes[2],
+        logical=sizes[5],
+        nonlinear_constraints=nonlinear[0],
+        defined=sum(defined),
+        row_nonzeros=nonzeros[0],
+        objective_nonzeros=nonzeros[1],
+        integer_runs=_integer_runs(sizes[0], nonlinear_variables, discrete, name),
+        binary_run=(sizes[0] - discrete[1] - discrete[0], sizes[0] - discrete[1]),
+        big_endian=machine[2] == _BIG_ENDIAN,
+        end=end,
+    )
+
+
+def _options(line: str, name: str) -> tuple[tuple[int, ...], float | None]:
+    count, *words = line[1:].split() or ["0"]
+    try:
+        if line[:1] not in ("g", "b"):
+            raise ValueError
+        options = tuple(map(int, words[: int(count)]))
+        has_tolerance = options[1:2] == (_HAS_TOLERANCE,) and len(words) > len(options)
+        return options, float(words[len(options)]) if has_tolerance else None
+    except ValueError:
+        raise bad_line(name, 1, "expected the first line of an .nl file, such as 'g3 1 1 0'", line) from None
+
+
+def _integer_runs(
+    width: int, nonlinear: list[int], discrete: list[int], name: str
+) -> tuple[tuple[int, int], ...]:
+    """Variables come in four groups, each with its integers last.
+
+    They are nonlinear in constraints and objectives, in constraints alone, in objectives alone, or linear.
+    """
+    in_constraints, in_objectives, in_both = nonlinear[:3]
+    ends = [0, in_both, in_constraints, max(in_constraints, in_objectives), width]
+    integers = [*discrete[2:5], discrete[0] + discrete[1]]
+    if ends != sorted(ends):
+        raise bad_line(name, 5, f"the counts of nonlinear variables do not fit the {width:,} variables")
+    if any(end - count < start for start, end, count in zip(ends, ends[1:], integers, strict=False)):
+        raise bad_line(name, 7, "the counts of discrete variables do not fit those on lines 2 and 5")
+    return tuple((end - count, end) for end, count in zip(ends[1:], integers, strict=True))

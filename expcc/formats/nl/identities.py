@@ -1,0 +1,151 @@
+"""Identities that bring a term into a shape that the table of atoms knows.
+
+    (u + v) s         = u s + v s           where the sum holds atoms, as in a perspective
+    (u / s + c)^p s   = (u + c s)^p s^(1-p)
+    s max(u, v)       = max(s u, s v)       s >= 0; abs alike
+    (a u + b) / u     = a + b / u           so x / (1 + x) = 1 - 1 / (1 + x)
+    (a u + b) log u   = a u log u + b log u
+    exp(v) / u^p      = exp(v - p log u)    u >= 0
+    log(c prod u^p)   = log c + sum p log u u >= 0
+    s log u - s log v = s log(u / v)        s, u, v >= 0
+
+They are applied to a sum only when its cones are due, since a product under a root is better left whole.
+"""
+
+import math
+
+from expcc.formats.nl.algebra import (
+    ABS,
+    CONSTANT,
+    EXP,
+    LOG,
+    MAX,
+    ONE,
+    PRODUCT,
+    Algebra,
+    Factors,
+    Form,
+    constant,
+    lone,
+)
+
+_SAME_RATIO = 1e-15  # relative difference of two quotients that is rounding
+
+
+def simplified(algebra: Algebra, form: Form) -> Form:
+    """The same sum, with the identities applied to its terms until none fits."""
+    width, atoms = algebra.width, algebra.atoms
+    done, waiting, changed = [], list(form), False
+    while waiting:
+        term, value = entry = waiting.pop()
+        kind, arguments = atoms[term - width] if term >= width else ("", ())
+        rewritten = None
+        try:
+            if kind == PRODUCT and len(arguments) > 1:
+                rewritten = _product(algebra, arguments)
+            elif kind == LOG and len(arguments) == 1:
+                rewritten = _logarithm(algebra, arguments)
+        except (ArithmeticError, ValueError):  # a constant overflows: the term stays, and is refused
+            pass
+        if rewritten is None or rewritten == lone(term):
+            done.append(entry)
+        else:
+            algebra.spend(len(rewritten) + 1)
+            waiting += [(inner, factor * value) for inner, factor in rewritten]
+            changed = True
+    return algebra.sum([(tuple(done), 1.0)]) if changed else form
+
+
+def with_relative_entropies(algebra: Algebra, form: Form) -> Form:
+    """With each pair c s log s - c s log v as one term, since s log v alone has no curvature."""
+    logs: dict[tuple[Form, float], list[tuple[int, Form]]] = {}
+    for term, value in form:
+        if pair := weighted(algebra, algebra.sole(lone(term), PRODUCT) or (), LOG):
+            logs.setdefault((pair[0], value), []).append((term, pair[1]))
+    parts = []
+    for (weight, value), terms in logs.items():
+        own = [term for term, argument in terms if argument == weight]
+        for term, (other, divisor) in zip(own, logs.get((weight, -value), ()), strict=False):
+            if algebra.sign(weight) > 0 and algebra.sign(divisor) > 0:
+                ratio = algebra.log(algebra.product([(weight, 1.0), (divisor, -1.0)]))
+                joined = algebra.product([(weight, 1.0), (ratio, 1.0)])
+                parts += [(joined, value), (lone(term), -value), (lone(other), value)]
+    return algebra.sum([(form, 1.0), *parts]) if parts else form
+
+
+def weighted(algebra: Algebra, factors: Factors, kind: str) -> tuple[Form, Form] | None:
+    """(s, u) if the product is s kind(u) with s affine."""
+    if len(factors) == 2 and factors[0][1] == factors[1][1] == 1:
+        for (weight, _), (other, _) in (factors, factors[::-1]):
+            if algebra.is_affine(weight) and (argument := algebra.sole(other, kind)):
+                return weight, argument
+    return None
+
+
+def times(algebra: Algebra, form: Form, factors: Factors) -> Form:
+    """Each term of the sum, multiplied by the factors."""
+    return algebra.sum([(algebra.product([(lone(term), 1.0), *factors]), value) for term, value in form])
+
+
+def _product(algebra: Algebra, factors: Factors) -> Form | None:
+    curved = [i for i, (base, _) in enumerate(factors) if not algebra.is_affine(base)]
+    if not curved:
+        if len(factors) == 2 and factors[0][1] * factors[1][1] == -1 and abs(factors[0][1]) == 1:
+            (top, _), (bottom, _) = factors if factors[0][1] > 0 else factors[::-1]
+            if split := _multiple(top, bottom):
+                return algebra.sum([(ONE, split[0]), (algebra.product([(bottom, -1.0)]), split[1])])
+        return None
+    for i in curved:
+        (base, power), others = factors[i], factors[:i] + factors[i + 1 :]
+        if power == 1 and len(base) > 1 and len(curved) == 1:
+            return times(algebra, base, others)
+        if (inner := algebra.sole(base, EXP)) and all(p < 0 and algebra.sign(b) > 0 for b, p in others):
+            return algebra.exp(algebra.sum([(inner, 1.0), *((algebra.log(b), p) for b, p in others)]))
+        for weight, _ in others if len(base) > 1 else ():
+            if _is_divided(algebra, base, weight) and algebra.sign(weight) > 0:
+                cleared = times(algebra, base, ((weight, 1.0),))
+                return algebra.product([(cleared, power), (weight, -power), *others])
+    if (pair := weighted(algebra, factors, LOG)) and (split := _multiple(*pair)) and pair[0] != pair[1]:
+        log = algebra.log(pair[1])
+        return algebra.sum([(algebra.product([(pair[1], 1.0), (log, 1.0)]), split[0]), (log, split[1])])
+    if (pair := weighted(algebra, factors, ABS)) and algebra.sign(pair[0]) > 0:
+        return algebra.abs(times(algebra, pair[1], ((pair[0], 1.0),)))
+    if (pair := weighted(algebra, factors, MAX)) and algebra.sign(pair[0]) > 0:
+        pieces: tuple[Form, ...] = pair[1]  # type: ignore[assignment]
+        return algebra.max([times(algebra, piece, ((pair[0], 1.0),)) for piece in pieces])
+    return None
+
+
+def _is_divided(algebra: Algebra, form: Form, divisor: Form) -> bool:
+    """Whether every term but the constant is a quotient by a power of `divisor`."""
+    return all(
+        any(base == divisor and power < 0 for base, power in algebra.sole(lone(term), PRODUCT) or ())
+        for term, _ in form
+        if term != CONSTANT
+    )
+
+
+def _multiple(form: Form, unit: Form) -> tuple[float, float] | None:
+    """(a, b) if form = a unit + b."""
+    mine, theirs = dict(form), dict(unit)
+    shift, unit_shift = mine.pop(CONSTANT, 0.0), theirs.pop(CONSTANT, 0.0)
+    if mine.keys() != theirs.keys():
+        return None
+    first, *ratios = (mine[term] / theirs[term] for term in mine)
+    if not all(math.isclose(ratio, first, rel_tol=_SAME_RATIO) for ratio in ratios):
+        return None
+    cancels = math.isclose(shift, first * unit_shift, rel_tol=_SAME_RATIO)
+    return first, 0.0 if cancels else shift - first * unit_shift
+
+
+def _logarithm(algebra: Algebra, argument: Form) -> Form | None:
+    ((_, coefficient),) = argument
+    if coefficient < 0:
+        return None
+    shift = (constant(math.log(coefficient)), 1.0)
+    if inner := algebra.sole(argument, EXP):
+        return algebra.sum([shift, (inner, 1.0)])
+    factors = algebra.sole(argument, PRODUCT)
+    if factors and all(power % 1 or algebra.sign(base) > 0 for base, power in factors):
+        return algebra.sum([shift, *((algebra.log(base), power) for base, power in factors)])
+    return None

@@ -1,0 +1,94 @@
+"""Interval arithmetic, for the signs that the rules of convexity ask about."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from expcc.model import Affine, Vector
+
+Interval = tuple[float, float]
+EVERYTHING: Interval = (-math.inf, math.inf)
+_CANCELLED = 4e-16  # an end below this share of its terms' sizes is rounding, as in 0.3 - 0.1 x at x = 3
+_ROUNDS = 5  # of bound propagation
+
+
+def of_sum(terms: Iterable[tuple[int, float]], lower: Sequence[float], upper: Sequence[float]) -> Interval:
+    """Of a sum of coefficient * term, where term -1 is the constant 1."""
+    low = high = low_size = high_size = 0.0
+    for term, value in terms:
+        least, most = (value, value) if term < 0 else (value * lower[term], value * upper[term])
+        if value < 0:
+            least, most = most, least
+        low, high, low_size, high_size = (
+            low + least,
+            high + most,
+            low_size + abs(least),
+            high_size + abs(most),
+        )
+    return (
+        0.0 if abs(low) < _CANCELLED * low_size else low if low < math.inf else -math.inf,
+        0.0 if abs(high) < _CANCELLED * high_size else high if high > -math.inf else math.inf,
+    )
+
+
+def size(span: Interval) -> Interval:
+    return max(span[0], -span[1], 0.0), max(-span[0], span[1])
+
+
+def exp(span: Interval) -> Interval:
+    return math.exp(min(span[0], 700.0)), math.exp(span[1]) if span[1] < 700 else math.inf
+
+
+def log(span: Interval) -> Interval:
+    return math.log(span[0]) if span[0] > 0 else -math.inf, math.log(span[1]) if span[1] > 0 else math.inf
+
+
+def power(span: Interval, exponent: float) -> Interval:
+    low, high = span
+    if exponent % 2 == 0:
+        low, high = size(span)
+    elif exponent % 1:  # defined from 0 on
+        low, high = max(low, 0.0), max(high, 0.0)
+    elif low < 0:  # odd
+        if high > 0 and exponent < 0:
+            return EVERYTHING
+        if high > 0:
+            return -_raised(-low, exponent), _raised(high, exponent)
+        low, high = power((-high, -low), exponent)
+        return -high, -low
+    ends = _raised(low, exponent), _raised(high, exponent)
+    return min(ends), max(ends)
+
+
+def _raised(base: float, exponent: float) -> float:
+    try:
+        return math.pow(abs(base), exponent)
+    except (OverflowError, ValueError):
+        return math.inf
+
+
+def product(spans: Iterable[Interval]) -> Interval:
+    low = high = 1.0
+    for span in spans:
+        corners = [a * b if a and b else 0.0 for a in (low, high) for b in span]
+        low, high = min(corners), max(corners)
+    return low, high
+
+
+def propagated(rows: Affine, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+    """Bounds that the rows `rows(x) <= 0` imply: each term is at most minus the least of the others."""
+    entries = rows.matrix.tocoo()
+    row, column, value = entries.row, entries.col, entries.data
+    lower, upper = lower.copy(), upper.copy()
+    for _ in range(_ROUNDS):
+        least = value * np.where(value > 0, lower[column], upper[column])
+        is_open = ~np.isfinite(least)
+        least[is_open] = 0.0
+        others = (np.bincount(row, least, len(rows)) + rows.constant)[row] - least
+        sizes = (np.bincount(row, abs(least), len(rows)) + abs(rows.constant))[row]
+        limit = np.where(abs(others) < _CANCELLED * sizes, 0.0, -others / value)
+        holds = (np.bincount(row, is_open, len(rows))[row] == is_open) & np.isfinite(limit)
+        np.minimum.at(upper, column[holds & (value > 0)], limit[holds & (value > 0)])
+        np.maximum.at(lower, column[holds & (value < 0)], limit[holds & (value < 0)])
+    return lower, upper

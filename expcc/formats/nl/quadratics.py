@@ -1,0 +1,147 @@
+"""Quadratic parts of a sum. Their terms have no curvature one by one, so they are judged together."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from expcc.formats.nl.algebra import CONSTANT, ONE, PRODUCT, Algebra, Factors, Form, lone
+from expcc.formats.nl.factoring import Squares, Symmetric, blocks, squares, squares_less_product
+from expcc.formats.nl.refusal import CONVEX, NotConvex, curvature
+
+_CANCELLED = 1e-15  # an entry below this share of the products that it sums is 0
+
+
+class Product(NamedTuple):
+    """The term `value * left * right` of a sum, with affine left and right."""
+
+    term: int
+    value: float
+    left: Form
+    right: Form
+
+
+def split(algebra: Algebra, form: Form) -> tuple[dict[Form, list[Product]], list[tuple[int, float]]]:
+    """The terms that are a quadratic over a divisor (ONE if none), by divisor; and the other terms."""
+    width, atoms = algebra.width, algebra.atoms
+    groups: dict[Form, list[Product]] = {}
+    others = []
+    for term, value in form:
+        kind, factors = atoms[term - width] if term >= width else ("", ())
+        if kind == PRODUCT and (parts := _quotient(algebra, factors)):
+            groups.setdefault(parts[2], []).append(Product(term, value, parts[0], parts[1]))
+        else:
+            others.append((term, value))
+    return groups, others
+
+
+def _quotient(algebra: Algebra, factors: Factors) -> tuple[Form, Form, Form] | None:
+    top: list[Form] = []
+    bottom = ONE
+    for base, power in factors:
+        if power == -1 and bottom is ONE:
+            bottom = base
+        elif power in (1, 2) and algebra.is_affine(base):
+            top += [base] * int(power)
+        else:
+            return None
+    left, right, *_ = *top, ONE, ONE
+    return (left, right, bottom) if len(top) <= 2 else None
+
+
+def as_squares(algebra: Algebra, form: Form, side: int) -> Form:
+    """The same sum, with its quadratic part as squares that each have the curvature `side`."""
+    parts = []
+    for divisor, products in split(algebra, form)[0].items():
+        sign = side if divisor is ONE else side * algebra.sign(divisor)
+        if not sign or all(p.left == p.right and p.value * sign > 0 for p in products):
+            continue
+        found = sum_of_squares(algebra, products, sign, whole=divisor is not ONE)
+        quadratic = tuple((p.term, p.value) for p in products)
+        if found is None and divisor is ONE and len(products) > 1:
+            kind = "positive" if side == CONVEX else "negative"
+            raise NotConvex(
+                quadratic, f"must be {curvature(side)} here, but its matrix is not {kind} semidefinite"
+            )
+        if found is not None:
+            parts += [(quadratic, -1.0), (found[1], sign)]
+            parts += [(algebra.product([(line, 2.0), (divisor, -1.0)]), sign * w) for line, w in found[0]]
+    return algebra.sum([(form, 1.0), *parts]) if parts else form
+
+
+def sum_of_squares(
+    algebra: Algebra, products: list[Product], sign: int, whole: bool
+) -> tuple[Squares, Form] | None:
+    """sign * products as squares and an affine rest; with `whole`, as squares alone.
+
+    The user's own squares of sums are sparser than a factor, so they are kept if the others allow it.
+    """
+    own = [p.left == p.right and p.value * sign > 0 and len(p.left) > 1 for p in products]
+    for kept in (own, [False] * len(own))[: 1 + any(own)]:
+        matrix = _matrix(algebra, [p for p, keep in zip(products, kept, strict=True) if not keep], sign)
+        rest = {} if whole else matrix.pop(CONSTANT, {})
+        for term in rest.keys() - {CONSTANT}:
+            del matrix[term][CONSTANT]
+        found = [(p.left, p.value * sign) for p, keep in zip(products, kept, strict=True) if keep]
+        for block in blocks({term: row for term, row in matrix.items() if row}):
+            if (part := squares(matrix, block)) is None:
+                break
+            found += part
+        else:
+            return found, tuple(sorted((t, v if t == CONSTANT else 2 * v) for t, v in rest.items()))
+    return None
+
+
+def as_cone(algebra: Algebra, form: Form) -> tuple[Squares, Form, Form] | None:
+    """(squares, f, g) such that `form <= 0` is `squares <= f g` with f, g >= 0.
+
+    That set has a second half, with f, g <= 0, which the bounds must rule out.
+    """
+    groups, others = split(algebra, form)
+    if list(groups) != [ONE] or not algebra.is_affine(tuple(others)):
+        return None
+    products = [*groups[ONE], *(Product(t, v, lone(t), ONE) for t, v in others)]
+    rest = [p for p in products if p.left != p.right or p.value < 0]
+    candidates = []
+    if len(rest) == 1:  # as the user wrote it
+        ((_, value, left, right),) = rest
+        written = [(p.left, p.value) for p in products if p is not rest[0]]
+        candidates.append((written, left, algebra.sum([(right, -value)])))
+    for found, left, right in candidates or _factored(algebra, products):
+        if sign := _half(algebra, left, right):
+            return found, algebra.sum([(left, sign)]), algebra.sum([(right, sign)])
+    return None
+
+
+def _factored(algebra: Algebra, products: list[Product]) -> list[tuple[Squares, Form, Form]]:
+    matrix = _matrix(algebra, products, 1)
+    found: Squares = []
+    heads: list[tuple[Form, Form]] = []
+    for block in blocks(matrix):
+        if (part := squares(matrix, block)) is None:
+            if heads or not (cone := squares_less_product(matrix, block)):
+                return []
+            part, heads = cone[0], [cone[1:]]
+        found += part
+    return [(found, *pair) for pair in heads]
+
+
+def _half(algebra: Algebra, left: Form, right: Form) -> int:
+    """The sign that both factors have wherever their product is at least 0, or 0 if the bounds allow both."""
+    (a, b), (c, d) = algebra.range(left), algebra.range(right)
+    return 1 if max(a, c) > 0 or min(a, c) >= 0 else -1 if min(b, d) < 0 or max(b, d) <= 0 else 0
+
+
+def _matrix(algebra: Algebra, products: list[Product], sign: int) -> Symmetric:
+    """Q with sign * products = v'Q v, where v holds the constant 1 and the variables."""
+    algebra.spend(sum(len(p.left) * len(p.right) for p in products))
+    sums: dict[tuple[int, int], list[float]] = defaultdict(lambda: [0.0, 0.0])
+    for _, value, left, right in products:
+        for i, a in left:
+            for j, b in right:
+                entry, part = sums[(i, j) if i < j else (j, i)], sign * value * a * b
+                entry[0] += part
+                entry[1] += abs(part)
+    matrix: Symmetric = {}
+    for (i, j), (total, size) in sums.items():
+        if not abs(total) < _CANCELLED * size and total:
+            matrix.setdefault(i, {})[j] = matrix.setdefault(j, {})[i] = total if i == j else total / 2
+    return matrix

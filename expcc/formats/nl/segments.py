@@ -1,0 +1,206 @@
+"""Records to a Problem: what each segment means, and whether the segments agree with the header."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from expcc.formats.nl import operators as op
+from expcc.formats.nl.graph import Entries, Graph, build_graph
+from expcc.formats.nl.header import Header
+from expcc.formats.nl.records import NO_KEY, Records
+from expcc.formats.nl.trees import parse_trees
+from expcc.model import Indices, Mask, Vector, runs
+
+# Each segment's key, and how many numbers follow it.
+_SEGMENTS = dict(zip("FSVCLOdxrbkJG", (3, 2, 3, 1, 1, 2, 1, 1, 0, 0, 1, 2, 2), strict=True))
+_RANGE, _UPPER, _LOWER, _FREE, _EQUAL, _COMPLEMENTS = range(6)
+_BOUND_LENGTHS = np.array([3, 2, 2, 1, 2, 3])
+_SOS_SUFFIXES = ("sosno", "sos")  # a user's sets, and those that AMPL makes for piecewise-linear terms
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Optimise the graph's first objective, with `row_lower <= constraint <= row_upper`."""
+
+    header: Header
+    graph: Graph
+    maximize: bool
+    lower: Vector
+    upper: Vector
+    integer: Mask
+    row_lower: Vector
+    row_upper: Vector
+    start: Vector  # nan where the file gives none
+    complements: dict[int, int]  # a constraint, and the variable that it complements
+    sos_members: Indices
+
+    @property
+    def objective(self) -> int:
+        """The objective's row in the graph. Where the file has none, that row is empty."""
+        return self.header.constraints
+
+
+class _Segments:
+    """Segments are found by their keys, and those of one kind are read together."""
+
+    def __init__(self, records: Records, header: Header) -> None:
+        self.records, self.header = records, header
+        self.heads = np.flatnonzero(records.having("".join(_SEGMENTS)))
+        if len(records) and self.heads[:1].tolist() != [0]:
+            raise records.error(0, "expected a segment")
+        self.ends = np.append(self.heads, len(records))[1:]
+
+    def find(self, key: str) -> tuple[Indices, Indices]:
+        """The first record of each such segment, and the record after its last."""
+        chosen = self.records.keys[self.heads] == ord(key)
+        heads, count = self.heads[chosen], _SEGMENTS[key]
+        cause = f"expected {count} number{'s' * (count != 1)} after {key}"
+        self.records.require(heads, self.records.lengths(heads) == count, cause)
+        if key.islower() and len(heads) > 1:
+            raise self.records.error(int(heads[1]), "this segment is repeated")
+        return heads, self.ends[chosen]
+
+    def owners(self, key: str, limit: int, what: str, required: range = range(0)) -> Indices:
+        """What each such segment is about. None may be repeated, and none of `required` missing."""
+        heads, _ = self.find(key)
+        owners = self.records.indices(heads, 0, limit, what)
+        is_first = np.zeros(len(heads), dtype=bool)
+        is_first[np.unique(owners, return_index=True)[1]] = True
+        self.records.require(heads, is_first, "this segment is repeated")
+        if len(missing := np.setdiff1d(np.arange(required.start, min(required.stop, limit)), owners)):
+            raise self.missing(f"the segment {key}{missing[0]}")
+        return owners
+
+    def missing(self, what: str) -> Exception:
+        return self.records.error(len(self.records), f"the file ends without {what}; is it truncated?")
+
+    def body(self, key: str, counts: Indices | int) -> tuple[Indices, Indices]:
+        """The records of such segments, which must be `counts` lines of numbers; and each one's segment."""
+        heads, ends = self.find(key)
+        expected = heads + 1 + counts
+        self.records.require(ends, ends >= expected, f"the {key} segment before this is too short")
+        if key != "V":  # its expression follows
+            self.records.require(
+                expected, ends == expected, f"the {key} segment is complete; expected another"
+            )
+        owner, place = runs(expected - heads - 1)
+        which = heads[owner] + 1 + place
+        self.records.require(which, self.records.keys[which] == NO_KEY, "expected a line of numbers")
+        return which, owner
+
+    def counts(self, key: str) -> Indices:
+        heads, _ = self.find(key)
+        return self.records.indices(heads, 0 if key.islower() else 1, 2**31, "a count")
+
+    def pairs(self, key: str, limit: int, what: str) -> Entries:
+        """The lines `index value` of such segments, with each one's segment first."""
+        which, owner = self.body(key, self.counts(key))
+        self.records.require(which, self.records.lengths(which) == 2, f"expected {what} and a value")
+        return owner, self.records.indices(which, 0, limit, what), self.records.values(which, 1)
+
+    def bounds(self, key: str, count: int) -> tuple[Vector, Vector, dict[int, int]]:
+        records = self.records
+        which, _ = self.body(key, count)
+        if len(which) < count:
+            raise self.missing(f"the segment {key}, which holds bounds")
+        records.require(which, records.lengths(which) > 0, "expected a kind of bound")
+        kind = records.indices(which, 0, _COMPLEMENTS + (key == "r"), "a kind of bound")
+        fits = records.lengths(which) == _BOUND_LENGTHS[kind]
+        records.require(which, fits, "this kind of bound takes another number of values")
+        last = records.numbers[records.starts[which + 1] - 1]
+        second = records.numbers[records.starts[which] + (kind != _FREE)]
+        lower = np.where(np.isin(kind, (_RANGE, _LOWER, _EQUAL)), second, -np.inf)
+        upper = np.where(np.isin(kind, (_RANGE, _UPPER, _EQUAL)), last, np.inf)
+        records.require(which, (lower < np.inf) & (upper > -np.inf), "expected a finite bound")
+        paired = np.flatnonzero(kind == _COMPLEMENTS)
+        partners = records.indices(which[paired], 2, self.header.variables + 1, "a variable") - 1
+        return lower, upper, dict(zip(paired.tolist(), partners.tolist(), strict=True))
+
+    def linear(self, key: str, limit: int, what: str, declared: int) -> Entries:
+        owners = self.owners(key, limit, what)
+        segment, columns, values = self.pairs(key, self.header.variables, "a variable")
+        if len(values) < declared:
+            raise self.missing(
+                f"{declared - len(values):,} of the {declared:,} nonzeros of its {key} segments"
+            )
+        return owners[segment], columns, values
+
+    def graph(self) -> Graph:
+        header, records = self.header, self.records
+        width, named = header.variables, header.variables + header.defined
+        if header.logical > len(records):
+            raise self.missing(f"its {header.logical:,} logical constraints")
+        logical = header.constraints + max(header.objectives, 1)
+        defined = logical + header.logical
+        variable = self.owners("V", named, "a defined variable", range(width, named))
+        records.require(self.find("V")[0], variable >= width, f"defined variables start at {width}")
+        constraint = self.owners("C", header.constraints, "a constraint", range(header.nonlinear_constraints))
+        objective = self.owners("O", header.objectives, "an objective", range(header.objectives))
+        rule = self.owners("L", header.logical, "a logical constraint", range(header.logical))
+        rows = np.concatenate(
+            [constraint, header.constraints + objective, logical + rule, defined + variable - width]
+        )
+
+        heads, ends = (np.concatenate(part) for part in zip(*map(self.find, "COLV"), strict=True))
+        segment, columns, values = self.pairs("V", named, "a variable")
+        starts = heads + 1
+        starts[len(starts) - len(variable) :] += self.counts("V")
+        order = np.argsort(heads)
+        trees = parse_trees(records, starts[order], ends[order], named)
+
+        defined_by = np.full(named, -1)  # the record with which each definition is complete
+        defined_by[variable] = self.find("V")[1] - 1
+        uses = trees.code == op.VARIABLE
+        for where, used in ((trees.record[uses], trees.value[uses]), (self.find("V")[0][segment], columns)):
+            is_known = defined_by[used.astype(int)] < where
+            records.require(where, is_known, "a defined variable is used before its definition")
+
+        in_rows = self.linear("J", header.constraints, "a constraint", header.row_nonzeros)
+        in_objectives = self.linear("G", header.objectives, "an objective", header.objective_nonzeros)
+        linear = (
+            np.concatenate(
+                [in_rows[0], header.constraints + in_objectives[0], defined + variable[segment] - width]
+            ),
+            np.concatenate([in_rows[1], in_objectives[1], columns]),
+            np.concatenate([in_rows[2], in_objectives[2], values]),
+        )
+        imports = self.find("F")[0]
+        functions = {
+            int(i): records.words[int(r)] for i, r in zip(records.values(imports, 0), imports, strict=True)
+        }
+        return build_graph(
+            trees, rows[order], linear, (width, defined + header.defined, header.defined), functions
+        )
+
+    def sos_members(self) -> Indices:
+        """Suffixes are advice to a solver, except those that make variables a special ordered set."""
+        records, (heads, _) = self.records, self.find("S")
+        which, owner = self.body("S", self.counts("S"))
+        records.require(which, records.lengths(which) == 2, "expected an index and a value")
+        on_variables = records.indices(heads, 0, 2**31, "a kind of suffix") % 4 == 0
+        is_sos = np.array([records.words[head] in _SOS_SUFFIXES for head in heads.tolist()], dtype=bool)
+        which = which[(on_variables & is_sos)[owner]]
+        return records.indices(which, 0, self.header.variables, "a variable")[records.values(which, 1) != 0]
+
+
+def parse_segments(records: Records, header: Header) -> Problem:
+    segments = _Segments(records, header)
+    with np.errstate(all="ignore"):  # overflow is reported with the constraint's name, by the reader
+        graph = segments.graph()
+    lower, upper, _ = segments.bounds("b", header.variables)
+    row_lower, row_upper, complements = segments.bounds("r", header.constraints)
+    binary = slice(*header.binary_run)
+    lower[binary], upper[binary] = np.maximum(lower[binary], 0.0), np.minimum(upper[binary], 1.0)
+
+    start = np.full(header.variables, np.nan)
+    _, given, values = segments.pairs("x", header.variables, "a variable")
+    start[given] = values
+    for key in "dk":  # starting duals and column counts are not needed
+        segments.body(key, segments.counts(key))
+    objectives, _ = segments.find("O")
+    senses = records.indices(objectives, 1, 2, "a sense")
+    maximize = bool(senses[records.values(objectives, 0) == 0].any())
+    return Problem(
+        header, graph, maximize, lower, upper, header.integer(), row_lower, row_upper, start, complements,
+        segments.sos_members(),
+    )  # fmt: skip

@@ -11,6 +11,7 @@ from typing import Any
 
 from expcc.formats.nl import intervals
 from expcc.formats.nl.intervals import Interval
+from expcc.model import Affine
 
 Form = tuple[tuple[int, float], ...]
 Factors = tuple[tuple[Form, float], ...]  # bases and their exponents
@@ -52,8 +53,9 @@ class Algebra:
     than a boundary: sqrt(x)^2 becomes x only if x >= 0 is known.
     """
 
-    def __init__(self, lower: Sequence[float], upper: Sequence[float], budget: int) -> None:
-        self.width, self.budget = len(lower), budget
+    def __init__(self, lower: Sequence[float], upper: Sequence[float], rows: Affine, budget: int) -> None:
+        """The bounds hold, and `rows(x) <= 0`. At most `budget` terms are multiplied out."""
+        self.width, self.budget, self._row_limits = len(lower), budget, intervals.RowLimits(rows)
         self.atoms: list[tuple[str, Any]] = []
         self._terms: dict[tuple[str, Any], int] = {}
         self._lower, self._upper = list(lower), list(upper)  # of each term, as far as they were asked for
@@ -168,7 +170,11 @@ class Algebra:
             low, high = self._atom_range(*self.atoms[len(self._lower) - self.width])
             self._lower.append(low)
             self._upper.append(high)
-        return intervals.of_sum(form, self._lower, self._upper)
+        low, high = intervals.of_sum(form, self._lower, self._upper)
+        if low <= 0 <= high and len(form) > 1 and form[-2][0] != CONSTANT and self.is_affine(form):
+            least, most = self._row_limits(form)
+            return max(low, least), min(high, most)
+        return low, high
 
     def _atom_range(self, kind: str, arguments: Any) -> Interval:
         if kind == PRODUCT:

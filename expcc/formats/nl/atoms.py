@@ -15,6 +15,7 @@ and Ye): an argument in which a convex atom increases must be convex, and one in
     prod u^p, sum p <= 1  concave    concave             POW (u..., 1; t)
     v^q / prod u^p        convex     u concave, |v| convex, and q = 0 or q >= 1 + sum p: POW (t, u..., 1; v)
     (sum c |v|^q)^(1/q)   convex     |v| convex          Q (t, v...), or POW (r, t; v) with sum r <= t
+    (sum c u^q)^(1/q)     concave    concave, q < 1      POW (u, t; r) with sum r >= t; POW (u, r; t) if q < 0
 
 A power cone with two equal weights is written as a rotated cone: squares, 1/x, x^2/y and square roots.
 1 / prod u^p with uneven exponents is written as exp(-sum p log u), so that each cone has one argument.
@@ -211,6 +212,8 @@ class Lowering:
             return self._mean([(t, 0.5), (ONE, 0.5)], self.magnitude(base), t)
         elif side == CONVEX and 0 < power < 1 and not self.algebra.is_affine(base):
             return self._norm(base, power, t)
+        elif side == CONCAVE and not 0 < power <= 1 and (mean := self._power_mean(base, power)):
+            return self._concave_mean(base, power, *mean, t)
         return self._monomial(factors, side, t)
 
     def _perspective(self, kind: str, weight: Form, argument: Form, side: int, t: Line) -> None:
@@ -296,6 +299,35 @@ class Lowering:
             self._mean([(share, 1 / order), (t, 1 - 1 / order)], tail, share)
         self.cones.define(t, cones.p_norm(order), first + 2, 3)
         self.cones.add(cones.ROWS, [[*t, *((share[0][0], -1.0) for share in shares)]])
+        return None
+
+    def _power_mean(self, base: Form, power: float) -> tuple[float, list[tuple[Form, float]]] | None:
+        """q, and each (u, c), if base^power is (sum c u^q)^power with q < 1, c > 0 and 0 < q power <= 1."""
+        orders, parts = set(), []
+        for term, value in base:
+            (inner, order), *more = self.algebra.sole(lone(term), PRODUCT) or ((ONE, 0.0),)
+            if term != CONSTANT:
+                orders.add(order if not more and (order % 1 or self.algebra.sign(inner) > 0) else 0.0)
+            parts.append((inner, value))
+        fits = len(orders) == 1 and min(orders) < 1 and 0 < min(orders) * power <= 1 + _SAME_EXPONENT
+        return (orders.pop(), parts) if fits and all(value > 0 for _, value in parts) else None
+
+    def _concave_mean(
+        self, base: Form, power: float, order: float, parts: list[tuple[Form, float]], t: Line
+    ) -> None:
+        """Such as a harmonic mean, or a utility with a constant elasticity of substitution."""
+        if order * power < 1 - _SAME_EXPONENT:
+            mean = self.algebra.atom(PRODUCT, ((base, 1 / order),))
+            return self._monomial(((mean, order * power),), CONCAVE, t)
+        lines = [_times(self.estimate(form, CONCAVE), weight ** (1 / order)) for form, weight in parts]
+        self.cones.define(t, cones.p_norm(order), self.cones.add(cones.ROWS, lines))
+        shares = [lone(self.cones.helper()) for _ in lines]
+        for share, line in zip(shares, lines, strict=True):
+            if order > 0:
+                self._mean([(t, 1 - order), (line, order)], share, share)
+            else:
+                self._mean([(share, 1 / (1 - order)), (line, order / (order - 1))], t, share)
+        self.cones.add(cones.ROWS, [_times([*t, *((share[0][0], -1.0) for share in shares)], -order)])
         return None
 
     def _powers(self, form: Form) -> tuple[float, list[tuple[Form, float]]]:

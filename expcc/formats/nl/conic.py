@@ -53,12 +53,11 @@ class _Builder:
         is_plain = rows.lengths == self.linear.lengths
         # The sides that are still to be imposed, and the objective's, which is free.
         self.lower, self.upper = np.append(problem.row_lower, -np.inf), np.append(problem.row_upper, np.inf)
-        lower, upper = problem.lower, problem.upper
-        if not is_plain.all():
-            above, below = is_plain & (self.upper < np.inf), is_plain & (self.lower > -np.inf)
-            at_most_zero = Affine.stack(self._less(self.upper)[above], self._less(self.lower)[below] * -1.0)
-            lower, upper = intervals.propagated(at_most_zero, lower, upper)
-        self.algebra = Algebra(lower.tolist(), upper.tolist(), budget)
+        is_known = is_plain & ~is_plain.all()  # a linear model needs no signs
+        above, below = is_known & (self.upper < np.inf), is_known & (self.lower > -np.inf)
+        at_most_zero = Affine.stack(self._less(self.upper)[above], self._less(self.lower)[below] * -1.0)
+        lower, upper = intervals.propagated(at_most_zero, problem.lower, problem.upper)
+        self.algebra = Algebra(lower.tolist(), upper.tolist(), at_most_zero, budget)
         self.lowering = Lowering(self.algebra)
         curved = np.flatnonzero(~is_plain)
         fixed = np.where(problem.lower == problem.upper, problem.lower, np.nan)

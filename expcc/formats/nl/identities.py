@@ -2,11 +2,13 @@
 
     (u + v) s         = u s + v s           where the sum holds atoms, as in a perspective
     (u / s + c)^p s   = (u + c s)^p s^(1-p)
+    s sqrt(sum u^2)   = sqrt(sum (s u)^2)   s >= 0
     s max(u, v)       = max(s u, s v)       s >= 0; abs alike
     (a u + b) / u     = a + b / u           so x / (1 + x) = 1 - 1 / (1 + x)
     (a u + b) log u   = a u log u + b log u
     exp(v) / u^p      = exp(v - p log u)    u >= 0
     log(c prod u^p)   = log c + sum p log u u >= 0
+    log(a + v / u)    = log(a u + v) - log u   where that leaves one term, as for 1 - 1 / (1 + exp x)
     s log u - s log v = s log(u / v)        s, u, v >= 0
 
 They are applied to a sum only when its cones are due, since a product under a root is better left whole.
@@ -43,8 +45,8 @@ def simplified(algebra: Algebra, form: Form) -> Form:
         try:
             if kind == PRODUCT and len(arguments) > 1:
                 rewritten = _product(algebra, arguments)
-            elif kind == LOG and len(arguments) == 1:
-                rewritten = _logarithm(algebra, arguments)
+            elif kind == LOG:
+                rewritten = (_logarithm if len(arguments) == 1 else _logarithm_of_sum)(algebra, arguments)
         except (ArithmeticError, ValueError):  # a constant overflows: the term stays, and is refused
             pass
         if rewritten is None or rewritten == lone(term):
@@ -101,6 +103,10 @@ def _product(algebra: Algebra, factors: Factors) -> Form | None:
             return times(algebra, base, others)
         if (inner := algebra.sole(base, EXP)) and all(p < 0 and algebra.sign(b) > 0 for b, p in others):
             return algebra.exp(algebra.sum([(inner, 1.0), *((algebra.log(b), p) for b, p in others)]))
+        if power == 0.5 and [p for _, p in others] == [1] and _is_squares(algebra, base):
+            weight = others[0][0]
+            if len(curved) == 1 and algebra.sign(weight) > 0:
+                return algebra.product([(times(algebra, base, ((weight, 2.0),)), 0.5)])
         for weight, _ in others if len(base) > 1 else ():
             if _is_divided(algebra, base, weight) and algebra.sign(weight) > 0:
                 cleared = times(algebra, base, ((weight, 1.0),))
@@ -114,6 +120,11 @@ def _product(algebra: Algebra, factors: Factors) -> Form | None:
         pieces: tuple[Form, ...] = pair[1]  # type: ignore[assignment]
         return algebra.max([times(algebra, piece, ((pair[0], 1.0),)) for piece in pieces])
     return None
+
+
+def _is_squares(algebra: Algebra, form: Form) -> bool:
+    products = [algebra.sole(lone(term), PRODUCT) for term, _ in form if term != CONSTANT]
+    return all(factors and all(abs(power) == 2 for _, power in factors) for factors in products)
 
 
 def _is_divided(algebra: Algebra, form: Form, divisor: Form) -> bool:
@@ -146,6 +157,20 @@ def _logarithm(algebra: Algebra, argument: Form) -> Form | None:
     if inner := algebra.sole(argument, EXP):
         return algebra.sum([shift, (inner, 1.0)])
     factors = algebra.sole(argument, PRODUCT)
+    if factors and all(algebra.is_affine(base) for base, _ in factors) and _product(algebra, factors):
+        return None  # log(x / (1 + x)) is concave only as a whole
     if factors and all(power % 1 or algebra.sign(base) > 0 for base, power in factors):
         return algebra.sum([shift, *((algebra.log(base), power) for base, power in factors)])
+    return None
+
+
+def _logarithm_of_sum(algebra: Algebra, argument: Form) -> Form | None:
+    for base, power in algebra.sole(argument[-1:], PRODUCT) or ():
+        is_divisor = power == -1 and not algebra.is_affine(base) and _is_divided(algebra, argument, base)
+        if (
+            is_divisor
+            and algebra.sign(base) > 0
+            and len(cleared := times(algebra, argument, ((base, 1.0),))) == 1
+        ):
+            return algebra.sum([(algebra.log(cleared), 1.0), (algebra.log(base), -1.0)])
     return None

@@ -1,7 +1,11 @@
 """Interval arithmetic, for the signs that the rules of convexity ask about."""
 
 import math
+from array import array
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -92,3 +96,30 @@ def propagated(rows: Affine, lower: Vector, upper: Vector) -> tuple[Vector, Vect
         np.minimum.at(upper, column[holds & (value > 0)], limit[holds & (value > 0)])
         np.maximum.at(lower, column[holds & (value < 0)], limit[holds & (value < 0)])
     return lower, upper
+
+
+class RowLimits:
+    """The limits that a row `rows(x) <= 0` puts on its multiples, as `load <= rate` on rate - load."""
+
+    def __init__(self, rows: Affine) -> None:
+        self.rows = rows
+
+    @cached_property
+    def _by_columns(self) -> dict[bytes, list[int]]:
+        matrix, found = self.rows.matrix, defaultdict(list)
+        columns, ends = matrix.indices.astype(np.int64), matrix.indptr.tolist()
+        for row, (start, end) in enumerate(pairwise(ends)):
+            found[columns[start:end].tobytes()].append(row)
+        return found
+
+    def __call__(self, terms: Sequence[tuple[int, float]]) -> Interval:
+        """Of a sum of two or more variables, and perhaps the constant."""
+        shift, terms = (terms[0][1], terms[1:]) if terms[0][0] < 0 else (0.0, terms)
+        (low, high), matrix = EVERYTHING, self.rows.matrix
+        for row in self._by_columns.get(array("q", [term for term, _ in terms]).tobytes(), ()):
+            ratios = [value for _, value in terms] / matrix.data[matrix.indptr[row] : matrix.indptr[row + 1]]
+            if (abs(ratios - ratios[0]) <= _CANCELLED * abs(ratios[0])).all():
+                end = float(shift - ratios[0] * self.rows.constant[row])
+                end = 0.0 if abs(end) < _CANCELLED * abs(shift) else end
+                low, high = (low, min(high, end)) if ratios[0] > 0 else (max(low, end), high)
+        return low, high

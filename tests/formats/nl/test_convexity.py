@@ -1,0 +1,249 @@
+"""Whatever the reader accepts is convex, and has the same values as its cones."""
+
+import math
+import os
+import random
+from dataclasses import replace
+
+import clarabel
+import numpy as np
+import pytest
+from scipy import sparse
+
+import expcc
+from expcc.formats.nl.reader import parse_nl
+from expcc.model.verify import max_violation
+from tests.nl_files import INF, evaluate, nl_bytes
+
+CASES = int(os.environ.get("EXPCC_RANDOM_CASES", 300))
+BOXES = [(0, 3), (0.25, 3), (0.5, 2), (-2, 2), (-3, -0.5), (0, 1), (1.5, 1.5)]
+POWERS = [2, 2, 2, 0.5, -1, 3, 4, 1.5, 0.3, -0.7, -2, 1 / 3, 1, 0]
+X, Y, Z = "v0", "v1", "v2"
+
+
+def square(u):
+    return ("^", u, 2)
+
+
+def affine(rng):
+    terms = [("*", rng.choice([1, 1, -1, 2, 0.5]), v) for v in rng.sample([X, Y, Z], rng.choice([1, 1, 2]))]
+    return rng.choice([X, Y, Z]) if rng.random() < 0.5 else ("sum", *terms, rng.choice([0, 0, 1, -1, 3]))
+
+
+def expression(rng, depth):
+    """Operators at random, and the shapes that the reader looks for with random parts in them."""
+    if depth == 0 or rng.random() < 0.15:
+        return affine(rng)
+    a, b = expression(rng, depth - 1), expression(rng, depth - 1)
+    s, u, p, c = affine(rng), affine(rng), rng.choice(POWERS), rng.choice([1, 2, -1, 0.5, -3])
+    unary = rng.choice(["exp", "log", "sqrt", "abs", "neg", "log10", "cosh"])
+    return rng.choice([
+        (unary, a), (unary, a), ("^", a, p), ("^", a, p), ("^", rng.choice([2, 0.5]), a), ("*", c, a), ("/", c, a),
+        (rng.choice("+-*/"), a, b), ("+", a, b), (rng.choice(["min", "max", "less"]), a, b),
+        ("*", ("^", s, p), ("^", a, rng.choice(POWERS))), ("/", square(a), s), ("/", s, ("+", s, c)),
+        ("*", s, (unary, ("+", ("/", u, s), c))), ("*", ("+", ("^", ("+", ("/", u, s), c), p), ("/", a, s)), s),
+        ("*", s, ("log", ("/", s, a))), ("-", ("*", s, ("log", s)), ("*", s, ("log", u))), ("*", s, (unary, s)),
+        ("log", ("sum", ("exp", a), ("*", c, ("exp", b)), 1)), ("log", ("-", 1, ("/", 1, ("+", c, ("exp", a))))),
+        ("sum", square(s), ("*", c, ("*", s, u)), ("*", rng.choice([1, 3, -1]), square(u))),
+        ("^", ("sum", ("^", a, p), ("*", abs(c), ("^", u, p)), rng.choice([0, 1])), 1 / p if p else 2),
+        ("*", s, ("sqrt", ("+", square(("-", ("/", u, s), c)), 1))), ("-", square(a), ("*", s, u)),
+    ])  # fmt: skip
+
+
+def conic_value(model, point):
+    """The best that the cones allow with the variables held, by Clarabel on the cones as they are."""
+    n, cones, parts = model.original, [], []
+    for sense, kind in (
+        (0, clarabel.ZeroConeT),
+        (1, clarabel.NonnegativeConeT),
+        (-1, clarabel.NonnegativeConeT),
+    ):
+        parts.append(model.rows.body[model.rows.sense == sense] * float(sense or 1))
+        cones.append(kind(len(parts[-1])))
+    parts.append(model.exp[np.arange(len(model.exp)).reshape(-1, 3)[:, ::-1].ravel()])
+    cones += [clarabel.ExponentialConeT()] * model.exp_count
+    for start, size, rotated in zip(model.soc.starts, model.soc.sizes, model.soc.rotated, strict=True):
+        turn = np.eye(size)
+        if rotated:
+            turn[:2, :2] = np.array([[1, 1], [1, -1]]) / math.sqrt(2)
+        parts.append(model.soc.body[start : start + size].combined(sparse.csr_array(turn)))
+        cones.append(clarabel.SecondOrderConeT(size))
+    for start, size in zip(model.power.starts, model.power.sizes, strict=True):
+        weights = model.power.weights[start : start + size - 1]
+        parts.append(model.power.body[start : start + size])
+        cones.append(clarabel.GenPowerConeT([*weights[:-1], 1 - sum(weights[:-1])], 1))
+    matrix = sparse.vstack([part.wide(model.width) for part in parts], format="csc")
+    constant = np.concatenate([part.constant for part in parts]) + matrix[:, :n] @ point
+    settings, free = clarabel.DefaultSettings(), model.width - n + 1  # one more, so that there is one
+    settings.verbose = False
+    body = sparse.csc_matrix(sparse.hstack([-matrix[:, n:], sparse.csc_array((len(constant), 1))]))
+    cost = np.append(model.sign * model.cost[n:], 0.0)
+    found = clarabel.DefaultSolver(
+        sparse.csc_matrix((free, free)), cost, body, constant, cones, settings
+    ).solve()
+    if str(found.status) == "Solved":
+        return model.value(np.append(point, found.x[:-1]))
+    return {"PrimalInfeasible": model.sign * INF, "DualInfeasible": -model.sign * INF}.get(str(found.status))
+
+
+def is_moderate(model, point):
+    """Clarabel's tolerances are absolute, so it judges only entries of a moderate size."""
+    entries = abs(np.concatenate([body(model.completed(point)) for body in model.bodies[1:]]))
+    return not ((entries > 1e3) | ((entries > 0) & (entries < 1e-3))).any()
+
+
+def sample(rng, box, count):
+    return [np.array([rng.uniform(*ends) for ends in box]) for _ in range(count)]
+
+
+def assert_faithful_objective(f, box, maximize, rng):
+    """Returns how many points Clarabel judged."""
+    model, sign = parse_nl(nl_bytes(box, f, maximize=maximize), "-"), -1 if maximize else 1
+    points = sample(rng, box, 12)
+    values = [evaluate(f, point) for point in points]
+    for a, b, at_a, at_b in zip(points, points[1:], values, values[1:], strict=False):
+        if abs(at_a) + abs(at_b) < 1e9:
+            mean = (at_a + at_b) / 2
+            assert sign * (evaluate(f, (a + b) / 2) - mean) <= 1e-9 * (1 + abs(at_a) + abs(at_b))
+    judged = 0
+    for point, value in zip(points[:3], values, strict=False):
+        if abs(value) < 1e3 and is_moderate(model, point):
+            whole = model.completed(point)
+            assert model.value(whole) == pytest.approx(value, rel=1e-8, abs=1e-9)
+            assert max_violation(model, whole) <= 1e-6
+            if (best := conic_value(model, point)) is not None:
+                assert best == pytest.approx(value, rel=1e-4, abs=1e-4)
+                judged += 1
+    return judged
+
+
+def assert_faithful_row(f, box, low, high, rng):
+    model, judged = parse_nl(nl_bytes(box, 0, [(low, f, high)]), "-"), 0
+    for point in sample(rng, box, 4):
+        value = evaluate(f, point)
+        if min(abs(value - low), abs(value - high)) > 0.01 and abs(value) < 1e3 and is_moderate(model, point):
+            whole, holds = model.completed(point), low <= value <= high
+            assert (max_violation(model, whole) <= 1e-6) == holds
+            assert not holds or max_violation(replace(model, expressions=None), whole) <= 1e-6
+            if (best := conic_value(model, point)) is not None:
+                assert best == (0 if holds else INF)
+                judged += 1
+    return judged
+
+
+def test_random_objectives_and_rows():
+    accepted = judged = 0
+    for seed in range(CASES):
+        rng = random.Random(seed)
+        f, box = expression(rng, rng.choice([1, 1, 2, 2, 3])), [rng.choice(BOXES) for _ in range(3)]
+        limit = evaluate(f, sample(rng, box, 1)[0])
+        limit = rng.choice([0, limit, limit]) if abs(limit) < 1e3 else 1
+        try:
+            if seed % 2:
+                judged += assert_faithful_objective(f, box, rng.random() < 0.5, rng)
+            else:
+                ends = rng.choice([(-INF, limit), (limit, INF)] * 2 + [(limit - 1, limit + 1)])
+                judged += assert_faithful_row(f, box, *ends, rng)
+            accepted += 1
+        except expcc.InputError:
+            pass
+        except AssertionError as error:
+            raise AssertionError(f"seed {seed}: {f} on {box}") from error
+    assert CASES / 5 < accepted < CASES * 4 / 5 and judged > accepted
+
+
+S = ("+", 1e-3, ("*", 0.999, Z))
+SIGMOID = ("/", 1, ("+", 1, ("exp", ("neg", X))))
+CONVEX = {
+    "c^x": ("^", 2, ("+", X, Y)),
+    "x log x": ("*", X, ("log", X)),
+    "x log(x/y)": ("*", X, ("log", ("/", X, Y))),
+    "x log x - x log y": ("-", ("*", X, ("log", X)), ("*", X, ("log", Y))),
+    "log-sum-exp": ("log", ("+", ("exp", X), ("*", 3, ("exp", square(Y))))),
+    "softplus": ("log", ("+", 1, ("exp", X))),
+    "abs and max": ("max", ("abs", ("-", X, Y)), ("/", 1, Z)),
+    "power": ("^", ("+", X, Y), 2.5),
+    "cross terms": ("sum", square(X), ("*", X, Y), square(Y)),
+    "singular matrix": ("sum", square(X), ("*", -2, ("*", X, Y)), square(Y)),
+    "norm": ("sqrt", ("sum", square(X), square(("-", Y, Z)), 1e-4)),
+    "norm with cross terms": ("sqrt", ("sum", square(X), ("*", X, Y), square(Y))),
+    "3-norm": ("^", ("+", ("^", X, 3), ("^", Y, 3)), 1 / 3),
+    "x^2/y": ("/", square(X), Y),
+    "signomial": ("*", ("^", X, -0.3), ("*", ("^", Y, -1.2), ("^", Z, -0.5))),
+    "x^3/(y z)": ("/", ("^", X, 3), ("*", Y, Z)),
+    "x/(4 - x)": ("/", X, ("-", 4, X)),
+    "x exp x": ("*", X, ("exp", X)),
+    "perspective of log": ("*", ("-", ("/", Y, S), ("log", ("+", 1, ("/", X, S)))), S),
+    "perspective of exp": ("*", ("-", ("exp", ("/", X, S)), 1), S),
+    "perspective of squares": ("*", ("sum", square(("/", X, S)), ("/", ("*", -35, X), S), square(("-", ("/", Y, S), 2))), S),
+    "perspective of a norm": ("*", S, ("sqrt", ("+", square(("-", ("/", X, S), 1)), square(("/", Y, S))))),
+}  # fmt: skip
+CONCAVE = {
+    "log10": ("log10", ("+", 1, X)),
+    "min": ("min", ("sqrt", X), Y),
+    "x/(1 + x)": ("/", X, ("+", 1, X)),
+    "log(x/(1 + x))": ("log", ("/", X, ("+", 1, X))),
+    "sqrt(x y)": ("sqrt", ("*", X, Y)),
+    "monomial": ("*", ("^", X, 0.3), ("*", ("^", Y, 0.2), ("^", Z, 0.45))),
+    "log of a product": ("log", ("*", X, Y)),
+    "y log(1 + x/y)": ("*", Y, ("log", ("+", 1, ("/", X, Y)))),
+    "likelihood": ("+", ("log", SIGMOID), ("*", 2, ("log", ("-", 1, SIGMOID)))),
+    "harmonic mean": ("/", 1, ("+", ("/", 1, X), ("/", 2, Y))),
+    "constant elasticity": ("^", ("+", ("^", X, 0.4), ("*", 2, ("^", Y, 0.4))), 2),
+    "the same, of order 1/2": square(("+", ("sqrt", X), ("sqrt", Y))),
+}
+BOX = [(0.2, 3), (0.2, 3), (0.5, 1)]
+
+
+@pytest.mark.parametrize("name", CONVEX | CONCAVE)
+def test_each_atom_is_taken_on_its_own_side_only(name):
+    f, is_concave = (CONVEX | CONCAVE)[name], name in CONCAVE
+    assert assert_faithful_objective(f, BOX, is_concave, random.Random(1))
+    with pytest.raises(expcc.InputError, match="the objective is not shown to be convex"):
+        parse_nl(nl_bytes(BOX, f, maximize=not is_concave), "-")
+
+
+@pytest.mark.parametrize(
+    ("low", "f", "high"),
+    [
+        (-INF, ("-", ("+", square(X), square(Z)), square(Y)), 0),
+        (-INF, ("-", square(X), ("*", Y, Z)), 0),
+        (-INF, ("sum", square(X), ("*", X, Z), square(Z), ("*", -2, square(Y))), 0),
+        (2, ("*", X, Y), INF),
+        (1, ("*", X, ("*", square(Y), Z)), INF),
+        (-INF, ("/", X, Y), 1),
+        (0, ("+", square(X), square(Y)), 5),
+        (2, ("exp", X), 9),
+    ],
+)
+def test_a_row_that_is_a_convex_set_is_taken(low, f, high):
+    assert assert_faithful_row(f, BOX, low, high, random.Random(1))
+
+
+@pytest.mark.parametrize(
+    ("box", "row", "message"),
+    [
+        ([(-1, 1)], (-INF, ("^", X, 3), 0.5), r"x0\^3 has a curvature only where its bases keep one sign"),
+        ([(-1, 1)], (-INF, ("/", 1, X), 2), r"1/x0 has a curvature only"),
+        ([(-2, 2)], (1, square(X), INF), r"x0\^2 is convex, but must be concave"),
+        ([(0, 2)], (-INF, ("exp", ("sin", X)), 2), r"sin\(x0\) has no form in cones"),
+        ([(0, 2)] * 2, (-INF, ("+", Y, ("exp", ("sqrt", X))), 2), r"sqrt\(x0\), in exp\(sqrt\(x0\)\), is concave"),
+        ([(-2, 2)] * 2, (-INF, ("-", square(X), square(Y)), 0), "not positive semidefinite"),
+        ([(-2, 2), (0, 2), (-2, 2)], (-INF, ("-", square(X), ("*", Y, Z)), 0), "not positive semidefinite"),
+        ([(-INF, INF)] * 2, (-INF, ("sum", square(X), ("*", 2 + 1e-9, ("*", X, Y)), square(Y)), 1), "semidefinite"),
+        ([(0, 2)] * 2, (1, ("+", square(X), square(Y)), 1), "an equality must be linear"),
+        ([(-2, 2), (1, 9)], (0, ("-", Y, square(X)), 0), "the lower bound 1 of x1 is not convex"),
+        ([(1, 2)] * 2, (-INF, ("^", X, Y), 3), "needs a constant exponent"),
+    ],
+)  # fmt: skip
+def test_a_refusal_names_the_constraint_the_term_and_the_reason(box, row, message):
+    with pytest.raises(expcc.InputError, match=f"constraint 0 is not shown to be convex: .*{message}"):
+        parse_nl(nl_bytes(box, 0, [row]), "-")
+
+
+def test_a_linear_row_gives_a_sign_that_the_bounds_do_not():
+    delay, box = ("+", ("/", 1, ("-", X, Y)), X), [(0, 9), (2, 9)]
+    with pytest.raises(expcc.InputError, match="keep one sign"):
+        parse_nl(nl_bytes(box, delay), "-")
+    model = parse_nl(nl_bytes(box, delay, [(-INF, ("*", 3, ("-", Y, X)), 0)]), "-")
+    assert expcc.solve(model).objective == pytest.approx(4)

@@ -1,6 +1,9 @@
 import json
+import os
+import shlex
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -39,3 +42,13 @@ def cli(capfd, tmp_path, monkeypatch):
 @pytest.fixture
 def open_solvers_only(monkeypatch):
     monkeypatch.setitem(sys.modules, "gurobipy", None)
+
+
+@pytest.fixture
+def command_on_path(monkeypatch, tmp_path_factory):
+    """`expcc` runs this checkout, installed or not."""
+    launcher = tmp_path_factory.mktemp("bin") / "expcc"
+    launcher.write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} -m expcc "$@"\n')
+    launcher.chmod(0o755)
+    monkeypatch.setenv("PATH", str(launcher.parent), prepend=os.pathsep)
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]), prepend=os.pathsep)

@@ -168,7 +168,7 @@ def test_a_file_name_stays_text(cli):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "shown"), [((PACKING, "--solve"), b"bound"), ((SAMPLES, "--solve"), b"5/5")]
+    ("arguments", "shown"), [((PACKING, "--solve"), b"bound"), ((SAMPLES, "--solve"), b"6/6")]
 )
 def test_a_terminal_gets_live_progress(arguments, shown):
     terminal, device = pty.openpty()

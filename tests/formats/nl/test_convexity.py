@@ -37,13 +37,15 @@ def expression(rng, depth):
     a, b = expression(rng, depth - 1), expression(rng, depth - 1)
     s, u, p, c = affine(rng), affine(rng), rng.choice(POWERS), rng.choice([1, 2, -1, 0.5, -3])
     unary = rng.choice(["exp", "log", "sqrt", "abs", "neg", "log10", "cosh"])
+    plain = [(unary, a), ("^", a, p), ("+", a, b)]
     return rng.choice([
-        (unary, a), (unary, a), ("^", a, p), ("^", a, p), ("^", rng.choice([2, 0.5]), a), ("*", c, a), ("/", c, a),
-        (rng.choice("+-*/"), a, b), ("+", a, b), (rng.choice(["min", "max", "less"]), a, b),
-        ("*", ("^", s, p), ("^", a, rng.choice(POWERS))), ("/", square(a), s), ("/", s, ("+", s, c)),
-        ("*", s, (unary, ("+", ("/", u, s), c))), ("*", ("+", ("^", ("+", ("/", u, s), c), p), ("/", a, s)), s),
-        ("*", s, ("log", ("/", s, a))), ("-", ("*", s, ("log", s)), ("*", s, ("log", u))), ("*", s, (unary, s)),
-        ("log", ("sum", ("exp", a), ("*", c, ("exp", b)), 1)), ("log", ("-", 1, ("/", 1, ("+", c, ("exp", a))))),
+        *plain, *plain, ("^", rng.choice([2, 0.5]), a), ("*", c, a), ("/", c, a), (rng.choice("-*/"), a, b),
+        (rng.choice(["min", "max", "less"]), a, b), ("*", ("^", s, p), ("^", a, rng.choice(POWERS))),
+        ("/", square(a), s), ("/", s, ("+", s, c)), ("*", s, (unary, ("+", ("/", u, s), c))),
+        ("*", ("+", ("^", ("+", ("/", u, s), c), p), ("/", a, s)), s), ("*", s, ("log", ("/", s, a))),
+        ("-", ("*", s, ("log", s)), ("*", s, ("log", u))), ("*", s, (unary, s)),
+        ("log", ("sum", ("exp", a), ("*", c, ("exp", b)), 1)),
+        ("log", ("-", 1, ("/", 1, ("+", c, ("exp", a))))),
         ("sum", square(s), ("*", c, ("*", s, u)), ("*", rng.choice([1, 3, -1]), square(u))),
         ("^", ("sum", ("^", a, p), ("*", abs(c), ("^", u, p)), rng.choice([0, 1])), 1 / p if p else 2),
         ("*", s, ("sqrt", ("+", square(("-", ("/", u, s), c)), 1))), ("-", square(a), ("*", s, u)),
@@ -175,9 +177,13 @@ CONVEX = {
     "x exp x": ("*", X, ("exp", X)),
     "perspective of log": ("*", ("-", ("/", Y, S), ("log", ("+", 1, ("/", X, S)))), S),
     "perspective of exp": ("*", ("-", ("exp", ("/", X, S)), 1), S),
-    "perspective of squares": ("*", ("sum", square(("/", X, S)), ("/", ("*", -35, X), S), square(("-", ("/", Y, S), 2))), S),
+    "perspective of squares": (
+        "*",
+        ("sum", square(("/", X, S)), ("/", ("*", -35, X), S), square(("-", ("/", Y, S), 2))),
+        S,
+    ),
     "perspective of a norm": ("*", S, ("sqrt", ("+", square(("-", ("/", X, S), 1)), square(("/", Y, S))))),
-}  # fmt: skip
+}
 CONCAVE = {
     "log10": ("log10", ("+", 1, X)),
     "min": ("min", ("sqrt", X), Y),
@@ -227,15 +233,23 @@ def test_a_row_that_is_a_convex_set_is_taken(low, f, high):
         ([(-1, 1)], (-INF, ("/", 1, X), 2), r"1/x0 has a curvature only"),
         ([(-2, 2)], (1, square(X), INF), r"x0\^2 is convex, but must be concave"),
         ([(0, 2)], (-INF, ("exp", ("sin", X)), 2), r"sin\(x0\) has no form in cones"),
-        ([(0, 2)] * 2, (-INF, ("+", Y, ("exp", ("sqrt", X))), 2), r"sqrt\(x0\), in exp\(sqrt\(x0\)\), is concave"),
+        (
+            [(0, 2)] * 2,
+            (-INF, ("+", Y, ("exp", ("sqrt", X))), 2),
+            r"sqrt\(x0\), in exp\(sqrt\(x0\)\), is concave",
+        ),
         ([(-2, 2)] * 2, (-INF, ("-", square(X), square(Y)), 0), "not positive semidefinite"),
         ([(-2, 2), (0, 2), (-2, 2)], (-INF, ("-", square(X), ("*", Y, Z)), 0), "not positive semidefinite"),
-        ([(-INF, INF)] * 2, (-INF, ("sum", square(X), ("*", 2 + 1e-9, ("*", X, Y)), square(Y)), 1), "semidefinite"),
+        (
+            [(-INF, INF)] * 2,
+            (-INF, ("sum", square(X), ("*", 2 + 1e-9, ("*", X, Y)), square(Y)), 1),
+            "semidefinite",
+        ),
         ([(0, 2)] * 2, (1, ("+", square(X), square(Y)), 1), "an equality must be linear"),
         ([(-2, 2), (1, 9)], (0, ("-", Y, square(X)), 0), "the lower bound 1 of x1 is not convex"),
         ([(1, 2)] * 2, (-INF, ("^", X, Y), 3), "needs a constant exponent"),
     ],
-)  # fmt: skip
+)
 def test_a_refusal_names_the_constraint_the_term_and_the_reason(box, row, message):
     with pytest.raises(expcc.InputError, match=f"constraint 0 is not shown to be convex: .*{message}"):
         parse_nl(nl_bytes(box, 0, [row]), "-")

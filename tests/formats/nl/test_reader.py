@@ -94,7 +94,8 @@ def test_a_piecewise_linear_term_of_ampl():
     ],
 )
 def test_a_malformed_file_is_refused_with_the_place(old, new, message):
-    assert old in (data := nl_bytes(**MODEL))
+    data = nl_bytes(**MODEL)
+    assert old in data
     with pytest.raises(expcc.ExpccError, match=message):
         parse_nl(data.replace(old, new, 1), "a.nl")
 
@@ -145,7 +146,7 @@ def test_sums_that_multiply_out_too_far_are_stopped():
     count = 400
     total = ("sum", *(f"v{j}" for j in range(count)))
     data = nl_bytes([(0, 1)] * count, ("*", total, ("+", total, 1)))
-    with pytest.raises(expcc.LimitError, match="multiply out to more than .* --max-size"):
+    with pytest.raises(expcc.LimitError, match=r"multiply out to more than .* --max-size"):
         parse_nl(data, "-", max_size=10_000)
 
 

@@ -9,7 +9,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -59,6 +59,8 @@ class Cluster:
         try:
             self.futures.add(future := self.client.submit(_run_remotely, job, inputs, pure=False))
             report, outputs, log = future.result()
+        except CancelledError as error:
+            raise SolverError("the cluster's scheduler was lost, or cancelled the job") from error
         except Exception as error:
             raise SolverError(
                 f"the cluster could not run the job: {type(error).__name__}: {error}"

@@ -58,9 +58,10 @@ def run_job(
     job: Job,
     on_note: Callable[[str], None] = lambda note: None,
     on_progress: Callable[[Progress], None] = lambda progress: None,
+    clock: Clock | None = None,
 ) -> Report:
     options, report = job.options, Report.start(job)
-    context = Context(options, Clock(options.time_limit), on_note, on_progress)
+    context = Context(options, clock or Clock(options.time_limit), on_note, on_progress)
     try:
         model = api.read(job.source, max_bytes=options.max_bytes, max_size=options.max_size)
         if job.output:

@@ -7,6 +7,8 @@ from queue import Empty, SimpleQueue
 from typing import IO, Any, Protocol
 
 from expcc.batch.job import Job, Report, run_job
+from expcc.runtime.clock import Clock
+from expcc.runtime.signals import handling
 from expcc.runtime.worker import Worker
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -64,14 +66,18 @@ class Local:
 
 
 def _run_interruptibly(job: Job) -> Report:
+    """Ctrl-C comes again and again. Only the first counts, so that the job can tidy up and keep its point."""
+    clock = Clock(job.options.time_limit)
+
     def stop_once(*context: Any) -> None:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)  # let the clean-up finish
-        raise KeyboardInterrupt
+        if not clock.interrupted:
+            clock.interrupt()
+            raise KeyboardInterrupt
 
     try:
-        signal.signal(signal.SIGINT, stop_once)
-        report = run_job(job)
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        with handling(signal.SIGINT, stop_once):
+            report = run_job(job, clock=clock)
     except KeyboardInterrupt as error:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # it may have struck before the handler was put back
         return Report.start(job).fail(error)
     return Report(report.record, report.code)

@@ -12,7 +12,11 @@ import pytest
 from distributed import LocalCluster
 
 import expcc
+from expcc.batch.job import Job
+from expcc.batch.runners import _run_interruptibly
 from expcc.families import paper as families
+from expcc.options import Options
+from expcc.search import solve
 from tests.helpers import SAMPLES, command
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
@@ -88,6 +92,17 @@ def test_a_worker_ends_with_its_parent_and_keeps_its_point(hard, tmp_path, name)
         eventually(lambda: has_ended(worker))
     if name == "SIGHUP":  # an orphan has only a few seconds, which a busy machine may not give it
         assert (process.returncode, os.listdir(tmp_path)) == (0, ["hard.sol"])
+
+
+def test_a_repeated_ctrl_c_does_not_cost_the_point(tmp_path, monkeypatch):
+    def then_ctrl_c(function):
+        return lambda *arguments: (function(*arguments), signal.raise_signal(signal.SIGINT))[0]
+
+    monkeypatch.setattr(solve, "solve_default", then_ctrl_c(solve.solve_default))
+    monkeypatch.setattr(solve, "conclude", then_ctrl_c(solve.conclude))
+    job = Job(str(SAMPLES / "packing.cbf"), Options(), solve=True, solution=str(tmp_path / "kept.sol"))
+    report = _run_interruptibly(job)
+    assert (report.code, report.record["stopped_by"], os.listdir(tmp_path)) == (0, "interrupt", ["kept.sol"])
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])

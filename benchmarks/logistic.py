@@ -24,7 +24,7 @@ def main() -> None:
     arguments = parser.parse_args()
     heading(["n", "the paper's best", "first solve", "with tighter big-M", "bound", "seconds"])
     for rows in arguments.rows:
-        samples, known, records = read_samples(arguments.csv, rows), None, []
+        samples, known, records = read_samples(arguments.csv, rows)[:2], None, []
         for _ in range(2):
             with tempfile.TemporaryDirectory() as folder:
                 expcc.write(logistic(*samples, known_objective=known), path := Path(folder) / "model.cbf")

@@ -111,7 +111,7 @@ class SolveResult(Record):
 
     @cached_property
     def duals(self) -> Vector | None:
-        """For an optimal, continuous model: a multiplier for each row of `A x + b`, by one more solve."""
+        """A continuous model's multiplier for each row of `A x + b`, or its proof of infeasibility."""
         return self._find_duals() if self._find_duals else None
 
 

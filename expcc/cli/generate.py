@@ -20,7 +20,7 @@ expcc generate logistic samples.csv --rows 100 -o logistic.cbf"""
 _KNAPSACK, _LOGISTIC = "Packing and covering", "Logistic"
 _COUNT, _POSITIVE = click.IntRange(1), click.FloatRange(0, 1e15, min_open=True)
 _OWN_OPTIONS = {
-    "logistic": ("rows", "k", "penalty", "products", "known_objective"),
+    "logistic": ("rows", "k", "penalty", "products", "known_objective", "label", "ignore", "decimal"),
     "knapsack": ("n", "p", "m", "b", "seed", "paper"),
 }
 
@@ -63,6 +63,17 @@ _OWN_OPTIONS = {
     default=None,
     help="Draw as the paper's tables do, to get its instance for -p.",
 )
+@option(_LOGISTIC, "--label", metavar="COLUMN", help="The labels' column, by name or number (default 1).")
+@option(
+    _LOGISTIC, "--ignore", multiple=True, metavar="COLUMN", help="A column that is no feature; repeatable."
+)
+@option(
+    _LOGISTIC,
+    "--decimal",
+    type=click.Choice(["point", "comma"]),
+    metavar="MARK",
+    help="point or comma, where 1,234 could be either.",
+)
 @option(_LOGISTIC, "--rows", type=_COUNT, metavar="INT", help="Use only the first samples.")
 @option(_LOGISTIC, "-k", type=_COUNT, metavar="INT", help="Features allowed (default 20).")
 @option(_LOGISTIC, "--penalty", type=_POSITIVE, metavar="FLOAT", help="The weight of |theta| (default 0.01).")
@@ -78,7 +89,7 @@ _OWN_OPTIONS = {
 def generate(family: str, csv: str | None, output: str, kind: str, quiet: bool, **keywords: Any) -> None:
     """Write a model of Ye and Xie's experiments as CBF.
 
-    logistic needs CSV: a file of samples, each with its 0/1 label first.
+    logistic needs CSV: a file of samples, each with a 0/1 label and its features.
     """
     from expcc import api
     from expcc.cli import summary
@@ -86,7 +97,7 @@ def generate(family: str, csv: str | None, output: str, kind: str, quiet: bool, 
     from expcc.formats.sink import guard_outputs
     from expcc.results import Size
 
-    given = {name: value for name, value in keywords.items() if value is not None}
+    given = {name: value for name, value in keywords.items() if value not in (None, ())}
     if foreign := [
         name for name in given if name not in _OWN_OPTIONS["logistic" if family == "logistic" else "knapsack"]
     ]:
@@ -101,19 +112,22 @@ def generate(family: str, csv: str | None, output: str, kind: str, quiet: bool, 
         format="cbf",
     )
     if not quiet:
+        for note in model.notes:
+            screen.tell(note)
         screen.facts({"wrote": summary.size("<stdout>" if output == "-" else output, Size.of(model))})
 
 
-def _logistic(
-    csv: str, kind: str, rows: int | None = None, products: bool = False, **parameters: Any
-) -> "Model":
+def _logistic(csv: str, kind: str, products: bool = False, **parameters: Any) -> "Model":
     from expcc.families import paper as families
     from expcc.formats.samples_csv import read_samples
 
     if kind == "mixed":
         raise UsageError("logistic is binary or continuous, not mixed")
-    features, labels = read_samples(csv, rows)
+    reading = {
+        key: parameters.pop(key) for key in ("rows", "label", "ignore", "decimal") if key in parameters
+    }
+    features, labels, notes = read_samples(csv, **reading)
     model = families.logistic(
         families.with_products(features) if products else features, labels, **parameters
     )
-    return replace(model, integer=model.integer & (kind == "binary"))
+    return replace(model, integer=model.integer & (kind == "binary"), notes=notes)

@@ -1,65 +1,187 @@
-"""Labelled samples from CSV: the label first, then the features, with or without a header row."""
+"""Labelled samples from a table: one column of labels, and the other columns of numbers as features.
 
-import csv
-import itertools
+Every line and column that is left out is named in a note. What could mean two things is refused, with the
+option that settles it.
+"""
+
+import contextlib
 import re
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from expcc.errors import InputError, bad_line
+from expcc.errors import InputError, UsageError, bad_line, printable
 from expcc.formats.source import display_name
-from expcc.formats.typed_text import parse_number, plain_text
+from expcc.formats.table import Row, Table, is_count, parse_table
+from expcc.formats.typed_text import NUMBER, parse_number, plain_text
 from expcc.model import Vector
 
-_PLAIN = re.compile(r"[0-9.eE+\- ]*")
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*|^sep=.*")  # a spreadsheet's #N/A or #DIV/0! is a bad value
+_PLAIN = re.compile(r"[0-9.eE+\-]*")
+_TRUTH = {"true": "1", "yes": "1", "false": "0", "no": "0"}
+_LABEL = re.compile(r"[+-]?[01]([.,]0*)?(e[+-]0+)?|true|false|yes|no", re.IGNORECASE)
+_LABEL_NAMES = ("label", "target", "class", "outcome", "response", "y")
+_ID_NAME = re.compile(r"(?i:(.*[ _.-])?id|id[ _.-].*|index|idx|row|n[or]\.?|#|unnamed: 0)|.*[a-z]I[Dd]")
+_MARKS = {"point": ".", "comma": ","}
+_DECIMAL_COMMA = re.compile(r"[+-]?(?![1-9]\d{0,2},\d{3}$)[\d.'\s]*,\d+([ed][+-]?\d+)?", re.IGNORECASE)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'\s])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
 
 
-def read_samples(path: str, rows: int | None = None, max_bytes: int | None = None) -> tuple[Vector, Vector]:
-    """The features and the 0/1 labels of the first `rows` samples."""
+class Samples(NamedTuple):
+    features: Vector
+    labels: Vector  # 0 or 1
+    notes: tuple[str, ...]
+
+
+def read_samples(
+    path: str,
+    rows: int | None = None,
+    *,
+    label: str | None = None,
+    ignore: Sequence[str] = (),
+    decimal: str | None = None,
+) -> Samples:
+    """The first `rows` samples. Columns are given by name or by number, and `decimal` is point or comma."""
     name = display_name(path)
-    bare = (_COMMENT.sub("", line) for line in plain_text(path, max_bytes).split("\n"))
-    lines = [(n, line) for n, line in enumerate(bare, 1) if line.strip(' \t,;"')]
-    if not lines:
-        raise bad_line(name, 1, "the file is empty; expected a label and features on each line")
-    separator = next((mark for mark in ";,\t" if mark in lines[-1][1].strip()), " ")
-    if not any(re.match(r"[+-]?\.?\d|#", cell) for cell in _cells(*lines[0], separator, name)[:1]):
-        lines = lines[1:]
-    if not lines or len(lines) < (rows or 0):
-        raise InputError(f"{name}: expected {rows or 'some'} samples, but the file has {len(lines)}")
+    table = parse_table(plain_text(path, None), name, rows)
+    if not table.rows or len(table.rows) < (rows or 0):
+        raise InputError(f"{name}: expected {rows or 'some'} samples, but the file has {len(table.rows)}")
+    ignored = {_column(table, given, name) for given in ignore}
+    reasons = {j: _reason_to_skip(table, j) for j in range(len(table.names)) if j not in ignored}
+    target = _label_column(table, reasons, name) if label is None else _column(table, label, name)
+    features = [j for j, reason in reasons.items() if not reason and j != target]
+    if not features:
+        cause = "expected a label and a feature that is a number"
+        raise bad_line(name, table.rows[0].line, cause, " ".join(table.rows[0].cells))
 
-    table: list[Vector] = []
-    for n, line in itertools.islice(lines, rows):
-        cells = _cells(n, line, separator, name)
-        if len(cells) < 2 or (table and len(cells) != len(table[0])):
-            expected = f"{len(table[0])} values, as on the lines before" if table else "a label and a feature"
-            raise bad_line(name, n, f"expected {expected}, not {len(cells)}", line)
-        table.append(_numbers(cells, name, n))
-        if table[-1][0] not in (-1, 0, 1):
-            raise bad_line(name, n, "expected the label 0 or 1 (or -1 for 0) first", cells[0])
-    labels = np.array([row[0] for row in table])
+    values = _values(table, [target, *features], decimal, name)
+    labels = values[:, 0]
+    for i in np.flatnonzero(~np.isin(labels, (-1, 0, 1)))[:1]:
+        cause = f"expected the label 0 or 1 (or -1 for 0) in {table.title(target)}"
+        raise bad_line(name, table.rows[i].line, cause, table.rows[i].cell(target))
     if len(np.unique(labels[labels < 1])) > 1:
-        n = lines[max(int((labels == value).argmax()) for value in (-1, 0))][0]
-        raise bad_line(name, n, "the labels have both 0 and -1; expected two classes, 0 and 1 or -1 and 1")
-    return np.array(table)[:, 1:], np.maximum(labels, 0.0)
+        line = table.rows[max(int((labels == value).argmax()) for value in (-1, 0))].line
+        raise bad_line(name, line, "the labels have both 0 and -1; expected two classes, 0 and 1 or -1 and 1")
+    return Samples(values[:, 1:], np.maximum(labels, 0.0), _notes(table, target, reasons))
 
 
-def _cells(number: int, line: str, separator: str, name: str) -> list[str]:
-    if separator in " \t":
-        return [cell.strip('"') for cell in line.split()]
-    try:
-        cells = next(
-            csv.reader([line.strip().removesuffix(separator)], delimiter=separator, skipinitialspace=True), []
-        )
-    except csv.Error as error:
-        raise bad_line(name, number, f"expected CSV ({error})", line) from error
-    return [cell.strip().strip('"') for cell in cells]
+def _cells(table: Table, column: int) -> list[str]:
+    return [row.cell(column) for row in table.rows]
 
 
-def _numbers(cells: list[str], name: str, line: int) -> Vector:
-    try:
-        if _PLAIN.fullmatch("".join(cells)) and np.isfinite(values := np.array(cells, dtype=float)).all():
-            return values
-    except ValueError:
-        pass
-    return np.array([parse_number(cell, name, line) for cell in cells])
+def _column(table: Table, given: str, name: str) -> int:
+    """A name comes before a number, and an exact name before one in another case."""
+    for spelling in (str, str.casefold):
+        found = [j for j, own in enumerate(table.names) if own and spelling(own) == spelling(given.strip())]
+        if len(found) > 1:
+            raise UsageError(f"{name}: {len(found)} columns are called '{printable(given)}'; give the number")
+        if found:
+            return found[0]
+    if re.fullmatch(r"\d{1,9}", given) and 1 <= int(given) <= len(table.names):
+        return int(given) - 1
+    names = printable(", ".join(filter(None, table.names))[:200])
+    raise UsageError(
+        f"{name}: there is no column '{printable(given)}'; expected a number from 1 to {len(table.names)}"
+        + (f", or one of {names}" if names else "")
+    )
+
+
+def _reason_to_skip(table: Table, column: int) -> str | None:
+    if table.is_text[column]:
+        return "text"
+    if not any(row.cell(column) for row in table.rows):
+        return "empty"
+    own = table.names[column]
+    if _ID_NAME.fullmatch(own) and all(map(str.isdigit, _cells(table, column))):
+        return "an ID"
+    return "row numbers" if not own and column == 0 and is_count(_cells(table, 0)) else None
+
+
+def _label_column(table: Table, reasons: dict[int, str | None], name: str) -> int:
+    """The column called `label`, or else the first one of numbers. Where another could be meant, none."""
+
+    def has_labels(column: int) -> bool:
+        return 2 * sum(bool(_LABEL.fullmatch(cell)) for cell in _cells(table, column)) > len(table.rows)
+
+    named = [j for j in reasons if table.names[j].casefold() in _LABEL_NAMES]
+    if len(called := [j for j in named if table.names[j].casefold() == "label"]) == 1:
+        return called[0]
+    first = next((j for j, reason in reasons.items() if not reason), 0)
+    # Words of two kinds, such as spam and ham, may be the labels too.
+    worded = [
+        j
+        for j in reasons
+        if table.is_text[j]
+        and (j < first or j in named)
+        and len(set(_cells(table, j))) == 2 < len(table.rows)
+    ]
+    likely = [j for j in dict.fromkeys([first, *named]) if has_labels(j)]
+    if likely[:1] == [first] and first in named:
+        return first
+    if len(likely) == 1 and (not worded or likely[0] in named):
+        return likely[0]
+    if likely:
+        choices = " or ".join(map(table.title, sorted({*worded, *likely})))
+        raise InputError(f"{name}: the labels could be {choices}; name their column with --label")
+    others = [table.title(j) for j, reason in reasons.items() if not reason and has_labels(j)]
+    row = next(row for row in table.rows if not _LABEL.fullmatch(row.cell(first)))
+    cause = f"expected the label 0 or 1 (or -1 for 0) in {table.title(first)}"
+    hint = f", or --label with the labels' column, such as {' or '.join(others[-3:])}" if others else ""
+    raise bad_line(name, row.line, cause + hint, row.cell(first))
+
+
+def _values(table: Table, columns: list[int], decimal: str | None, name: str) -> Vector:
+    """The file has one decimal mark. Unless that is given, it is the comma where some number shows so."""
+    with_commas = (row for row in table.rows if "," in "".join(row.cells))
+    shown = (row for row in with_commas if any(_DECIMAL_COMMA.fullmatch(row.cell(j)) for j in columns))
+    witness = None if decimal else next(shown, None)
+    mark = _MARKS[decimal] if decimal else "," if witness else "."
+    width, needed = len(table.names), max(columns) + 1
+
+    def number(row: Row, column: int) -> float:
+        cell = row.cell(column)
+        text, expected = _TRUTH.get(cell.lower(), cell), "a finite number"
+        if (grouped := _GROUPED.fullmatch(text)) and grouped[1] != mark and grouped[2] in (mark, None):
+            if not (decimal or grouped[2] or grouped[1] not in ".," or text.count(grouped[1]) > 1):
+                cause = f"'{grouped[1]}' could mark decimals or thousands in {table.title(column)}"
+                raise bad_line(name, row.line, f"{cause}; give --decimal comma or --decimal point", cell)
+            text = text.replace(grouped[1], "")
+        if ("," if mark == "." else ".") in text:
+            source = f", as on line {witness.line}," if witness else ""
+            expected += f" with a decimal {'point' if mark == '.' else 'comma'}{source}"
+        elif NUMBER.fullmatch(text := text.replace(mark, ".")):
+            return parse_number(text, name, row.line)
+        raise bad_line(name, row.line, f"expected {expected} in {table.title(column)}", cell)
+
+    def numbers(row: Row) -> Vector:
+        if not needed <= len(row.cells) <= width:
+            cause = f"expected {width} values, as on the other lines, not {len(row.cells)}"
+            raise bad_line(name, row.line, cause, " ".join(row.cells))
+        cells = [row.cells[j] for j in columns]
+        if mark == "." and _PLAIN.fullmatch("".join(cells)):
+            with contextlib.suppress(ValueError):
+                if np.isfinite(values := np.array(cells, dtype=float)).all():
+                    return values
+        return np.array([number(row, column) for column in columns])
+
+    return np.array([numbers(row) for row in table.rows])
+
+
+def _notes(table: Table, target: int, reasons: dict[int, str | None]) -> tuple[str, ...]:
+    notes = [f"note: the labels are {table.title(target)}"] if target else []
+    left_out = [f"line {line}" for line in table.skipped]
+    left_out += [
+        f"{table.title(j)}, {reason}"
+        for j, reason in reasons.items()
+        if reason and j != target and (reason != "empty" or table.names[j])
+    ]
+    if left_out:
+        notes.append(f"note: left out {'; '.join(left_out)}")
+    notes += [
+        f"warning: {table.title(j)} counts the rows; if it is no feature, add --ignore {j + 1}"
+        for j, reason in reasons.items()
+        if not reason and is_count([row.cell(j) for row in table.rows[:100]])
+    ]
+    if not any(table.names) and is_count(table.rows[0].cells):
+        notes.append(f"warning: line {table.rows[0].line} numbers the columns, and was read as a sample")
+    return tuple(notes)

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from expcc.continuous.duals import constraint_duals
+from expcc.continuous.duals import duals_of
 from expcc.model import Model, Vector
 from expcc.model.verify import max_violation
 from expcc.results import SolveResult
@@ -41,7 +41,6 @@ def conclude(search: SearchState, attempt: Attempt) -> SolveResult:
             f"warning: the solver's bound is not used, since nothing confirmed it and {search.trouble}"
         )
     model = search.original
-    has_duals = ledger.status == "optimal" and point is not None and not model.has_integers
     return SolveResult(
         status=ledger.status,
         objective=final.objective,
@@ -59,7 +58,5 @@ def conclude(search: SearchState, attempt: Attempt) -> SolveResult:
         x=None if point is None else point[: model.stated],
         history=tuple(ledger.history),
         model=search.original,
-        _find_duals=partial(constraint_duals, model, point, ledger.target)
-        if has_duals and point is not None
-        else None,
+        _find_duals=partial(duals_of, model, ledger.status, point, ledger.target),
     )

@@ -44,3 +44,16 @@ def test_logistic_is_the_penalised_mean_loss(cli):
 )
 def test_bad_usage(cli, arguments):
     assert cli("generate", *arguments.split()).code == 2
+
+
+def test_a_spreadsheet_gives_the_clean_files_model_and_says_what_it_left_out(cli):
+    Path("clean.csv").write_text("1,0.5,2\n0,1.5,-1\n1,-0.2,0.3\n")
+    Path("sheet.csv").write_text(
+        "Trial 3;;;;;\nID;site;age;ward;dose;cured\n;;y;;mg;\n"
+        "11;Ulm;0,5;4;2;1\n15;Linz;1,5;9;-1;0\n12;Bern;-0,2;4;0,3;1\n"
+    )
+    ran = cli("generate", "logistic", "sheet.csv", "--label", "cured", "--ignore", "ward")
+    assert (ran.code, ran.out) == (0, cli("generate", "logistic", "clean.csv").out)
+    assert "left out line 1; line 3; column 1 (ID), an ID; column 2 (site), text" in ran.err
+    refused = cli("generate", "logistic", "sheet.csv", "--label", "cure")
+    assert refused.code == 2 and "dose, cured" in refused.err

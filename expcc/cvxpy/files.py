@@ -1,0 +1,112 @@
+"""A CVXPY problem to a file for any solver, and that solver's solution back into the problem."""
+
+import os
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+from cvxpy import settings
+from cvxpy.reductions.solution import Solution
+
+from expcc import api, tolerances
+from expcc.compiler.handover import hand_over
+from expcc.cvxpy.form import conic_form
+from expcc.cvxpy.geometric import Staircase, exponentiated, with_integers
+from expcc.cvxpy.solver import SOURCE, Expcc, forget_duals, side_solve
+from expcc.errors import InputError, UsageError, printable
+from expcc.formats import FORMATS, format_of
+from expcc.formats.sink import guard_outputs
+from expcc.model import Model
+from expcc.options import Options
+from expcc.results import CheckResult, CompileResult
+from expcc.runtime.clock import Clock
+
+
+def write(
+    problem: Any,
+    path: api.Path,
+    *,
+    gp: bool = False,
+    format: str | None = None,
+    **options: Unpack[api.Keywords],
+) -> CompileResult | None:
+    """Write a problem as MPS, LP or CBF, by the suffix or by `format`, and otherwise as CBF.
+
+    It is compiled with these options, except that CBF with no option is exact. A geometric program is written
+    in logarithms.
+    """
+    name = os.fspath(path)
+    if not name.lower().removesuffix(".gz").endswith(tuple(f".{suffix}" for suffix in FORMATS)):
+        format = format or "cbf"
+    is_exact = format_of(name, format, Options.parse(options).for_solver).conic and not options
+    guard_outputs([name])
+    model = _reduced(problem, gp)[0].model
+    if is_exact:
+        api.write(model, name, format=format)
+        return None
+    result = api.compile(model, **options)
+    written, notes, command = hand_over(result, name, format, name)
+    hint = [f"solve it with: {command}"] if command else []
+    return replace(result, written=written, notes=(*result.notes, *notes, *hint))
+
+
+def load(problem: Any, path: api.Path, *, gp: bool = False, repair: bool = True) -> CheckResult:
+    """Give the problem's variables the values in a solver's solution of the file that `write` made of it.
+
+    Only a verified point is loaded. One that misses the true cones is repaired first: its integers are kept
+    and the rest is solved for. The result judges the point in the file.
+    """
+    stairs, chain, inverse = _reduced(problem, gp)
+    model, result = _best_reading(stairs.model, path)
+    x = result.x if result.feasible else None
+    if x is None and repair:
+        result = api.check(model, path, repair=True)
+        x = result.repaired.x if result.repaired else None
+    if x is None:
+        worst = result.violations[0]
+        raise InputError(
+            f"{printable(os.fspath(path))}: the point violates {worst.where} by {worst.amount:.2g}, "
+            f"more than {tolerances.FEASIBILITY:g}"
+            + (", and no feasible point has its integers" if repair else "")
+        )
+    point = {inverse[-1][Expcc.VAR_ID]: stairs.logarithms(x)}
+    solution = Solution(settings.USER_LIMIT, model.sign * model.value(x), point, None, {})
+    for reduction, data in reversed(list(zip(chain.reductions, inverse, strict=True))[:-1]):
+        solution = reduction.invert(solution, data)
+    forget_duals(problem)
+    problem.unpack(solution)
+    if gp:
+        repaired = result.repaired and exponentiated(result.repaired)
+        result = replace(result, objective=float(np.exp(result.objective)), repaired=repaired)
+    return result
+
+
+def _reduced(problem: Any, gp: bool) -> tuple[Staircase, Any, list[Any]]:
+    """The model, and CVXPY's chain of reductions with the data that invert each."""
+    if not problem.variables():
+        raise UsageError("the problem has no variables")
+    for parameter in problem.parameters():
+        if parameter.value is None:
+            raise UsageError(f"the parameter {printable(parameter.name())} has no value")
+    data, chain, inverse = problem.get_problem_data(solver=Expcc(), gp=gp)
+    return (
+        with_integers(conic_form(data, data[SOURCE]), side_solve(Options.parse({}), Clock())),
+        chain,
+        inverse,
+    )
+
+
+def _best_reading(model: Model, path: api.Path) -> tuple[Model, CheckResult]:
+    """A solution of MPS or LP has the user's names, and one of CBF has x0, x1, ....
+
+    The user's names can be those too. Of two readings, a feasible one is taken, and then the better.
+    """
+    readings, errors = [], []
+    for candidate in (model, replace(model, names=None, original=model.width)):
+        try:
+            readings.append((candidate, api.check(candidate, path)))
+        except InputError as error:
+            errors.append(error)
+    if not readings:
+        raise errors[0]
+    return min(readings, key=lambda r: (0, model.sign * r[1].objective) if r[1].feasible else (1, 0.0))

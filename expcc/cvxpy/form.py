@@ -1,0 +1,172 @@
+"""From CVXPY's conic data to a model that has the user's sense, names, bounds, integers and values.
+
+CVXPY hands a solver `min c x` with b - Ax in the cones, and keeps back what it changed on the way there: it
+negates a maximisation, takes logarithms of a geometric program, and drops that program's integers. Those
+facts are read from the user's problem.
+"""
+
+import inspect
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import cvxpy
+import numpy as np
+from cvxpy import settings
+from cvxpy.reductions.matrix_stuffing import extract_mip_idx
+from scipy import sparse
+
+from expcc.errors import UsageError
+from expcc.model import Indices, Mask, Model, Vector
+from expcc.model.conic import build
+
+
+class Source(NamedTuple):
+    """The user's problem, and CVXPY's reductions from it to the conic data."""
+
+    problem: Any
+    reductions: list[Any]
+    gp: bool
+
+    @staticmethod
+    def of_caller() -> "Source":
+        """CVXPY shows a solver no problem. It is `self` in the call that is making the data."""
+        frame = inspect.currentframe()
+        while frame := frame and frame.f_back:
+            if frame.f_code is cvxpy.Problem.get_problem_data.__code__:
+                names = frame.f_locals
+                return Source(names["self"], names["solving_chain"].reductions, bool(names["gp"]))
+        raise UsageError("Expcc works through problem.solve and problem.get_problem_data only")
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """The model's columns are CVXPY's. In a geometric program they are logarithms."""
+
+    model: Model
+    is_kept: Mask  # for each of CVXPY's rows
+    values: Vector  # the user's variables' values, not their logarithms; nan where there is none
+    whole: dict[int, str]  # a geometric program's integers: each one's column and name
+
+
+def conic_form(data: dict[str, Any], source: Source) -> Form:
+    program, dims = data[settings.PARAM_PROB], data[settings.DIMS]
+    width, starts = program.x.size, program.var_id_to_col
+    lower, upper, integer = np.full(width, -np.inf), np.full(width, np.inf), np.zeros(width, dtype=bool)
+    for variable in program.variables:
+        place = slice(starts[variable.id], starts[variable.id] + variable.size)
+        lower[place], upper[place], integer[place] = _domain(variable)
+
+    names, values = np.full(width, "", dtype=object), np.full(width, np.nan)
+    whole: dict[int, str] = {}
+    for variable, name, columns, entries in _parts(source, program):
+        if entries is None:
+            names[columns] = [f"{name}[{k}]" for k in range(len(columns))]
+            continue
+        names[columns] = _entry_names(name, variable.shape, entries)
+        if variable.is_real() and (value := _value(variable)) is not None:
+            values[columns] = value[entries]
+        if source.gp:
+            low, high, is_whole = _domain(variable)
+            low, high, is_integer = low[entries], high[entries], is_whole[entries]
+            with np.errstate(divide="ignore"):
+                lower[columns], upper[columns] = np.log(np.maximum(low, 0.0)), np.log(high)
+            whole |= zip(columns[is_integer].tolist(), names[columns[is_integer]], strict=True)
+            names[columns] = "log(" + names[columns] + ")"
+    is_own = names == ""
+    names[is_own] = [f"aux[{k}]" for k in range(is_own.sum())]
+
+    # Of the inequalities, x <= inf says nothing and x <= -inf is 0 >= 1.
+    b, is_inequality = np.array(data[settings.B]), np.zeros(len(data[settings.B]), dtype=bool)
+    is_inequality[dims.zero : dims.zero + dims.nonneg] = True
+    is_kept, is_false = ~(is_inequality & (b == np.inf)), is_inequality & (b == -np.inf)
+    sign = -1.0 if isinstance(source.problem.objective, cvxpy.Maximize) else 1.0
+    model = build(
+        sign * data[settings.C] + 0.0,
+        (sparse.diags_array(is_false - 1.0) @ data[settings.A]).tocsr()[is_kept],
+        np.where(is_false, -1.0, b)[is_kept],
+        [
+            ("L=", dims.zero),
+            ("L+", (is_inequality & is_kept).sum()),
+            *(("Q", size) for size in dims.soc),
+            *[("EXP", 3)] * dims.exp,
+            *(("POW", 3, [alpha, 1 - alpha]) for alpha in np.ravel(dims.p3d)),
+        ],
+        integers=integer,
+        lower=lower,
+        upper=upper,
+        constant=sign * float(np.ravel(data[settings.OFFSET])[0]) + 0.0,
+        maximize=sign < 0,
+    )
+    return Form(replace(model, names=names), is_kept, values, whole)
+
+
+def _domain(variable: Any) -> tuple[Vector, Vector, Mask]:
+    """The bounds and the integrality of each entry, column by column.
+
+    They are read from the variable, since the bounds in CVXPY's data can lack some: those of a variable that
+    has a sign too, once any bound is a parameter.
+    """
+    lower, upper = (
+        _flat(getattr(bound, "value", bound), variable.shape)
+        for bound in variable.attributes["bounds"] or (-np.inf, np.inf)
+    )
+    is_boolean, is_integer = (
+        np.isin(np.arange(variable.size), indices) for indices in extract_mip_idx([variable])
+    )
+    is_nonnegative = is_boolean | variable.attributes["nonneg"] | variable.attributes["pos"]
+    is_nonpositive = variable.attributes["nonpos"] or variable.attributes["neg"]
+    return (
+        np.maximum(lower, np.where(is_nonnegative, 0.0, -np.inf)),
+        np.minimum(upper, 0.0 if is_nonpositive else np.where(is_boolean, 1.0, np.inf)),
+        is_boolean | is_integer,
+    )
+
+
+def _flat(array: Any, shape: tuple[int, ...]) -> Vector:
+    dense = array.toarray() if sparse.issparse(array) else array
+    return np.broadcast_to(np.asarray(dense, dtype=float), shape).ravel(order="F")
+
+
+def _value(variable: Any) -> Vector | None:
+    value = getattr(variable, "value_sparse", None) if variable.attributes["sparsity"] else variable.value
+    return None if value is None else _flat(value, variable.shape)
+
+
+def _parts(source: Source, program: Any) -> Iterator[tuple[Any, str, Indices, Indices | None]]:
+    """Each user's variable with its name, its columns, and the entry that each of those holds, if known.
+
+    A complex variable has two parts. A variable with no name is called by its place in the problem, since
+    CVXPY's own name for it differs from run to run.
+    """
+    renamings = [getattr(reduction, "var_id_map", {}) for reduction in source.reductions]
+    for place, variable in enumerate(source.problem.variables()):
+        name = f"var{place}" if variable.name() == f"{settings.VAR_PREFIX}{variable.id}" else variable.name()
+        ids, entries = [variable.id], _free_entries(variable)
+        for renaming in renamings:
+            ids = [new for old in ids for new in renaming.get(old, [old])]
+        parts = [""] if variable.is_real() else [".imag"] if variable.is_imag() else [".real", ".imag"]
+        for part, number in zip(parts, ids, strict=False):
+            if number in program.var_id_to_col:
+                columns = program.var_id_to_col[number] + np.arange(program.id_to_var[number].size)
+                held = np.arange(variable.size) if len(columns) == variable.size and source.gp else entries
+                yield variable, name + part, columns, held if len(held) == len(columns) else None
+            elif source.gp and variable.size:
+                raise UsageError(f"cannot find the variable {name} in CVXPY {cvxpy.__version__}'s conic form")
+
+
+def _free_entries(variable: Any) -> Indices:
+    """The entries that CVXPY gives columns to, in its order."""
+    attributes, entries = variable.attributes, np.arange(variable.size).reshape(variable.shape, order="F")
+    if attributes["symmetric"] or attributes["hermitian"]:
+        return entries[(..., *np.triu_indices(variable.shape[-1]))].ravel(order="F")
+    if attributes["diag"]:
+        return entries.diagonal()
+    return entries[tuple(variable.sparse_idx)] if attributes["sparsity"] else entries.ravel(order="F")
+
+
+def _entry_names(name: str, shape: tuple[int, ...], entries: Indices) -> list[str]:
+    if not shape:
+        return [name]
+    indices = np.column_stack(np.unravel_index(entries, shape, order="F")).tolist()
+    return [f"{name}[{','.join(map(str, index))}]" for index in indices]

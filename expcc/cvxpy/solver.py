@@ -1,0 +1,195 @@
+"""expcc as a CVXPY solver. What it reports is in the terms of the user's problem."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple, Unpack
+
+import cvxpy
+import numpy as np
+from cvxpy import settings
+from cvxpy.reductions.solution import Solution, failure_solution
+from cvxpy.reductions.solvers import utilities
+from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+
+from expcc import api, tolerances
+from expcc.continuous.duals import duals_of
+from expcc.cvxpy.form import Source, conic_form
+from expcc.cvxpy.geometric import Solve, exponentiated, with_integers
+from expcc.model import Model, Vector
+from expcc.options import Options
+from expcc.results import SolveResult
+from expcc.runtime.clock import Clock
+
+# For a solver that takes bounds, CVXPY bounds each log(x), and warns of a logarithm that it then discards.
+warnings.filterwarnings("ignore", category=RuntimeWarning, module=r"cvxpy\.utilities\.bounds")
+
+SOURCE = "expcc_source"  # a key in CVXPY's data
+_STATUSES = {
+    "optimal": settings.OPTIMAL,
+    "feasible": settings.USER_LIMIT,  # "optimal_inaccurate" would claim more than is known
+    "infeasible": settings.INFEASIBLE,
+    "unbounded": settings.UNBOUNDED,
+}
+
+
+class Answer(NamedTuple):
+    """A result, with its point and duals in the order of CVXPY's data."""
+
+    result: SolveResult
+    value: float | None  # of CVXPY's minimisation
+    x: Vector | None
+    duals: Vector | None
+
+
+class Expcc(ConicSolver):
+    """Takes the keywords of `expcc.solve`. The full result is in `problem.solver_stats.extra_stats`."""
+
+    MIP_CAPABLE = True
+    BOUNDED_VARIABLES = True
+    # CVXPY splits a PowConeND into these exactly. Its data for whole ones fail where their sizes differ.
+    SUPPORTED_CONSTRAINTS: ClassVar[list[type]] = [
+        *ConicSolver.SUPPORTED_CONSTRAINTS,
+        cvxpy.SOC,
+        cvxpy.ExpCone,
+        cvxpy.PowCone3D,
+    ]
+    MI_SUPPORTED_CONSTRAINTS = SUPPORTED_CONSTRAINTS
+    EXP_CONE_ORDER: ClassVar[list[int]] = [2, 1, 0]
+
+    def __init__(self, **options: Unpack[api.Keywords]) -> None:
+        super().__init__()
+        Options.parse(options)
+        self._options = options
+
+    def name(self) -> str:
+        return "EXPCC"
+
+    def import_solver(self) -> None:
+        """Solvers are imported where they are used."""
+
+    def cite(self, data: Any) -> str:
+        return (
+            "@misc{ye2021exponential, author = {Ye, Qing and Xie, Weijun}, year = {2021}, "
+            "title = {Second-Order Conic and Polyhedral Approximations of the Exponential Cone}}"
+        )
+
+    def apply(self, problem: Any) -> tuple[dict[str, Any], Any]:
+        data, inverse = super().apply(problem)
+        data[settings.OFFSET] = inverse[settings.OFFSET]
+        data["n_eq"], data["n_ineq"] = data[self.DIMS].zero, data[self.DIMS].nonneg  # as for a QP solver
+        data[SOURCE] = inverse[SOURCE] = Source.of_caller()
+        return data, inverse
+
+    def solve_via_data(
+        self,
+        data: dict[str, Any],
+        warm_start: bool,
+        verbose: bool,
+        solver_opts: dict[str, Any],
+        solver_cache: Any = None,
+    ) -> Answer:
+        options: Any = {"verbose": bool(verbose), **self._options, **solver_opts}
+        options.pop("use_quad_obj", None)  # CVXPY's own
+        start, on_progress = options.pop("start", None), options.pop("on_progress", None)
+        parsed = Options.parse(options)
+        clock, source = Clock(parsed.time_limit), data[SOURCE]
+        form = conic_form(data, source)
+        stairs = with_integers(form, side_solve(parsed, clock))
+        model, values = stairs.model, stairs.start(form.values) if source.gp else form.values
+        if warm_start and start is None and np.isfinite(values[model.integer]).any():
+            start = values
+
+        def solve(start: Any, **changes: Any) -> SolveResult:
+            report = on_progress and (lambda step: on_progress(exponentiated(step) if source.gp else step))
+            return api.solve(model, start=start, on_progress=report, **options | _time_left(clock) | changes)
+
+        result = solve(start)
+        if source.gp:
+            result = _within_gap(result, solve, parsed)
+        found = duals_of(model, result.status, result.x, parsed.gap or 0.0, clock)
+        shown = replace(result, seconds=clock.elapsed, _find_duals=lambda: found)
+        if source.gp:
+            shown = replace(exponentiated(shown), history=tuple(map(exponentiated, result.history)))
+        duals = np.zeros(len(form.is_kept))
+        if found is not None:
+            duals[form.is_kept] = found
+        elif result.status == "optimal" and not model.has_integers:
+            shown = replace(
+                shown, notes=(*shown.notes, "warning: no duals were found that prove the optimum")
+            )
+        return Answer(
+            shown,
+            None if result.objective is None else model.sign * result.objective,
+            None if result.x is None else stairs.logarithms(result.x),
+            None if found is None else duals,
+        )
+
+    def invert(self, solution: Answer, inverse_data: Any) -> Any:
+        result, duals = solution.result, None
+        if result.status == "unknown":
+            raise cvxpy.SolverError(_no_answer(result))
+        forget_duals(inverse_data[SOURCE].problem)
+        if solution.duals is not None:
+            duals = self._by_constraint(solution.duals, inverse_data)
+        facts = {settings.SOLVE_TIME: result.seconds, settings.EXTRA_STATS: result}
+        if solution.x is None:
+            failure = failure_solution(_STATUSES[result.status], facts)
+            failure.dual_vars = duals
+            return failure
+        point = {inverse_data[self.VAR_ID]: solution.x}
+        return Solution(_STATUSES[result.status], solution.value, point, duals, facts)
+
+    def _by_constraint(self, duals: Vector, inverse_data: Any) -> dict[int, Any]:
+        dims, duals = inverse_data[self.DIMS], duals.copy()
+        exp = duals[dims.zero + dims.nonneg + sum(dims.soc) :][: 3 * dims.exp]
+        exp[:] = exp[utilities.expcone_permutor(dims.exp, self.EXP_CONE_ORDER)]
+        constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
+        return utilities.get_dual_values(duals, utilities.extract_dual_value, constraints)
+
+
+def forget_duals(problem: Any) -> None:
+    """CVXPY keeps an earlier solve's dual value wherever it gets no new one."""
+    for constraint in problem.constraints:
+        for variable in constraint.dual_variables:
+            variable.save_value(None)
+
+
+def side_solve(options: Options, clock: Clock) -> Solve:
+    """For the solves that find a geometric program's ranges. One thread makes those the same in each run."""
+
+    def solve(model: Model) -> SolveResult:
+        solver = options.solver if model.has_integers else "auto"
+        result = api.solve(model, solver=solver, threads=1, **_time_left(clock))
+        if result.stopped_by == "interrupt":
+            raise KeyboardInterrupt
+        if result.stopped_by:
+            raise cvxpy.SolverError("expcc was stopped by the time limit while it found the integers' ranges")
+        return result
+
+    return solve
+
+
+def _time_left(clock: Clock) -> dict[str, Any]:
+    return {"time_limit": clock.remaining} if clock.remaining < np.inf else {}
+
+
+def _within_gap(result: SolveResult, solve: Any, options: Options) -> SolveResult:
+    """A geometric program's gap is that of its objective. In the logarithm, that is an absolute gap."""
+    wanted = max(tolerances.DEFAULT_GAP if options.gap is None else options.gap, tolerances.LEAST_GAP)
+    gap = exponentiated(result).gap
+    if gap is None or result.gap is None:
+        return result
+    if gap > wanted and result.status == "optimal":
+        again = solve(result.x, gap=result.gap * wanted / gap / 2)
+        if (closer := exponentiated(again).gap) is not None and closer < gap:
+            result, gap = again, closer
+        result = replace(result, stopped_by=again.stopped_by)
+    return replace(result, status="optimal" if gap <= wanted else "feasible")
+
+
+def _no_answer(result: SolveResult) -> str:
+    cause = f"was stopped by the {result.stopped_by} and " if result.stopped_by else ""
+    bound = f"; the bound is {result.bound:.8g}" if result.bound and np.isfinite(result.bound) else ""
+    return "\n".join([f"expcc {cause}found no feasible point{bound}", *result.notes])

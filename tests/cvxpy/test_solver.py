@@ -102,8 +102,8 @@ def test_duals_of_every_cone_agree_with_clarabels(sense):
         cp.PowConeND(x, z[3], np.array([[0.2, 0.5], [0.3, 0.1], [0.5, 0.4]])),
     ]
     problem = cp.Problem(sense(cp.sum(z) * (1 if sense is cp.Maximize else -1)), constraints)
-    value = problem.solve(cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-9, tol_feas=1e-9)
-    expected = [flat(c.dual_value) for c in constraints if c.dual_value[0] is not None]
+    value = problem.solve(cp.CLARABEL)
+    expected = [flat(c.dual_value) for c in constraints if c.dual_value[0] is not None]  # older CVXPY
     constraints.append(x[0, 0] <= np.inf)
     problem = cp.Problem(problem.objective, constraints)
     assert problem.solve(solver=Expcc()) == pytest.approx(value, rel=1e-7)

@@ -22,6 +22,7 @@ _TRUTH = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 _LABEL = re.compile(r"[+-]?[01]([.,]0*)?(e[+-]0+)?|true|false|yes|no", re.IGNORECASE)
 _LABEL_NAMES = ("label", "target", "class", "outcome", "response", "y")
 _ID_NAME = re.compile(r"(?i:(.*[ _.-])?id|id[ _.-].*|index|idx|row|n[or]\.?|#|unnamed: 0)|.*[a-z]I[Dd]")
+_WHOLE = re.compile(r"\d+([.,]0*)?")
 _MARKS = {"point": ".", "comma": ","}
 _DECIMAL_COMMA = re.compile(r"[+-]?(?![1-9]\d{0,2},\d{3}$)[\d.'\s]*,\d+([ed][+-]?\d+)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'\s])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
@@ -46,6 +47,8 @@ def read_samples(
     table = parse_table(plain_text(path, None), name, rows)
     if not table.rows or len(table.rows) < (rows or 0):
         raise InputError(f"{name}: expected {rows or 'some'} samples, but the file has {len(table.rows)}")
+    if all(table.is_text):
+        raise bad_line(name, table.rows[0].line, "expected samples, but no column has numbers")
     ignored = {_column(table, given, name) for given in ignore}
     reasons = {j: _reason_to_skip(table, j) for j in range(len(table.names)) if j not in ignored}
     target = _label_column(table, reasons, name) if label is None else _column(table, label, name)
@@ -92,8 +95,10 @@ def _reason_to_skip(table: Table, column: int) -> str | None:
     if not any(row.cell(column) for row in table.rows):
         return "empty"
     own = table.names[column]
-    if _ID_NAME.fullmatch(own) and all(map(str.isdigit, _cells(table, column))):
+    if _ID_NAME.fullmatch(own) and all(map(_WHOLE.fullmatch, _cells(table, column))):
         return "an ID"
+    if own.casefold() in ("date", "timestamp"):  # a spreadsheet can save it as a number
+        return "a date"
     return "row numbers" if not own and column == 0 and is_count(_cells(table, 0)) else None
 
 

@@ -137,7 +137,7 @@ def _is_text(rows: list[Row], column: int) -> bool:
 
 
 def _data_start(head: list[Row], figures: list[int]) -> int:
-    """Past the last line of words that no whole row of numbers comes before.
+    """Past the last line without numbers that no whole row of numbers comes before.
 
     A first line with a word over the first numbers is a header too, though its other names be years.
     """
@@ -147,7 +147,6 @@ def _data_start(head: list[Row], figures: list[int]) -> int:
         is_figure = [bool(_FIGURE.fullmatch(cell)) for cell in cells]
         if all(is_figure):
             break
-        has_word = any(map(_is_word, row.cells))
-        if (has_word and not any(is_figure)) or (not start and _is_word(next(filter(None, cells), ""))):
+        if not any(is_figure) or (not start and _is_word(next(filter(None, cells), ""))):
             start = i + 1
     return start

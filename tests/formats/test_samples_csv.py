@@ -37,6 +37,8 @@ def read(folder, data, **options):
         "Trial 3, March 2024\n\n" + TEXT,
         "Trial,,\n,,\na,label,b\nmg,,kg\n0.5,1,2\n-1,0,0.001\n",
         TEXT.replace("a,b", "2023,2024"),
+        TEXT.replace("a,b", "a,b\n-,-,-"),
+        "id,date,label,a,b\n1.0,45293,1,0.5,2\n2.0,45335,0,-1,0.001\n",
     ],
 )
 def test_spellings(tmp_path, data):

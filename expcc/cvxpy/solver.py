@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, Unpack
 
 import cvxpy
@@ -108,8 +109,11 @@ class Expcc(ConicSolver):
         result = solve(start)
         if source.gp:
             result = _within_gap(result, solve, parsed)
-        found = duals_of(model, result.status, result.x, parsed.gap or 0.0, clock)
-        shown = replace(result, seconds=clock.elapsed, _find_duals=lambda: found)
+        with clock.catching_interrupts():
+            found = duals_of(model, result.status, result.x, parsed.gap or 0.0, clock)
+        shown = replace(
+            result, seconds=clock.elapsed, _find_duals=None if found is None else partial(np.array, found)
+        )
         if source.gp:
             shown = replace(exponentiated(shown), history=tuple(map(exponentiated, result.history)))
         duals = np.zeros(len(form.is_kept))

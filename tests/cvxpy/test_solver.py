@@ -1,4 +1,5 @@
 import itertools
+import pickle
 
 import cvxpy as cp
 import numpy as np
@@ -115,8 +116,9 @@ def test_duals_of_every_cone_agree_with_clarabels(sense):
 def test_an_earlier_solves_duals_do_not_stay():
     x, k = cp.Variable(), cp.Variable(integer=True)
     budget = x <= 2.5
-    cp.Problem(cp.Maximize(cp.log(x)), [budget]).solve(solver=Expcc())
+    (problem := cp.Problem(cp.Maximize(cp.log(x)), [budget])).solve(solver=Expcc())
     assert budget.dual_value == pytest.approx(0.4, rel=1e-4)
+    assert budget.dual_value in pickle.loads(pickle.dumps(problem)).solver_stats.extra_stats.duals
     cp.Problem(cp.Maximize(cp.log(x)), [budget, x == k]).solve(solver=Expcc())
     assert budget.dual_value is None
 

@@ -38,10 +38,13 @@ class Staircase:
     logs: Indices  # the column of each t
     owner: Indices  # of each step
     levels: Vector  # each step's k
+    known: Vector | None = None  # the integers of a feasible point, if one was found on the way
 
     def start(self, values: Vector) -> Vector:
-        """The integers' columns, from the user's values."""
+        """The integers' columns, from the user's values if there are any."""
         counts = np.round(values[self.logs])
+        if self.known is not None and np.isnan(counts).all():
+            counts = self.known
         steps = np.clip(counts[self.owner] - self.levels, 0.0, 1.0)
         return np.concatenate([np.full(len(values), np.nan), counts, steps])
 
@@ -62,14 +65,14 @@ def with_integers(form: Form, solve: Solve) -> Staircase:
     lower = form.model.lower.copy()
     lower[logs] = np.maximum(lower[logs], 0.0)
     model = replace(form.model, lower=lower)
-    low, high = _ranges(model, logs, names, solve)
+    low, high, known = _ranges(model, logs, names, solve)
     for i in np.flatnonzero(high - low > _MOST_STEPS)[:1]:
         extent = "no upper limit" if high[i] == np.inf else f"the range {low[i]:.0f} to {high[i]:.0f}"
         raise LimitError(
             f"with gp=True an integer has at most {_MOST_STEPS:,} values, and {printable(names[i])} has "
             f"{extent} as far as is known; give it bounds, or make it continuous"
         )
-    return _staircase(model, logs, names, low, high)
+    return replace(_staircase(model, logs, names, low, high), known=known)
 
 
 def _whole(least: Vector, most: Vector) -> tuple[Vector, Vector]:
@@ -79,23 +82,32 @@ def _whole(least: Vector, most: Vector) -> tuple[Vector, Vector]:
         return low, np.maximum(low, np.floor(np.exp(most + _MARGIN)))
 
 
-def _ranges(model: Model, logs: Indices, names: list[str], solve: Solve) -> tuple[Vector, Vector]:
-    """Ranges that hold an optimum: the relaxation's, among points no worse than one that is known."""
+def _ranges(
+    model: Model, logs: Indices, names: list[str], solve: Solve
+) -> tuple[Vector, Vector, Vector | None]:
+    """Ranges that hold an optimum: the relaxation's, among points no worse than a first one.
+
+    Also gives that point's integers.
+    """
     box = propagate(model, through_cones=True)
     least, most = box.lower[logs], box.upper[logs]
     low, high = _whole(least, most)
     if box.is_empty:
-        return low, low
+        return low, low, None
     if not len(wide := np.flatnonzero(high - low > _FEW_STEPS)):
-        return low, high
-    relaxed = solve(model)
+        return low, high, None
+    relaxed, known = solve(model), None
     if relaxed.status == "infeasible":
-        return low, low
+        return low, low, None
     if relaxed.x is not None:
         center = np.round(np.exp(relaxed.x[logs]))
         window = np.clip(center + _WINDOW * np.array([[-1], [1]]), low, high)
-        if (known := solve(_staircase(model, logs, names, *window).model).objective) is not None:
-            cutoff = Affine.row(-model.sign * model.cost, model.sign * (known - model.offset) + _MARGIN)
+        first = solve(_staircase(model, logs, names, *window).model)
+        if first.x is not None and first.objective is not None:
+            known = np.round(np.exp(first.x[logs]))
+            cutoff = Affine.row(
+                -model.sign * model.cost, model.sign * (first.objective - model.offset) + _MARGIN
+            )
             model = model.with_rows(Rows.of(cutoff))
     model = replace(model.relaxed(), offset=0.0, origins=None)
     for i in wide:
@@ -103,7 +115,7 @@ def _ranges(model: Model, logs: Indices, names: list[str], solve: Solve) -> tupl
         for ends, tighter, maximize in ((least, max, False), (most, min, True)):
             if (bound := solve(replace(model, cost=cost, maximize=maximize)).bound) is not None:
                 ends[i] = tighter(ends[i], bound) if np.isfinite(bound) else ends[i]
-    return _whole(least, most)
+    return *_whole(least, most), known
 
 
 def _staircase(model: Model, logs: Indices, names: list[str], low: Vector, high: Vector) -> Staircase:

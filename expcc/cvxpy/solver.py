@@ -98,8 +98,9 @@ class Expcc(ConicSolver):
         clock, source = Clock(parsed.time_limit), data[SOURCE]
         form = conic_form(data, source)
         stairs = with_integers(form, side_solve(parsed, clock))
-        model, values = stairs.model, stairs.start(form.values) if source.gp else form.values
-        if warm_start and start is None and np.isfinite(values[model.integer]).any():
+        values = form.values if warm_start else np.full_like(form.values, np.nan)
+        model, values = stairs.model, stairs.start(values) if source.gp else values
+        if start is None and np.isfinite(values[model.integer]).any():
             start = values
 
         def solve(start: Any, **changes: Any) -> SolveResult:

@@ -31,7 +31,13 @@ class Box:
 
     def interval(self, body: Affine) -> tuple[Vector, Vector]:
         """The least and the greatest value of each expression."""
-        low, high = (body.reduced(np.add, terms, 0.0) + body.constant for terms in self._extreme_terms(body))
+        # Each column becomes two: (lower, upper) for positive coefficients, (upper, lower) for negative.
+        m, ends = (
+            body.matrix,
+            np.column_stack([self.lower, self.upper, self.upper, self.lower]).reshape(-1, 2),
+        )
+        signed = sparse.csr_array((m.data, 2 * m.indices + (m.data < 0), m.indptr), (len(body), len(ends)))
+        low, high = (signed @ ends).T + body.constant
         return low, high
 
     def least_value(self, model: Model) -> float:

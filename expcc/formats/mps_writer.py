@@ -4,6 +4,7 @@ Fields stand in the fixed format's columns while names are short, so that reader
 between fixed and free format cannot guess wrong.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import IO
 
 import numpy as np
@@ -18,18 +19,21 @@ _MARKER = "    MARKER    'MARKER'                 '{}'\n"
 
 
 def write_mps(model: Model, stream: IO[bytes]) -> None:
-    columns = padded(variable_names(model, "mps"), _FIELD)
+    # The transpose is the one long step that cannot be cut into parts, so the names are made meanwhile.
+    with ThreadPoolExecutor(1) as aside:
+        matrix = aside.submit(_by_columns, model)
+        columns = padded(variable_names(model, "mps"), _FIELD)
+        rows = padded(chained(words(["obj "]), numbered("r", len(model.rows))), _FIELD)
+        row_lines = numbered("r", len(model.rows), "\n")
     cones = numbered("q", len(model.soc), "\n")
     # CPLEX ignores the sense unless it has a line of its own.
     sense = b"OBJSENSE\n    MAX\n" if model.maximize else b""
     stream.write(comments(model.header, "*") + legend_of(model, "mps", "*"))
     stream.write(b"NAME          expcc\n" + sense + b"ROWS\n N  obj\n")
-    emit(stream, Pick([" L ", " E ", " G "], model.rows.sense + 1), numbered("r", len(model.rows), "\n"))
+    emit(stream, Pick([" L ", " E ", " G "], model.rows.sense + 1), row_lines)
     emit(stream, " L ", cones)
-
-    rows = padded(chained(words(["obj "]), numbered("r", len(model.rows))), _FIELD)
     stream.write(b"COLUMNS\n")
-    _columns(model, stream, columns, rows)
+    _columns(model, stream, matrix.result(), columns, rows)
     stream.write(b"RHS\n")
     rhs = np.concatenate([[-model.offset], model.rows.rhs])
     emit(stream, "    rhs      ", Pick(rows, np.flatnonzero(rhs)), rhs[rhs != 0])
@@ -39,13 +43,16 @@ def write_mps(model: Model, stream: IO[bytes]) -> None:
     stream.write(b"ENDATA\n")
 
 
-def _columns(model: Model, stream: IO[bytes], columns: Words, rows: Words) -> None:
+def _by_columns(model: Model) -> sparse.csc_array:
+    """The costs, above the rows."""
     body = model.rows.body.wide(model.width)
     # A variable in no row needs an entry to exist at all, so it gets its cost, even if 0.
     listed = np.flatnonzero((model.cost != 0) | (np.bincount(body.indices, minlength=model.width) == 0))
     parts = (model.cost[listed], listed.astype(np.int32), np.array([0, len(listed)], dtype=np.int32))
-    matrix = sparse.vstack([sparse.csr_array(parts, shape=(1, model.width)), body], format="csr").tocsc()
+    return sparse.vstack([sparse.csr_array(parts, shape=(1, model.width)), body], format="csr").tocsc()
 
+
+def _columns(model: Model, stream: IO[bytes], matrix: sparse.csc_array, columns: Words, rows: Words) -> None:
     # Where the kind of variable changes, the first entry's word starts with a marker line.
     switches = np.flatnonzero(np.diff(model.integer, prepend=False))
     markers = taken(words([_MARKER.format("INTEND"), _MARKER.format("INTORG")]), model.integer[switches] * 1)

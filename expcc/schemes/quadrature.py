@@ -13,7 +13,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import roots_jacobi
 
 from expcc.model import Vector
 from expcc.schemes.base import Scheme
@@ -50,7 +49,7 @@ class Quadrature(Scheme):
         if self.rule == "inner":
             t, weights = _radau(self.N - 1)
             return 1 - t, weights
-        points, weights = roots_jacobi(self.N, 0, 0)
+        points, weights = np.polynomial.legendre.leggauss(self.N)
         t = (points + 1) / 2
         return t**self.a, self.a * t ** (self.a - 1) * weights / 2
 
@@ -83,5 +82,7 @@ class Quadrature(Scheme):
 
 def _radau(free: int) -> tuple[Vector, Vector]:
     """A node at 0, and free ones at the roots of a Jacobi polynomial."""
+    from scipy.special import roots_jacobi  # which takes a fifth of the start-up to load
+
     points, weights = roots_jacobi(free, 0, 1) if free else (np.zeros(0), np.zeros(0))
     return np.append(0.0, (points + 1) / 2), np.append(1 / (free + 1) ** 2, weights / (points + 1) / 2)

@@ -11,8 +11,9 @@ import numpy as np
 from lark import Lark, Token, UnexpectedInput
 
 from expcc.errors import InputError, bad_line
+from expcc.formats.bulk import in_parallel
 
-_PIECE = 2**18  # stays in the cache
+_PIECE = 2**19  # stays in the cache
 _BODY = "\x01"
 _MOST_WORDS = 64  # more than all items together have, so a longer outline has an error before the cut
 _NEWLINE, _SPACE = ord("\n"), ord(" ")
@@ -100,8 +101,10 @@ def _scan(text: bytearray) -> list[tuple[int, int]]:
     offset, line = 0, 1
     if not text.endswith(b"\n"):
         text += b"\n"
-    for start, stop in spans(text, 0, len(text), _PIECE):
-        if count := _lines_of_numbers(text, start, stop):
+    pieces = spans(text, 0, len(text), _PIECE)
+    counts = list(in_parallel(lambda span: _lines_of_numbers(text, *span), pieces))
+    for (start, stop), count in zip(pieces, counts, strict=True):
+        if count:
             if offset < start:
                 text[offset : offset + stop - start] = text[start:stop]
             offset, line = offset + stop - start, line + count

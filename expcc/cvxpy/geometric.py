@@ -104,7 +104,7 @@ def _ranges(
         window = np.clip(center + _WINDOW * np.array([[-1], [1]]), low, high)
         first = solve(_staircase(model, logs, names, *window).model)
         if first.x is not None and first.objective is not None:
-            known = np.round(np.exp(first.x[logs]))
+            known = first.x[model.width :][: len(logs)]
             cutoff = Affine.row(
                 -model.sign * model.cost, model.sign * (first.objective - model.offset) + _MARGIN
             )

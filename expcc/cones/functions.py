@@ -9,6 +9,7 @@
 A line through two points of the graph is a *secant*. It lies below the graph everywhere but between them.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -45,6 +46,10 @@ class Function:
             self.value_sign * self.value(argument),
         )
         return point
+
+    def arguments_within(self, limit: float) -> tuple[float, float]:
+        """Where |z/y| is at most the limit."""
+        return (math.exp(-limit), math.exp(limit)) if self.domain == 0 else (-limit, limit)
 
     def range(self, low: Vector, high: Vector) -> tuple[Vector, Vector]:
         """The least and the greatest value on each interval."""

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from expcc import tolerances
+from expcc.analysis.curves import Curves
 from expcc.cones import exponential, second_order
 from expcc.continuous.solve import ConicSolution
 from expcc.model import Affine, Mask, Rows, SecondOrder, Vector
@@ -55,11 +56,12 @@ class CutFamily(ABC):
 class Tangents(CutFamily):
     """Exponential cones, touched at ratios."""
 
-    def __init__(self, triples: Affine) -> None:
+    def __init__(self, triples: Affine, is_wanted: Mask) -> None:
         super().__init__()
-        self.triples, self.x_is_given = triples, triples.lengths[0::3] == 0
+        self.triples, self.is_wanted, self.x_is_given = triples, is_wanted, triples.lengths[0::3] == 0
 
     def usable(self, grid: Grid) -> Grid:
+        grid = Grid(grid.cone[self.is_wanted[grid.cone]], grid.point[self.is_wanted[grid.cone]])
         limit = np.where(self.x_is_given[grid.cone], tolerances.RATIO_LIMIT, STEEPEST_TANGENT)
         return Grid.of(grid.cone, np.clip(grid.point, -limit, limit))
 
@@ -77,6 +79,37 @@ class Tangents(CutFamily):
                 entries, solution.duals[0] if solution.duals else np.zeros(len(self.triples))
             )
         )
+
+
+class Secants(CutFamily):
+    """Curves on lattices, each step of which has a secant. A step is known by its number."""
+
+    def __init__(self, curves: Curves) -> None:
+        super().__init__()
+        self.curves, self.lattices = curves, curves.lattices
+        low, high = curves.function.arguments_within(STEEPEST_TANGENT)
+        self.first, self.last = (self.lattices.cell(np.full(len(curves), end)) for end in (low, high))
+
+    def usable(self, grid: Grid) -> Grid:
+        return Grid.of(grid.cone, np.clip(grid.point, self.first[grid.cone], self.last[grid.cone]))
+
+    def rows(self, grid: Grid) -> Rows:
+        return informative(self.curves.lines(grid.cone, self.lattices[grid.cone].at(grid.point + 0.5)))
+
+    def steps_at(self, point: Vector) -> Vector:
+        return self.lattices.cell(self.curves.argument(point))
+
+    def separating(self, point: Vector) -> Grid:
+        grid = self.usable(found(self.steps_at(point)))
+        rows = self.curves.lines(grid.cone, self.lattices[grid.cone].at(grid.point + 0.5))
+        return found(grid.point, rows.body(point) < -CUT_VIOLATION)
+
+    def supporting(self, solution: ConicSolution) -> Grid:
+        """The steps on both sides."""
+        if solution.point is None:
+            return Grid.empty()
+        steps = self.steps_at(solution.point)
+        return found(steps) | found(steps - 1)
 
 
 class Slopes(CutFamily):

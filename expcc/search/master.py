@@ -4,16 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from expcc.analysis.bounds import propagate
+from expcc.analysis.curves import find_curves
 from expcc.analysis.ratios import binding_ratios
 from expcc.analysis.units import Units
 from expcc.compiler.stamping import stamp, without_exp
 from expcc.continuous.solve import ConicSolution
 from expcc.model import Model, Rows, SecondOrder, Vector
+from expcc.model.constraints import informative
 from expcc.rewrites.disaggregation import disaggregate
 from expcc.rewrites.naming import name_arguments, name_norm_entries
 from expcc.rewrites.scaling import Scaling, centered
 from expcc.schemes.quadrature import Quadrature
-from expcc.search.cut_pool import STEEPEST_TANGENT, CutFamily, Slopes, Tangents
+from expcc.search.cut_pool import STEEPEST_TANGENT, CutFamily, Secants, Slopes, Tangents
 
 _CURVED = Quadrature(N=3, s=2, rule="outer")
 _LAZY_VIOLATION = 3e-6  # clear of a solver's tolerance, or it would offer the same point forever
@@ -26,14 +29,23 @@ class Master:
     one. Its values are still the user's; `unit` is the objective's unit, for the solver.
     """
 
-    def __init__(self, model: Model, units: Units, relaxed_from: float) -> None:
+    def __init__(self, model: Model, units: Units, relaxed_from: float, secants: bool = False) -> None:
         self.units, self.scaling = units, Scaling(model, replace(units, objective=1.0), relaxed_from)
         named = self.scaling.rewrite.then(name_arguments).then(name_norm_entries)
         self.true, self.rewrite = named.model, named.then(disaggregate)
         split = self.rewrite.model
         self.bare = replace(without_exp(split), soc=SecondOrder.stack())
-        self.tangents = Tangents(split.exp)
-        self.families: list[CutFamily] = [self.tangents] * bool(split.exp_count)
+        scaled, is_plain = self.scaling.model, np.ones(split.exp_count, dtype=bool)
+        self.secants = []
+        for curves in find_curves(scaled, propagate(scaled)) if secants else ():
+            if len(curves := replace(curves, entries=split.exp)[curves.lattices.step > 0]):
+                self.secants.append(Secants(curves))
+                self.bare, is_plain[curves.cones] = (
+                    self.bare.with_rows(informative(curves.domain_rows())),
+                    False,
+                )
+        self.tangents = Tangents(split.exp, is_plain)
+        self.families: list[CutFamily] = [*[self.tangents] * bool(is_plain.any()), *self.secants]
         self.families += [Slopes(self.true.soc, split.soc.body)] if len(split.soc) else []
         self.cut_columns = np.union1d(split.exp.matrix.indices, split.soc.body.matrix.indices)
 

@@ -137,7 +137,9 @@ class OuterApproximation:
         )
 
     def _build(self, units: Units) -> None:
-        self.master = master = Master(self.search.model, units, self.relaxed_from)
+        self.master = master = Master(
+            self.search.model, units, self.relaxed_from, self.is_seeded and not self.is_dense
+        )
         self.doubt = audit(master.bare, self.search.original.name_of)
         self._seeded: ConicSolution | None = None
         if self.relaxation:

@@ -10,7 +10,7 @@ from expcc.continuous.solve import ConicSolution
 from expcc.model import Model, Rows, Vector
 from expcc.model.verify import objective_size
 from expcc.schemes.tangent import Grid, even_grid, tail
-from expcc.search.cut_pool import found
+from expcc.search.cut_pool import Secants, found
 from expcc.search.ledger import Ledger
 from expcc.search.master import Master
 
@@ -24,6 +24,7 @@ _LEAST_WEIGHT = 0.1  # of the mean: a cone that is idle now may bind at another 
 _TAIL_GROWTH = 3.0
 _ERROR_SHARE = 0.9  # of the gap, for the tangents' worst error; the typical one is two thirds of that
 _FINEST_GAP = 1e-5  # below this, cuts at solved points close the gap, not finer grids
+_STEP_OFFSETS = np.array([1.0, 2, 3, 5, 8, 13, 21, 34, 55, 89])
 _BLIND_RATIOS = (-2.0, 0.0, 2.0)
 
 
@@ -37,19 +38,32 @@ def seed(master: Master, solution: ConicSolution, ledger: Ledger, is_dense: bool
     model, seen = master.true, master.seen(solution)
     if seen.point is None or seen.duals is None or not model.exp_count:
         return Rows.stack()
+    secants = [family.add(_steps(family, seen.point, model.exp_count, is_first)) for family in master.secants]
+    if not master.tangents.is_wanted.any():
+        return Rows.stack(*secants)
     center, reach = binding_ratios(model, seen.point, seen.duals), _reach(model, ledger.value)
     room = _MOST_TANGENTS // model.exp_count
     if is_first and not is_dense and room >= _COVER_CELLS:
-        return master.tangents.add(_cover(center, reach))
+        return Rows.stack(*secants, master.tangents.add(_cover(center, reach)))
     budget = _ERROR_SHARE * max(ledger.target, _FINEST_GAP) * objective_size(model, seen.point[: model.width])
     weights = exponential.dual_weights(model.exp(seen.point), seen.duals[0])
     each_side = min(_EACH_SIDE if is_dense else _PATCH_SIDE, room // 2)
-    return master.tangents.add(_patch(center, weights, budget, each_side, reach))
+    return Rows.stack(*secants, master.tangents.add(_patch(center, weights, budget, each_side, reach)))
+
+
+def _steps(family: Secants, point: Vector, cones: int, is_first: bool) -> Grid:
+    """Every step near the point, and at first thinning ones beyond."""
+    side = int(np.clip(_MOST_TANGENTS // (2 * cones), 2, len(_STEP_OFFSETS) if is_first else 2))
+    offsets = np.concatenate([-_STEP_OFFSETS[:side], [0.0], _STEP_OFFSETS[:side]])
+    steps = family.steps_at(point)[:, None] + offsets
+    return Grid(np.repeat(np.arange(len(steps)), len(offsets)), steps.ravel())
 
 
 def seed_blindly(master: Master) -> None:
     """A few tangents, for when nothing has been solved."""
     reach = _reach(master.true, np.inf)
+    for family in master.secants:
+        family.add(_steps(family, np.zeros(master.bare.width), master.true.exp_count, is_first=True))
     for ratio in _BLIND_RATIOS:
         master.tangents.add(_within(found(np.full(master.true.exp_count, ratio)), reach))
 

@@ -15,8 +15,10 @@ from expcc.search.state import SearchState
 
 
 def solve_model(model: Model, context: Context, start: Vector | None = None) -> SolveResult:
-    options, search, attempt = context.options, SearchState(model, context), Attempt()
+    options, attempt = context.options, Attempt()
+    is_default = options.method == "auto" and options.solver != "mosek" and not options.names_an_approximation
     context.say(*model.notes)
+    search = SearchState(model, context, reformulates=is_default and model.has_integers)
     with context.clock.catching_interrupts(), context.resources:
         if start is not None or model.start is not None:
             try_start(search, start)

@@ -18,6 +18,7 @@ from expcc.rewrites.bounds import bound_integers, rows_to_bounds
 from expcc.rewrites.power import without_power_cones
 from expcc.rewrites.presolve import fix_integers
 from expcc.rewrites.scaling import Scaling, minimising
+from expcc.rewrites.structure import reformulate
 from expcc.runtime.clock import RESERVE_SHARE, Clock
 from expcc.runtime.context import Context
 from expcc.search.ledger import Ledger
@@ -37,7 +38,7 @@ class SearchState:
     through `offer`.
     """
 
-    def __init__(self, original: Model, context: Context) -> None:
+    def __init__(self, original: Model, context: Context, reformulates: bool = False) -> None:
         self.original, self.context, self.clock = original, context, context.clock
         self.ledger = Ledger(original, context)
         self.best: ConicSolution | None = None  # the incumbent, in `model`'s variables and with its duals
@@ -47,6 +48,10 @@ class SearchState:
         self._subproblems: dict[bytes, ConicSolution] = {}
 
         tidy = without_power_cones(minimising(rows_to_bounds(replace(original, expressions=None))))
+        if reformulates:
+            found = reformulate(tidy.model, secants=False)
+            tidy = tidy.then(lambda _: found.rewrite)
+            context.say(*(f"found {finding}" for finding in found.findings))
         box = propagate(tidy.model, through_cones=True)
         units = Units.of(
             tidy.model, np.ones(tidy.model.width) if box.is_empty else variable_sizes(tidy.model, box)

@@ -22,6 +22,7 @@ from expcc.rewrites.disaggregation import disaggregate
 from expcc.rewrites.naming import substitute
 
 _LEAST_GAIN = 0.05  # of a big-M; a row that would gain less stays as its author wrote it
+_LEAST_BIG_M = 1e-3  # of the row's other terms; a smaller one would only spread its coefficients
 _SWITCHED_SHARE = 0.5  # of a sum of squares' terms must have switches, for it to be split
 
 
@@ -52,8 +53,12 @@ def with_least_big_m(model: Model, switches: Switches) -> tuple[Model, int]:
     """Where a row is loose, it needs only the constant that its other terms can use up there."""
     rows = big_m_rows(model)
     terms = switches.least_terms(rows.rest, rows.literal ^ 1)
-    needed = rows.rest.reduced(np.add, tolerances.ROUNDING * abs(terms) - terms, 0.0)
-    needed = np.maximum(needed, rows.tight)
+    big_m = -rows.rest.reduced(np.add, terms, 0.0) - rows.tight
+    rounding = tolerances.ROUNDING * (rows.rest.reduced(np.add, abs(terms), 0.0) + abs(rows.tight))
+    reach = np.maximum(-switches.box.lower, switches.box.upper)
+    floor = _LEAST_BIG_M * rows.rest.leverage(np.where(np.isinf(reach), 0.0, reach))
+    is_needless = (big_m <= rounding) & np.isfinite(big_m)
+    needed = rows.tight + np.where(is_needless, 0.0, np.maximum(big_m + rounding, floor))
     chosen = rows.loose - needed > _LEAST_GAIN * (rows.loose - rows.tight)
     if not chosen.any():
         return model, 0

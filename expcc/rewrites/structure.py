@@ -1,4 +1,4 @@
-"""Everything that the integers allow, in order: tables, merged curves, perspective and secants.
+"""Everything that the integers allow, in order: tables, merged curves, secants, perspective and hulls.
 
 Each step is exact: it keeps the optimum, and the way back gives a feasible point of the same value. All but
 the merge tighten the continuous relaxation. The model's columns keep their places, but u and v of a softplus
@@ -17,6 +17,7 @@ from expcc.rewrites import perspective
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.bounds import bound_integers, rows_to_bounds
 from expcc.rewrites.curves import merge_equal, with_all_secants
+from expcc.rewrites.hull import with_hulls
 from expcc.rewrites.tables import superadditive_rows, tabulate
 
 _FINDINGS = {
@@ -75,7 +76,7 @@ def reformulate(model: Model, secants: bool = True) -> Reformulation:
                 state, counts[finding] = state.then(rewrite), counts[finding] + count
 
     for_each_function("merged", lambda known, curves: merge_equal(known.rewrite.model, known.box, curves))
-    shrunk = 0
+    shrunk = hulls = 0
     if model.has_integers:
         for_each_function("tables", lambda known, curves: tabulate(known.rewrite.model, curves))
         if secants:
@@ -85,10 +86,13 @@ def reformulate(model: Model, secants: bool = True) -> Reformulation:
             state, counts["superadditive"] = state.then(state.rewrite.model.with_rows(rows)), len(rows)
         if len(state.switches.keys):
             state, counts["perspective"], shrunk = _switched(state)
+            rewrite, hulls = with_hulls(state.rewrite.model, state.box)
+            state = state.then(rewrite)
     findings = [
         _FINDINGS[kind].format(_counted(count, "function")) for kind, count in counts.items() if count
     ]
     findings += [f"{_counted(shrunk, 'big-M row')} tightened"] * bool(shrunk)
+    findings += [f"{_counted(hulls, 'choice')} among equations, as the convex hull"] * bool(hulls)
     return Reformulation(state.rewrite, state.curves, tuple(findings))
 
 

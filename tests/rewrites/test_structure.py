@@ -51,6 +51,21 @@ def generators(random):
     return cp.sum_squares(x) + random.uniform(1, 3, 3) @ b, [x >= 0, x <= 9 * b, cp.sum(x) >= 4]
 
 
+def reactors(random):
+    b, feed, made = cp.Variable(3, boolean=True), cp.Variable(), cp.Variable()
+    losses = made - np.sort(random.uniform(0.3, 1, 3)) * feed
+    rows = [
+        cp.sum(b) == 1,
+        feed >= 0,
+        feed <= 9,
+        made >= 0,
+        made <= 9,
+        losses <= 20 * (1 - b),
+        -losses <= 20 * (1 - b),
+    ]
+    return np.arange(3) @ b + feed - 9 * cp.log(1 + made), rows
+
+
 def relaxation(model):
     return model.sign * expcc.solve(model.relaxed(), gap=1e-7).objective
 
@@ -63,6 +78,7 @@ def relaxation(model):
         (sizes, "2 functions set by one or two choices"),
         (patrols, "a sum of binaries"),
         (plants, "2 functions that a binary switches off"),
+        (reactors, "1 choice among equations"),
         (generators, "3 functions that a binary switches off"),
     ],
 )

@@ -6,7 +6,7 @@ from functools import cache, cached_property, partial
 from itertools import chain
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from expcc.formats.nl.algebra import CONSTANT
 from expcc.formats.nl.graph import layers
@@ -48,7 +48,8 @@ def exp_head(cone: Inputs) -> Vector:
 
 def exp_tail(cone: Inputs) -> Vector:
     """z = y log(x/y)."""
-    return -special.rel_entr(np.maximum(cone.at(1), 0.0), np.maximum(cone.at(0), 0.0))
+    x, y = np.maximum(cone.at(0), 0.0), cone.at(1)
+    return np.where(y > 0, y * np.log(x / y), 0.0)
 
 
 def norm_head(cone: Inputs) -> Vector:
@@ -69,7 +70,7 @@ def power_head(cone: Inputs) -> Vector:
     others = cone.weights.copy()
     others[cone.starts] = 0.0
     tail = cone.total(np.where(cone.weights == 0, abs(cone.values), 0.0))
-    log_others = cone.total(special.xlogy(others, np.maximum(cone.values, 0.0)))
+    log_others = cone.total(np.where(others > 0, others * np.log(np.maximum(cone.values, 0.0)), 0.0))
     return np.where(tail == 0, 0.0, np.exp((np.log(tail) - log_others) / cone.weights[cone.starts]))
 
 

@@ -4,8 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
-from scipy.sparse.linalg import splu
 
 from expcc.formats.nl.algebra import Form
 from expcc.model import Vector
@@ -18,6 +16,7 @@ Squares = list[tuple[Form, float]]  # the sum of weight * form^2
 _RESIDUAL = 1e-12
 _NOISE = 1e-15  # of sqrt(Q_jj): a smaller entry of a factor is 0
 _DENSE_ORDER, _DENSE_SHARE = 200, 0.1  # a larger matrix with a smaller share of nonzeros stays sparse
+_LARGEST_DENSE = 4000  # order up to which a sparse matrix that fails is tried again, with pivoting
 _LARGEST_CONE = 500  # order of an indefinite block that is searched for a cone
 
 
@@ -47,15 +46,14 @@ def squares(matrix: Symmetric, block: list[int]) -> Squares | None:
     values = values / scale[rows] / scale[columns]
     if not (abs(values) <= 1 + _RESIDUAL).all():
         return None
-    if order > _DENSE_ORDER and len(values) < _DENSE_SHARE * order**2:
-        unit = sparse.csc_array((values, (rows, columns)), shape=(order, order))
-        factor = _sparse_factor(unit)
-    else:
+    factor = None
+    if is_sparse := order > _DENSE_ORDER and len(values) < _DENSE_SHARE * order**2:
+        factor = _sparse_factor(sparse.csc_array((values, (rows, columns)), shape=(order, order)))
+    if factor is None and (not is_sparse or order <= _LARGEST_DENSE):
         unit = np.zeros((order, order))
         unit[rows, columns] = values
-        upper, pivots, rank, _ = lapack.dpstrf(unit, tol=_RESIDUAL / 2)
-        factor = np.triu(upper[:rank])[:, np.argsort(pivots)]
-    if factor is None or not abs(factor.T @ factor - unit).max() <= _RESIDUAL:
+        factor = _pivoted_factor(unit)
+    if factor is None:
         return None
     lines: list[list[tuple[int, float]]] = [[] for _ in range(factor.shape[0])]
     rows, columns = (abs(factor) > _NOISE).nonzero()
@@ -78,8 +76,19 @@ def _entries(matrix: Symmetric, block: list[int]) -> tuple[np.ndarray, np.ndarra
     return rows, columns, np.array([value for term in block for value in matrix[term].values()])
 
 
+def _pivoted_factor(unit: Vector) -> Vector | None:
+    """U with U'U near the matrix, and no more rows than its rank."""
+    from scipy.linalg import lapack
+
+    upper, pivots, rank, _ = lapack.dpstrf(unit, tol=_RESIDUAL / 2)
+    factor = np.triu(upper[:rank])[:, np.argsort(pivots)]
+    return factor if abs(factor.T @ factor - unit).max() <= _RESIDUAL else None
+
+
 def _sparse_factor(unit: sparse.csc_array) -> sparse.csr_array | None:
     """U with U'U near the matrix, from an LU without pivoting. A tiny shift lets a singular one through."""
+    from scipy.sparse.linalg import splu
+
     shifted = sparse.csc_array(unit + sparse.eye_array(unit.shape[0]) * _RESIDUAL / 100)
     try:
         lu = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
@@ -88,7 +97,8 @@ def _sparse_factor(unit: sparse.csc_array) -> sparse.csr_array | None:
     pivots = lu.U.diagonal()
     if not (pivots > 0).all():
         return None
-    return sparse.csr_array(sparse.diags_array(pivots**-0.5) @ lu.U)[:, lu.perm_c]
+    factor = sparse.csr_array(sparse.diags_array(pivots**-0.5) @ lu.U)[:, lu.perm_c]
+    return factor if abs(factor.T @ factor - unit).max() <= _RESIDUAL else None
 
 
 def squares_less_product(matrix: Symmetric, block: list[int]) -> tuple[Squares, Form, Form] | None:

@@ -1,5 +1,9 @@
 """The bytes of an .nl file to a Model. What cones cannot express is refused by name."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from expcc import tolerances
 from expcc.errors import InputError, printable
 from expcc.formats.nl.binary import binary_records
@@ -26,7 +30,20 @@ def parse_nl(
     labels = read_labels(path, header, max_bytes)
     if cause := _unsupported(problem, labels):
         raise InputError(f"{name}: {cause}; write it with binary variables{labels.hint}")
-    return conic_model(problem, labels, name, max_size)
+    with _without_collection():
+        return conic_model(problem, labels, name, max_size)
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """The algebra makes millions of tuples, none in a cycle, which the collector would scan again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _unsupported(problem: Problem, labels: Labels) -> str | None:

@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 from expcc.errors import InputError, bad_line
 from expcc.formats.nl.header import LINES, Header
 from expcc.formats.nl.records import NO_KEY, Records
-from expcc.model import Indices, Vector
+from expcc.formats.parsing import parse_columns
+from expcc.model import Mask, Vector
 
 _COMMENT = re.compile(rb"#[^\n]*")
 _INDENT = re.compile(rb"\n[ \t]+")
 _NUMBERS_BEFORE_WORD = {ord("S"): 2, ord("F"): 3, ord("h"): 0}
-_NEWLINE, _SPACE = ord("\n"), ord(" ")
-_PIECE = 2**16  # words that are split at a time
+_NEWLINE, _SPACE, _LAST_ASCII = ord("\n"), ord(" "), ord("~")
 
 
 def text_records(data: bytes | bytearray, header: Header, name: str) -> Records:
@@ -48,29 +48,26 @@ def text_records(data: bytes | bytearray, header: Header, name: str) -> Records:
 
     filled = (text != _SPACE) & (text != _NEWLINE) & (text != ord("\t"))
     word_starts = np.flatnonzero(filled[1:] & ~filled[:-1]) + 1
-    starts, numbers = np.searchsorted(word_starts, np.append(begins, len(text))), _numbers(text, word_starts)
+    starts, numbers = np.searchsorted(word_starts, np.append(begins, len(text))), _numbers(text, filled)
     if len(bad := np.flatnonzero(np.isnan(numbers))):
         raise error(int(np.searchsorted(starts, bad[0], side="right")) - 1, "expected a number")
     return Records(keys, starts, numbers, words, error)
 
 
-def _numbers(text: NDArray[np.uint8], word_starts: Indices) -> Vector:
-    """Every word as a number, or nan."""
-    text[((text < _SPACE) & (text != _NEWLINE) & (text != ord("\t"))) | (text == ord("_"))] = ord("?")
-    numbers = np.empty(len(word_starts))
-    ends = [*word_starts[::_PIECE].tolist(), len(text)]
-    for first, start, end in zip(range(0, len(numbers), _PIECE), ends, ends[1:], strict=False):
-        words = text[start:end].tobytes().split()
-        try:
-            numbers[first : first + _PIECE] = np.fromiter(map(float, words), float, len(words))
-        except ValueError:
-            numbers[first : first + _PIECE] = list(map(_number, words))
-            break
-    return numbers
-
-
-def _number(word: bytes) -> float:
-    try:
-        return float(word)
-    except ValueError:
-        return np.nan
+def _numbers(text: NDArray[np.uint8], filled: Mask) -> Vector:
+    """Every word as a number; if one is not, the result ends there, with nan."""
+    text[(text < _SPACE) | (text > _LAST_ASCII)] = ord("?")
+    text[~filled] = _NEWLINE
+    if not filled.any():
+        return np.zeros(0)
+    if columns := parse_columns(text.data, [np.float64]):
+        return columns[0]
+    starts = np.flatnonzero(filled[1:] & ~filled[:-1])
+    good, bad = 0, len(starts)  # the first bad word is from `good` on and before `bad`
+    while bad - good > 1:
+        middle = (good + bad) // 2
+        if parse_columns(text[starts[good] : starts[middle] + 1].data, [np.float64]):
+            good = middle
+        else:
+            bad = middle
+    return np.append(np.zeros(good), np.nan)

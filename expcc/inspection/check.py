@@ -29,7 +29,10 @@ def check_point(model: Model, point: Vector, context: Context, repair: bool) -> 
     given, is_stated = model.completed(point), slice(model.stated)
     tidy = rows_to_bounds(replace(model, expressions=None))
     sizes = variable_sizes(tidy, propagate(tidy, through_cones=True))
-    point = cleaned(model, given, tolerances.SOLVER_TOLERANCE * np.maximum(_NOISE_SIZES * sizes, abs(given)))
+    noise = tolerances.SOLVER_TOLERANCE * np.maximum(_NOISE_SIZES * sizes, abs(given))
+    point = cleaned(model, given, noise)
+    if model.expressions:  # cleaning sets a defined variable to its definition, however far that is
+        point = model.completed(np.where((abs(point - given) > noise) & ~model.integer, given, point))
     worst = [
         Violation(kind, _place(model, kind, int(i)), float(amounts[i]))
         for kind, amounts in violations(model, point).items()
@@ -59,6 +62,8 @@ def _place(model: Model, kind: str, index: int) -> str:
     which = [cones.label for cones in model.cones].index(kind)
     if index >= len(cones := model.cones[which]):
         return "a power cone"
+    if model.expressions:
+        return f"EXP cone {index} (from {model.expressions.describe(model.expressions.source_of(index))})"
     if model.origins is None:
         return f"{kind.upper()} cone {index}"
     start = int(model.origins.entries[which][cones.starts[index]])

@@ -54,6 +54,9 @@ class Expressions(Protocol):
     def describe(self, constraint: int) -> str:
         """The constraint's name, for a message."""
 
+    def source_of(self, cone: int) -> int:
+        """The constraint from which this exponential cone was made."""
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:

@@ -1,6 +1,7 @@
 """AMPL's .nl format, after D. M. Gay, "Writing .nl Files" (2005): from a file of algebra to a conic Model.
 
 Reading     header; text or binary -> records -> segments, whose trees form a graph of operators
-Convexity   definitions, translation -> algebra -> identities, quadratics, inequalities -> atoms -> conic
+Convexity   definitions and translation -> algebra -> identities, quadratics, centering and inequalities
+            -> atoms -> conic
 Answers     evaluation and expressions verify a point on the graph; sol writes it for the modelling system
 """

@@ -41,6 +41,10 @@ def scaled(form: Form, factor: float) -> Form:
     return tuple([(term, value * factor) for term, value in form if value * factor])
 
 
+def constant_of(form: Form) -> float:
+    return form[0][1] if form and form[0][0] == CONSTANT else 0.0
+
+
 def value_of(form: Form) -> float | None:
     """The value of a form that is constant."""
     return 0.0 if not form else form[0][1] if form[-1][0] == CONSTANT else None

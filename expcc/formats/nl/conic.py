@@ -7,8 +7,9 @@ from scipy import sparse
 
 from expcc.errors import InputError, LimitError
 from expcc.formats.nl import cones, intervals
-from expcc.formats.nl.algebra import Algebra, Form, TooLarge, constant, scaled
+from expcc.formats.nl.algebra import Algebra, Form, TooLarge, constant, constant_of, scaled
 from expcc.formats.nl.atoms import Lowering
+from expcc.formats.nl.centering import centered
 from expcc.formats.nl.cones import Helpers, Line, as_affine
 from expcc.formats.nl.definitions import Definitions, find_definitions
 from expcc.formats.nl.expressions import Original
@@ -19,7 +20,7 @@ from expcc.formats.nl.quadratics import as_cone
 from expcc.formats.nl.refusal import CONCAVE, CONVEX, NotConvex, Printer
 from expcc.formats.nl.segments import Problem
 from expcc.formats.nl.translation import nonlinear_parts
-from expcc.model import AT_LEAST, AT_MOST, EQUAL, Affine, Model, Power, Rows, SecondOrder
+from expcc.model import AT_LEAST, AT_MOST, EQUAL, Affine, Indices, Model, Power, Rows, SecondOrder, Vector
 
 # Multiplying out may take this share of the size limit, and this many terms for each one in the file.
 _BUDGET_SHARE, _BUDGET_GROWTH = 0.05, 20
@@ -66,10 +67,10 @@ class _Builder:
         )
         self.lines: dict[int, Line] = {}  # what each row gains
 
-    def _less(self, limits: np.ndarray) -> Affine:
+    def _less(self, limits: Vector) -> Affine:
         return Affine(self.linear.matrix, self.linear.constant - limits)
 
-    def nonlinear_equalities(self) -> np.ndarray:
+    def nonlinear_equalities(self) -> Indices:
         rows = np.array(list(self.forms), dtype=int)
         rows = rows[self.lower[rows] == self.upper[rows]].tolist()
         return np.array([row for row in rows if not self._is_affine(self.forms[row])], dtype=int)
@@ -84,7 +85,8 @@ class _Builder:
             lowering.cones.origin = row
             try:
                 if row == problem.objective:
-                    self.lines[row] = lowering.estimate(form, CONCAVE if problem.maximize else CONVEX)
+                    side = CONCAVE if problem.maximize else CONVEX
+                    self._add(row, lowering.prepared(form, side), side)
                 elif row in defined:
                     self._definition(row, form, defined[row])
                 else:
@@ -95,19 +97,19 @@ class _Builder:
         return self._assembled(Helpers(lowering.cones))
 
     def _constraint(self, row: int, form: Form) -> None:
+        """Term by term where that shows it convex, and otherwise as a whole."""
         algebra, lowering = self.algebra, self.lowering
         limits = {CONVEX: float(self.upper[row]), CONCAVE: float(self.lower[row])}
         sides = [side for side, limit in limits.items() if math.isfinite(limit)]
-        if len(sides) == 1 and (
-            len(form) > 2 or self.linear.matrix.indptr[row + 1] > self.linear.matrix.indptr[row]
-        ):
+        starts = self.linear.matrix.indptr
+        if len(sides) == 1 and (len(form) > 2 or starts[row + 1] > starts[row]):  # more than a lone atom
             if (prepared := lowering.termwise(form, sides[0])) is not None:
-                self.lines[row] = lowering.replaced(prepared, sides[0])
+                self._add(row, prepared, sides[0], limits[sides[0]])
                 return
         elif algebra.is_affine(form := simplified(algebra, form)):
             self.lines[row] = form
             return
-        whole = algebra.sum([(form, 1.0), (self._linear_form(row), 1.0)])
+        whole = algebra.sum([(form, 1.0), (self._linear_form(row, float(self.linear.constant[row])), 1.0)])
         if len(sides) == 2:  # one side of a range may be idle; the other keeps the domain
             low, high = algebra.range(whole)
             sides = [CONVEX] if low >= limits[CONCAVE] else [CONCAVE] if high <= limits[CONVEX] else sides
@@ -115,11 +117,18 @@ class _Builder:
         for side in sides:
             self._inequality(algebra.sum([(whole, 1.0), (constant(limits[side]), -1.0)]), side)
 
-    def _linear_form(self, row: int) -> Form:
+    def _add(self, row: int, prepared: Form, side: int, limit: float = 0.0) -> None:
+        """Give the row a helper for each atom."""
+        shift = float(self.linear.constant[row]) - limit
+        if side * (shift + constant_of(prepared)) > 0:  # as it is where squares were multiplied out
+            prepared = centered(self.algebra, prepared, self._linear_form(row, shift), side)
+        self.lines[row] = self.lowering.replaced(prepared, side)
+
+    def _linear_form(self, row: int, shift: float) -> Form:
         matrix = self.linear.matrix
         span = slice(matrix.indptr[row], matrix.indptr[row + 1])
         terms = zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True)
-        return (*constant(float(self.linear.constant[row])), *terms)
+        return (*constant(shift), *terms)
 
     def _inequality(self, form: Form, side: int) -> None:
         """Impose `side * form <= 0`, as a whole."""
@@ -128,18 +137,20 @@ class _Builder:
         if lowering.termwise(form, side) is None and (cone := as_cone(algebra, scaled(form, side))):
             lowering.cone(*cone)
         else:
-            lowering.cones.add(cones.ROWS, [scaled(tuple(lowering.estimate(form, side)), -side)])
+            line = lowering.replaced(centered(algebra, lowering.prepared(form, side), (), side), side)
+            lowering.cones.add(cones.ROWS, [scaled(tuple(line), -side)])
 
     def _definition(self, row: int, form: Form, variable: int) -> None:
         """The variable equals the helpers' sum, so that it is right wherever they are tight."""
         side, trial = CONVEX, Lowering(self.algebra)
         if not trial.accepts(form, CONVEX) and Lowering(self.algebra).accepts(form, CONCAVE):
             side = CONCAVE
-        self.lines[row] = [*self.lowering.estimate(form, side), (variable, -1.0)]
+        self._add(row, prepared := self.lowering.prepared(form, side), side)
+        self.lines[row] = [*self.lines[row], (variable, -1.0)]
         self.lowering.finish()
         self.lower[row] = self.upper[row] = 0.0
-        prepared = self.lowering.prepared(form, side)
-        ends = [self.algebra.range(version)[side == CONCAVE] for version in (form, prepared)]
+        versions = form, prepared, centered(self.algebra, prepared, (), side, always=True)
+        ends = [self.algebra.range(version)[side == CONCAVE] for version in versions]
         bound = (self.problem.lower if side == CONVEX else self.problem.upper)[variable]
         if not self.algebra.is_affine(prepared) and all(side * end < side * bound for end in ends):
             kind, word = ("lower", "convex") if side == CONVEX else ("upper", "concave")
@@ -160,7 +171,7 @@ class _Builder:
             cause += "; an equality must be linear, unless it defines a continuous variable"
         return InputError(f"{self.name}: {cause}{self.labels.hint}")
 
-    def _require_finite(self, rows: Affine, origins: np.ndarray) -> None:
+    def _require_finite(self, rows: Affine, origins: Indices) -> None:
         if len(bad := np.flatnonzero(~np.isfinite(rows.terms(np.ones(rows.matrix.shape[1]))))):
             label = self.labels.row(int(origins[bad[0]]))
             raise InputError(f"{self.name}: {label} has a number that is too large for floating point")

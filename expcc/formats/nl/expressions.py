@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from expcc import tolerances
-from expcc.formats.nl.cones import Helpers
+from expcc.formats.nl.cones import EXP, Helpers
 from expcc.formats.nl.definitions import Definitions
 from expcc.formats.nl.evaluation import Evaluation
 from expcc.formats.nl.segments import Problem
@@ -40,6 +40,9 @@ class Original:
     def _rows(self) -> Affine:
         return self.problem.graph.sums[: self.problem.objective + 1]
 
+    def source_of(self, cone: int) -> int:
+        return int(self.helpers.origins[self.helpers.kinds == EXP][cone])
+
     def complete(self, values: Vector) -> Vector:
         if len(defined := self.definitions.variables):
             with np.errstate(all="ignore"):
@@ -54,10 +57,10 @@ class Original:
             columns, point = self._written.columns(values), self.helpers.complete(values)
             claimed = self.objective(point)
             lower, upper = np.append(problem.row_lower, claimed), np.append(problem.row_upper, claimed)
-            levels = rows(columns)
-            rounding = tolerances.ROUNDING * (rows.terms(columns) + abs(levels))
+            levels, terms = rows(columns), rows.terms(columns)
+            rounding = tolerances.ROUNDING * (terms + abs(levels))
             excess = np.maximum(lower - levels, levels - upper) - rounding
-            excess[-1] -= tolerances.STRICT_FEASIBILITY * self.objective.terms(point)[0]
+            excess[-1] -= tolerances.STRICT_FEASIBILITY * (self.objective.terms(point)[0] + terms[-1])
             found = np.where(np.isfinite(levels) | ((lower == -np.inf) & (upper == np.inf)), 0.0, 1.0)
             found[-1] = max(found[-1], not np.isfinite(claimed[0]))
             if len(over := np.flatnonzero(excess > 0)):

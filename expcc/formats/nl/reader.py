@@ -36,7 +36,7 @@ def parse_nl(
 
 @contextmanager
 def _without_collection() -> Iterator[None]:
-    """The algebra makes millions of tuples, none in a cycle, which the collector would scan again and again."""
+    """The algebra makes millions of tuples, in no cycle, which the collector would scan again and again."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

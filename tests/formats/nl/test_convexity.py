@@ -167,6 +167,7 @@ CONVEX = {
     "power": ("^", ("+", X, Y), 2.5),
     "cross terms": ("sum", square(X), ("*", X, Y), square(Y)),
     "singular matrix": ("sum", square(X), ("*", -2, ("*", X, Y)), square(Y)),
+    "a square multiplied out": ("sum", square(X), ("*", -20, X), square(("-", X, Y)), 100.5, ("exp", Z)),
     "norm": ("sqrt", ("sum", square(X), square(("-", Y, Z)), 1e-4)),
     "norm with cross terms": ("sqrt", ("sum", square(X), ("*", X, Y), square(Y))),
     "3-norm": ("^", ("+", ("^", X, 3), ("^", Y, 3)), 1 / 3),
@@ -261,3 +262,15 @@ def test_a_linear_row_gives_a_sign_that_the_bounds_do_not():
         parse_nl(nl_bytes(box, delay), "-")
     model = parse_nl(nl_bytes(box, delay, [(-INF, ("*", 3, ("-", Y, X)), 0)]), "-")
     assert expcc.solve(model).objective == pytest.approx(4)
+
+
+@pytest.mark.parametrize("rank", [150, 300])
+def test_a_large_sparse_quadratic_has_the_value_of_its_matrix(rank):
+    rng = np.random.default_rng(0)
+    factor = sparse.random_array((rank, 250), density=0.012, random_state=rng)
+    matrix = sparse.coo_array(factor.T @ factor + (rank > 250) * sparse.eye_array(250))
+    entries = zip(matrix.row, matrix.col, matrix.data, strict=True)
+    f = ("sum", *(("*", float(f"{value:.15g}"), ("*", f"v{i}", f"v{j}")) for i, j, value in entries))
+    model, point = parse_nl(nl_bytes([(-1, 1)] * 250, f), "-"), rng.uniform(-1, 1, 250)
+    assert model.value(model.completed(point)) == pytest.approx(point @ matrix @ point, rel=1e-11)
+    assert len(model.soc) <= rank

@@ -115,6 +115,19 @@ def scorecard():
     return m, np.logaddexp(0, (1 - 2 * labels) * (cards @ features.T)).sum(axis=1).min()
 
 
+def multiplied_out():
+    """Least squares as x'Q x - 2 b'x + c, whose terms are 1e9 times its optimum. The numbers are whole."""
+    matrix, target = np.array([[3, 1], [1, -2], [2, 5]]), np.array([26_001, -3_002, 39_001])
+    square, linear = matrix.T @ matrix, matrix.T @ target
+    m = pyo.ConcreteModel()
+    m.n, m.error = pyo.Var(range(2), within=pyo.Integers), pyo.Var(within=pyo.NonNegativeReals)
+    quadratic = sum(square[i, j] * m.n[i] * m.n[j] for i in range(2) for j in range(2))
+    m.fit = pyo.Constraint(expr=m.error == quadratic - 2 * sum(linear * list(m.n.values())) + target @ target)
+    m.goal = pyo.Objective(expr=m.error)
+    near = np.array(list(itertools.product(range(6990, 7010), range(4990, 5010))))
+    return m, ((near @ matrix.T - target) ** 2).sum(axis=1).min()
+
+
 def redundancy():
     """The fewest dollars for a system that fails with a probability below 1e-9."""
     fails, prices = [0.02, 0.1, 0.005], [700, 150, 2000]
@@ -135,7 +148,9 @@ def redundancy():
         shares_of_stock,
         nearest_disc,
         scorecard,
+        multiplied_out,
         redundancy,
+        order_sizes,
     ],
 )
 def test_models_in_natural_units(build):

@@ -187,6 +187,10 @@ def test_every_command_takes_the_sample_and_speaks_in_its_names(cli):
     assert "servers(web)" in Path("a.lp").read_text()
     Path("b.sol").write_text(re.sub(r"(?m)^(servers\[web\]) .*", r"\1 9", Path("a.sol").read_text()))
     assert "constraint budget" in cli("check", model, "b.sol").out
+    Path("c.sol").write_text(re.sub(r"(?m)^delay .*", "delay 1", Path("a.sol").read_text()))
+    ran = cli("check", model, "c.sol")
+    assert ran.code != 0 and "constraint queues" in ran.out
+    assert "(from constraint outage)" in cli("check", model, "a.sol", "--range", "0:1").out
     shutil.copytree(SAMPLES, "some", ignore=shutil.ignore_patterns("*.cbf"))
     assert cli("some", "--out-dir", "all").code == 0 and Path("all/servers.mps").exists()
     assert cli(model, "-o", "a.cbf").code == 0

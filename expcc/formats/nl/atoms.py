@@ -221,7 +221,9 @@ class Lowering:
         if (sign := algebra.sign(weight)) < 0:
             weight, side, t = scaled(weight, -1.0), -side, _times(t, -1)
         if kind == LOG and side == CONVEX:
-            quotient = simplified(algebra, algebra.product([(weight, 1.0), (argument, -1.0)]))
+            quotient = ONE
+            if weight != argument:
+                quotient = simplified(algebra, algebra.product([(weight, 1.0), (argument, -1.0)]))
             if sign or algebra.sign(quotient) > 0:  # then the logarithm's domain gives the sign
                 t = _times(t, -1)
                 start = self.cones.add(cones.EXP, (self.estimate(quotient, CONCAVE), weight, t))

@@ -101,11 +101,12 @@ class _Builder:
         algebra, lowering = self.algebra, self.lowering
         limits = {CONVEX: float(self.upper[row]), CONCAVE: float(self.lower[row])}
         sides = [side for side, limit in limits.items() if math.isfinite(limit)]
-        starts = self.linear.matrix.indptr
+        starts, is_indefinite = self.linear.matrix.indptr, False
         if len(sides) == 1 and (len(form) > 2 or starts[row + 1] > starts[row]):  # more than a lone atom
             if (prepared := lowering.termwise(form, sides[0])) is not None:
                 self._add(row, prepared, sides[0], limits[sides[0]])
                 return
+            is_indefinite = True
         elif algebra.is_affine(form := simplified(algebra, form)):
             self.lines[row] = form
             return
@@ -115,7 +116,7 @@ class _Builder:
             sides = [CONVEX] if low >= limits[CONCAVE] else [CONCAVE] if high <= limits[CONVEX] else sides
         self.lower[row], self.upper[row] = -np.inf, np.inf
         for side in sides:
-            self._inequality(algebra.sum([(whole, 1.0), (constant(limits[side]), -1.0)]), side)
+            self._inequality(algebra.sum([(whole, 1.0), (constant(limits[side]), -1.0)]), side, is_indefinite)
 
     def _add(self, row: int, prepared: Form, side: int, limit: float = 0.0) -> None:
         """Give the row a helper for each atom."""
@@ -130,11 +131,12 @@ class _Builder:
         terms = zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True)
         return (*constant(shift), *terms)
 
-    def _inequality(self, form: Form, side: int) -> None:
-        """Impose `side * form <= 0`, as a whole."""
+    def _inequality(self, form: Form, side: int, is_indefinite: bool) -> None:
+        """Impose `side * form <= 0`, as a whole. Its quadratic part may be known to lack the curvature."""
         algebra, lowering = self.algebra, self.lowering
         form = scaled(undone(algebra, scaled(simplified(algebra, form), side)), side)
-        if lowering.termwise(form, side) is None and (cone := as_cone(algebra, scaled(form, side))):
+        is_indefinite = is_indefinite or lowering.termwise(form, side) is None
+        if is_indefinite and (cone := as_cone(algebra, scaled(form, side))):
             lowering.cone(*cone)
         else:
             line = lowering.replaced(centered(algebra, lowering.prepared(form, side), (), side), side)

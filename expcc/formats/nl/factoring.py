@@ -15,6 +15,7 @@ Squares = list[tuple[Form, float]]  # the sum of weight * form^2
 # a singular matrix that was printed to 15 digits and then factored; any more is a negative eigenvalue.
 _RESIDUAL = 1e-12
 _NOISE = 1e-15  # of sqrt(Q_jj): a smaller entry of a factor is 0
+_NULL_PIVOT = 1e-9  # of Q_jj: a smaller pivot may come from the shift alone
 _DENSE_ORDER, _DENSE_SHARE = 200, 0.1  # a larger matrix with a smaller share of nonzeros stays sparse
 _LARGEST_DENSE = 4000  # order up to which a sparse matrix that fails is tried again, with pivoting
 _LARGEST_CONE = 500  # order of an indefinite block that is searched for a cone
@@ -98,7 +99,9 @@ def _sparse_factor(unit: sparse.csc_array) -> sparse.csr_array | None:
     if not (pivots > 0).all():
         return None
     factor = sparse.csr_array(sparse.diags_array(pivots**-0.5) @ lu.U)[:, lu.perm_c]
-    return factor if abs(factor.T @ factor - unit).max() <= _RESIDUAL else None
+    versions = factor[pivots > _NULL_PIVOT], factor
+    tried = versions[: 1 + (len(pivots) > _LARGEST_DENSE)]  # or pivoting will do better than tiny squares
+    return next((u for u in tried if abs(u.T @ u - unit).max() <= _RESIDUAL), None)
 
 
 def squares_less_product(matrix: Symmetric, block: list[int]) -> tuple[Squares, Form, Form] | None:

@@ -111,7 +111,9 @@ def _product(algebra: Algebra, factors: Factors) -> Form | None:
             if _is_divided(algebra, base, weight) and algebra.sign(weight) > 0:
                 cleared = times(algebra, base, ((weight, 1.0),))
                 return algebra.product([(cleared, power), (weight, -power), *others])
-    if (pair := weighted(algebra, factors, LOG)) and (split := _multiple(*pair)) and pair[0] != pair[1]:
+    if (pair := weighted(algebra, factors, LOG)) and pair[0] == pair[1]:
+        return None
+    if pair and (split := _multiple(*pair)):
         log = algebra.log(pair[1])
         return algebra.sum([(algebra.product([(pair[1], 1.0), (log, 1.0)]), split[0]), (log, split[1])])
     if (pair := weighted(algebra, factors, ABS)) and algebra.sign(pair[0]) > 0:

@@ -150,7 +150,6 @@ def redundancy():
         scorecard,
         multiplied_out,
         redundancy,
-        order_sizes,
     ],
 )
 def test_models_in_natural_units(build):

@@ -160,8 +160,11 @@ def _cbc(lines: Lines, name: str) -> Answer:
     return Answer(entries[start:], omits_zeros=True)
 
 
-def _cbc_csv(lines: Lines, name: str) -> Answer:
-    return Answer(_table(lines[1:], r"(?:\*\* )?(\S+),([^,]+)$", name))
+def _csv(lines: Lines, name: str) -> Answer:
+    """CBC's, also as a spreadsheet saves it. CBC leaves commas in names bare, so the last one counts."""
+    separator = next((mark for mark in ";," if mark in lines[0][1]), " ")
+    rows = [(n, row) for n, line in lines[1:] if (row := line.replace('"', "").rstrip(f"{separator} "))]
+    return Answer(_table(rows, rf"(?:\*\* )?(\S+) ?{separator} ?([^{separator}]+)$", name))
 
 
 def _glpk_report(lines: Lines, name: str) -> Answer:
@@ -235,7 +238,7 @@ _DIALECTS: dict[str, Callable[[Lines, str], Answer]] = {
     r"solution status|objective value|no solution": _scip,
     r"columns$": _highs_table,
     r".* - objective value": _cbc,
-    r"name,solution$": _cbc_csv,
+    r'("?name"? ?[,;] ?|(?-i:name) )"?(solution|value)"?[,; ]*$': _csv,
     r"Problem:": _glpk_report,
     r"c Problem:|s (mip|bas|ipt) ": _glpk_plain,
     r"NAME :": _mosek,

@@ -111,3 +111,22 @@ def test_check_says_when_a_file_has_too_few_digits(tmp_path):
     result = expcc.check(model, report)
     assert not result.feasible
     assert "glpsol -w" in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,solution\nf[a,2],3\ng,-1.25\n",
+        '"name","solution"\n"f[a,2]","3"\n"g","-1.25"\n',
+        "Name;Value;\nf[a,2];3;\n;;\ng;-1.25;\n",
+        "name\tsolution\nf[a,2]\t3\ng\t-1.25\n",
+        "name, value\ng , -1.25\nf[a,2], 3\n",
+    ],
+)
+def test_csv_as_a_spreadsheet_saves_it(tmp_path, text):
+    model = replace(expcc.build([1, 1], np.eye(2), [0, 0], [("L+", 2)]), names=np.array(["f[a,2]", "g"]))
+    (path := tmp_path / "a.csv").write_text(text)
+    assert read_solution(str(path), model).tolist() == [3, -1.25]
+    path.write_text(text.replace("1.25", "1,25"))
+    with pytest.raises(expcc.InputError, match=r"a\.csv:\d: "):
+        read_solution(str(path), model)

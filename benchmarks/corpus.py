@@ -32,7 +32,9 @@ def judge(record: dict[str, Any], optimum: float | str) -> str:
     slack, value, bound = PUBLISHED_TOLERANCE * abs(optimum), record["objective"], record["bound"]
     if (value is not None and value < optimum - slack) or (bound is not None and bound > optimum + slack):
         return "WRONG"
-    return "right" if record["status"] == "optimal" else "open"
+    if record["status"] != "optimal":
+        return "open"
+    return "right" if value <= optimum + slack + GAP * abs(value) else "WRONG"
 
 
 def judge_own_word(record: dict[str, Any], optimum: float | str) -> str:

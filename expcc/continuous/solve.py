@@ -23,6 +23,8 @@ from expcc.solvers.base import Request, Settings, Verdict
 TRUST_SHARE = 0.1  # of the gap: the most that an answer's residuals may move its value
 _FAR = 1e4  # an answer whose own units are off by more gives no bound
 _NOISE_LEVEL = 1e-7  # of the costs in the solver's units: a smaller objective may be a noisy 0
+# Of the costs in natural units. A model with no interior has endless duals, beside which any objective is 0.
+_MOST_BALANCE = 1e3
 # Each later attempt takes shorter steps.
 _ATTEMPTS: tuple[dict[str, float], ...] = (
     {},
@@ -86,10 +88,10 @@ def solve_continuous(
         variable_sizes(small, reduced.box) if sizes is None else within_box(sizes[reduced.free], reduced.box)
     )
     best, units = ConicSolution(Verdict.FAILED), Units.of(small, columns)
-    attempt, rescalings = 0, 0
+    attempt, rescalings, most_balance = 0, 0, _MOST_BALANCE * float(abs(small.cost) @ columns)
     while attempt < attempts:
         options = _ATTEMPTS[attempt] | dict(settings.options)
-        found = _attempt(Scaling(small, units), clock, gap, replace(settings, options=options))
+        found = _attempt(Scaling(small, units), clock, gap, replace(settings, options=options), most_balance)
         if found.point is not None:
             fitting = Units.of(small, units.columns, found.point, found.prices(small))
         else:
@@ -129,7 +131,7 @@ def _closes(model: Model, solution: ConicSolution, gap: float) -> bool:
     )
 
 
-def _attempt(scaling: Scaling, clock: Clock, gap: float, settings: Settings) -> ConicSolution:
+def _attempt(scaling: Scaling, clock: Clock, gap: float, settings: Settings, most_balance: float) -> ConicSolution:
     model, unit = scaling.source, scaling.units.objective
     request = Request(clock.remaining, should_stop=lambda bound: clock.expired)
     settings = replace(settings, objective_unit=settings.objective_unit * unit)
@@ -140,12 +142,13 @@ def _attempt(scaling: Scaling, clock: Clock, gap: float, settings: Settings) -> 
     if outcome.point is None:
         return ConicSolution(outcome.verdict, duals=duals)
     point = np.clip(outcome.point * scaling.columns, model.lower, model.upper)
+    balance = min(unit * found.balance, most_balance)
     # Small violations on many cones can add up to a value that no feasible point has.
-    allowed = _allowance(model, point, unit * found.balance, gap) / unit if model.cost.any() else math.inf
+    allowed = _allowance(model, point, balance, gap) / unit if model.cost.any() else math.inf
     is_accurate = found.residual <= tolerances.SOLVER_TOLERANCE and found.primal_error <= allowed
     bound = unit * outcome.bound if found.dual_error <= allowed else -math.inf
     prices = unit * found.prices / scaling.columns
-    return ConicSolution(outcome.verdict, point, is_accurate, bound, duals, prices, unit * found.balance)
+    return ConicSolution(outcome.verdict, point, is_accurate, bound, duals, prices, balance)
 
 
 def _restored(model: Model, reduced: Reduced, found: ConicSolution, units: Units) -> ConicSolution:

@@ -5,6 +5,7 @@ FEASIBILITY = 1e-6  # a verified point's largest violation, as a relative move o
 STRICT_SHARE = 1e-3  # of that, for a point that could lean on the tolerance to look better than it is
 STRICT_FEASIBILITY = STRICT_SHARE * FEASIBILITY
 ROUNDING = 4e-15  # of the sum of the sizes of an expression's terms: so much is the arithmetic's own error
+CONE_ROUNDING = 1e-12  # the same, given away where exp, log or a root decides that no point exists
 DEFAULT_EPS = 1e-4  # in z/y
 DEFAULT_GAP, LEAST_GAP = 1e-4, 1e-8  # of the objective's size
 CANCELLATION = 1e-4  # that size is at least this share of the objective's terms

@@ -114,14 +114,24 @@ def _tighten_through(cones: ConeSet, lower: Vector, upper: Vector) -> int:
     work = body.matrix.nnz
     for sign, old, new in zip((-1.0, 1.0), known, cones.implied_ranges(*known), strict=True):
         if (chosen := (sign * new < sign * old) & (body.lengths > 0)).any():
-            work += _tighten(body.matrix, chosen, sign, new - body.constant, lower, upper)
+            margin = tolerances.CONE_ROUNDING * cones.range_sizes(new, known[1])
+            work += _tighten(body.matrix, chosen, sign, new - body.constant, lower, upper, margin[chosen])
     return work
 
 
 def _tighten(
-    matrix: sparse.csr_array, chosen: Mask, sign: float, limit: Vector, lower: Vector, upper: Vector
+    matrix: sparse.csr_array,
+    chosen: Mask,
+    sign: float,
+    limit: Vector,
+    lower: Vector,
+    upper: Vector,
+    margin: Vector | float = 0.0,
 ) -> int:
-    """In `sum a x <= b`, each term is at most b less the least that the others can be."""
+    """In `sum a x <= b`, each term is at most b less the least that the others can be.
+
+    `margin` is the error in b, for each chosen row.
+    """
     lengths = np.diff(matrix.indptr)
     entries = slice(None) if chosen.all() else np.repeat(chosen, lengths)
     a, column, lengths, limit = (
@@ -137,11 +147,12 @@ def _tighten(
         least[unlimited] = 0.0
         room = np.repeat(sign * limit - np.add.reduceat(least, starts), lengths) + least
         # The rounding of the terms that cancel is given away, and room that is only rounding is none.
+        is_sole = np.repeat(lengths == 1, lengths)
+        room[is_sole], least[is_sole] = sign * limit[lengths == 1], 0.0
         error = np.repeat(np.add.reduceat(abs(least), starts) + abs(limit), lengths) - abs(room)
-        error *= tolerances.ROUNDING
-        is_exact = np.repeat(lengths == 1, lengths)
+        error = error * tolerances.ROUNDING + (np.repeat(margin, lengths) if np.ndim(margin) else margin)
         is_none = (abs(room) <= error) & (abs(least) * tolerances.ROUNDING <= error / 2)
-        bound = np.where(is_exact, np.repeat(sign * limit, lengths), np.where(is_none, 0.0, room + error)) / a
+        bound = np.where(is_none, 0.0, room + error) / a
     others_limited = np.repeat(np.add.reduceat(unlimited, starts, dtype=np.int32), lengths) == unlimited
     usable = others_limited & (abs(bound) < tolerances.SOLVER_INFINITY)
     np.minimum.at(upper, column[usable & positive], bound[usable & positive])

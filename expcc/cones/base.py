@@ -12,8 +12,6 @@ from scipy import sparse
 
 from expcc.runtime.arrays import Indices, Mask, Vector, runs
 
-RANGE_MARGIN = 1e-12  # of an implied bound, given away for the rounding of exp, log and roots
-
 
 class Cones(ABC):
     """The shapes of all cones of one kind, and their mathematics."""
@@ -68,6 +66,10 @@ class Cones(ABC):
     @abstractmethod
     def implied_ranges(self, low: Vector, high: Vector) -> tuple[Vector, Vector]:
         """The limits that the cone puts on each entry, given those on the others. Open ends are infinite."""
+
+    def range_sizes(self, ends: Vector, high: Vector) -> Vector:
+        """What the rounding error of those limits is relative to. `high` is as above."""
+        return abs(ends)
 
     def entry_scales(self, head_sizes: Vector) -> Vector:
         """The size of every entry, from those of the heads."""

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from expcc import tolerances
-from expcc.cones.base import RANGE_MARGIN, Cones
+from expcc.cones.base import Cones
 from expcc.runtime.arrays import Indices, Mask, Vector
 
 _FACE = 1e-7  # a smaller y, against the larger of 1 and |z|, gives no usable ratio
@@ -62,14 +62,19 @@ class ExponentialCones(Cones):
             x_least = np.where(y > 0, y * np.maximum(np.exp(z_low / y), _LEAST_X), 0.0)
             y = np.clip(x_high / np.e, y_low, y_high)
             z_most = np.where(y > 0, y * np.log(x_high / y), 0.0)
-            z_most += RANGE_MARGIN * (abs(z_most) + y * (z_most != 0))
-        x_least = np.where(np.isfinite(x_least), x_least * (1 - RANGE_MARGIN), 0.0)
+        x_least = np.where(np.isfinite(x_least), x_least, 0.0)
         y_most = np.where(x_high == 0, 0.0, np.inf)
         zero, open_end = np.zeros(len(y)), np.full(len(y), np.inf)
         return (
             np.column_stack([x_least, zero, -open_end]).ravel(),
             np.column_stack([open_end, y_most, np.where(np.isfinite(z_most), z_most, np.inf)]).ravel(),
         )
+
+    def range_sizes(self, ends: Vector, high: Vector) -> Vector:
+        """A logarithm near 0 is known to a share of 1, so z is known to a share of y."""
+        sizes, (x, y, _) = abs(ends), high.reshape(-1, 3).T
+        sizes[2::3] += np.maximum(np.minimum(x, y), 0.0)
+        return sizes
 
     def balancing(self, head_sizes: Vector) -> sparse.csr_array:
         x, y, _ = head_sizes.reshape(-1, 3).T

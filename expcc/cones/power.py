@@ -10,7 +10,7 @@ the dual cone, POW*, exactly when (x_i / a_i, z) is in this one. With w >= |z| i
 
 import numpy as np
 
-from expcc.cones.base import RANGE_MARGIN, Cones, least_size
+from expcc.cones.base import Cones, least_size
 from expcc.runtime.arrays import Indices, Mask, Vector
 
 # A tower is exact, and up to this denominator has fewer cones than an approximation of the other form.
@@ -46,13 +46,17 @@ class MeanCones(Cones):
         tops = np.where(head, np.maximum(high, 0.0), 1.0)
         is_open = np.isinf(tops)
         with np.errstate(all="ignore"):
-            most = np.nan_to_num(self.means(tops), nan=0.0, posinf=np.inf)[owner] * (1 + RANGE_MARGIN)
+            most = np.nan_to_num(self.means(tops), nan=0.0, posinf=np.inf)[owner]
             finite = np.where(is_open, 1.0, tops)
             others = np.where(
                 self.sums(is_open)[owner] > is_open, np.inf, self.means(finite)[owner] / finite**a
             )
-            needed = (self.norms(least_size(low, high))[owner] / others * (1 - RANGE_MARGIN)) ** (1 / a)
+            needed = (self.norms(least_size(low, high))[owner] / others) ** (1 / a)
         return np.where(head, np.where(np.isfinite(needed), needed, 0.0), -most), np.where(head, np.inf, most)
+
+    def range_sizes(self, ends: Vector, high: Vector) -> Vector:
+        """A root of a small weight magnifies the error."""
+        return abs(ends) / np.where(self.is_head, self.exponents, 1.0)
 
 
 class PowerCones(MeanCones):

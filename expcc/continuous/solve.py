@@ -131,7 +131,9 @@ def _closes(model: Model, solution: ConicSolution, gap: float) -> bool:
     )
 
 
-def _attempt(scaling: Scaling, clock: Clock, gap: float, settings: Settings, most_balance: float) -> ConicSolution:
+def _attempt(
+    scaling: Scaling, clock: Clock, gap: float, settings: Settings, most_balance: float
+) -> ConicSolution:
     model, unit = scaling.source, scaling.units.objective
     request = Request(clock.remaining, should_stop=lambda bound: clock.expired)
     settings = replace(settings, objective_unit=settings.objective_unit * unit)

@@ -44,14 +44,14 @@ def supporting_planes(cones: ConeSet, point: Vector, movable: Vector) -> Vector:
     return np.where((is_curved & np.isfinite(cones.sums(abs(weights))))[owner], weights, 0.0)
 
 
-def cone_violations(cones: ConeSet, point: Vector, movable: Vector) -> Vector:
+def cone_violations(
+    cones: ConeSet, point: Vector, movable: Vector, rounding: float = tolerances.ROUNDING
+) -> Vector:
     if not len(cones):
         return np.zeros(0)
     body, weights = cones.body, supporting_planes(cones, point, movable)
     to_face = np.maximum.reduceat(row_violations(Rows(body, cones.face_senses), point, movable), cones.starts)
-    excess = -cones.sums(weights * body(point)) - tolerances.ROUNDING * cones.sums(
-        abs(weights) * body.terms(point)
-    )
+    excess = -cones.sums(weights * body(point)) - rounding * cones.sums(abs(weights) * body.terms(point))
     to_plane = _relative(excess, body.combined(cones.summing(weights)).leverage(movable))
     return np.where(cones.sums(weights != 0) > 0, np.minimum(to_plane, to_face), to_face)
 

@@ -78,7 +78,9 @@ def presolve(model: Model) -> Reduced | None:
     worst = row_violations(model.rows, values, movable)[is_settled].max(initial=0.0)
     for cones, left, is_kept in zip(model.cones, small.cones, kept, strict=True):
         if (is_constant := cones.sums(left.body.lengths > 0) == 0).any():
-            worst = max(worst, cone_violations(cones, values, movable)[is_constant].max())
+            worst = max(
+                worst, cone_violations(cones, values, movable, tolerances.CONE_ROUNDING)[is_constant].max()
+            )
             is_kept &= ~is_constant
     if worst > tolerances.FEASIBILITY:
         return None

@@ -12,6 +12,7 @@ from expcc.search.outer_approximation import approximate_from_outside
 from expcc.search.single_solve import Attempt, solve_approximation, solve_native
 from expcc.search.start import try_start
 from expcc.search.state import SearchState
+from expcc.tolerances import ZERO_SHARE
 
 
 def solve_model(model: Model, context: Context, start: Vector | None = None) -> SolveResult:
@@ -42,6 +43,8 @@ def conclude(search: SearchState, attempt: Attempt) -> SolveResult:
         context.say(
             f"warning: the solver's bound is not used, since nothing confirmed it and {search.trouble}"
         )
+    if ledger.status == "optimal" and ledger.is_zero and not ledger.value == ledger.bound == 0:
+        context.say(f"the objective counts as 0: it is below {ZERO_SHARE:g} of the terms that cancel in it")
     model = search.original
     return SolveResult(
         status=ledger.status,

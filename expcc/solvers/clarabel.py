@@ -56,7 +56,8 @@ def _solve(model: Model, settings: Settings, request: Request) -> Outcome:
         model, _ = model.with_helpers(np.zeros(1), np.zeros(1))
         outcome = _solve(model, settings, request)
         return replace(outcome, point=None if outcome.point is None else np.zeros(0))
-    body, order, cones = _conic_form(model)
+    stated, order, cones = _conic_form(model)
+    body = stated.combined(order)
     matrix, no_quadratic = body.wide(model.width), sparse.csc_array((model.width, model.width))
     solver = clarabel.DefaultSolver(
         no_quadratic, model.cost, -matrix.tocsc(), body.constant, cones, _settings(settings, request)
@@ -73,13 +74,14 @@ def _solve(model: Model, settings: Settings, request: Request) -> Outcome:
     if verdict is Verdict.UNBOUNDED or not (np.isfinite(x).all() and np.isfinite(dual).all()):
         return Outcome(verdict if verdict is Verdict.UNBOUNDED else Verdict.FAILED)
 
-    own, residual, sizes = dual @ order, abs(body(x) - slack), abs(matrix)
+    # Sizes come from the model's own form: a rotated cone's plain one has large terms that only cancel.
+    own, residual = dual @ order, abs(body(x) - slack)
     rows, *of_cones, _ = np.split(own, np.cumsum([len(part) for part in model.bodies]))
     duals = Duals(
         rows,
         tuple(of_cones),
-        prices=abs(model.cost) + abs(dual) @ sizes,
-        balance=float(abs(dual) @ body.terms(x)),
+        prices=abs(model.cost) + abs(own) @ abs(stated.wide(model.width)),
+        balance=float(abs(own) @ stated.terms(x)),
         residual=float((residual / np.maximum(1.0, body.terms(x))).max(initial=0.0)),
         primal_error=float(abs(dual) @ residual),
         dual_error=float(abs(model.cost - dual @ matrix) @ abs(x)),
@@ -91,8 +93,7 @@ def _solve(model: Model, settings: Settings, request: Request) -> Outcome:
 
 
 def _conic_form(model: Model) -> tuple[Affine, sparse.csr_array, list[object]]:
-    """Expressions, the map that gives them from the model's bodies and bounds, and the cones that they lie
-    in.
+    """The model's bodies and bounds, the map from them to Clarabel's expressions, and the cones of those.
 
     Clarabel has no rotated cone, and orders the exponential cone (z, y, x).
     """
@@ -119,7 +120,7 @@ def _conic_form(model: Model) -> tuple[Affine, sparse.csr_array, list[object]]:
         *[clarabel.ExponentialConeT()] * model.exp_count,
     ]
     cones += map(_power_cone, np.split(power.weights, power.starts[1:]) if len(power) else ())
-    return body.combined(order), order, cones
+    return body, order, cones
 
 
 def _power_cone(weights: Vector) -> object:

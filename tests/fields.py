@@ -168,7 +168,69 @@ def ballots(random, unit=1e9):
     return problem, float(weight @ np.log(total * weight / weight.sum()))
 
 
+def calibration(random, unit=1e3):
+    """Least squares on three of four sensors, which explain the readings to five digits."""
+    sensors = random.uniform(1, 9, (8, 4))
+    readings = unit * (sensors[:, :2] @ [3, 5] + 1e-4 * random.normal(size=8))
+    weights, on = cp.Variable(4), cp.Variable(4, boolean=True)
+    rows = [cp.abs(weights) <= 100 * unit * on, cp.sum(on) <= 3]
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(sensors @ weights - readings)), rows)
+    return problem, min(np.linalg.lstsq(sensors[:, s], readings)[1][0] for s in subsets(4, 3) if s)
+
+
+def time_slots(random, unit=1e6):
+    """The least energy in joules that sends each user's bits, with whole slots of `unit` hertz seconds."""
+    bits, noise = unit * random.uniform(2, 14, 3), 1e-13 * random.uniform(1, 9, 3)
+    k, all_k, energy = cp.Variable(3, integer=True), grid(1, 12, 3), cp.Variable(3)
+    rows = [cp.sum(k) <= 12, cp.ExpCone(bits, unit * k, cp.multiply(energy, 1 / noise) + unit * k)]
+    values = (unit * all_k * np.expm1(bits / unit / all_k)) @ noise
+    return cp.Problem(cp.Minimize(cp.sum(energy)), rows), least(values, all_k.sum(axis=1) <= 12)
+
+
+def faint_links(random, unit=1e-9):
+    """Links under a budget, each with a signal of a millionth of its noise."""
+    gain, price = 1e-6 * random.uniform(1, 3, 5) / unit, random.uniform(1, 3, 5)
+    watts, on, all_on = cp.Variable(5, nonneg=True), cp.Variable(5, boolean=True), grid(0, 1, 5)
+    rate = 1e9 * cp.sum(cp.log1p(cp.multiply(gain, watts)))
+    problem = cp.Problem(cp.Maximize(rate), [watts <= unit * on, price @ on <= 5])
+    return problem, -least(-1e9 * all_on @ np.log1p(gain * unit), all_on @ price <= 5)
+
+
+def factory_output(random, unit=1e9):
+    """Capital, crews and grams of catalyst for the largest Cobb-Douglas output."""
+    price, size = unit * random.uniform(1, 3, 3), np.array([unit, 1e3, 1 / unit])
+    k, all_k = cp.Variable(3, integer=True), grid(0, 20, 3)
+    problem = cp.Problem(cp.Maximize(cp.geo_mean(cp.multiply(size, k), [1, 2, 4])), [price @ k <= 20 * unit])
+    output = ((size * all_k) ** (np.array([1, 2, 4]) / 7)).prod(axis=1)
+    return problem, -least(-output, all_k @ price <= 20 * unit)
+
+
+def head_counts(random, unit=1e6):
+    """Whole numbers in the millions, whose rounding is all of the cost."""
+    target, k = min(1e7, max(unit, 1 / unit)) * random.uniform(1, 9, 3), cp.Variable(3, integer=True)
+    return cp.Problem(cp.Minimize(cp.sum_squares(k - target))), float(((target - target.round()) ** 2).sum())
+
+
+def no_blend_fits(random, unit=1e6):
+    """A tolerance on a blend that the best whole recipe misses by one percent."""
+    content, k = unit * random.uniform(1, 9, (4, 3)), cp.Variable(3, integer=True)
+    target = content @ random.uniform(1, 6, 3)
+    limit = 0.99 * least(((grid(0, 8, 3) @ content.T - target) ** 2).sum(axis=1))
+    rows = [k >= 0, k <= 8, cp.sum_squares(content @ k - target) <= limit]
+    return cp.Problem(cp.Minimize(cp.sum(k)), rows), "infeasible"
+
+
+def rare_words(random, unit=1e-12):
+    """The nearest distribution on two words to a prior that spans twelve orders."""
+    prior = unit * 1e-3 ** np.arange(5) * random.uniform(1, 3, 5)
+    p, on = cp.Variable(5), cp.Variable(5, boolean=True)
+    rows = [cp.sum(p) == unit, p <= unit * on, cp.sum(on) <= 2, on[0] == 0, on[1] + on[2] <= 1]
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.rel_entr(p, prior))), rows)
+    return problem, unit * math.log(unit / (prior[1] + prior[3]))
+
+
 FAMILIES = [
     *(order_quantities, tablets, exact_fit, shielding, too_little_shielding, kelly_lots, router_delay),
-    *(trace_species, depot, dispatch, carriers, loan_default, case_counts, ballots),
+    *(trace_species, depot, dispatch, carriers, loan_default, case_counts, ballots, calibration),
+    *(time_slots, faint_links, factory_output, head_counts, no_blend_fits, rare_words),
 ]

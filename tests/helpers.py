@@ -10,9 +10,10 @@ import numpy as np
 import pytest
 
 import expcc
+from benchmarks.unit_changes import CHANGES, rescaled
 
 ROOT = Path(__file__).parents[1]
-SAMPLES, CASES = ROOT / "samples", ROOT / "tests" / "cases"
+SAMPLES, CASES, UNITS = ROOT / "samples", ROOT / "tests" / "cases", ROOT / "tests" / "units"
 PUBLISHED_TOLERANCE = 2e-5  # published optima differ among themselves by up to 1.2e-5
 
 
@@ -20,8 +21,23 @@ def _optimum(text):
     return text if text.isalpha() or not text else float(text)
 
 
-with open(CASES / "index.csv") as index:
-    CASE_OPTIMA = {row["path"]: _optimum(row["optimum"]) for row in csv.DictReader(index)}
+def _optima(folder):
+    with open(folder / "index.csv") as index:
+        return {row["path"]: _optimum(row["optimum"]) for row in csv.DictReader(index)}
+
+
+CASE_OPTIMA, UNIT_OPTIMA = _optima(CASES), _optima(UNITS)
+
+
+def in_other_units(model, folder, spread, seed, changes=CHANGES):
+    """The model as read from a rescaled file, the objective's factor, and each variable's."""
+    changed, objective, columns = rescaled(model, spread, seed, changes)
+    expcc.write(changed, folder / "rescaled.cbf")
+    return expcc.read(folder / "rescaled.cbf"), objective, columns
+
+
+def times(factor, optimum):
+    return optimum if isinstance(optimum, str) else factor * optimum
 
 
 def corpus():

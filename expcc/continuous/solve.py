@@ -13,7 +13,7 @@ from expcc import tolerances
 from expcc.analysis.units import Prices, Units, variable_sizes, within_box
 from expcc.continuous.cleaning import cleaned
 from expcc.model import Model, Vector
-from expcc.model.verify import max_violation, objective_size
+from expcc.model.verify import max_violation, objective_size, zero_level
 from expcc.rewrites.presolve import Reduced, presolve
 from expcc.rewrites.scaling import Scaling
 from expcc.runtime.clock import Clock
@@ -23,8 +23,6 @@ from expcc.solvers.base import Request, Settings, Verdict
 TRUST_SHARE = 0.1  # of the gap: the most that an answer's residuals may move its value
 _FAR = 1e4  # an answer whose own units are off by more gives no bound
 _NOISE_LEVEL = 1e-7  # of the costs in the solver's units: a smaller objective may be a noisy 0
-# Of the costs in natural units. A model with no interior has endless duals, beside which any objective is 0.
-_MOST_BALANCE = 1e3
 # Each later attempt takes shorter steps.
 _ATTEMPTS: tuple[dict[str, float], ...] = (
     {},
@@ -46,6 +44,7 @@ class ConicSolution:
     duals: tuple[Vector, ...] | None = None  # of each kind of cone; for an infeasible model, the certificate
     column_prices: Vector | None = None  # for each variable, the sum of |dual x coefficient| and |cost|
     balance: float = 0.0  # the sum of |dual x term| over all constraints: what cancels in the objective
+    zero: float = 0.0  # an objective within this counts as 0
 
     @property
     def is_solved(self) -> bool:
@@ -54,7 +53,7 @@ class ConicSolution:
     def prices(self, model: Model) -> Prices | None:
         if self.point is None or self.duals is None or self.column_prices is None:
             return None
-        size = max(objective_size(model, self.point), tolerances.ZERO_SHARE * self.balance)
+        size = max(objective_size(model, self.point), self.zero)
         return Prices(self.column_prices, self.duals, size)
 
 
@@ -88,10 +87,11 @@ def solve_continuous(
         variable_sizes(small, reduced.box) if sizes is None else within_box(sizes[reduced.free], reduced.box)
     )
     best, units = ConicSolution(Verdict.FAILED), Units.of(small, columns)
-    attempt, rescalings, most_balance = 0, 0, _MOST_BALANCE * float(abs(small.cost) @ columns)
+    costs = abs(model.cost) * (reduced.spread(columns) if sizes is None else sizes)
+    attempt, rescalings, least_cost = 0, 0, float(costs[costs > 0].min(initial=np.inf))
     while attempt < attempts:
         options = _ATTEMPTS[attempt] | dict(settings.options)
-        found = _attempt(Scaling(small, units), clock, gap, replace(settings, options=options), most_balance)
+        found = _attempt(Scaling(small, units), clock, gap, replace(settings, options=options), least_cost)
         if found.point is not None:
             fitting = Units.of(small, units.columns, found.point, found.prices(small))
         else:
@@ -118,21 +118,20 @@ def _rank(solution: ConicSolution) -> tuple[bool, bool, bool]:
     return solution.is_accurate, solution.bound > -math.inf, solution.verdict is not Verdict.FAILED
 
 
-def _allowance(model: Model, point: Vector, balance: float, gap: float) -> float:
+def _allowance(model: Model, point: Vector, zero: float, gap: float) -> float:
     relative = max(gap * TRUST_SHARE, tolerances.LEAST_GAP) * objective_size(model, point)
-    zero = tolerances.ZERO_SHARE * balance
     return max(relative, zero) if abs(model.value(point)) <= zero else relative
 
 
 def _closes(model: Model, solution: ConicSolution, gap: float) -> bool:
     assert solution.point is not None
     return model.value(solution.point) - solution.bound <= _allowance(
-        model, solution.point, solution.balance, gap
+        model, solution.point, solution.zero, gap
     )
 
 
 def _attempt(
-    scaling: Scaling, clock: Clock, gap: float, settings: Settings, most_balance: float
+    scaling: Scaling, clock: Clock, gap: float, settings: Settings, least_cost: float
 ) -> ConicSolution:
     model, unit = scaling.source, scaling.units.objective
     request = Request(clock.remaining, should_stop=lambda bound: clock.expired)
@@ -144,13 +143,14 @@ def _attempt(
     if outcome.point is None:
         return ConicSolution(outcome.verdict, duals=duals)
     point = np.clip(outcome.point * scaling.columns, model.lower, model.upper)
-    balance = min(unit * found.balance, most_balance)
+    balance = unit * found.balance
+    zero = zero_level(balance, least_cost)
     # Small violations on many cones can add up to a value that no feasible point has.
-    allowed = _allowance(model, point, balance, gap) / unit if model.cost.any() else math.inf
+    allowed = _allowance(model, point, zero, gap) / unit if model.cost.any() else math.inf
     is_accurate = found.residual <= tolerances.SOLVER_TOLERANCE and found.primal_error <= allowed
     bound = unit * outcome.bound if found.dual_error <= allowed else -math.inf
     prices = unit * found.prices / scaling.columns
-    return ConicSolution(outcome.verdict, point, is_accurate, bound, duals, prices, balance)
+    return ConicSolution(outcome.verdict, point, is_accurate, bound, duals, prices, balance, zero)
 
 
 def _restored(model: Model, reduced: Reduced, found: ConicSolution, units: Units) -> ConicSolution:

@@ -80,3 +80,12 @@ def max_violation(model: Model, point: Vector) -> float:
 def objective_size(model: Model, point: Vector) -> float:
     """The gap's denominator: |objective|, or a share of its terms where they all but cancel."""
     return max(abs(model.value(point)), tolerances.CANCELLATION * float(abs(model.cost) @ abs(point)))
+
+
+def zero_level(balance: float, least_cost: float) -> float:
+    """An objective within this counts as 0: no solver can resolve it from the terms that cancel in it.
+
+    `balance` is their size, the sum of |dual x term|. A model with no interior has endless duals, so the
+    level also stays far below `least_cost`, what the cheapest variable costs at its natural size.
+    """
+    return min(tolerances.ZERO_SHARE * balance, tolerances.CANCELLATION * least_cost)

@@ -15,7 +15,7 @@ from expcc import tolerances
 from expcc.continuous.cleaning import cleaned
 from expcc.continuous.solve import TRUST_SHARE
 from expcc.model import Model, Vector
-from expcc.model.verify import max_violation, objective_size
+from expcc.model.verify import max_violation, objective_size, zero_level
 from expcc.results import Progress, Status
 from expcc.runtime.context import Context
 
@@ -64,7 +64,7 @@ class Ledger:
         if not (value < self.value and is_whole and max_violation(model, point) <= tolerance):
             return False
         self.point, self.value, self.size = point, value, objective_size(model, point)
-        self._zero = tolerances.ZERO_SHARE * max(balance, self.least_cost * (value == 0))
+        self._zero = zero_level(max(balance, self.least_cost * (value == 0)), self.least_cost)
         self._update_bound()
         self.report()
         return True

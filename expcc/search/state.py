@@ -12,8 +12,9 @@ from expcc.analysis.bounds import Box, propagate
 from expcc.analysis.units import Units, variable_sizes
 from expcc.continuous.cleaning import raised
 from expcc.continuous.rays import has_improving_ray
-from expcc.continuous.solve import ConicSolution, solve_continuous
+from expcc.continuous.solve import TRUST_SHARE, ConicSolution, solve_continuous
 from expcc.model import Model, Vector
+from expcc.model.verify import objective_size
 from expcc.rewrites.bounds import bound_integers, rows_to_bounds
 from expcc.rewrites.power import without_power_cones
 from expcc.rewrites.presolve import fix_integers
@@ -118,14 +119,16 @@ class SearchState:
                 self._subproblems[self._key(point)] = solution
             self.offer(solution)
         if solution.bound < math.inf and (not solution.is_accurate or self.ledger.point is None):
-            self.offer_unsolved(point)
+            self.offer_unsolved(point, solution.balance)
         return solution
 
-    def offer_unsolved(self, point: Vector) -> bool:
+    def offer_unsolved(self, point: Vector, balance: float = 0.0) -> bool:
         """Offer a point as it is, but for the epigraph variables that are too low."""
         point = np.where(self.model.integer, np.round(point), point)
         candidates = raised(self.model, point, np.full(len(point), np.inf)), point
-        return any(self.offer(ConicSolution(Verdict.STOPPED, candidate)) for candidate in candidates)
+        return any(
+            self.offer(ConicSolution(Verdict.STOPPED, candidate, balance=balance)) for candidate in candidates
+        )
 
     def offer(self, solution: ConicSolution) -> bool:
         """A point that is not a subproblem's optimum may lean on the tolerance, so it is held to a stricter
@@ -134,6 +137,9 @@ class SearchState:
         if solution.point is None:
             return False
         tolerance = tolerances.FEASIBILITY if solution.is_accurate else tolerances.STRICT_FEASIBILITY
+        if solution.balance and not solution.is_accurate:  # a violation v gains up to v times the balance
+            gain = TRUST_SHARE * self.ledger.target * objective_size(self.model, solution.point)
+            tolerance = min(tolerance, gain / solution.balance)
         point = self.exact.back(solution.point)
         noise = tolerances.SOLVER_TOLERANCE * np.maximum(abs(point), self.original_sizes)
         is_best = self.ledger.offer(point, noise, tolerance, solution.balance)

@@ -9,16 +9,80 @@ import sys
 import tempfile
 import zlib
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
-from common import heading, name_of, published, row, solve
-from corpus import judge
-from unit_changes import rescaled
+import numpy as np
 
 import expcc
+from expcc.model import Affine, Model, Rows, SecondOrder
+from expcc.model.conic import with_rotated_recovered
+
+CHANGES = ("columns", "rows", "cones", "objective", "exp", "rotated", "plain", "power")
+
+
+def rewritten(
+    model: Model, spread: float, seed: int, changes: tuple[str, ...] = CHANGES
+) -> tuple[Model, float, np.ndarray]:
+    """Each factor is drawn from 1/spread to spread. Also returns the objective's, and each variable's.
+
+    The optimum, and each value of a point, is multiplied by its factor.
+    """
+    random = np.random.default_rng(seed)
+
+    def factors(change: str, count: int) -> np.ndarray:
+        return spread ** random.uniform(-1, 1, count) if change in changes else np.ones(count)
+
+    columns = np.where(model.integer, 1.0, factors("columns", model.width))
+
+    def converted(body: Affine) -> Affine:
+        matrix = body.wide(model.width).copy()
+        matrix.data /= columns[matrix.indices]
+        return Affine(matrix, body.constant)
+
+    x, y, z = (model.exp[i::3] for i in range(3))
+    k = factors("exp", model.exp_count)
+    exp = Affine.interleave(x * k, y, z + y * np.log(k)) if model.exp_count else model.exp
+
+    soc, power = model.soc, model.power
+    a, balance = soc.starts[soc.rotated], np.ones(len(soc.body))
+    balance[a] = factors("rotated", len(a))
+    balance[a + 1] = 1 / balance[a]
+    body, rotated = soc.body * balance, soc.rotated
+    if "plain" in changes and len(a):
+        body, rotated = body.combined(soc.rotation() * np.sqrt(2)), np.zeros(len(soc), dtype=bool)
+
+    heads = np.where(power.is_head, factors("power", len(power.body)), 1.0)
+    means = power.body * power.entry_scales(heads)
+
+    objective = float(factors("objective", 1)[0])
+    changed = replace(
+        model,
+        cost=model.cost * objective / columns,
+        offset=model.offset * objective,
+        lower=model.lower * columns,
+        upper=model.upper * columns,
+        rows=Rows(converted(model.rows.body) * factors("rows", len(model.rows)), model.rows.sense),
+        exp=converted(exp) * np.repeat(factors("cones", model.exp_count), 3),
+        soc=SecondOrder(converted(body) * factors("cones", len(soc))[soc.owner], soc.sizes, rotated),
+        power=replace(power, body=converted(means) * factors("cones", len(power))[power.owner]),
+    )
+    return changed, objective, columns
+
+
+def rescaled(
+    model: Model, spread: float, seed: int, changes: tuple[str, ...] = CHANGES
+) -> tuple[Model, float, np.ndarray]:
+    """The same, as a reader would give it: with the rotated cones found again in their plain spelling."""
+    changed, objective, columns = rewritten(model, spread, seed, changes)
+    return replace(changed, soc=with_rotated_recovered(changed.soc)[0]), objective, columns
 
 
 def main() -> int:
+    # These are found only when this runs as a script; the tests import the functions above.
+    from common import heading, name_of, published, row, solve
+    from corpus import judge
+
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="only the models whose names start so")
     parser.add_argument("--spread", type=float, nargs="+", default=[1e6, 1e9], help="the largest factors")
@@ -36,7 +100,7 @@ def main() -> int:
     def run(path: Path) -> list[tuple[str, float]]:
         model, optimum, found = expcc.read(path), optima[path], []
         for spread in arguments.spread:
-            changed, factor, _ = rescaled(model, spread, zlib.crc32(path.name.encode(), arguments.seed))
+            changed, factor, _ = rewritten(model, spread, zlib.crc32(path.name.encode(), arguments.seed))
             with tempfile.TemporaryDirectory() as folder:
                 expcc.write(changed, file := Path(folder) / "model.cbf")
                 record = solve(file, arguments.time_limit, arguments.options, open_only=True)

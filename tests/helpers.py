@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import expcc
-from benchmarks.unit_changes import CHANGES, rescaled
+from benchmarks.rescaling import CHANGES, rewritten
 
 ROOT = Path(__file__).parents[1]
 SAMPLES, CASES, UNITS = ROOT / "samples", ROOT / "tests" / "cases", ROOT / "tests" / "units"
@@ -31,7 +31,7 @@ CASE_OPTIMA, UNIT_OPTIMA = _optima(CASES), _optima(UNITS)
 
 def in_other_units(model, folder, spread, seed, changes=CHANGES):
     """The model as read from a rescaled file, the objective's factor, and each variable's."""
-    changed, objective, columns = rescaled(model, spread, seed, changes)
+    changed, objective, columns = rewritten(model, spread, seed, changes)
     expcc.write(changed, folder / "rescaled.cbf")
     return expcc.read(folder / "rescaled.cbf"), objective, columns
 

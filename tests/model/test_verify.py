@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import expcc
-from benchmarks.unit_changes import CHANGES
+from benchmarks.rescaling import CHANGES
 from expcc.model.verify import max_violation, violations
 from tests.helpers import in_other_units, one_cone
 

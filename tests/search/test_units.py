@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize
 
 import expcc
-from benchmarks.unit_changes import CHANGES
+from benchmarks.rescaling import CHANGES
 from expcc.cvxpy import write
 from tests.fields import FAMILIES, grid
 from tests.helpers import (

@@ -61,7 +61,7 @@ class TreeSearch:
         search.solver = self.driver.solver.name
         if (point := self._pending if outcome.point is None else outcome.point) is not None:
             if abs(point).max(initial=0.0) >= LARGEST_VALUE:
-                self.ceiling = -math.inf
+                self.ceiling, self.was_cut_short = -math.inf, True  # it may have stopped for this bound
                 search.ledger.withdraw(self)
             self._visit(point)
         self._claim(math.inf if outcome.verdict is Verdict.INFEASIBLE else outcome.bound)

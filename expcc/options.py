@@ -37,7 +37,7 @@ class Options:
     pilot_center: float | None = None
     pilot_time: float | None = None
     solver: str = "auto"
-    gap: float = tolerances.DEFAULT_GAP
+    gap: float | None = None
     time_limit: float | None = None
     threads: int | None = None
     solver_options: Mapping[str, Any] = field(default_factory=dict)
@@ -76,6 +76,15 @@ class Options:
     @property
     def accuracy(self) -> float:
         return self.eps or tolerances.DEFAULT_EPS
+
+    @property
+    def relative_gap(self) -> float:
+        return tolerances.DEFAULT_GAP if self.gap is None else self.gap
+
+    @property
+    def sizes_by_objective(self) -> bool:
+        """Whether a compile spends accuracy by its effect on the objective."""
+        return self.N is None and (self.gap is not None or (self.method == "auto" and self.eps is None))
 
     @property
     def chosen_side(self) -> str:

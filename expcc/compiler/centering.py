@@ -8,8 +8,6 @@ from expcc import tolerances
 from expcc.analysis.ranges import Ranges, Reach, assume_ranges, ranges_at_optimum
 from expcc.analysis.ratios import binding_ratios
 from expcc.compiler.guide_point import GuidePoint
-from expcc.compiler.sizing import CENTER_LIMIT
-from expcc.cones import exponential
 from expcc.model import Model, Vector
 from expcc.options import Options
 from expcc.runtime.context import Context
@@ -18,6 +16,7 @@ _WINDOW = 4.0  # in z/y, the half-width of an assumed range
 _WINDOW_BLIND = 10.0  # the same, where the relaxation gave no center
 _FARTHEST_END_SOC = 20.0  # a proven end farther from the center costs too much, and the window's is taken
 _FARTHEST_END_LINEAR = 10.0
+_AROUND_SIGHTING = 1.0  # an assumed range reaches this far past a solved point
 _CENTER_DIGITS = 6  # computed centers are rounded, so that solver noise stays out of files
 
 
@@ -28,23 +27,24 @@ class Centers:
     ratios: Vector
     source: str
     window: float = _WINDOW
-    weights: Vector | None = None  # the objective's gain per unit of error in each cone
-    objective: float | None = None  # the relaxation's
     is_optimum: bool = False  # the model is continuous, and these are its optimum's ratios
 
-    def ranges(self, reach: Reach, options: Options) -> Ranges:
-        """The ranges that follow from the centers, where the user gave none."""
+    def ranges(self, reach: Reach, options: Options, seen: Vector | None) -> Ranges:
+        """The ranges that follow from the centers, where the user gave none. They hold the ratios `seen`."""
         farthest = _FARTHEST_END_LINEAR if options.uses_tangents else _FARTHEST_END_SOC
         if self.is_optimum:
             return ranges_at_optimum(reach, self.ratios, farthest)
-        return assume_ranges(reach, self.ratios, self.window, farthest)
-
-    def for_schemes(self, model: Model, options: Options) -> Vector:
-        """Centering puts exp(-c) on x. Unless the user chose c, keep that a coefficient that solvers read."""
-        if self.source == "given" or options.uses_tangents:
-            return self.ratios
-        limited = np.clip(self.ratios, -CENTER_LIMIT, CENTER_LIMIT)
-        return np.where(model.exp.lengths[0::3] == 0, self.ratios, limited)
+        ranges = assume_ranges(reach, self.ratios, self.window, farthest)
+        if seen is None:
+            return ranges
+        seen = np.clip(seen, self.ratios - farthest, self.ratios + farthest)
+        other = assume_ranges(reach, seen, _AROUND_SIGHTING, 0.0)
+        low, high = np.maximum(other.low, reach.low), np.minimum(other.high, reach.high)
+        return replace(
+            ranges,
+            low=np.where(ranges.low_proven, ranges.low, np.minimum(ranges.low, low)),
+            high=np.where(ranges.high_proven, ranges.high, np.maximum(ranges.high, high)),
+        )
 
 
 def choose_centers(
@@ -61,10 +61,8 @@ def choose_centers(
         centers = Centers(middle, "bounds", _WINDOW_BLIND if is_cheap else _WINDOW)
     else:
         centers = Centers(binding_ratios(model, point, duals), guide.source)
-    if guide.source == "relaxation" and point is not None and duals is not None:
-        weights = exponential.dual_weights(model.exp(point), duals[0])
-        is_optimum = guide.solution.is_solved and not model.has_integers
-        centers = replace(centers, weights=weights, objective=model.value(point), is_optimum=is_optimum)
+    if guide.source == "relaxation" and guide.solution.is_solved and not model.has_integers:
+        centers = replace(centers, is_optimum=True)
     ratios = np.round(np.clip(centers.ratios, reach.low, reach.high), _CENTER_DIGITS)
     low, high = options.range or (-np.inf, np.inf)
     ratios = np.clip(

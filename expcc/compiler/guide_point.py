@@ -27,6 +27,8 @@ from expcc.solvers.base import Request, Verdict
 from expcc.solvers.driver import SolverDriver, eligible
 
 _TIME_SHARE = 0.5  # of a solve's time limit
+# Less than any solve takes, for each row or cone entry and for each nonzero.
+_SECONDS_PER_ENTRY, _SECONDS_PER_NONZERO = 4e-5, 2e-6
 _FAILURES = {Verdict.INFEASIBLE: "looks infeasible", Verdict.UNBOUNDED: "looks unbounded"}
 _NOTHING = ConicSolution(Verdict.FAILED)
 
@@ -38,10 +40,24 @@ class GuidePoint:
     source: str
     solution: ConicSolution = _NOTHING
     ratio: float = 0.0
+    relaxation: ConicSolution = _NOTHING  # whose duals weigh the cones
 
 
 def find_guide(original: Model, tidy: Rewrite, sizes: Vector, context: Context) -> GuidePoint:
     """The point is one of `tidy`'s model, whose variables have these sizes."""
+    options, guide = context.options, _center(original, tidy, sizes, context)
+    if guide.source == "relaxation":
+        return replace(guide, relaxation=guide.solution)
+    has_cones = tidy.model.exp_count or (len(tidy.model.soc) and options.target == "linear")
+    is_wanted = options.gap is not None or options.center is None
+    if has_cones and options.sizes_by_objective and is_wanted and guide.source != "bounds":
+        return replace(
+            guide, relaxation=_relaxation(tidy.model, sizes, context, "with one accuracy for all cones")
+        )
+    return guide
+
+
+def _center(original: Model, tidy: Rewrite, sizes: Vector, context: Context) -> GuidePoint:
     options, center, model = context.options, context.options.center, tidy.model
     if center is None and METHODS[options.method].centered:
         center = "relaxation"
@@ -59,18 +75,39 @@ def find_guide(original: Model, tidy: Rewrite, sizes: Vector, context: Context) 
     return first if center == "relaxation" else _from_pilot(model, sizes, first, context)
 
 
+def side_clock(context: Context) -> Clock:
+    """For one of the solves that guide a compile."""
+    return Clock(min(context.options.relaxation_time, _TIME_SHARE * context.clock.remaining), context.clock)
+
+
+def is_affordable(model: Model, clock: Clock) -> bool:
+    """A model that could not be solved in time even with no fill-in is not tried."""
+    entries = sum(len(body) for body in model.bodies)
+    return (
+        _SECONDS_PER_ENTRY * entries + _SECONDS_PER_NONZERO * model.nonzeros <= clock.deadline - clock.started
+    )
+
+
 def _from_relaxation(model: Model, sizes: Vector, context: Context) -> GuidePoint:
-    seconds = min(context.options.relaxation_time, _TIME_SHARE * context.clock.remaining)
-    solution = _solve_true(model, sizes, Clock(seconds, context.clock))
-    if solution.verdict is Verdict.OPTIMAL and solution.point is not None:
-        return GuidePoint("relaxation", solution)
-    cause = _FAILURES.get(solution.verdict, "could not be solved")
-    if context.clock.interrupted:
-        cause = "was interrupted"
-    elif solution.verdict is Verdict.STOPPED:
-        cause = f"was not solved within its budget of {seconds:.3g} s (--relaxation-time)"
-    context.say(f"the continuous relaxation {cause}; going on without it, with centers from the bounds")
-    return GuidePoint("bounds")
+    solution = _relaxation(model, sizes, context, "with centers from the bounds")
+    return GuidePoint("bounds" if solution.point is None else "relaxation", solution)
+
+
+def _relaxation(model: Model, sizes: Vector, context: Context, instead: str) -> ConicSolution:
+    clock = side_clock(context)
+    budget = f"its budget of {clock.deadline - clock.started:.3g} s (--relaxation-time)"
+    cause = f"is too large to be solved within {budget}"
+    if is_affordable(model, clock):
+        solution = _solve_true(model, sizes, clock)
+        if solution.verdict is Verdict.OPTIMAL and solution.point is not None:
+            return solution
+        cause = _FAILURES.get(solution.verdict, "could not be solved")
+        if context.clock.interrupted:
+            cause = "was interrupted"
+        elif solution.verdict is Verdict.STOPPED:
+            cause = f"was not solved within {budget}"
+    context.say(f"the continuous relaxation {cause}; going on without it, {instead}")
+    return _NOTHING
 
 
 def _from_pilot(model: Model, sizes: Vector, first: GuidePoint, context: Context) -> GuidePoint:

@@ -71,7 +71,7 @@ def _load_command(model: Model, options: Options, path: str, kind: str) -> str |
             model=path,
             format=kind,
             solution=f"{path}.{reader.solution_suffix}",
-            gap=tolerances.DEFAULT_GAP if options.gap is None else options.gap,
+            gap=options.relative_gap,
             tolerance=tolerance if tolerance < tolerances.SOLVER_TOLERANCE else None,
             has_integers=model.has_integers,
             ipopt_options=str(Path(solvers.__file__).with_name("ipopt.opt")) if len(model.soc) else None,

@@ -15,8 +15,6 @@ from expcc.rewrites.naming import name_arguments
 from expcc.rewrites.scaling import centered
 from expcc.schemes import polygon
 
-_OWN_CONE_SHARE = 0.1  # of eps: the relative error in the norm of an input SOC that is made linear
-
 
 def approximate(model: Model, plan: Plan, options: Options) -> Model:
     model = name_arguments(model).model
@@ -28,8 +26,10 @@ def approximate(model: Model, plan: Plan, options: Options) -> Model:
 def _replace_cones(model: Model, plan: Plan, options: Options) -> Model:
     triples, own, inner = model.exp, model.soc, options.chosen_side == "inner"
     model = without_exp(model)
+    if (plan.gains != 1).any():
+        triples = triples * np.repeat(plan.gains, 3)
     if options.target == "linear":
-        levels, _ = own_cone_lifting(own, options)
+        levels, _ = own_cone_lifting(own, plan)
         check_size(len(own.body) * polygon.polygon(levels, inner).nonzeros, options)
         model = linearize(replace(model, soc=SecondOrder.stack()), own, levels, inner)
     for group in plan.groups:
@@ -41,8 +41,8 @@ def _replace_cones(model: Model, plan: Plan, options: Options) -> Model:
     return rows_to_bounds(model)
 
 
-def own_cone_lifting(cones: SecondOrder, options: Options) -> tuple[int, float]:
+def own_cone_lifting(cones: SecondOrder, plan: Plan) -> tuple[int, float]:
     """The polygons' levels for the input's own cones, and the relative error in their norms."""
     depth = split_depth(cones)
-    levels = polygon.levels_for(_OWN_CONE_SHARE * options.accuracy / depth)
+    levels = polygon.levels_for(plan.norm_error / depth)
     return levels, float(np.expm1(depth * np.log1p(polygon.polygon_error(levels))))

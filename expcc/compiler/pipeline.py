@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from expcc.compiler import guarantee
+from expcc.compiler import caveats, guarantee
 from expcc.compiler.lowering import approximate, own_cone_lifting
 from expcc.compiler.preparation import prepare
 from expcc.compiler.sizing import assumed_tolerance
@@ -22,10 +22,15 @@ def compile_model(model: Model, context: Context) -> CompileResult:
     context.say(*model.notes)
     analysis = prepare(model, context)
     ranges, plan = analysis.plan(options)
-    output, weights = approximate(analysis.model, plan, options), analysis.centers.weights
+    output = approximate(analysis.model, plan, options)
     stated = ranges.shifted(analysis.origins)
     error = float(plan.errors.max(initial=0.0))
     lifts_own_cones = options.target == "linear" and len(analysis.model.soc) > 0
+    soc_error = own_cone_lifting(analysis.model.soc, plan)[1] if lifts_own_cones else 0.0
+    estimate = None
+    if analysis.sightings and error < np.inf:
+        seen = [seen for seen in analysis.sightings if seen.is_feasible] or analysis.sightings
+        estimate = float(seen[0].weights @ plan.near_errors) + seen[0].norm_weight * soc_error
     result = CompileResult(
         model=output,
         method=options.method,
@@ -39,16 +44,15 @@ def compile_model(model: Model, context: Context) -> CompileResult:
         ranges_proven=int(ranges.proven.sum()),
         ranges_assumed=int((~ranges.proven).sum()),
         tolerance_error=2.0**plan.roots * assumed_tolerance(options.accuracy),
-        soc_error=own_cone_lifting(analysis.model.soc, options)[1] if lifts_own_cones else 0.0,
-        objective_error_estimate=None if weights is None or error == np.inf else float(weights @ plan.errors),
+        soc_error=soc_error,
+        objective_error_estimate=estimate,
         coefficients=_coefficient_sizes(output),
         read=Size.of(model),
         written=Size.of(output),
         notes=(),
         options=options,
     )
-    context.say(*guarantee.warnings(result, options, analysis.reach, plan, analysis.centers.objective))
-    context.say(*guarantee.unit_warnings(analysis))
+    context.say(*caveats.caveats(result, analysis, plan, context))
     output = replace(output, header=guarantee.header(result), notes=(), expressions=None)
     return replace(result, model=output, notes=tuple(context.notes))
 

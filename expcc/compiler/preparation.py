@@ -1,15 +1,22 @@
 """What is known about a model before a scheme is chosen: its natural units, and where each cone binds."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from expcc.analysis.bounds import propagate
+from expcc.analysis.bounds import Box, propagate
 from expcc.analysis.ranges import Ranges, Reach, find_reach, given_ranges
 from expcc.analysis.units import Units, variable_sizes
+from expcc.compiler.aim import Sighting, take_aim
 from expcc.compiler.centering import Centers, choose_centers
-from expcc.compiler.guide_point import find_guide
-from expcc.compiler.sizing import Plan, make_plan
+from expcc.compiler.guide_point import find_guide, side_clock
+from expcc.compiler.logic import face_sizes, pinned_ratios
+from expcc.compiler.lowering import approximate
+from expcc.compiler.pilot import LARGEST_PILOT, PILOT_GAP, first_point
+from expcc.compiler.sizing import Needs, Plan, make_plan
+from expcc.continuous.solve import ConicSolution
+from expcc.errors import LimitError
 from expcc.model import Model, Vector
 from expcc.options import Options
 from expcc.rewrites.base import Rewrite
@@ -18,6 +25,7 @@ from expcc.rewrites.power import without_power_cones
 from expcc.rewrites.scaling import Scaling
 from expcc.runtime.context import Context
 from expcc.schemes import METHODS
+from expcc.schemes.tangent import Grid
 
 _LOOSE_ROW = (
     2.0**-8
@@ -37,21 +45,38 @@ class Prepared:
     exact: Rewrite
     sizes: Vector  # of the variables
     origins: Vector
+    box: Box
     reach: Reach
     centers: Centers
+    sightings: tuple[Sighting, ...]  # of the relaxation, and then of a first integer point
 
     @property
     def model(self) -> Model:
         return self.exact.model
 
+    @cached_property
+    def face_sizes(self) -> Vector:
+        return face_sizes(self.model, self.box)
+
+    @cached_property
+    def _pins(self) -> Grid:
+        return pinned_ratios(self.model, self.box)
+
+    def pins(self, options: Options) -> Grid:
+        return Grid.empty() if options.chosen_side == "outer" else self._pins
+
     def ranges(self, options: Options) -> Ranges:
         if options.range:
             return given_ranges(self.reach, options.range[0] - self.origins, options.range[1] - self.origins)
-        return self.centers.ranges(self.reach, options)
+        return self.centers.ranges(self.reach, options, self.sightings[-1].ratios if self.sightings else None)
 
     def plan(self, options: Options) -> tuple[Ranges, Plan]:
-        ranges = self.ranges(options)
-        return ranges, make_plan(options, self.reach, ranges, self.centers.for_schemes(self.model, options))
+        model, ranges = self.model, self.ranges(options)
+        aim = take_aim(options, model.exp_count, self.sightings)
+        needs = Needs(
+            aim, self.pins(options), self.face_sizes, model.exp.lengths[0::3] == 0, model.has_integers
+        )
+        return ranges, make_plan(options, self.reach, ranges, self.centers.ratios, needs)
 
 
 def prepare(model: Model, context: Context) -> Prepared:
@@ -71,13 +96,41 @@ def prepare(model: Model, context: Context) -> Prepared:
         exact, sizes = tidy.then(lambda _: scaling.rewrite), units.columns
         origins = np.log(scaling.units.heads[0][0::3] / scaling.units.heads[0][1::3])
         guide = replace(
-            guide,
-            solution=replace(
-                guide.solution, duals=guide.solution.duals and scaling.duals_forth(guide.solution.duals)
-            ),
+            guide, solution=_scaled(guide.solution, scaling), relaxation=_scaled(guide.relaxation, scaling)
         )
-    reach = find_reach(exact.model, propagate(exact.model))
-    return Prepared(exact, sizes, origins, reach, choose_centers(exact.model, reach, origins, guide, context))
+    box, relaxation = propagate(exact.model), guide.relaxation
+    reach = find_reach(exact.model, box)
+    centers = choose_centers(exact.model, reach, origins, guide, context)
+    if relaxation.point is None:
+        return Prepared(exact, sizes, origins, box, reach, centers, ())
+    relaxed = Sighting.of(exact.model, relaxation, is_feasible=not model.has_integers)
+    prepared = Prepared(exact, sizes, origins, box, reach, centers, (relaxed,))
+    if model.has_integers and context.options.N is None:
+        with context.clock.deferring_interrupts():
+            if first := _pilot(prepared, context):
+                return replace(prepared, sightings=(relaxed, first))
+    return prepared
+
+
+def _scaled(solution: ConicSolution, scaling: Scaling) -> ConicSolution:
+    return replace(solution, duals=solution.duals and scaling.duals_forth(solution.duals))
+
+
+def _pilot(prepared: Prepared, context: Context) -> Sighting | None:
+    options, clock = Options(target="linear", gap=PILOT_GAP, max_size=LARGEST_PILOT), side_clock(context)
+    if prepared.model.nonzeros > LARGEST_PILOT:
+        return None
+    around = replace(prepared, centers=Centers(prepared.sightings[0].ratios, "relaxation"))
+    try:
+        coarse = approximate(prepared.model, around.plan(options)[1], options)
+    except LimitError:
+        return None
+    first = first_point(prepared.model, prepared.sizes, coarse, clock)
+    if clock.expired:
+        context.say(
+            "the search for a first integer point ran out of time (--relaxation-time); going on without it"
+        )
+    return first
 
 
 def _for_a_file(model: Model, units: Units, options: Options) -> Units:

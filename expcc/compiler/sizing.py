@@ -1,4 +1,9 @@
-"""Choose each cone's scheme, or its planes, from the options and its range."""
+"""Choose each cone's scheme, or its planes, from the options, its range and the accuracy that it needs.
+
+With no target named, `auto` takes planes where a modest number do: a search tree runs several times faster on
+them than on quadratic rows. A continuous model keeps second-order cones, which suit a barrier method, unless
+it needs more accuracy than a solver holds in them.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
@@ -6,22 +11,28 @@ from dataclasses import dataclass, field, fields
 import numpy as np
 
 from expcc import tolerances
-from expcc.analysis.ranges import Ranges, Reach
-from expcc.cones import exponential
+from expcc.analysis.ranges import Ranges, Reach, given_ranges
+from expcc.compiler.aim import Aim
+from expcc.compiler.planes import SIZING_MARGIN, Layout
 from expcc.errors import LimitError
 from expcc.model import Indices, Mask, Vector
 from expcc.options import Options
 from expcc.runtime.registry import registered
-from expcc.schemes import METHODS, MOST_ROOTS, accuracy, polygon, tangent
+from expcc.schemes import METHODS, MOST_ROOTS, accuracy, polygon
 from expcc.schemes.base import Scheme
+from expcc.schemes.tangent import Grid
 
 TIGHT_EPS = 1e-5  # below this, the solver's tolerance must be tightened too
 CENTER_LIMIT = 16.0  # centering puts exp(-c) on x, and exp(-16) = 1e-7 stays clear of what solvers drop
 _SMALLEST_EPS = 1e-8
 _TIGHT_TOLERANCE_SHARE = 1e-2  # of a tight eps, for the solver's tolerance
 _LIFTING_SHARE = 0.25  # of eps, spent on making SOC rows linear
-_SIZING_MARGIN = 1e-5  # of eps, kept back so that a stated error never passes it by rounding
-_TAIL = 8.0  # in z/y: how far thinned tangents reach past an unproven end
+MOST_PLANES, _MOST_PLANES_EACH = 40_000, 600  # that `auto` prefers to second-order cones
+_STEEPEST_PLANE = 20.0  # in z/y, from the cone's natural ratio: the same
+_FINEST_SCHEME = 1e-6  # in z/y: the objective asks no more of second-order cones
+_MOST_GAIN_LINEAR, _MOST_GAIN_SOC = 1024.0, 16.0  # by which a cone's entries are scaled up
+_WIDEST_CONES = 32
+_KEPT = 1e-7  # in z/y: a point that is cut off by less is within a solver's tolerance
 MOST_CONES = 200  # per exponential cone, when sizing from an accuracy
 
 Choice = tuple[Scheme, Indices, Vector]  # a scheme, its cones, and their centers
@@ -38,10 +49,34 @@ class Group:
 
 
 @dataclass(frozen=True)
-class Plan:
-    """How every exponential cone is replaced, and the error of each on its range."""
+class Needs:
+    """What the model asks of the approximation, besides its ranges."""
 
-    errors: Vector
+    aim: Aim
+    pins: Grid  # ratios that must stay feasible
+    face_sizes: Vector  # how large x can be where y = 0 and the rows let z be positive
+    is_x_constant: Mask  # centering puts exp(-c) on x, which as a constant may be of any size
+    has_integers: bool = False
+
+    @staticmethod
+    def plain(options: Options, reach: Reach) -> "Needs":
+        face_sizes = np.where(reach.touches_face, np.inf, 0.0)
+        return Needs(
+            Aim.even(options.accuracy, len(reach.low)),
+            Grid.empty(),
+            face_sizes,
+            np.ones(len(reach.low), dtype=bool),
+        )
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How every exponential cone is replaced, and the error of each."""
+
+    errors: Vector  # on its range
+    near_errors: Vector  # around the solved points
+    gains: Vector  # its entries are multiplied by this, so that a solver's tolerance counts for less
+    norm_error: float  # what the input's own second-order cones may lose, if they are made linear
     groups: list[Group] = field(default_factory=list)
     plane_cones: Indices = field(default_factory=lambda: np.zeros(0, dtype=int))
     planes: Vector = field(default_factory=lambda: np.zeros((0, 3)))
@@ -51,9 +86,20 @@ class Plan:
         return max((group.scheme.roots for group in self.groups), default=0)
 
     def summary(self) -> tuple[dict[str, float], ...]:
-        if len(self.planes):
-            return ({"planes": len(self.planes), "cones": len(self.errors)},)
-        return tuple(group.scheme.parameters | {"cones": len(group.cones)} for group in self.groups)
+        schemes = tuple(group.scheme.parameters | {"cones": len(group.cones)} for group in self.groups)
+        if not len(self.planes):
+            return schemes
+        cones = len(self.errors) - sum(len(group.cones) for group in self.groups)
+        return *schemes, {"planes": len(self.planes), "cones": cones}
+
+    def cut_off(self, pins: Grid) -> Grid:
+        """The pinned ratios that a scheme does not keep. Planes keep all."""
+        is_lost = np.zeros(len(pins), dtype=bool)
+        for group in self.groups:
+            own = np.isin(pins.cone, group.cones)
+            w = pins.point[own] - group.centers[np.searchsorted(group.cones, pins.cone[own])]
+            is_lost[own] = group.scheme.log(w) < w - _KEPT
+        return Grid(pins.cone[is_lost], pins.point[is_lost])
 
     def cost(self) -> tuple[int, int, int]:
         """The second-order cones, rows and nonzeros that the schemes add."""
@@ -70,7 +116,9 @@ class Plan:
         return cones, rows, nonzeros
 
 
-def make_plan(options: Options, reach: Reach, ranges: Ranges, centers: Vector) -> Plan:
+def make_plan(
+    options: Options, reach: Reach, ranges: Ranges, centers: Vector, needs: Needs | None = None
+) -> Plan:
     if options.N is None and options.accuracy < _SMALLEST_EPS:
         raise LimitError(
             f"--eps {options.accuracy:g} cannot be met: no solver holds rows more tightly than "
@@ -85,15 +133,43 @@ def make_plan(options: Options, reach: Reach, ranges: Ranges, centers: Vector) -
             f"tangents beyond z/y = {-limit:g}:{limit:g} need coefficients that no solver accepts; "
             "narrow --range"
         )
-    if not len(centers):
-        return Plan(np.zeros(0))
-    plan = (
-        _planes(options, ranges, centers)
-        if options.uses_tangents
-        else _schemes(options, reach, ranges, centers)
-    )
+    needs, count = needs or Needs.plain(options, reach), len(centers)
+    with np.errstate(divide="ignore"):
+        face_ratios = np.log(needs.face_sizes / options.accuracy)
+    steepest = np.where(np.isfinite(face_ratios), face_ratios, -np.inf)
+    layout = Layout(options, ranges, centers, needs.aim, needs.pins, steepest)
+    is_linear = np.full(count, options.uses_tangents)
+    if options.method == "auto" and options.target is None and count <= MOST_PLANES:
+        is_linear = _suits_planes(layout, needs, face_ratios)
+
+    errors, near = np.zeros(count), np.zeros(count)
+    groups = _groups(options, reach, ranges, centers, needs, np.flatnonzero(~is_linear), errors)
+    near[:] = errors
+    plane_cones, coefficients = np.zeros(0, dtype=int), np.zeros((0, 3))
+    if is_linear.any():
+        planes = layout.planes(is_linear, lambda nonzeros: check_size(nonzeros, options))
+        errors[is_linear], near[is_linear] = planes.errors, planes.near_errors
+        plane_cones, coefficients = planes.cone, planes.coefficients
+    gains = _gains(options, needs.aim, is_linear)
+    plan = Plan(errors, near, gains, needs.aim.norm_error, groups, plane_cones, coefficients)
     check_size(plan.cost()[2], options)
     return plan
+
+
+def _suits_planes(layout: Layout, needs: Needs, face_ratios: Vector) -> Mask:
+    counts, ranges = layout.counts(), layout.ranges
+    steepest = np.maximum(np.maximum(-ranges.low, ranges.high), face_ratios)
+    suits = (counts <= _MOST_PLANES_EACH) & (steepest <= _STEEPEST_PLANE)
+    is_fine = bool((needs.aim.near < min(TIGHT_EPS, layout.options.accuracy)).any())
+    return suits & ((needs.has_integers or is_fine) and counts[suits].sum() <= MOST_PLANES)
+
+
+def _gains(options: Options, aim: Aim, is_linear: Mask) -> Vector:
+    """Where the objective asks for more than --eps, the rows are scaled up in step."""
+    wanted = np.maximum(min(TIGHT_EPS * 10, options.accuracy) / aim.near, 1.0)
+    return np.minimum(
+        np.exp2(np.floor(np.log2(wanted))), np.where(is_linear, _MOST_GAIN_LINEAR, _MOST_GAIN_SOC)
+    )
 
 
 def check_size(nonzeros: float, options: Options) -> None:
@@ -104,44 +180,80 @@ def check_size(nonzeros: float, options: Options) -> None:
         )
 
 
-def _schemes(options: Options, reach: Reach, ranges: Ranges, centers: Vector) -> Plan:
-    chosen: list[Choice]
+def _groups(
+    options: Options,
+    reach: Reach,
+    ranges: Ranges,
+    centers: Vector,
+    needs: Needs,
+    cones: Indices,
+    errors: Vector,
+) -> list[Group]:
+    """The schemes of these cones. Their `errors` are filled in."""
+    if not len(cones):
+        return []
+    freedom = np.zeros(len(centers))
+    if options.method == "auto" and options.center is None:
+        freedom = np.where(ranges.proven | bool(options.range), np.inf, ranges.center_freedom)
+    if options.center in (None, "relaxation", "best-scale"):
+        centers = np.where(needs.is_x_constant, centers, np.clip(centers, -CENTER_LIMIT, CENTER_LIMIT))
+    if options.center is None and METHODS[options.method].centered:  # a scheme touches only at its center
+        pins = needs.pins
+        is_usable = pins.is_first & (abs(pins.point) <= CENTER_LIMIT)
+        centers = centers.copy()
+        centers[pins.cone[is_usable]], freedom[pins.cone[is_usable]] = pins.point[is_usable], 0.0
+    chosen: list[Choice] = []
+    accuracies = _scheme_accuracies(options, needs.aim)
     if options.N is not None:
-        check_size(options.N * len(centers), options)
-        chosen = [(named_scheme(options, options.N), np.arange(len(centers)), centers)]
+        check_size(options.N * len(cones), options)
+        chosen = [(named_scheme(options, options.N), cones, centers[cones])]
     else:
-        chosen = _smallest(options, reach.touches_face, ranges, centers)
-    errors, groups = np.zeros(len(centers)), []
+        for eps in np.unique(accuracies[cones]).tolist():
+            alike = cones[accuracies[cones] == eps]
+            chosen += _smallest(options, eps, alike, reach.touches_face, ranges, centers, freedom)
+    groups = []
     for scheme, cones, center in chosen:
+        eps = float(accuracies[cones[0]])
         span = float((ranges.low[cones] - center).min()), float((ranges.high[cones] - center).max())
         errors[cones], levels = accuracy.error(scheme, *span), None
         if options.target == "linear":
             leak = accuracy.leak(scheme, *span)
-            levels = polygon.levels_for(_LIFTING_SHARE * options.accuracy / leak)
+            levels = polygon.levels_for(_LIFTING_SHARE * eps / leak)
             errors[cones] += accuracy.leaked_error(leak, polygon.polygon_error(levels))
-        if options.N is None and errors[cones[0]] > options.accuracy:
+        if options.N is None and errors[cones[0]] > max(eps, options.accuracy):
             raise LimitError(
                 f"--method {options.method} cannot be made linear within --eps {options.accuracy:g} on this "
                 "range; use --method tangent, or a narrower --range"
             )
         groups.append(Group(scheme, cones, center, levels))
-    return Plan(errors, groups)
+    return groups
 
 
-def _smallest(options: Options, touches_face: Mask, ranges: Ranges, centers: Vector) -> list[Choice]:
-    """Give each cone the first scheme that reaches over its range."""
-    eps = options.accuracy * (1 - _LIFTING_SHARE * (options.target == "linear"))
-    freedom = np.zeros(len(centers))
-    if options.method == "auto" and options.center is None:
-        freedom = np.where(ranges.proven | bool(options.range), np.inf, ranges.center_freedom)
+def _scheme_accuracies(options: Options, aim: Aim) -> Vector:
+    """A scheme is equally accurate on its whole range. Few distinct values keep the groups few."""
+    near = np.maximum(aim.near, min(_FINEST_SCHEME, aim.ceiling))
+    return aim.ceiling / np.exp2(np.ceil(np.log2(aim.ceiling / near)))
+
+
+def _smallest(
+    options: Options,
+    eps: float,
+    left: Indices,
+    touches_face: Mask,
+    ranges: Ranges,
+    centers: Vector,
+    freedom: Vector,
+) -> list[Choice]:
+    """Give each of these cones the first scheme that reaches over its range."""
+    tolerance = assumed_tolerance(options.accuracy) * min(1.0, eps / options.accuracy)
+    own = eps * (1 - _LIFTING_SHARE * (options.target == "linear"))
     limit = np.maximum(CENTER_LIMIT, abs(centers))
     least, most = np.maximum(centers - freedom, -limit), np.minimum(centers + freedom, limit)
     # Where the method has the choice, a cone that can switch off must be exact there.
     needs_face = touches_face & (options.method == "auto")
-    left = np.arange(len(centers))
     chosen: list[Choice] = []
-    for scheme, budget in candidates(options, eps):
-        below, above = accuracy.reach(scheme, budget * (1 - _SIZING_MARGIN))
+    for scheme, budget in candidates(options, own, tolerance):
+        below, above = accuracy.reach(scheme, budget * (1 - SIZING_MARGIN))
         first = np.maximum(ranges.high[left] - above, least[left])
         last = np.minimum(ranges.low[left] - below, most[left])
         fits = (first <= last) & (scheme.exact_on_face | ~needs_face[left])
@@ -152,44 +264,22 @@ def _smallest(options: Options, touches_face: Mask, ranges: Ranges, centers: Vec
     low, high = ranges.low[left[0]], ranges.high[left[0]]
     largest = min(METHODS[options.method].parameters.get("N", (0, MOST_CONES))[1], MOST_CONES, options.max_n)
     raise LimitError(
-        f"--method {options.method} cannot meet --eps {options.accuracy:g} for z/y in {low:.4g}:{high:.4g} "
+        f"--method {options.method} cannot meet --eps {eps:g} for z/y in {low:.4g}:{high:.4g} "
         f"with N up to {largest}; ask for less with --eps or --range"
         + ("" if options.method == "auto" else ", give -N, or use --method auto")
     )
 
 
-def _planes(options: Options, ranges: Ranges, centers: Vector) -> Plan:
-    side, low, high = options.chosen_side, ranges.low, ranges.high
-    chords = side == "inner"
-    # Lowering tangents by half of their error halves it, so `nearest` needs fewer.
-    eps = options.accuracy * (1 + (side == "nearest")) * (1 - _SIZING_MARGIN)
-    if options.N is None:
-        step, margin = tangent.step_for(eps), np.where((high > low) & (not chords), eps, 0.0)
-        cells = np.maximum(1, np.ceil((high - low + margin) / step)).astype(int)
-        check_size(3.0 * cells.sum(), options)
-        grid = tangent.even_grid(low - margin, high, cells, chords)
-    else:
-        check_size(3.0 * options.N * len(low), options)
-        if chords and options.N > 1:
-            grid = tangent.even_grid(low, high, np.full(len(low), options.N - 1), chords)
-        else:
-            grid = tangent.centered_grid(low, high, centers, options.N)
-    errors = tangent.grid_errors(grid, low, high, chords)
-    drop = np.where(np.isfinite(errors) & (side == "nearest"), errors / 2, 0.0)
-    errors -= drop
-    if options.N is None:
-        grid = grid | _tail(low, ~ranges.low_proven, -1.0, step) | _tail(high, ~ranges.high_proven, 1.0, step)
-    if options.N is None and options.range is None:  # a window is exact at the center that it was put around
-        grid |= tangent.Grid(np.flatnonzero(~ranges.proven), np.clip(centers, low, high)[~ranges.proven])
-    if chords:
-        return Plan(errors, [], *tangent.chord_planes(grid))
-    return Plan(errors, [], grid.cone, exponential.tangents(grid.point, drop[grid.cone]))
-
-
-def _tail(end: Vector, is_open: Mask, direction: float, step: float) -> tangent.Grid:
-    """Thinning points past an unproven end keep the model bounded, and roughly right, out there."""
-    room = np.clip(tolerances.RATIO_LIMIT - direction * end[is_open], 0.0, _TAIL)
-    return tangent.tail(np.flatnonzero(is_open), end[is_open], np.full(len(room), step), direction * room)
+def error_at_size(options: Options, ranges: Ranges, centers: Vector) -> float:
+    """The largest error that -N gives, with no model built. Only the cones that reach farthest count."""
+    assert options.N is not None
+    below, above = ranges.low - centers, ranges.high - centers
+    if not options.uses_tangents:
+        return accuracy.error(named_scheme(options, options.N), float(below.min()), float(above.max()))
+    widest = np.argsort(below - above)[:_WIDEST_CONES]
+    reach = Reach(ranges.low[widest], ranges.high[widest], *np.zeros((2, len(widest)), dtype=bool))
+    plan = make_plan(options, reach, given_ranges(reach, reach.low, reach.high), centers[widest])
+    return float(plan.errors.max())
 
 
 def named_scheme(options: Options, N: int, s: int | None = None) -> Scheme:
@@ -201,7 +291,7 @@ def named_scheme(options: Options, N: int, s: int | None = None) -> Scheme:
     return kind(**{parameter.name: given[parameter.name] for parameter in fields(kind)})
 
 
-def candidates(options: Options, eps: float) -> Iterator[tuple[Scheme, float]]:
+def candidates(options: Options, eps: float, tolerance: float) -> Iterator[tuple[Scheme, float]]:
     """A method's schemes from the smallest up, each with what is left of eps for its own error.
 
     Where the split into N and s is ours to choose, the solver's tolerance counts against eps.
@@ -212,7 +302,6 @@ def candidates(options: Options, eps: float) -> Iterator[tuple[Scheme, float]]:
         for N in range(int(least), int(min(most, MOST_CONES, options.max_n)) + 1):
             yield named_scheme(options, N), eps
         return
-    tolerance = assumed_tolerance(options.accuracy)
     for cones in range(1, MOST_CONES + 1):
         for s in range(int(options.method == "log-root"), min(cones, MOST_ROOTS)):
             if (budget := eps - 2**s * tolerance) > 0:

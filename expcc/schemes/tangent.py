@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from expcc import tolerances
 from expcc.cones.exponential import tangents
 from expcc.model import Indices, Mask, Vector, runs
 from expcc.schemes.base import ERROR_ROUNDING
@@ -51,6 +50,9 @@ class Grid:
     def __or__(self, other: "Grid") -> "Grid":
         return Grid.of(np.concatenate([self.cone, other.cone]), np.concatenate([self.point, other.point]))
 
+    def of_cones(self, chosen: Mask) -> "Grid":
+        return Grid(self.cone[chosen[self.cone]], self.point[chosen[self.cone]])
+
     @property
     def is_first(self) -> Mask:
         return np.diff(self.cone, prepend=-1) != 0
@@ -76,13 +78,51 @@ def offset_error(offset: Vector) -> Vector:
     return np.expm1(offset) - offset
 
 
-def step_for(error: float) -> float:
-    """The widest step within an error."""
-    low, high = 0.0, 2 * tolerances.RATIO_LIMIT
-    for _ in range(60):
-        middle = (low + high) / 2
-        low, high = (middle, high) if step_error(np.array(middle)) <= error else (low, middle)
-    return low
+def step_for(error: Vector) -> Vector:
+    """A step within an error: `step_error` is always a little below step^2/8."""
+    return np.sqrt(8 * error)
+
+
+@dataclass(frozen=True)
+class Spacing:
+    """For each cone, the step at a distance d from an anchor: `growth` d, kept between `fine` and `coarse`."""
+
+    fine: Vector
+    growth: Vector
+    coarse: Vector
+
+    def cells(self, distance: Vector) -> Vector:
+        """How many steps lead so far: the integral of 1/step."""
+        start, stop = self.fine / self.growth, self.coarse / self.growth
+        growing = np.log(np.clip(distance, start, stop) / start) / self.growth
+        return (
+            np.minimum(distance, start) / self.fine + growing + np.maximum(distance - stop, 0) / self.coarse
+        )
+
+    def distance(self, cone: Indices, cells: Vector) -> Vector:
+        """The inverse, for these cones."""
+        fine, growth, coarse = self.fine[cone], self.growth[cone], self.coarse[cone]
+        even, growing = 1 / growth, np.log(coarse / fine) / growth
+        within = np.minimum(cells, even) * fine * np.exp(growth * np.clip(cells - even, 0.0, growing))
+        return within + np.maximum(cells - even - growing, 0.0) * coarse
+
+
+def graded_grid(low: Vector, high: Vector, anchors: Vector, spacing: Spacing, chosen: Mask) -> Grid:
+    """The ends of the chosen cones' ranges, their anchors, and points between that thin out from those.
+
+    `anchors` has a row of ratios for each anchor, in rising order.
+    """
+    middles = (anchors[1:] + anchors[:-1]) / 2
+    cones, points = [], []
+    for start, stop in zip([*anchors, *anchors], [low, *middles, *middles, high], strict=True):
+        length = spacing.cells(abs(stop - start))
+        cells = np.ceil(length).astype(int)
+        cone, place = runs((cells + 1) * chosen)
+        distance = spacing.distance(cone, place * (length / np.maximum(cells, 1))[cone])
+        cones.append(cone)
+        inside = start[cone] + np.sign(stop - start)[cone] * distance
+        points.append(np.where(place == cells[cone], stop[cone], inside))
+    return Grid.of(np.concatenate(cones), np.concatenate(points))
 
 
 def even_grid(low: Vector, high: Vector, cells: Indices, chords: bool) -> Grid:

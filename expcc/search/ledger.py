@@ -42,7 +42,7 @@ class Ledger:
 
     def __init__(self, model: Model, context: Context) -> None:
         self.model, self.context = model, context
-        self.target = max(context.options.gap, tolerances.LEAST_GAP)
+        self.target = max(context.options.relative_gap, tolerances.LEAST_GAP)
         self.point: Vector | None = None
         self.value, self.bound, self.size = math.inf, -math.inf, math.inf
         self.least_cost = 0.0  # the least cost of one natural unit of a variable

@@ -1,0 +1,112 @@
+"""How accurate each cone must be, and where, for the objective to be within a gap.
+
+An error e in a cone's z/y moves the objective by w e, where the weight w is |dual of z| y. Planes cost
+1/sqrt(e) rows, so the fewest rows that keep sum w e within a budget have e proportional to w^(-2/3).
+
+That accuracy is needed only near the solved points. By the relaxation's duals, a point whose ratios lie d from
+the relaxation's is worse than it by sum w d^2/2. That sum is at most G, the first integer point's distance
+from the relaxation. So an error of k d^2/2 costs the objective at most k G, and steps may grow as 2 sqrt(k) d.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from expcc import tolerances
+from expcc.analysis.ratios import binding_ratios
+from expcc.cones import exponential
+from expcc.continuous.solve import ConicSolution
+from expcc.model import Model, Vector
+from expcc.model.verify import objective_size
+from expcc.options import Options
+
+_NEAR_SHARE, _FAR_SHARE, _NORM_SHARE = 0.7, 0.2, 0.1  # of the gap: at solved points, away, in own cones
+_OWN_CONE_SHARE = 0.1  # of eps: the relative error in the norm of an input SOC that is made linear
+_LEAST_WEIGHT = 0.1  # of the mean: a cone that is idle at the solved points may bind at the optimum
+_FINEST_EPS = 3e-8  # in z/y; rows that are scaled up by 1e3 still resolve it
+_COARSEST_PER_GAP, _COARSEST_EPS = 100.0, 0.1  # in z/y, for a cone that does not move the objective
+_SLOWEST_GROWTH, _FASTEST_GROWTH = 0.05, 0.5  # a step, as a share of its distance from a solved point
+_RATIO_DIGITS, _WEIGHT_BITS = 6, 4  # what is kept of a solver's numbers, so that its noise stays out of files
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """What a solved point says of the cones."""
+
+    point: Vector
+    ratios: Vector
+    weights: Vector  # the objective's gain per unit of error in each z/y
+    norm_weight: float  # and per unit of relative error in all second-order cones
+    objective: float
+    size: float  # of the objective: what a gap is relative to
+    is_feasible: bool  # on the true cones, with whole integers
+
+    @staticmethod
+    def of(model: Model, solution: ConicSolution, is_feasible: bool) -> "Sighting":
+        point, duals = solution.point, solution.duals
+        assert point is not None
+        weights, norm_weight = np.zeros(model.exp_count), 0.0
+        if duals is not None:
+            weights = exponential.dual_weights(model.exp(point), duals[0])
+            norm_weight = float(abs(duals[1] * model.soc.body(point))[model.soc.is_head].sum())
+        ratios = np.round(binding_ratios(model, point, duals), _RATIO_DIGITS) + 0.0
+        size = max(objective_size(model, point), tolerances.CANCELLATION * float(weights.sum()))
+        return Sighting(point, ratios, weights, norm_weight, model.value(point), size, is_feasible)
+
+
+@dataclass(frozen=True)
+class Aim:
+    """Errors in z/y: `near` for each cone at its `anchors`, and `ceiling` anywhere on its range."""
+
+    near: Vector
+    ceiling: float
+    growth: Vector  # of the steps between planes, away from the anchors
+    anchors: Vector  # one row of ratios for each solved point
+    norm_error: float  # relative, for the input's second-order cones
+
+    @staticmethod
+    def even(eps: float, count: int, sightings: tuple[Sighting, ...] = ()) -> "Aim":
+        anchors = np.array([seen.ratios for seen in sightings]).reshape(len(sightings), count)
+        return Aim(np.full(count, eps), eps, np.full(count, _FASTEST_GROWTH), anchors, _OWN_CONE_SHARE * eps)
+
+
+def take_aim(options: Options, count: int, sightings: tuple[Sighting, ...]) -> Aim:
+    """The first sighting is the relaxation's, and the last is the nearest to the optimum."""
+    even = Aim.even(options.accuracy, count, sightings)
+    if not (sightings and options.sizes_by_objective and sightings[-1].size):
+        return even
+    relaxed, best = sightings[0], sightings[-1]
+    gap = max(options.relative_gap, tolerances.LEAST_GAP)
+    ceiling = options.accuracy
+    if options.gap is not None and options.eps is None:
+        ceiling = min(max(_COARSEST_PER_GAP * gap, tolerances.DEFAULT_EPS), _COARSEST_EPS)
+    budget, finest = gap * best.size, min(_FINEST_EPS, ceiling)
+
+    norm_error = _OWN_CONE_SHARE * ceiling
+    if norm_weight := max(seen.norm_weight for seen in sightings):
+        norm_error = min(norm_error, max(_NORM_SHARE * budget / norm_weight, finest))
+    weights = np.max([seen.weights for seen in sightings], axis=0)
+    if not weights.any():
+        return Aim(even.near, options.accuracy, even.growth, even.anchors, norm_error)
+    weights = np.maximum(weights, _LEAST_WEIGHT * weights.mean())
+    near = np.clip(_rounded_down(_shared(weights, _NEAR_SHARE * budget, ceiling)), finest, ceiling)
+
+    distance = abs(best.objective - relaxed.objective)
+    if not best.is_feasible:
+        distance = max(distance, best.size)
+    k = _FAR_SHARE * budget / max(distance, _FAR_SHARE * budget) * relaxed.weights / weights
+    growth = _rounded_down(np.clip(2 * np.sqrt(k), _SLOWEST_GROWTH, _FASTEST_GROWTH))
+    return Aim(near, ceiling, growth, even.anchors, norm_error)
+
+
+def _shared(weights: Vector, budget: float, ceiling: float) -> Vector:
+    """Errors proportional to w^(-2/3) with sum w e = budget. Cones past the ceiling leave the rest to others."""
+    ordered = np.sort(weights)
+    capped = ceiling * (np.cumsum(ordered) - ordered)
+    level = ((budget - capped) / np.cumsum(np.cbrt(ordered)[::-1])[::-1]).max()
+    return np.asarray(level / np.cbrt(weights) ** 2)
+
+
+def _rounded_down(values: Vector) -> Vector:
+    fraction, exponent = np.frexp(values)
+    return np.asarray(np.ldexp(np.floor(fraction * 2**_WEIGHT_BITS), exponent - _WEIGHT_BITS))

@@ -1,0 +1,182 @@
+"""Where a compiled model may not keep its guarantee, or serve its user: each case with its remedy."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from expcc import tolerances
+from expcc.analysis.audit import audit
+from expcc.analysis.ranges import Ranges
+from expcc.analysis.units import Units
+from expcc.compiler.guarantee import count
+from expcc.compiler.guide_point import is_affordable, side_clock
+from expcc.compiler.preparation import Prepared
+from expcc.compiler.sizing import MOST_CONES, TIGHT_EPS, Plan, assumed_tolerance, error_at_size
+from expcc.continuous.solve import solve_continuous
+from expcc.model import Vector
+from expcc.options import Options
+from expcc.results import CompileResult
+from expcc.rewrites.naming import name_arguments, name_norm_entries
+from expcc.rewrites.presolve import fix_integers
+from expcc.rewrites.scaling import Scaling, minimising
+from expcc.runtime.context import Context
+from expcc.schemes import METHODS
+from expcc.solvers.base import Verdict
+
+_SENSITIVE_OBJECTIVE = (
+    1e-2  # a named method's estimated error past this share of the objective gets a warning
+)
+_COARSE = 1e-3  # in z/y: a given -N with a larger error gets advice
+_TINY, _HUGE = 1e-4, 1e8  # sizes at which a solver's tolerances, on values and on reduced costs, pass 1 %
+_AUDITED_BELOW = 1_000_000  # nonzeros
+
+
+def caveats(result: CompileResult, prepared: Prepared, plan: Plan, context: Context) -> Iterator[str]:
+    yield from _numbers(result, prepared, plan)
+    yield from _objective(result, prepared)
+    yield from _lost_points(result, prepared, plan, context)
+    yield from _larger_size(result, prepared, plan)
+    yield from _units(prepared)
+
+
+def _numbers(result: CompileResult, prepared: Prepared, plan: Plan) -> Iterator[str]:
+    options, reach = result.options, prepared.reach
+    promised = options.accuracy if options.N is None else result.max_error
+    if plan.roots and result.tolerance_error > max(promised, TIGHT_EPS):
+        yield (
+            f"warning: {plan.roots} square roots magnify the solver's tolerance to about "
+            f"{result.tolerance_error:.2g}, which dominates the error; use fewer, or --method auto"
+        )
+    if options.N is None and options.accuracy < TIGHT_EPS and result.range:
+        yield (
+            f"warning: --eps {options.accuracy:g} holds only if the solver's feasibility tolerance is "
+            f"set to {assumed_tolerance(options.accuracy):g}"
+        )
+    is_loose = np.full(len(reach.low), options.target == "linear" or options.uses_tangents)
+    for group in plan.groups:
+        is_loose[group.cones] |= not group.scheme.exact_on_face
+    if result.side != "inner" and (loose := int((is_loose & np.isinf(prepared.face_sizes)).sum())):
+        yield (
+            f"warning: in {count(loose, 'cone')}, y can be 0 and x has no upper bound; these rows then "
+            "let z be positive at y = 0, by any amount. Bound x, or use --method auto with --target soc"
+        )
+    if beyond := int(((reach.low > tolerances.RATIO_LIMIT) | (reach.high < -tolerances.RATIO_LIMIT)).sum()):
+        yield (
+            f"warning: in {count(beyond, 'cone')}, |z/y| is sure to pass {tolerances.RATIO_LIMIT:g}, "
+            "where no approximation is accurate; rescale the model"
+        )
+    least, most = result.coefficients or (1.0, 1.0)
+    if least <= tolerances.SMALLEST_COEFFICIENT or most >= tolerances.LARGEST_COEFFICIENT:
+        yield (
+            f"warning: coefficients run from {least:.2g} to {most:.2g}; solvers may drop those up to "
+            f"{tolerances.SMALLEST_COEFFICIENT:g} and refuse those from {tolerances.LARGEST_COEFFICIENT:g}"
+        )
+
+
+def _objective(result: CompileResult, prepared: Prepared) -> Iterator[str]:
+    options, estimate = result.options, result.objective_error_estimate
+    if not estimate or options.N is not None or (options.eps is not None and options.gap is None):
+        return
+    best = prepared.sightings[-1]
+    if not best.is_feasible:
+        yield (
+            "note: no integer point was found in a short search, so the effect on the objective is judged by "
+            "the relaxation alone; run `expcc check --repair` on the answer"
+        )
+    elif options.sizes_by_objective and estimate > options.relative_gap * abs(best.objective):
+        yield (
+            f"warning: the objective may be off by {estimate:.2g}, more than a gap of {options.relative_gap:g} "
+            f"on a value near {best.objective:.2g}; --solve proves the optimum"
+        )
+    elif not options.sizes_by_objective and estimate > _SENSITIVE_OBJECTIVE * abs(best.objective):
+        yield (
+            f"warning: the objective may be off by {estimate:.2g}, on a value near {best.objective:.2g}; "
+            f"ask for more with --gap {tolerances.DEFAULT_GAP:g}"
+        )
+
+
+def _lost_points(result: CompileResult, prepared: Prepared, plan: Plan, context: Context) -> Iterator[str]:
+    options = result.options
+    if result.side == "outer" or (result.range is None and not result.soc_error):
+        return
+    if len(lost := plan.cut_off(prepared.pins(options))):
+        ratio = lost.point[0] + prepared.origins[lost.cone[0]]
+        centered = f"--center={round(ratio, 6) + 0.0:.8g}, " if not METHODS[options.method].twin else ""
+        yield (
+            f"warning: the rows can force {count(len(np.unique(lost.cone)), 'cone')} to hold with equality, as "
+            f"at z/y = {round(ratio, 6) + 0.0:.4g}, and this file cuts such points off, so it may have none; use "
+            f"{centered}--method auto with --target linear, or --side outer"
+        )
+    elif options.N is None or result.side == "inner":
+        yield from _lost_solution(result, prepared, context)
+
+
+def _lost_solution(result: CompileResult, prepared: Prepared, context: Context) -> Iterator[str]:
+    """The file is tried with the integers of a true point, or else relaxed."""
+    if not prepared.sightings:
+        return
+    best, model, clock = prepared.sightings[-1], minimising(result.model), side_clock(context)
+    remedy = "if the solver finds none, use a smaller --eps, or --side outer"
+    if best.is_feasible:
+        model = fix_integers(model, np.append(best.point, np.zeros(model.width - len(best.point))))
+    elif result.options.N is None:
+        yield f"warning: the file is not known to have a point; {remedy}"
+        return
+    if is_affordable(model, clock):
+        verdict = solve_continuous(model, clock, tolerances.DEFAULT_GAP, attempts=1).verdict
+        if verdict in (Verdict.INFEASIBLE, Verdict.FAILED):
+            yield f"warning: the file cuts off points of the true model, and may have none; {remedy}"
+
+
+def _larger_size(result: CompileResult, prepared: Prepared, plan: Plan) -> Iterator[str]:
+    options, eps = result.options, tolerances.DEFAULT_EPS
+    if options.N is None or result.max_error <= _COARSE:
+        return
+    said = f"note: -N {options.N} is coarse"
+    centers = plan.groups[0].centers if plan.groups else prepared.centers.ratios
+    if (N := _least_size(options, prepared.ranges(options), centers)) is None:
+        yield f"{said}, and no N reaches {eps:g} in z/y on this range; --method auto does"
+    else:
+        yield f"{said}; -N {N} would reach {eps:g} in z/y. With no -N, each cone gets the size that it needs"
+
+
+def _least_size(options: Options, ranges: Ranges, centers: Vector) -> int | None:
+    """By doubling, and then by halves."""
+    assert options.N is not None
+    most = int(min(METHODS[options.method].parameters["N"][1], options.max_n))
+    if not options.uses_tangents:
+        most = min(most, MOST_CONES)
+
+    def reaches(N: int) -> bool:
+        return error_at_size(replace(options, N=N), ranges, centers) <= tolerances.DEFAULT_EPS
+
+    low, high = options.N, most + 1
+    while high - low > 1:
+        N = min(2 * low + 1, most) if high > most else (low + high) // 2
+        low, high = (low, N) if reaches(N) else (N, high)
+    return high if high <= most else None
+
+
+def _units(prepared: Prepared) -> Iterator[str]:
+    """The user's variables and objective keep their units in the file, and a solver's tolerances are
+    absolute.
+    """
+    model, sizes = prepared.model, prepared.sizes[: prepared.model.original]
+    remedy = "the stated error may not hold. Choose other units, or use --solve"
+    is_used = (model.lower < model.upper)[: model.original]
+    for is_off, what in ((sizes < _TINY, "small"), (sizes > _HUGE, "large")):
+        if (is_off & is_used).any():
+            worst = int(np.where(is_off & is_used, abs(np.log(sizes)), 0.0).argmax())
+            others = int((is_off & is_used).sum()) - 1
+            also = f" (and {others:,} more)" if others else ""
+            yield (
+                f"warning: {model.name_of(worst)}{also} is of the order of {sizes[worst]:.0e}, "
+                f"too {what} for a solver's tolerances; {remedy}"
+            )
+    if 0 < (size := float(abs(model.cost) @ prepared.sizes)) < _TINY:
+        yield f"warning: the objective is of the order of {size:.0e}, too small for a solver; {remedy}"
+    if model.nonzeros < _AUDITED_BELOW:
+        natural = Scaling(model, Units.of(model, prepared.sizes)).model
+        if doubt := audit(name_norm_entries(name_arguments(natural).model).model, model.name_of):
+            yield f"warning: {doubt.reason}; a solver's tolerances may void the stated error"

@@ -66,7 +66,7 @@ class CompileResult(Record):
     center: str  # where the centers came from
     max_error: float  # of any cone on its own range; infinite if the rows put no limit on it
     range: tuple[float, float] | None  # what those ranges span together
-    ranges: Vector = field(repr=False)  # one row (low, high) per cone
+    ranges: Vector = field(repr=False)  # one row (low, high) per cone; nan for one that was rewritten exactly
     ranges_proven: int
     ranges_assumed: int
     tolerance_error: float  # what the solver's own tolerance can add
@@ -77,6 +77,8 @@ class CompileResult(Record):
     written: Size
     notes: tuple[str, ...]
     options: "Options" = field(repr=False)
+    structure: tuple[str, ...] = ()  # what `auto` found and used
+    exact: bool = False  # the model has the input's optimum
 
 
 @dataclass(frozen=True)

@@ -130,7 +130,7 @@ compile_options = together(
         _ACCURACY,
         "--target",
         type=click.Choice(TARGETS),
-        help="Second-order cones (default), or a pure MILP.",
+        help="Second-order cones, or a pure MILP (default: for auto, whichever solves faster).",
     ),
     option(
         _ACCURACY,
@@ -179,7 +179,8 @@ solve_options = together(
         _SOLVING,
         "--gap",
         type=float,
-        help=f"The relative gap that counts as optimal (default {tolerances.DEFAULT_GAP:g}).",
+        help=f"The relative gap that counts as optimal (default {tolerances.DEFAULT_GAP:g}). "
+        "Given to a compile, it sizes the file by the objective alone.",
     ),
     option(_SOLVING, "--time-limit", type=float, metavar="S", help="Seconds for each model's whole solve."),
     option(_SOLVING, "--threads", type=int, metavar="INT", help="Threads for the solver."),

@@ -3,12 +3,13 @@
 An error e in a cone's z/y moves the objective by w e, where the weight w is |dual of z| y. Planes cost
 1/sqrt(e) rows, so the fewest rows that keep sum w e within a budget have e proportional to w^(-2/3).
 
-That accuracy is needed only near the solved points. By the relaxation's duals, a point whose ratios lie d from
-the relaxation's is worse than it by sum w d^2/2. That sum is at most G, the first integer point's distance
-from the relaxation. So an error of k d^2/2 costs the objective at most k G, and steps may grow as 2 sqrt(k) d.
+That accuracy is needed only near the solved points. By the relaxation's duals, a point whose ratios lie d
+from the relaxation's is worse than it by about sum w d^2/2. At the optimum that sum is at most G, the first
+integer point's distance from the relaxation. So an error of k d^2/2 costs the objective about k G, and the
+steps between planes may grow as 2 sqrt(k) d.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +27,7 @@ _LEAST_WEIGHT = 0.1  # of the mean: a cone that is idle at the solved points may
 _FINEST_EPS = 3e-8  # in z/y; rows that are scaled up by 1e3 still resolve it
 _COARSEST_PER_GAP, _COARSEST_EPS = 100.0, 0.1  # in z/y, for a cone that does not move the objective
 _SLOWEST_GROWTH, _FASTEST_GROWTH = 0.05, 0.5  # a step, as a share of its distance from a solved point
+_UNSEEN_DISTANCE = 0.02  # of the objective: G, where no integer point is known
 _RATIO_DIGITS, _WEIGHT_BITS = 6, 4  # what is kept of a solver's numbers, so that its noise stays out of files
 
 
@@ -40,6 +42,7 @@ class Sighting:
     objective: float
     size: float  # of the objective: what a gap is relative to
     is_feasible: bool  # on the true cones, with whole integers
+    bound: float | None = None  # of the search that found it, if that was cut short
 
     @staticmethod
     def of(model: Model, solution: ConicSolution, is_feasible: bool) -> "Sighting":
@@ -53,21 +56,29 @@ class Sighting:
         size = max(objective_size(model, point), tolerances.CANCELLATION * float(weights.sum()))
         return Sighting(point, ratios, weights, norm_weight, model.value(point), size, is_feasible)
 
+    def short_of(self, bound: float) -> "Sighting":
+        """The optimum lies between. A first point can be very poor, so half of the larger size is the least."""
+        if not np.isfinite(bound):
+            return self
+        smaller, larger = sorted((self.size, abs(bound)))
+        return replace(self, bound=bound, size=max(smaller, larger / 2))
+
 
 @dataclass(frozen=True)
 class Aim:
-    """Errors in z/y: `near` for each cone at its `anchors`, and `ceiling` anywhere on its range."""
+    """Errors in z/y: `near` for each cone at the solved points, and `ceiling` anywhere on its range."""
 
     near: Vector
     ceiling: float
-    growth: Vector  # of the steps between planes, away from the anchors
-    anchors: Vector  # one row of ratios for each solved point
+    growth: Vector  # of the steps between planes, away from those points
+    sightings: tuple[Sighting, ...]
     norm_error: float  # relative, for the input's second-order cones
 
     @staticmethod
     def even(eps: float, count: int, sightings: tuple[Sighting, ...] = ()) -> "Aim":
-        anchors = np.array([seen.ratios for seen in sightings]).reshape(len(sightings), count)
-        return Aim(np.full(count, eps), eps, np.full(count, _FASTEST_GROWTH), anchors, _OWN_CONE_SHARE * eps)
+        return Aim(
+            np.full(count, eps), eps, np.full(count, _FASTEST_GROWTH), sightings, _OWN_CONE_SHARE * eps
+        )
 
 
 def take_aim(options: Options, count: int, sightings: tuple[Sighting, ...]) -> Aim:
@@ -87,20 +98,20 @@ def take_aim(options: Options, count: int, sightings: tuple[Sighting, ...]) -> A
         norm_error = min(norm_error, max(_NORM_SHARE * budget / norm_weight, finest))
     weights = np.max([seen.weights for seen in sightings], axis=0)
     if not weights.any():
-        return Aim(even.near, options.accuracy, even.growth, even.anchors, norm_error)
+        return Aim(even.near, options.accuracy, even.growth, sightings, norm_error)
     weights = np.maximum(weights, _LEAST_WEIGHT * weights.mean())
     near = np.clip(_rounded_down(_shared(weights, _NEAR_SHARE * budget, ceiling)), finest, ceiling)
 
     distance = abs(best.objective - relaxed.objective)
     if not best.is_feasible:
-        distance = max(distance, best.size)
+        distance = max(distance, _UNSEEN_DISTANCE * best.size)
     k = _FAR_SHARE * budget / max(distance, _FAR_SHARE * budget) * relaxed.weights / weights
     growth = _rounded_down(np.clip(2 * np.sqrt(k), _SLOWEST_GROWTH, _FASTEST_GROWTH))
-    return Aim(near, ceiling, growth, even.anchors, norm_error)
+    return Aim(near, ceiling, growth, sightings, norm_error)
 
 
 def _shared(weights: Vector, budget: float, ceiling: float) -> Vector:
-    """Errors proportional to w^(-2/3) with sum w e = budget. Cones past the ceiling leave the rest to others."""
+    """Errors proportional to w^(-2/3) with sum w e = budget. What the ceiling saves goes to the rest."""
     ordered = np.sort(weights)
     capped = ceiling * (np.cumsum(ordered) - ordered)
     level = ((budget - capped) / np.cumsum(np.cbrt(ordered)[::-1])[::-1]).max()

@@ -7,14 +7,16 @@ import numpy as np
 
 from expcc import tolerances
 from expcc.analysis.audit import audit
+from expcc.analysis.curves import share_columns
 from expcc.analysis.ranges import Ranges
 from expcc.analysis.units import Units
 from expcc.compiler.guarantee import count
 from expcc.compiler.guide_point import is_affordable, side_clock
+from expcc.compiler.lines import softplus_curves
 from expcc.compiler.preparation import Prepared
 from expcc.compiler.sizing import MOST_CONES, TIGHT_EPS, Plan, assumed_tolerance, error_at_size
 from expcc.continuous.solve import solve_continuous
-from expcc.model import Vector
+from expcc.model import Model, Vector
 from expcc.options import Options
 from expcc.results import CompileResult
 from expcc.rewrites.naming import name_arguments, name_norm_entries
@@ -27,16 +29,20 @@ from expcc.solvers.base import Verdict
 _SENSITIVE_OBJECTIVE = (
     1e-2  # a named method's estimated error past this share of the objective gets a warning
 )
+_RATIO_DIGITS = 6
 _COARSE = 1e-3  # in z/y: a given -N with a larger error gets advice
 _TINY, _HUGE = 1e-4, 1e8  # sizes at which a solver's tolerances, on values and on reduced costs, pass 1 %
 _AUDITED_BELOW = 1_000_000  # nonzeros
 
 
-def caveats(result: CompileResult, prepared: Prepared, plan: Plan, context: Context) -> Iterator[str]:
+def caveats(
+    model: Model, result: CompileResult, prepared: Prepared, plan: Plan, context: Context
+) -> Iterator[str]:
     yield from _numbers(result, prepared, plan)
     yield from _objective(result, prepared)
     yield from _lost_points(result, prepared, plan, context)
     yield from _larger_size(result, prepared, plan)
+    yield from _shares(result, model)
     yield from _units(prepared)
 
 
@@ -79,20 +85,18 @@ def _objective(result: CompileResult, prepared: Prepared) -> Iterator[str]:
     if not estimate or options.N is not None or (options.eps is not None and options.gap is None):
         return
     best = prepared.sightings[-1]
-    if not best.is_feasible:
+    allowed = options.relative_gap if options.sizes_by_objective else _SENSITIVE_OBJECTIVE
+    if estimate > allowed * (abs(best.objective) if best.bound is None else best.size):
+        remedy = "--solve proves the optimum" if options.sizes_by_objective else "ask for more with --gap"
+        where = "the relaxation's value of" if not best.is_feasible else "a value near"
+        value = best.objective if best.bound is None else best.bound
+        yield f"warning: the objective may be off by {estimate:.2g}, on {where} {value:.2g}; {remedy}"
+    elif not options.sizes_by_objective or result.exact:
+        return
+    elif not best.is_feasible or (best.bound is not None and best.bound * best.objective <= 0):
         yield (
-            "note: no integer point was found in a short search, so the effect on the objective is judged by "
-            "the relaxation alone; run `expcc check --repair` on the answer"
-        )
-    elif options.sizes_by_objective and estimate > options.relative_gap * abs(best.objective):
-        yield (
-            f"warning: the objective may be off by {estimate:.2g}, more than a gap of {options.relative_gap:g} "
-            f"on a value near {best.objective:.2g}; --solve proves the optimum"
-        )
-    elif not options.sizes_by_objective and estimate > _SENSITIVE_OBJECTIVE * abs(best.objective):
-        yield (
-            f"warning: the objective may be off by {estimate:.2g}, on a value near {best.objective:.2g}; "
-            f"ask for more with --gap {tolerances.DEFAULT_GAP:g}"
+            f"note: a short search did not tell the optimum's size, so the file is sized for {best.size:.2g}; "
+            f"if the optimum is much smaller, use a smaller --gap"
         )
 
 
@@ -101,12 +105,13 @@ def _lost_points(result: CompileResult, prepared: Prepared, plan: Plan, context:
     if result.side == "outer" or (result.range is None and not result.soc_error):
         return
     if len(lost := plan.cut_off(prepared.pins(options))):
-        ratio = lost.point[0] + prepared.origins[lost.cone[0]]
-        centered = f"--center={round(ratio, 6) + 0.0:.8g}, " if not METHODS[options.method].twin else ""
+        ratio = round(lost.point[0] + prepared.origins[lost.cone[0]], _RATIO_DIGITS) + 0.0
+        centered = "" if METHODS[options.method].twin else f"--center={ratio:.8g}, "
+        cones = count(len(np.unique(lost.cone)), "cone")
         yield (
-            f"warning: the rows can force {count(len(np.unique(lost.cone)), 'cone')} to hold with equality, as "
-            f"at z/y = {round(ratio, 6) + 0.0:.4g}, and this file cuts such points off, so it may have none; use "
-            f"{centered}--method auto with --target linear, or --side outer"
+            f"warning: the rows can force {cones} to hold with equality, as at z/y = {ratio:.4g}, and "
+            f"the file cuts such points off, so it may have none; use {centered}--method auto with "
+            "--target linear, or --side outer"
         )
     elif options.N is None or result.side == "inner":
         yield from _lost_solution(result, prepared, context)
@@ -127,6 +132,17 @@ def _lost_solution(result: CompileResult, prepared: Prepared, context: Context) 
         verdict = solve_continuous(model, clock, tolerances.DEFAULT_GAP, attempts=1).verdict
         if verdict in (Verdict.INFEASIBLE, Verdict.FAILED):
             yield f"warning: the file cuts off points of the true model, and may have none; {remedy}"
+
+
+def _shares(result: CompileResult, model: Model) -> Iterator[str]:
+    if not result.structure or model.expressions or not (curves := softplus_curves(model)):
+        return
+    columns = share_columns(curves).ravel()
+    if len(columns := columns[result.model.upper[columns] == 0]):
+        yield (
+            f"note: {count(len(columns), 'variable')}, such as {model.name_of(int(columns[0]))}, only "
+            "spell a softplus, and are 0 in the file; `expcc check` fills them in"
+        )
 
 
 def _larger_size(result: CompileResult, prepared: Prepared, plan: Plan) -> Iterator[str]:

@@ -15,8 +15,17 @@ _SCHEMES_NAMED = 3
 
 
 def guarantee(result: CompileResult) -> dict[str, str]:
-    lines = {"method": _method(result), "side": f"{result.side}: {_SIDES[result.side]}"}
-    if result.range is None:
+    lines = {"method": _method(result)}
+    if result.structure:
+        lines["found"] = "; ".join(result.structure)
+    # The exact rewrites may leave out a point that has slack, in favour of the same one without it.
+    is_restricted = result.structure and result.side == "outer"
+    lines["side"] = (
+        f"{result.side}: {'the optimum is a valid bound' if is_restricted else _SIDES[result.side]}"
+    )
+    if result.exact and result.structure:
+        lines["error"] = "none: the file is exact"
+    elif result.range is None:
         lines["error"] = "none in z/y: the model has no exponential cone"
     else:
         error = f"at most {rounded_up(result.max_error)}" if math.isfinite(result.max_error) else "unlimited"
@@ -24,7 +33,7 @@ def guarantee(result: CompileResult) -> dict[str, str]:
         lines["range"] = range_line(result.range, result.ranges_proven, result.ranges_assumed)
     if result.soc_error:
         lines["norms"] = f"the input's second-order cones hold to a relative {rounded_up(result.soc_error)}"
-    if result.objective_error_estimate is not None:
+    if result.objective_error_estimate is not None and not result.exact:
         lines["objective"] = (
             f"off by up to {result.objective_error_estimate:.2g} (an estimate, from duals at a solved point)"
         )

@@ -25,7 +25,7 @@ def pinned_ratios(model: Model, box: Box) -> Grid:
     pins, probes = Grid.empty(), min(_MOST_PROBES, _PROBED_NONZEROS // max(model.nonzeros, 1))
     if not (model.exp_count and probes) or box.is_empty:
         return pins
-    model = replace(model, rows=model.rows[model.rows.body.leverage(1.0 * ~model.integer) > 0])
+    model = replace(model, rows=model.rows[model.rows.body.leverage(np.where(model.integer, 0.0, 1.0)) > 0])
     queue = [(np.zeros(0, dtype=int), box.lower)]
     for end in (box.lower, box.upper):
         chosen = np.flatnonzero(model.integer & np.isfinite(end) & (box.lower < box.upper))

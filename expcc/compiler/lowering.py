@@ -17,6 +17,8 @@ from expcc.schemes import polygon
 
 
 def approximate(model: Model, plan: Plan, options: Options) -> Model:
+    if plan.planes.softplus:
+        model = plan.planes.softplus.written(model, plan.gains)
     model = name_arguments(model).model
     # The model's own rows are most of the nonzeros. Set aside, they are copied only once.
     added = _replace_cones(replace(model, rows=Rows.stack()), plan, options)
@@ -36,8 +38,8 @@ def _replace_cones(model: Model, plan: Plan, options: Options) -> Model:
         model = stamp(model, group.scheme.block(), centered(triples_of(triples, group.cones), group.centers))
         if group.levels is not None:
             model = linearize(replace(model, soc=SecondOrder.stack()), model.soc, group.levels, inner)
-    if len(plan.planes):
-        model = model.with_rows(informative(plane_rows(triples, plan.plane_cones, plan.planes)))
+    if len(plan.planes.cone):
+        model = model.with_rows(informative(plane_rows(triples, plan.planes.cone, plan.planes.coefficients)))
     return rows_to_bounds(model)
 
 

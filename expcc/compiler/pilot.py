@@ -1,7 +1,7 @@
 """A first integer point, from a short solve of a coarse linear model.
 
 The relaxation of a big-M model can be far from its optimum, in value and in which cones bind. The solve ends
-by counted work, never by the clock, so the same input gives the same point. One that runs out of time is void.
+by counted work, never by the clock, so the same input gives the same point. If time runs out, it is void.
 """
 
 from contextlib import closing
@@ -21,9 +21,9 @@ from expcc.solvers import SOLVERS
 from expcc.solvers.base import Request, Settings, Verdict
 
 PILOT_GAP = 1e-2  # of the coarse model, and of its solve
-LARGEST_PILOT = 150_000  # nonzeros of the coarse model
-_WORK = 2_000_000  # nonzeros, times the steps at which the solver asks whether to go on
-_MOST_STEPS = 400
+LARGEST_PILOT = 40_000  # nonzeros of the coarse model
+_WORK = 600_000  # nonzeros, times the steps at which the solver asks whether to go on
+_MOST_STEPS = 1000
 _PATIENCE = 4  # the work allowed is this many times more while there is no point
 
 
@@ -41,14 +41,18 @@ def first_point(model: Model, sizes: Vector, coarse: Model, clock: Clock) -> Sig
         on_point=found.append,
     )
     with closing(SOLVERS["highs"].load(scaling.model, Settings(threads=1, shape="sparse"))) as session:
-        point = session.solve(request).point
-    if point is None:
+        outcome = session.solve(request)
+    if outcome.point is None:
         return None
-    point = scaling.rewrite.back(point)[: model.width]
+    point = scaling.rewrite.back(outcome.point)[: model.width]
     fixed = minimising(fix_integers(model, point))
     solution = solve_continuous(fixed, clock, tolerances.DEFAULT_GAP, attempts=2, sizes=sizes)
     if clock.expired:
         return None
-    if solution.verdict is Verdict.OPTIMAL and solution.point is not None:
-        return Sighting.of(model, solution, is_feasible=True)
-    return Sighting.of(model, ConicSolution(Verdict.STOPPED, point), is_feasible=False)
+    is_feasible = solution.verdict is Verdict.OPTIMAL and solution.point is not None
+    seen = Sighting.of(model, solution if is_feasible else ConicSolution(Verdict.STOPPED, point), is_feasible)
+    return (
+        seen
+        if outcome.verdict is Verdict.OPTIMAL
+        else seen.short_of(model.sign * units.objective * outcome.bound)
+    )

@@ -15,6 +15,7 @@ from expcc.model import Model
 from expcc.results import CompileResult, Size
 from expcc.rewrites.naming import plain_cones
 from expcc.runtime.context import Context
+from expcc.schemes.base import ERROR_ROUNDING
 
 
 def compile_model(model: Model, context: Context) -> CompileResult:
@@ -24,6 +25,8 @@ def compile_model(model: Model, context: Context) -> CompileResult:
     ranges, plan = analysis.plan(options)
     output = approximate(analysis.model, plan, options)
     stated = ranges.shifted(analysis.origins)
+    each = np.full((len(analysis.structure.is_kept), 2), np.nan)
+    each[analysis.structure.is_kept] = np.column_stack([stated.low, stated.high])
     error = float(plan.errors.max(initial=0.0))
     lifts_own_cones = options.target == "linear" and len(analysis.model.soc) > 0
     soc_error = own_cone_lifting(analysis.model.soc, plan)[1] if lifts_own_cones else 0.0
@@ -40,7 +43,7 @@ def compile_model(model: Model, context: Context) -> CompileResult:
         center=analysis.centers.source,
         max_error=error,
         range=stated.span,
-        ranges=np.column_stack([stated.low, stated.high]),
+        ranges=each,
         ranges_proven=int(ranges.proven.sum()),
         ranges_assumed=int((~ranges.proven).sum()),
         tolerance_error=2.0**plan.roots * assumed_tolerance(options.accuracy),
@@ -51,8 +54,10 @@ def compile_model(model: Model, context: Context) -> CompileResult:
         written=Size.of(output),
         notes=(),
         options=options,
+        structure=analysis.structure.findings + plan.planes.findings,
+        exact=error <= 2 * ERROR_ROUNDING and bool(ranges.proven.all()) and not soc_error,
     )
-    context.say(*caveats.caveats(result, analysis, plan, context))
+    context.say(*caveats.caveats(model, result, analysis, plan, context))
     output = replace(output, header=guarantee.header(result), notes=(), expressions=None)
     return replace(result, model=output, notes=tuple(context.notes))
 

@@ -1,33 +1,55 @@
 """Choose the points at which planes touch each exponential cone."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from expcc import tolerances
+from expcc.analysis.curves import Curves
 from expcc.analysis.ranges import Ranges
 from expcc.compiler.aim import Aim
+from expcc.compiler.lines import SoftplusLines, with_secants
 from expcc.cones import exponential
+from expcc.cones.functions import SOFTPLUS
 from expcc.model import Indices, Mask, Vector
 from expcc.options import Options
 from expcc.schemes import tangent
+from expcc.schemes.base import ERROR_ROUNDING
 from expcc.schemes.tangent import Grid, Spacing
 
 SIZING_MARGIN = 1e-5  # of eps, kept back so that a stated error never passes it by rounding
 _TAIL = 8.0  # in z/y: how far thinned tangents reach past an unproven end
 _SAME_ANCHOR = 0.25  # of a step: a tangent this near a solved point is as good as one at it
+_ANCHOR_DIGITS = 6
 _SAME_CORNER = 1e-5  # in z/y: the same for a chord's end, which must keep the point feasible
 
 
 @dataclass(frozen=True)
 class Planes:
-    """Rows on the entries of some cones. The errors are those of the same cones, in order."""
+    """Rows on the entries of some cones, and lines for softplus. The other cones' errors are 0."""
 
     cone: Indices
     coefficients: Vector
     errors: Vector  # on the range
-    near_errors: Vector  # around the solved points
+    softplus: SoftplusLines | None = None
+    with_secants: int = 0  # functions
+
+    @staticmethod
+    def none(count: int) -> "Planes":
+        return Planes(np.zeros(0, dtype=int), np.zeros((0, 3)), np.zeros(count))
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        counts = {
+            "on a lattice, with secants for tangents": self.with_secants,
+            "of two cones (softplus), as one set of lines": len(self.softplus.curves) if self.softplus else 0,
+        }
+        return tuple(f"{n:,} function{'s' * (n != 1)} {what}" for what, n in counts.items() if n)
+
+    def __len__(self) -> int:
+        return len(self.cone) + (len(self.softplus.which) if self.softplus else 0)
 
 
 @dataclass(frozen=True)
@@ -39,16 +61,30 @@ class Layout:
     centers: Vector
     aim: Aim
     pins: Grid  # ratios that must stay feasible
+    curves: list[Curves]
     face_ratios: Vector  # how steep the last tangent must be, to hold z down at y = 0; or -inf
 
     @property
-    def is_lowered(self) -> Mask:
-        """`nearest` lowers tangents by half of their error. That would cut off a pinned point."""
-        is_lowered = np.full(len(self.centers), self.options.chosen_side == "nearest")
-        is_lowered[self.pins.cone] = False
-        return is_lowered
+    def is_softplus(self) -> Mask:
+        return self._among(curves.cones for curves in self.curves if curves.function is SOFTPLUS)
 
     @property
+    def has_lattice(self) -> Mask:
+        return self._among(curves.cones[curves.lattices.step > 0] for curves in self.curves)
+
+    def _among(self, cones: Iterable[Indices]) -> Mask:
+        mask = np.zeros(len(self.centers), dtype=bool)
+        for part in cones:
+            mask[part] = True
+        return mask
+
+    @cached_property
+    def is_lowered(self) -> Mask:
+        """`nearest` lowers tangents by half of their error. That would cut off a pinned point."""
+        is_kept_outer = self._among([self.pins.cone]) | self.has_lattice | self.is_softplus
+        return ~is_kept_outer & (self.options.chosen_side == "nearest")
+
+    @cached_property
     def spacing(self) -> Spacing:
         near, drop = self.aim.near, self.aim.near * self.is_lowered
         far = self.aim.ceiling if self.options.method == "auto" else near
@@ -59,39 +95,70 @@ class Layout:
         """About how many planes each cone needs on its range."""
         low, high, spacing = self.ranges.low, self.ranges.high, self.spacing
         center = np.clip(self.centers, low, high)
-        return spacing.cells(center - low) + spacing.cells(high - center) + 1
+        counts = spacing.cells(center - low) + spacing.cells(high - center) + 1
+        return np.where(self.is_softplus, spacing.cells(np.full(len(low), np.pi / 2)), counts)
 
-    def planes(self, chosen: Mask, check_size: Callable[[float], None]) -> Planes:
-        options, ranges, spacing = self.options, self.ranges, self.spacing
-        low, high, chords = ranges.low, ranges.high, options.chosen_side == "inner"
-        check_size(3.0 * (options.N * len(low) if options.N else self.counts()[chosen].sum()))
+    def planes(self, chosen: Mask) -> Planes:
+        """The two cones of a softplus are chosen together."""
+        lines = self._softplus_lines(chosen)
+        planes = self._cone_planes(chosen & ~self.is_softplus)
+        if lines:
+            planes.errors[lines.curves.cones] = lines.errors[:, None]
+        return replace(
+            planes, softplus=lines, with_secants=planes.with_secants + (lines.with_secants if lines else 0)
+        )
+
+    def _softplus_lines(self, chosen: Mask) -> SoftplusLines | None:
+        if not (chosen & self.is_softplus).any():
+            return None
+        curves = next(part[chosen[part.cones[:, 0]]] for part in self.curves if part.function is SOFTPLUS)
+        anchors = [curves.argument(seen.point) for seen in self.aim.sightings[::-1]] or [
+            np.zeros(len(curves))
+        ]
+        spacing = Spacing(*(values[curves.cones].min(axis=1) for values in astuple(self.spacing)))
+        return SoftplusLines.of(curves, np.round(anchors, _ANCHOR_DIGITS), spacing)
+
+    def _cone_planes(self, chosen: Mask) -> Planes:
+        if not chosen.any():
+            return Planes.none(len(chosen))
+        options, spacing, low, high = self.options, self.spacing, self.ranges.low, self.ranges.high
+        chords = options.chosen_side == "inner"
         if options.method == "auto":
-            grid = tangent.graded_grid(low, high, self._anchors(), spacing, chosen)
+            anchors = np.array([*(seen.ratios for seen in self.aim.sightings[::-1]), self.centers])
+            same = np.full(len(low), _SAME_CORNER) if chords else _SAME_ANCHOR * spacing.fine
+            grid = tangent.graded_grid(low, high, anchors, spacing, same, chosen)
         else:
             grid = self._even_grid()
-        if chords and (options.N is None or len(self.pins)):
+        if chords:
             grid |= self.pins.of_cones(chosen)
-        errors = tangent.grid_errors(grid, low[chosen], high[chosen], chords)
-        near = errors if options.N else np.minimum(errors, tangent.step_error(spacing.fine[chosen]))
-        drop = np.zeros(len(low))
-        drop[chosen] = np.where(np.isfinite(near) & self.is_lowered[chosen], near / 2, 0.0)
+        errors = np.zeros(len(low))
+        errors[chosen] = tangent.grid_errors(grid, low[chosen], high[chosen], chords)
+        near = errors if options.N else np.minimum(errors, tangent.step_error(spacing.fine))
+        drop = np.where(np.isfinite(near) & self.is_lowered, near / 2, 0.0)
         if options.N is None:
             grid |= self._beyond(spacing.coarse).of_cones(chosen)
         if chords:
-            return Planes(*tangent.chord_planes(grid), errors, near)
-        rows = exponential.tangents(grid.point, drop[grid.cone])
-        return Planes(grid.cone, rows, errors - drop[chosen], near - drop[chosen])
+            return Planes(*tangent.chord_planes(grid), errors)
+        return self._with_secants(grid, drop, errors - drop)
 
-    def _anchors(self) -> Vector:
-        """The solved points and the centers, in range. One that is near an end, or an earlier one, is that."""
-        low, high = self.ranges.low, self.ranges.high
-        same = _SAME_CORNER if self.options.chosen_side == "inner" else _SAME_ANCHOR * self.spacing.fine
-        kept = [low, high]
-        for anchor in np.clip([*self.aim.anchors[::-1], self.centers], low, high):
-            for earlier in kept:
-                anchor = np.where(abs(anchor - earlier) <= same, earlier, anchor)
-            kept.append(anchor)
-        return np.sort(kept[2:], axis=0)
+    def _with_secants(self, grid: Grid, drop: Vector, errors: Vector) -> Planes:
+        is_kept, cones, rows = np.ones(len(grid), dtype=bool), list[Indices](), list[Vector]()
+        for curves in self.curves:
+            if curves.function is not SOFTPLUS and curves.lattices.step.any():
+                secants, planes = with_secants(grid, curves, len(errors))
+                cones, rows, is_kept = (
+                    [*cones, secants.steps.cone],
+                    [*rows, planes],
+                    is_kept & secants.is_kept,
+                )
+                is_inside = (grid.point >= self.ranges.low[grid.cone]) & (
+                    grid.point < self.ranges.high[grid.cone]
+                )
+                has_error = self._among([grid.cone[is_inside & ~secants.is_covered]])
+                errors = np.where(self._among([secants.steps.cone]) & ~has_error, ERROR_ROUNDING, errors)
+        cone = np.concatenate([grid.cone[is_kept], *cones])
+        tangents = exponential.tangents(grid.point[is_kept], drop[grid.cone[is_kept]])
+        return Planes(cone, np.vstack([tangents, *rows]), errors, with_secants=int(self._among(cones).sum()))
 
     def _even_grid(self) -> Grid:
         """The paper's."""

@@ -11,9 +11,11 @@ from dataclasses import dataclass, field, fields
 import numpy as np
 
 from expcc import tolerances
+from expcc.analysis.curves import Curves
 from expcc.analysis.ranges import Ranges, Reach, given_ranges
 from expcc.compiler.aim import Aim
-from expcc.compiler.planes import SIZING_MARGIN, Layout
+from expcc.compiler.planes import SIZING_MARGIN, Layout, Planes
+from expcc.cones.functions import SOFTPLUS
 from expcc.errors import LimitError
 from expcc.model import Indices, Mask, Vector
 from expcc.options import Options
@@ -28,6 +30,7 @@ _SMALLEST_EPS = 1e-8
 _TIGHT_TOLERANCE_SHARE = 1e-2  # of a tight eps, for the solver's tolerance
 _LIFTING_SHARE = 0.25  # of eps, spent on making SOC rows linear
 MOST_PLANES, _MOST_PLANES_EACH = 40_000, 600  # that `auto` prefers to second-order cones
+_LEAST_SECANT_SHARE = 0.02  # of the tangents that they replace; fewer are not hoped for
 _STEEPEST_PLANE = 20.0  # in z/y, from the cone's natural ratio: the same
 _FINEST_SCHEME = 1e-6  # in z/y: the objective asks no more of second-order cones
 _MOST_GAIN_LINEAR, _MOST_GAIN_SOC = 1024.0, 16.0  # by which a cone's entries are scaled up
@@ -57,6 +60,7 @@ class Needs:
     face_sizes: Vector  # how large x can be where y = 0 and the rows let z be positive
     is_x_constant: Mask  # centering puts exp(-c) on x, which as a constant may be of any size
     has_integers: bool = False
+    curves: list[Curves] = field(default_factory=list)
 
     @staticmethod
     def plain(options: Options, reach: Reach) -> "Needs":
@@ -77,9 +81,8 @@ class Plan:
     near_errors: Vector  # around the solved points
     gains: Vector  # its entries are multiplied by this, so that a solver's tolerance counts for less
     norm_error: float  # what the input's own second-order cones may lose, if they are made linear
-    groups: list[Group] = field(default_factory=list)
-    plane_cones: Indices = field(default_factory=lambda: np.zeros(0, dtype=int))
-    planes: Vector = field(default_factory=lambda: np.zeros((0, 3)))
+    groups: list[Group]
+    planes: Planes
 
     @property
     def roots(self) -> int:
@@ -103,7 +106,7 @@ class Plan:
 
     def cost(self) -> tuple[int, int, int]:
         """The second-order cones, rows and nonzeros that the schemes add."""
-        cones, rows, nonzeros = 0, len(self.planes), self.planes.size
+        cones, rows, nonzeros = 0, len(self.planes), 3 * len(self.planes)
         for group in self.groups:
             block, count = group.scheme.block(), len(group.cones)
             made = count * len(block.cone_entries) // 3
@@ -137,31 +140,39 @@ def make_plan(
     with np.errstate(divide="ignore"):
         face_ratios = np.log(needs.face_sizes / options.accuracy)
     steepest = np.where(np.isfinite(face_ratios), face_ratios, -np.inf)
-    layout = Layout(options, ranges, centers, needs.aim, needs.pins, steepest)
-    is_linear = np.full(count, options.uses_tangents)
-    if options.method == "auto" and options.target is None and count <= MOST_PLANES:
-        is_linear = _suits_planes(layout, needs, face_ratios)
+    curves = needs.curves if options.method == "auto" and options.chosen_side != "inner" else []
+    layout = Layout(options, ranges, centers, needs.aim, needs.pins, curves, steepest)
+    is_linear, planes = np.full(count, options.uses_tangents), Planes.none(count)
+    if options.uses_tangents:
+        check_size(3.0 * (options.N * count if options.N else layout.counts().sum()), options)
+        planes = layout.planes(is_linear)
+    elif options.method == "auto" and options.target is None and count <= MOST_PLANES:
+        is_linear, planes = _planes_where_faster(layout, needs, face_ratios)
 
-    errors, near = np.zeros(count), np.zeros(count)
+    errors = planes.errors.copy()
     groups = _groups(options, reach, ranges, centers, needs, np.flatnonzero(~is_linear), errors)
-    near[:] = errors
-    plane_cones, coefficients = np.zeros(0, dtype=int), np.zeros((0, 3))
-    if is_linear.any():
-        planes = layout.planes(is_linear, lambda nonzeros: check_size(nonzeros, options))
-        errors[is_linear], near[is_linear] = planes.errors, planes.near_errors
-        plane_cones, coefficients = planes.cone, planes.coefficients
-    gains = _gains(options, needs.aim, is_linear)
-    plan = Plan(errors, near, gains, needs.aim.norm_error, groups, plane_cones, coefficients)
+    near = np.where(is_linear & (options.N is None), np.minimum(errors, needs.aim.near), errors)
+    plan = Plan(errors, near, _gains(options, needs.aim, is_linear), needs.aim.norm_error, groups, planes)
     check_size(plan.cost()[2], options)
     return plan
 
 
-def _suits_planes(layout: Layout, needs: Needs, face_ratios: Vector) -> Mask:
-    counts, ranges = layout.counts(), layout.ranges
-    steepest = np.maximum(np.maximum(-ranges.low, ranges.high), face_ratios)
-    suits = (counts <= _MOST_PLANES_EACH) & (steepest <= _STEEPEST_PLANE)
+def _planes_where_faster(layout: Layout, needs: Needs, face_ratios: Vector) -> tuple[Mask, Planes]:
+    """Secants thin the planes out, by how much is known only once they are made."""
+    counts, ranges, has_lattice = layout.counts(), layout.ranges, layout.has_lattice
+    steepest = np.maximum(np.maximum(-ranges.low, ranges.high), np.where(has_lattice, 0.0, face_ratios))
+    suits = ((counts <= _MOST_PLANES_EACH) | has_lattice) & (steepest <= _STEEPEST_PLANE)
+    for curves in (curves for curves in layout.curves if curves.function is SOFTPLUS):
+        suits[curves.cones] = (counts[curves.cones] <= _MOST_PLANES_EACH).all(axis=1, keepdims=True)
     is_fine = bool((needs.aim.near < min(TIGHT_EPS, layout.options.accuracy)).any())
-    return suits & ((needs.has_integers or is_fine) and counts[suits].sum() <= MOST_PLANES)
+    least = counts[suits] @ np.where(has_lattice, _LEAST_SECANT_SHARE, 1.0)[suits]
+    if (
+        (needs.has_integers or is_fine)
+        and least <= MOST_PLANES
+        and len(planes := layout.planes(suits)) <= MOST_PLANES
+    ):
+        return suits, planes
+    return np.zeros(len(counts), dtype=bool), Planes.none(len(counts))
 
 
 def _gains(options: Options, aim: Aim, is_linear: Mask) -> Vector:

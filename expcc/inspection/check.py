@@ -7,6 +7,7 @@ import numpy as np
 from expcc import tolerances
 from expcc.analysis.bounds import propagate
 from expcc.analysis.units import variable_sizes
+from expcc.compiler.lines import share_filler
 from expcc.compiler.preparation import prepare
 from expcc.cones import exponential
 from expcc.continuous.cleaning import cleaned
@@ -26,7 +27,7 @@ _NOISE_SIZES = 2.0  # a variable's natural size is known only to about this fact
 
 def check_point(model: Model, point: Vector, context: Context, repair: bool) -> CheckResult:
     """The options are those of the compile whose ranges the point is held against."""
-    given, is_stated = model.completed(point), slice(model.stated)
+    given, is_stated = share_filler(model)(model.completed(point)), slice(model.stated)
     tidy = rows_to_bounds(replace(model, expressions=None))
     sizes = variable_sizes(tidy, propagate(tidy, through_cones=True))
     noise = tolerances.SOLVER_TOLERANCE * np.maximum(_NOISE_SIZES * sizes, abs(given))
@@ -73,7 +74,8 @@ def _place(model: Model, kind: str, index: int) -> str:
 def _strays(model: Model, point: Vector, context: Context) -> tuple[int, tuple[Stray, ...]]:
     """A cone is in its range if that meets the stretch between z/y and log(x/y)."""
     prepared = prepare(model, context)
-    ranges = prepared.ranges(context.options).shifted(prepared.origins)
+    ranges = prepared.stated_ranges(context.options).shifted(prepared.origins)
+    own = np.flatnonzero(prepared.structure.is_kept)
     with np.errstate(all="ignore"):
         by_z, by_x = prepared.origins + np.array(
             exponential.ratios(prepared.model.exp(prepared.exact.forth(point)))
@@ -84,7 +86,9 @@ def _strays(model: Model, point: Vector, context: Context) -> tuple[int, tuple[S
     distance = np.nan_to_num(np.maximum(below, above))
     outside = np.flatnonzero(distance > tolerances.FEASIBILITY)
     return len(outside), tuple(
-        Stray(_place(model, "exp", int(i)), float(by_z[i]), (float(ranges.low[i]), float(ranges.high[i])))
+        Stray(
+            _place(model, "exp", int(own[i])), float(by_z[i]), (float(ranges.low[i]), float(ranges.high[i]))
+        )
         for i in outside[np.argsort(-distance[outside], kind="stable")][:_LISTED]
     )
 

@@ -71,7 +71,7 @@ def _boundary(plan: Plan, w: Vector) -> Vector:
     if plan.groups:
         center = plan.groups[0].centers[0]
         return center + plan.groups[0].scheme.log(w - center)
-    on_x, on_y, on_z = plan.planes[plan.planes[:, 2] < 0].T
+    on_x, on_y, on_z = plan.planes.coefficients[plan.planes.coefficients[:, 2] < 0].T
     return ((np.exp(w)[:, None] * on_x + on_y) / -on_z).min(axis=1)
 
 

@@ -42,7 +42,10 @@ def survey_model(model: Model, context: Context) -> Survey:
     options = context.options
     context.say(*model.notes)
     centered = prepare(model, context)
-    plain = replace(centered, centers=Centers(-centered.origins, "none"))
+    automatic = centered
+    if centered.structure.findings:  # the paper's methods take the model as it stands
+        centered = prepare(model, replace(context, options=replace(options, method="log-scale")))
+    plain = replace(centered, centers=Centers(-centered.origins, "none"), sightings=())
     ranges, costs = centered.ranges(options).shifted(centered.origins), []
     for name, method in METHODS.items():
         if options.side in (None, *method.sides):
@@ -54,7 +57,9 @@ def survey_model(model: Model, context: Context) -> Survey:
                 pilot_center=None,
                 pilot_time=None,
             )
-            costs.append(_cost(centered if method.centered else plain, chosen))
+            costs.append(
+                _cost(automatic if name == "auto" else centered if method.centered else plain, chosen)
+            )
     return Survey(
         "max" if model.maximize else "min",
         Size.of(model),

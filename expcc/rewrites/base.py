@@ -1,12 +1,12 @@
 """What an exact rewrite returns. One that keeps the variables as they are returns just the model."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 
-from expcc.model import Model, Vector
+from expcc.model import Mask, Model, Vector
 
 
 def _same(point: Vector) -> Vector:
@@ -24,6 +24,7 @@ class Rewrite:
     model: Model
     back: Callable[[Vector], Vector] = _same
     forth: Callable[[Vector], Vector] = _same
+    kept: tuple[Mask, ...] = ()  # for each step that dropped exponential cones, those that it kept
 
     @staticmethod
     def with_helpers(before: Model, after: Model, values: Callable[[Vector], Vector]) -> "Rewrite":
@@ -40,8 +41,11 @@ class Rewrite:
         """This rewrite, followed by another."""
         after = step(self.model)
         if isinstance(after, Model):
-            return Rewrite(after, self.back, self.forth)
+            return replace(self, model=after)
         back, forth = after.back, after.forth
         return Rewrite(
-            after.model, lambda point: self.back(back(point)), lambda point: forth(self.forth(point))
+            after.model,
+            lambda point: self.back(back(point)),
+            lambda point: forth(self.forth(point)),
+            self.kept + after.kept,
         )

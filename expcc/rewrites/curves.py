@@ -34,7 +34,10 @@ def without_curves(model: Model, curves: Curves) -> Rewrite:
         upper=np.where(is_share, 0.0, model.upper),
     )
     return Rewrite(
-        dropped, lambda point: with_shares(curves, point), lambda point: np.where(is_share, 0.0, point)
+        dropped,
+        lambda point: with_shares(curves, point),
+        lambda point: np.where(is_share, 0.0, point),
+        (is_kept,),
     )
 
 

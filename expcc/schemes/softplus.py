@@ -1,22 +1,25 @@
 """Softplus, t >= log(1 + exp(a)), by one set of lines in place of planes for each of its two cones.
 
 The tangent of slope s is t >= s a - s log s - (1 - s) log(1 - s), from the asymptote t >= 0 to t >= a. With
-s = sin^2(angle/2), tangents a step apart in the angle err by about step^2/8 in t, wherever they are, so about
+s = sin^2(angle/2), tangents a step apart in the angle err by at most step^2/8 in t, wherever they are. So
 pi/step of them hold for all a. An error in t is the same error in z/y of both cones.
 """
 
 import numpy as np
-from scipy.special import entr, expit
+from scipy.special import entr, expit, logit
 
 from expcc.model import Vector
 from expcc.schemes.base import ERROR_ROUNDING
 from expcc.schemes.tangent import Grid
 
-STEP_SHARE = 0.97  # of a tangent's step: near an asymptote the error passes step^2/8 by a little
-
 
 def angle(argument: Vector) -> Vector:
     return 2 * np.arcsin(np.sqrt(expit(argument)))
+
+
+def argument(angles: Vector) -> Vector:
+    """Infinite at the asymptotes."""
+    return logit(np.sin(angles / 2) ** 2)
 
 
 def lines(angles: Vector) -> tuple[Vector, Vector]:
@@ -25,11 +28,11 @@ def lines(angles: Vector) -> tuple[Vector, Vector]:
     return slope, entr(slope) + entr(1 - slope)
 
 
-def grid_errors(grid: Grid) -> Vector:
-    """Each curve's largest error: where two neighbouring lines cross."""
+def gap_errors(grid: Grid) -> Vector:
+    """The error between each line and its curve's next: it is largest where they cross."""
     (slope, intercept), inner = lines(grid.point), np.flatnonzero(~grid.is_last)
     inner = inner[slope[inner + 1] > slope[inner]]
     crossing = (intercept[inner] - intercept[inner + 1]) / (slope[inner + 1] - slope[inner])
     errors = np.zeros(len(grid))
     errors[inner] = np.logaddexp(0.0, crossing) - (slope[inner] * crossing + intercept[inner])
-    return np.maximum.reduceat(errors, np.flatnonzero(grid.is_first)) + ERROR_ROUNDING
+    return errors + ERROR_ROUNDING

@@ -85,7 +85,7 @@ def step_for(error: Vector) -> Vector:
 
 @dataclass(frozen=True)
 class Spacing:
-    """For each cone, the step at a distance d from an anchor: `growth` d, kept between `fine` and `coarse`."""
+    """Each cone's step at a distance d from an anchor: `growth` d, kept between `fine` and `coarse`."""
 
     fine: Vector
     growth: Vector
@@ -107,11 +107,19 @@ class Spacing:
         return within + np.maximum(cells - even - growing, 0.0) * coarse
 
 
-def graded_grid(low: Vector, high: Vector, anchors: Vector, spacing: Spacing, chosen: Mask) -> Grid:
+def graded_grid(
+    low: Vector, high: Vector, anchors: Vector, spacing: Spacing, same: Vector, chosen: Mask
+) -> Grid:
     """The ends of the chosen cones' ranges, their anchors, and points between that thin out from those.
 
-    `anchors` has a row of ratios for each anchor, in rising order.
+    `anchors` has a row of ratios for each anchor. One within `same` of an end or an earlier one is that.
     """
+    kept = [low, high]
+    for anchor in np.clip(anchors, low, high):
+        for earlier in kept:
+            anchor = np.where(abs(anchor - earlier) <= same, earlier, anchor)
+        kept.append(anchor)
+    anchors = np.sort(kept[2:], axis=0)
     middles = (anchors[1:] + anchors[:-1]) / 2
     cones, points = [], []
     for start, stop in zip([*anchors, *anchors], [low, *middles, *middles, high], strict=True):
@@ -152,16 +160,20 @@ def tail(cones: Indices, start: Vector, step: Vector, length: Vector, growth: fl
     )
 
 
+def chords_from(left: Vector, step: Vector) -> Vector:
+    """The planes through the cone's rays at the ratios `left` and `left + step`."""
+    return tangents(left + step - crossing(step), step_error(step))
+
+
 def chord_planes(grid: Grid) -> tuple[Indices, Vector]:
     """The facets of the cone on the rays (exp(p), 1, p), (1, 0, 0) and (0, 0, -1)."""
     first, last = grid.is_first, grid.is_last
     step = np.diff(grid.point, append=0.0)[~last]
-    chords = tangents(grid.point[~last] + step - crossing(step), step_error(step))
     floor = tangents(grid.point[first], drop=grid.point[first], z=0.0)  # x >= exp(p) y
     ceiling = np.column_stack([np.zeros(last.sum()), grid.point[last], -np.ones(last.sum())])  # z <= p y
     cone = np.concatenate([grid.cone[first], grid.cone[~last], grid.cone[last]])
     order = np.argsort(cone, kind="stable")
-    return cone[order], np.vstack([floor, chords, ceiling])[order]
+    return cone[order], np.vstack([floor, chords_from(grid.point[~last], step), ceiling])[order]
 
 
 def grid_errors(grid: Grid, low: Vector, high: Vector, chords: bool) -> Vector:

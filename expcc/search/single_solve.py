@@ -10,6 +10,7 @@ from expcc.analysis.audit import audit
 from expcc.analysis.bounds import propagate, sign_rows
 from expcc.analysis.ranges import Reach, find_reach
 from expcc.analysis.units import Units
+from expcc.compiler.lines import share_filler
 from expcc.compiler.pipeline import compile_model
 from expcc.model import Affine, Model, Vector
 from expcc.results import CompileResult
@@ -49,10 +50,11 @@ def solve_approximation(search: SearchState) -> Attempt:
     sizes[:width] = search.original_sizes
     units = replace(Units.of(model, sizes), heads=tuple(np.ones(len(cones.body)) for cones in model.cones))
     scaling = Scaling(model, replace(units, objective=1.0))
-    is_outer = compiled.side == "outer" or (compiled.range is None and not compiled.soc_error)
+    is_outer = compiled.side == "outer" or compiled.exact
+    fill = share_filler(search.original)
 
     def back(point: Vector) -> Vector:
-        return search.exact.forth(scaling.rewrite.back(point)[:width])
+        return search.exact.forth(fill(scaling.rewrite.back(point)[:width]))
 
     attempt = _solve(search, solvers, scaling.model, back, is_outer)
     if attempt.status == Verdict.OPTIMAL.value and not search.ledger.is_settled:

@@ -128,6 +128,13 @@ compile_options = together(
     accuracy_options,
     option(
         _ACCURACY,
+        "--gap",
+        type=float,
+        help=f"The relative error allowed in the objective (default {tolerances.DEFAULT_GAP:g}). "
+        "If given, it alone sizes a file.",
+    ),
+    option(
+        _ACCURACY,
         "--target",
         type=click.Choice(TARGETS),
         help="Second-order cones, or a pure MILP (default: for auto, whichever solves faster).",
@@ -174,13 +181,6 @@ solve_options = together(
         type=click.Choice(SOLVER_NAMES),
         metavar="NAME",
         help=f"{', '.join(SOLVER_NAMES)}. auto prefers a licensed Gurobi.",
-    ),
-    option(
-        _SOLVING,
-        "--gap",
-        type=float,
-        help=f"The relative gap that counts as optimal (default {tolerances.DEFAULT_GAP:g}). "
-        "Given to a compile, it sizes the file by the objective alone.",
     ),
     option(_SOLVING, "--time-limit", type=float, metavar="S", help="Seconds for each model's whole solve."),
     option(_SOLVING, "--threads", type=int, metavar="INT", help="Threads for the solver."),

@@ -57,7 +57,7 @@ class Sighting:
         return Sighting(point, ratios, weights, norm_weight, model.value(point), size, is_feasible)
 
     def short_of(self, bound: float) -> "Sighting":
-        """The optimum lies between. A first point can be very poor, so half of the larger size is the least."""
+        """The optimum lies between. A first point can be very poor, so half of the larger size counts."""
         if not np.isfinite(bound):
             return self
         smaller, larger = sorted((self.size, abs(bound)))

@@ -48,13 +48,13 @@ def caveats(
 
 def _numbers(result: CompileResult, prepared: Prepared, plan: Plan) -> Iterator[str]:
     options, reach = result.options, prepared.reach
-    promised = options.accuracy if options.N is None else result.max_error
+    promised = options.accuracy if options.N is None and options.gap is None else result.max_error
     if plan.roots and result.tolerance_error > max(promised, TIGHT_EPS):
         yield (
             f"warning: {plan.roots} square roots magnify the solver's tolerance to about "
             f"{result.tolerance_error:.2g}, which dominates the error; use fewer, or --method auto"
         )
-    if options.N is None and options.accuracy < TIGHT_EPS and result.range:
+    if options.N is None and options.accuracy < TIGHT_EPS and result.range and not result.exact:
         yield (
             f"warning: --eps {options.accuracy:g} holds only if the solver's feasibility tolerance is "
             f"set to {assumed_tolerance(options.accuracy):g}"
@@ -95,8 +95,8 @@ def _objective(result: CompileResult, prepared: Prepared) -> Iterator[str]:
         return
     elif not best.is_feasible or (best.bound is not None and best.bound * best.objective <= 0):
         yield (
-            f"note: a short search did not tell the optimum's size, so the file is sized for {best.size:.2g}; "
-            f"if the optimum is much smaller, use a smaller --gap"
+            f"note: a short search did not tell the optimum's size, so the file is sized for "
+            f"{best.size:.2g}; if the optimum is much smaller, use a smaller --gap"
         )
 
 

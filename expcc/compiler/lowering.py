@@ -7,6 +7,7 @@ import numpy as np
 from expcc.compiler.linearize import linearize, split_depth
 from expcc.compiler.sizing import Plan, check_size
 from expcc.compiler.stamping import stamp, without_exp
+from expcc.cones import exponential
 from expcc.model import Model, Rows, SecondOrder
 from expcc.model.constraints import informative, plane_rows, triples_of
 from expcc.options import Options
@@ -38,8 +39,10 @@ def _replace_cones(model: Model, plan: Plan, options: Options) -> Model:
         model = stamp(model, group.scheme.block(), centered(triples_of(triples, group.cones), group.centers))
         if group.levels is not None:
             model = linearize(replace(model, soc=SecondOrder.stack()), model.soc, group.levels, inner)
-    if len(plan.planes.cone):
-        model = model.with_rows(informative(plane_rows(triples, plan.planes.cone, plan.planes.coefficients)))
+    cone = np.append(plan.planes.cone, plan.guards.cone)
+    if len(cone):
+        coefficients = np.vstack([plan.planes.coefficients, exponential.tangents(plan.guards.point)])
+        model = model.with_rows(informative(plane_rows(triples, cone, coefficients)))
     return rows_to_bounds(model)
 
 

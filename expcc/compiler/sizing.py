@@ -32,6 +32,7 @@ _LIFTING_SHARE = 0.25  # of eps, spent on making SOC rows linear
 MOST_PLANES, _MOST_PLANES_EACH = 40_000, 600  # that `auto` prefers to second-order cones
 _LEAST_SECANT_SHARE = 0.02  # of the tangents that they replace; fewer are not hoped for
 _STEEPEST_PLANE = 20.0  # in z/y, from the cone's natural ratio: the same
+_GUARD_RATIO = 9.0  # in z/y, the least
 _FINEST_SCHEME = 1e-6  # in z/y: the objective asks no more of second-order cones
 _MOST_GAIN_LINEAR, _MOST_GAIN_SOC = 1024.0, 16.0  # by which a cone's entries are scaled up
 _WIDEST_CONES = 32
@@ -83,6 +84,7 @@ class Plan:
     norm_error: float  # what the input's own second-order cones may lose, if they are made linear
     groups: list[Group]
     planes: Planes
+    guards: Grid  # a steep tangent for schemes on the face, where a tolerance counts as its square root
 
     @property
     def roots(self) -> int:
@@ -152,7 +154,10 @@ def make_plan(
     errors = planes.errors.copy()
     groups = _groups(options, reach, ranges, centers, needs, np.flatnonzero(~is_linear), errors)
     near = np.where(is_linear & (options.N is None), np.minimum(errors, needs.aim.near), errors)
-    plan = Plan(errors, near, _gains(options, needs.aim, is_linear), needs.aim.norm_error, groups, planes)
+    is_guarded = ~is_linear & (needs.face_sizes > 0) & (options.method == "auto" and options.target is None)
+    guards = Grid(np.arange(count), np.clip(ranges.high, _GUARD_RATIO, _STEEPEST_PLANE)).of_cones(is_guarded)
+    gains = _gains(options, needs.aim, is_linear)
+    plan = Plan(errors, near, gains, needs.aim.norm_error, groups, planes, guards)
     check_size(plan.cost()[2], options)
     return plan
 

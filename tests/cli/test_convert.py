@@ -32,7 +32,7 @@ SOLVE_KEYS = {
 
 
 def test_summary_json_and_file_state_the_guarantee(cli):
-    ran = cli(PACKING, "-o", "out.mps", "--json")
+    ran = cli(PACKING, "-o", "out.mps", "--json", "--method", "tower-shift")
     (record,) = ran.records
     assert (ran.code, record["side"], record["ranges_proven"]) == (0, "outer", 2)
     assert 0 < record["max_error"] <= 1e-4

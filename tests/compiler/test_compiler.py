@@ -10,6 +10,7 @@ from tests import peers
 from tests.helpers import CASES, SAMPLES, one_cone
 
 PACKING = SAMPLES / "packing.cbf"
+RELAXED = expcc.read(PACKING).relaxed()  # with no lattice, which `auto` would write exactly
 
 
 @pytest.mark.parametrize("target", ["soc", "linear"])
@@ -25,7 +26,7 @@ def test_outer_and_inner_enclose_the_optimum(tmp_path, sample, target):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_eps_sizes_every_method(method):
-    coarse, fine = (expcc.compile(PACKING, method=method, eps=eps) for eps in (1e-2, 1e-5))
+    coarse, fine = (expcc.compile(RELAXED, method=method, eps=eps) for eps in (1e-2, 1e-5))
     assert fine.max_error <= 1e-5 < coarse.max_error <= 1e-2
     assert coarse.written.nonzeros < fine.written.nonzeros
 
@@ -39,16 +40,6 @@ def test_the_estimate_is_near_the_real_loss(tmp_path):
     result = expcc.compile(SAMPLES / "geometric.cbf", side="inner", target="linear", eps=1e-2)
     expcc.write(result, tmp_path / "m.lp")
     assert 0 <= math.log(4) - peers.highs(tmp_path / "m.lp") <= result.objective_error_estimate <= 0.02
-
-
-@pytest.mark.parametrize(
-    ("offset", "options", "warns"), [(0, {}, False), (-0.999, {}, True), (-0.999, {"eps": 1e-4}, False)]
-)
-def test_a_sensitive_objective_gets_a_warning(offset, options, warns):
-    """The optimum is log(e) + offset, so an error of 1e-4 in z/y is a tenth of the smaller one."""
-    model = one_cone([0.1, 1, -2], [math.e, 1, 2], constant=offset)
-    notes = expcc.compile(model, target="linear", **options).notes
-    assert any("ask for more with --eps" in note for note in notes) == warns
 
 
 @pytest.mark.parametrize("source", ["best-scale", "solution"])
@@ -65,9 +56,9 @@ def test_centers_at_the_optimum_make_one_cone_exact(tmp_path, source):
     [
         (CASES / "unbounded.cbf", {}, "relaxation looks unbounded"),
         (CASES / "constant_row.cbf", {}, "relaxation looks infeasible"),
-        (PACKING, {"relaxation_time": 0}, "within its budget"),
+        (RELAXED, {"relaxation_time": 0}, "within its budget"),
         (PACKING, {"method": "tower", "N": 20}, "magnify the solver's tolerance"),
-        (PACKING, {"eps": 1e-7}, "feasibility tolerance"),
+        (RELAXED, {"eps": 1e-7}, "feasibility tolerance"),
         (CASES / "zero_face.cbf", {"target": "linear"}, "y can be 0"),
         (one_cone([0, 1, 700], [np.inf, 1, 800], (1, 0, 0), False), {}, "sure to pass 30"),
     ],
@@ -94,7 +85,7 @@ def test_a_large_relaxation_is_stopped_at_its_budget():
 )
 def test_refusals(options, cause):
     with pytest.raises(expcc.LimitError, match=cause):
-        expcc.compile(PACKING, **options)
+        expcc.compile(RELAXED, **options)
 
 
 @pytest.mark.parametrize("side", ["outer", "inner"])

@@ -1,0 +1,83 @@
+"""A file keeps its optimum in any units, or warns; and power cones compile to every target."""
+
+import csv
+
+import numpy as np
+import pytest
+
+import expcc
+from benchmarks.rescaling import rescaled
+from tests import peers
+from tests.helpers import ROOT, SAMPLES, one_cone
+
+UNITS = ROOT / "tests" / "units"
+with open(UNITS / "index.csv") as index:
+    OPTIMA = {row["path"]: float(row["optimum"]) for row in csv.DictReader(index) if row["optimum"][0] != "i"}
+
+
+def optimum_of(result, folder):
+    expcc.write(result, folder / "m.mps")
+    return (peers.highs if result.target == "linear" else peers.scip)(folder / "m.mps")
+
+
+def is_warned(result):
+    return any(note.startswith("warning") for note in result.notes)
+
+
+@pytest.mark.parametrize("target", [None, "linear"])
+@pytest.mark.parametrize("sample", sorted(SAMPLES.glob("*.cbf")), ids=lambda path: path.stem)
+def test_units_of_rows_and_cones_change_nothing(tmp_path, sample, target):
+    model = expcc.read(sample)
+    optimum = expcc.solve(model, gap=1e-7, solver="highs").objective
+    for seed in range(2):
+        changed, _, _ = rescaled(model, 1e6, seed, ("rows", "cones", "exp"))
+        result = expcc.compile(changed, target=target)
+        assert optimum_of(result, tmp_path) == pytest.approx(optimum, rel=1e-4)
+        assert result.max_error <= 1e-4
+
+
+@pytest.mark.parametrize("sample", sorted(SAMPLES.glob("*.cbf")), ids=lambda path: path.stem)
+def test_in_any_units_a_file_is_right_or_warns(tmp_path, sample):
+    model = expcc.read(sample)
+    optimum = expcc.solve(model, gap=1e-7, solver="highs").objective
+    for seed, spread in enumerate([1e2, 1e4, 1e6, 1e9]):
+        changed, factor, _ = rescaled(model, spread, seed)
+        result = expcc.compile(changed, target="linear")
+        assert is_warned(result) or optimum_of(result, tmp_path) == pytest.approx(
+            optimum * factor, rel=1e-4, abs=0
+        )
+        assert spread > 1e2 or not is_warned(result) or sample.stem == "on_off"
+
+
+@pytest.mark.parametrize("name", OPTIMA)
+def test_a_model_in_its_own_units_is_right_or_warns(tmp_path, name):
+    result = expcc.compile(UNITS / name, target="linear")
+    assert is_warned(result) or optimum_of(result, tmp_path) == pytest.approx(OPTIMA[name], rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("size", "cost", "warning"),
+    [(1e-9, 1, "x0 is of the order of"), (1e12, 1, "too large"), (2, 1e-9, "the objective is of the order")],
+)
+def test_the_warning_names_what_is_off(size, cost, warning):
+    model = one_cone([size / 2, 1, -np.inf], [size, 1, np.inf], cost=(0, 0, cost))
+    assert any(warning in note for note in expcc.compile(model).notes)
+
+
+@pytest.mark.parametrize("side", ["outer", "inner", "nearest"])
+@pytest.mark.parametrize("target", [None, "soc", "linear"])
+@pytest.mark.parametrize("weights", [(1, 3), (1, np.pi, 2)], ids=["fractions", "irrational"])
+def test_power_cones_compile_with_a_side_and_an_error(tmp_path, weights, target, side):
+    """The largest weighted geometric mean on the simplex is at x = the weights."""
+    count, shares = len(weights), np.array(weights) / sum(weights)
+    A = np.vstack([np.eye(count + 1), [1] * count + [0]])
+    cones = [("POW", count + 1, weights), ("L=", 1)]
+    model = expcc.build(np.eye(count + 1)[-1], A, [0] * (count + 1) + [-1], cones, maximize=True)
+    result = expcc.compile(model, target=target, side=side)
+    assert (result.side, result.written.power_cones, result.written.exp_cones) == (side, 0, 0)
+    assert result.exact == (count == 2 and target != "linear")
+    assert result.exact or 0 < max(result.max_error, result.soc_error) <= 1e-4
+
+    error = optimum_of(result, tmp_path) / np.prod(shares**shares) - 1
+    slack = 2e-5 if result.target == "soc" else 1e-7  # the solver's tolerance
+    assert (-slack if side == "outer" else -1e-4) <= error <= (slack if side == "inner" else 1e-4)

@@ -66,7 +66,9 @@ class CompileResult(Record):
     center: str  # where the centers came from
     max_error: float  # of any cone on its own range; infinite if the rows put no limit on it
     range: tuple[float, float] | None  # what those ranges span together
-    ranges: Vector = field(repr=False)  # one row (low, high) per cone; nan for one that was rewritten exactly
+    ranges: Vector = field(
+        repr=False
+    )  # one row (low, high) per cone; nan for a rewritten one, if any range is assumed
     ranges_proven: int
     ranges_assumed: int
     tolerance_error: float  # what the solver's own tolerance can add

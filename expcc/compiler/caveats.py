@@ -102,7 +102,7 @@ def _objective(result: CompileResult, prepared: Prepared) -> Iterator[str]:
 
 def _lost_points(result: CompileResult, prepared: Prepared, plan: Plan, context: Context) -> Iterator[str]:
     options = result.options
-    if result.side == "outer" or (result.range is None and not result.soc_error):
+    if result.side == "outer" or result.exact:
         return
     if len(lost := plan.cut_off(prepared.pins(options))):
         ratio = round(lost.point[0] + prepared.origins[lost.cone[0]], _RATIO_DIGITS) + 0.0

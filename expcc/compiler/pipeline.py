@@ -25,8 +25,7 @@ def compile_model(model: Model, context: Context) -> CompileResult:
     ranges, plan = analysis.plan(options)
     output = approximate(analysis.model, plan, options)
     stated = ranges.shifted(analysis.origins)
-    each = np.full((len(analysis.structure.is_kept), 2), np.nan)
-    each[analysis.structure.is_kept] = np.column_stack([stated.low, stated.high])
+    each = analysis.structure.stated(stated)
     error = float(plan.errors.max(initial=0.0))
     lifts_own_cones = options.target == "linear" and len(analysis.model.soc) > 0
     soc_error = own_cone_lifting(analysis.model.soc, plan)[1] if lifts_own_cones else 0.0
@@ -42,9 +41,9 @@ def compile_model(model: Model, context: Context) -> CompileResult:
         schemes=plan.summary(),
         center=analysis.centers.source,
         max_error=error,
-        range=stated.span,
-        ranges=each,
-        ranges_proven=int(ranges.proven.sum()),
+        range=(each if ranges.proven.all() else stated).span,
+        ranges=np.column_stack([each.low, each.high]),
+        ranges_proven=int(each.proven.sum()),
         ranges_assumed=int((~ranges.proven).sum()),
         tolerance_error=2.0**plan.roots * assumed_tolerance(options.accuracy),
         soc_error=soc_error,

@@ -47,7 +47,28 @@ class Structure:
 
     findings: tuple[str, ...]
     is_kept: Mask  # for each exponential cone before it
-    before: Reach | None = None  # of the kept cones, in the user's ratios
+    whole: Reach | None = None  # of those cones, in the user's ratios
+
+    @property
+    def before(self) -> Reach | None:
+        """Of the kept cones."""
+        return self.whole and Reach(*(values[self.is_kept] for values in astuple(self.whole)))
+
+    def stated(self, ranges: Ranges) -> Ranges:
+        """With the cones that were rewritten. One that was merged is only as good as the one that stayed."""
+        if self.whole is None:
+            return ranges
+        limit, is_proven = tolerances.RATIO_LIMIT, np.full(len(self.is_kept), ranges.proven.all())
+        low, high = (
+            np.where(is_proven, np.clip(end, -limit, limit), np.nan)
+            for end in (self.whole.low, self.whole.high)
+        )
+        low[self.is_kept], high[self.is_kept], is_proven[self.is_kept] = (
+            ranges.low,
+            ranges.high,
+            ranges.proven,
+        )
+        return Ranges(low, high, is_proven, is_proven)
 
 
 @dataclass(frozen=True)
@@ -173,8 +194,9 @@ def _reformulated(tidy: Rewrite, options: Options) -> tuple[Rewrite, Structure]:
         return tidy, Structure((), is_kept)
     for kept in found.rewrite.kept:
         is_kept[np.flatnonzero(is_kept)] = kept
-    before = Reach(*(values[is_kept] for values in astuple(find_reach(model, propagate(model)))))
-    return tidy.then(lambda _: found.rewrite), Structure(found.findings, is_kept, before)
+    return tidy.then(lambda _: found.rewrite), Structure(
+        found.findings, is_kept, find_reach(model, propagate(model))
+    )
 
 
 def _scaled(solution: ConicSolution, scaling: Scaling) -> ConicSolution:

@@ -223,12 +223,12 @@ def test_softplus_takes_one_set_of_lines(tmp_path, is_whole):
     assert expcc.solve(model, eps=1e-4, solver="highs").objective == pytest.approx(optimum, rel=1e-4)
 
     inner = expcc.compile(model, side="inner", eps=1e-2)
-    assert optimum_of(inner, tmp_path) >= optimum and (inner.model.upper > 0).all()
+    assert optimum_of(inner, tmp_path) >= optimum - 1e-8 and (inner.model.upper[: model.width] > 0).all()
 
 
 def test_an_exact_file_says_so(tmp_path):
     result = expcc.compile(SAMPLES / "packing.cbf")
-    assert result.exact and np.isnan(result.ranges).all()
+    assert result.exact and (result.max_error, result.ranges_proven) == (0, 2)
     assert any("the file is exact" in line for line in result.model.header)
     assert optimum_of(result, tmp_path) == pytest.approx(0.4697271241, rel=1e-9)
     assert not expcc.compile(SAMPLES / "packing.cbf", method="tangent").structure

@@ -84,7 +84,7 @@ def test_mosek_reads_the_same_data(tmp_path, suffix):
 
 
 def test_mosek_reads_our_cbf(tmp_path):
-    result = expcc.compile(SAMPLES / "packing.cbf")
+    result = expcc.compile(SAMPLES / "packing.cbf", method="log-scale")
     expcc.write(result, tmp_path / "model.cbf")
     with mosek.Task() as task:
         task.readdata(str(tmp_path / "model.cbf"))

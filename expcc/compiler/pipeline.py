@@ -29,7 +29,8 @@ def compile_model(model: Model, context: Context) -> CompileResult:
     error = float(plan.errors.max(initial=0.0))
     lifts_own_cones = options.target == "linear" and len(analysis.model.soc) > 0
     soc_error = own_cone_lifting(analysis.model.soc, plan)[1] if lifts_own_cones else 0.0
-    estimate = None
+    is_exact = error <= 2 * ERROR_ROUNDING and bool(ranges.proven.all()) and not soc_error
+    estimate = 0.0 if is_exact else None
     if analysis.sightings and error < np.inf:
         seen = [seen for seen in analysis.sightings if seen.is_feasible] or analysis.sightings
         estimate = float(seen[0].weights @ plan.near_errors) + seen[0].norm_weight * soc_error
@@ -54,7 +55,7 @@ def compile_model(model: Model, context: Context) -> CompileResult:
         notes=(),
         options=options,
         structure=analysis.structure.findings + plan.planes.findings,
-        exact=error <= 2 * ERROR_ROUNDING and bool(ranges.proven.all()) and not soc_error,
+        exact=is_exact,
     )
     context.say(*caveats.caveats(model, result, analysis, plan, context))
     output = replace(output, header=guarantee.header(result), notes=(), expressions=None)

@@ -6,26 +6,27 @@ pi/step of them hold for all a. An error in t is the same error in z/y of both c
 """
 
 import numpy as np
-from scipy.special import entr, expit, logit
 
+from expcc.cones.functions import ENTROPY, SOFTPLUS
 from expcc.model import Vector
 from expcc.schemes.base import ERROR_ROUNDING
 from expcc.schemes.tangent import Grid
 
 
 def angle(argument: Vector) -> Vector:
-    return 2 * np.arcsin(np.sqrt(expit(argument)))
+    return 2 * np.arcsin(np.sqrt(SOFTPLUS.slope(argument)))
 
 
 def argument(angles: Vector) -> Vector:
-    """Infinite at the asymptotes."""
-    return logit(np.sin(angles / 2) ** 2)
+    """Of the point at which each line touches; beyond any use at the asymptotes."""
+    with np.errstate(divide="ignore"):
+        return 2 * np.log(np.tan(angles / 2))
 
 
 def lines(angles: Vector) -> tuple[Vector, Vector]:
     """Slopes and intercepts."""
     slope = np.sin(angles / 2) ** 2
-    return slope, entr(slope) + entr(1 - slope)
+    return slope, -ENTROPY.value(slope) - ENTROPY.value(1 - slope)
 
 
 def gap_errors(grid: Grid) -> Vector:

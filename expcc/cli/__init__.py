@@ -11,6 +11,7 @@ import click
 from expcc.batch.exits import FAILED, USAGE, explain
 from expcc.cli import screen
 from expcc.cli.app import app
+from expcc.runtime.heap import keep_freed_memory
 from expcc.runtime.signals import cancelling_like_ctrl_c
 
 _OBJECTS_PER_COLLECTION = 200_000
@@ -20,6 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Collecting during the imports, and once more at exit, would take a third of a small compile.
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)
+    keep_freed_memory()
     try:
         with cancelling_like_ctrl_c():
             code = app.main(arguments, prog_name="expcc", standalone_mode=False)

@@ -103,6 +103,10 @@ def numbered(prefix: str, count: int, end: str = " ") -> Words:
 def joined(*columns: Words | str) -> Words:
     """Element by element. To gather the pieces in order takes half the time of Arrow's own join."""
     count = next(len(column) for column in columns if not isinstance(column, str))
+    if count > _LINES_AT_ONCE:
+        cuts = [slice(start, start + _LINES_AT_ONCE) for start in range(0, count, _LINES_AT_ONCE)]
+        batches = [[column if isinstance(column, str) else column[cut] for column in columns] for cut in cuts]
+        return chained(*in_parallel(lambda batch: joined(*batch), batches))
     parts = [words([column]) if isinstance(column, str) else column for column in columns]
     order, first = np.empty((count, len(parts)), dtype=np.uint32), 0
     for k, (column, part) in enumerate(zip(columns, parts, strict=True)):

@@ -60,6 +60,7 @@ class Algebra:
     def __init__(self, lower: Sequence[float], upper: Sequence[float], rows: Affine, budget: int) -> None:
         """The bounds hold, and `rows(x) <= 0`. At most `budget` terms are multiplied out."""
         self.width, self.budget, self._row_limits = len(lower), budget, intervals.RowLimits(rows)
+        self.switched: frozenset[int] = frozenset()  # the variables that a binary may switch off
         self.atoms: list[tuple[str, Any]] = []
         self._terms: dict[tuple[str, Any], int] = {}
         self._lower, self._upper = list(lower), list(upper)  # of each term, as far as they were asked for

@@ -42,7 +42,7 @@ from expcc.formats.nl.algebra import (
     scaled,
 )
 from expcc.formats.nl.cones import ConeList, Line
-from expcc.formats.nl.factoring import Squares
+from expcc.formats.nl.factoring import Squares, fewer
 from expcc.formats.nl.identities import simplified, times, weighted, with_relative_entropies
 from expcc.formats.nl.quadratics import Product, as_squares, split, sum_of_squares
 from expcc.formats.nl.refusal import CONCAVE, CONVEX, NotConvex, curvature
@@ -78,7 +78,7 @@ class Lowering:
         for term, value in form:
             if term >= algebra.width:
                 kind, factors = algebra.atoms[term - algebra.width]
-                if kind == PRODUCT and (len(factors) > 1 or value * side < 0):
+                if kind == PRODUCT and (len(factors) > 1 or value * side < 0 or len(factors[0][0]) > 1):
                     return as_squares(algebra, with_relative_entropies(algebra, form), side)
         return form
 
@@ -343,7 +343,8 @@ class Lowering:
                 orders.add(power if fits else 0.0)
             parts.append((base, value))
         if len(orders) == 1 and min(orders) and all(value > 0 for _, value in parts):
-            return orders.pop(), parts
+            is_euclidean = orders == {2} and all(algebra.is_affine(base) for base, _ in parts)
+            return orders.pop(), fewer(parts) if is_euclidean else parts
         groups, others = split(algebra, form)
         if list(groups) == [ONE] and algebra.is_affine(tuple(others)):
             products = [*groups[ONE], *(Product(term, value, lone(term), ONE) for term, value in others)]

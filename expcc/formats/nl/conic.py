@@ -20,7 +20,19 @@ from expcc.formats.nl.quadratics import as_cone
 from expcc.formats.nl.refusal import CONCAVE, CONVEX, NotConvex, Printer
 from expcc.formats.nl.segments import Problem
 from expcc.formats.nl.translation import nonlinear_parts
-from expcc.model import AT_LEAST, AT_MOST, EQUAL, Affine, Indices, Model, Power, Rows, SecondOrder, Vector
+from expcc.model import (
+    AT_LEAST,
+    AT_MOST,
+    EQUAL,
+    Affine,
+    Indices,
+    Mask,
+    Model,
+    Power,
+    Rows,
+    SecondOrder,
+    Vector,
+)
 
 # Multiplying out may take this share of the size limit, and this many terms for each one in the file.
 _BUDGET_SHARE, _BUDGET_GROWTH = 0.05, 20
@@ -38,6 +50,12 @@ def conic_model(problem: Problem, labels: Labels, name: str, max_size: int) -> M
         raise LimitError(
             f"{name}: the expressions multiply out to more than {budget:,} terms; raise it with --max-size"
         ) from None
+
+
+def _switched(rows: Affine, integer: Mask) -> frozenset[int]:
+    """The continuous variables that share a row with one integer variable and nothing else."""
+    pairs = rows[rows.lengths == 2].matrix.indices.reshape(-1, 2)
+    return frozenset(pairs[~integer[pairs] & integer[pairs[:, ::-1]]].tolist())
 
 
 class _Builder:
@@ -59,6 +77,7 @@ class _Builder:
         at_most_zero = Affine.stack(self._less(self.upper)[above], self._less(self.lower)[below] * -1.0)
         lower, upper = intervals.propagated(at_most_zero, problem.lower, problem.upper)
         self.algebra = Algebra(lower.tolist(), upper.tolist(), at_most_zero, budget)
+        self.algebra.switched = _switched(at_most_zero, problem.integer)
         self.lowering = Lowering(self.algebra)
         curved = np.flatnonzero(~is_plain)
         fixed = np.where(problem.lower == problem.upper, problem.lower, np.nan)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from expcc.formats.nl.algebra import Form
-from expcc.model import Vector
+from expcc.model import Mask, Vector
 
 Symmetric = dict[int, dict[int, float]]  # by row and column; both triangles, and no zeros
 Squares = list[tuple[Form, float]]  # the sum of weight * form^2
@@ -18,6 +18,9 @@ _NOISE = 1e-15  # of sqrt(Q_jj): a smaller entry of a factor is 0
 _NULL_PIVOT = 1e-9  # of Q_jj: a smaller pivot may come from the shift alone
 _DENSE_ORDER, _DENSE_SHARE = 200, 0.1  # a larger matrix with a smaller share of nonzeros stays sparse
 _LARGEST_DENSE = 4000  # order up to which a sparse matrix that fails is tried again, with pivoting
+_FEW, _SURPLUS = 8, 1.5  # squares are made fewer from this many on, and from so many for each term
+_OWN_SHARE = 0.95  # of the largest diagonal part that leaves the rest semidefinite
+_LEAST_OWN = 0.05  # of Q_jj, in the median: a smaller diagonal part is not worth its cones
 _LARGEST_CONE = 500  # order of an indefinite block that is searched for a cone
 
 
@@ -35,7 +38,7 @@ def blocks(matrix: Symmetric) -> Iterator[list[int]]:
             yield sorted(block)
 
 
-def squares(matrix: Symmetric, block: list[int]) -> Squares | None:
+def squares(matrix: Symmetric, block: list[int], switched: frozenset[int] = frozenset()) -> Squares | None:
     """One block as a sum of squares, by Cholesky's method; None unless it is positive semidefinite."""
     diagonal = [matrix[term].get(term, 0.0) for term in block]
     if not all(value > 0 for value in diagonal):
@@ -54,20 +57,44 @@ def squares(matrix: Symmetric, block: list[int]) -> Squares | None:
         unit = np.zeros((order, order))
         unit[rows, columns] = values
         factor = _pivoted_factor(unit)
+        if factor is not None and len(factor) == order and not switched.isdisjoint(block):
+            factor = _with_own_squares(unit, factor, np.isin(block, list(switched.intersection(block))))
     if factor is None:
         return None
+    return _rows_as_squares(factor, block, scale)
+
+
+def fewer(found: Squares) -> Squares:
+    """The same sum. Many dense squares of few terms, as in least squares, become one a term, by QR."""
+    if len(found) < _FEW:
+        return found
+    terms = sorted({term for line, _ in found for term, _ in line}, key=lambda term: (term < 0, term))
+    count, size = len(terms), sum(len(line) for line, _ in found)
+    if len(found) < _SURPLUS * count or size < max(count**2 / 2, _DENSE_SHARE * count * len(found)):
+        return found
+    place, matrix = {term: j for j, term in enumerate(terms)}, np.zeros((len(found), count))
+    for row, (line, weight) in zip(matrix, found, strict=True):
+        row[[place[term] for term, _ in line]] = np.array([value for _, value in line]) * np.sqrt(weight)
+    scale = np.linalg.norm(matrix, axis=0)
+    if not (np.isfinite(scale).all() and scale.all()):
+        return found
+    factor = np.linalg.qr(matrix / scale, mode="r")
+    return _rows_as_squares(factor, terms, scale)
+
+
+def _rows_as_squares(factor: Vector | sparse.csr_array, terms: list[int], scale: Vector) -> Squares:
     lines: list[list[tuple[int, float]]] = [[] for _ in range(factor.shape[0])]
     rows, columns = (abs(factor) > _NOISE).nonzero()
     for row, column, value in zip(
         rows.tolist(), columns.tolist(), (factor[rows, columns] * scale[columns]).tolist(), strict=True
     ):
-        lines[row].append((block[column], value))
-    return [_with_unit_size(sorted(line)) for line in lines]
+        lines[row].append((terms[column], value))
+    return [_with_unit_size(sorted(line)) for line in lines if line]
 
 
 def _with_unit_size(line: list[tuple[int, float]]) -> tuple[Form, float]:
     """The largest coefficient becomes 1, so that the square has its variables' units."""
-    size = max((value for _, value in line), key=abs)
+    size = max((value for term, value in line if term >= 0), key=abs, default=line[0][1])
     return tuple([(term, value / size) for term, value in line]), size * size
 
 
@@ -84,6 +111,20 @@ def _pivoted_factor(unit: Vector) -> Vector | None:
     upper, pivots, rank, _ = lapack.dpstrf(unit, tol=_RESIDUAL / 2)
     factor = np.triu(upper[:rank])[:, np.argsort(pivots)]
     return factor if abs(factor.T @ factor - unit).max() <= _RESIDUAL else None
+
+
+def _with_own_squares(unit: Vector, factor: Vector, chosen: Mask) -> Vector:
+    """A factor of Q = D + (Q - D), with D diagonal on the chosen variables, if D can be a fair share of Q.
+
+    Where a binary switches a variable off, its own square has a perspective form, which is far tighter
+    (Frangioni and Gentile). D is a multiple of 1 / diag(Q^-1), the part that no other variable explains.
+    """
+    inverse = np.linalg.inv(factor)[chosen]
+    lengths = np.linalg.norm(inverse, axis=1)
+    own = np.zeros(len(unit))
+    own[chosen] = _OWN_SHARE / (lengths * np.linalg.norm(inverse / lengths[:, None], 2)) ** 2
+    rest = _pivoted_factor(unit - np.diag(own)) if np.median(own[chosen]) >= _LEAST_OWN else None
+    return factor if rest is None else np.vstack([np.diag(np.sqrt(own))[chosen], rest])
 
 
 def _sparse_factor(unit: sparse.csc_array) -> sparse.csr_array | None:

@@ -49,7 +49,7 @@ def simplified(algebra: Algebra, form: Form) -> Form:
                 rewritten = (_logarithm if len(arguments) == 1 else _logarithm_of_sum)(algebra, arguments)
         except (ArithmeticError, ValueError):  # a constant overflows: the term stays, and is refused
             pass
-        if rewritten is None or rewritten == lone(term):
+        if rewritten is None or any(inner == term for inner, _ in rewritten):
             done.append(entry)
         else:
             algebra.spend(len(rewritten) + 1)
@@ -66,10 +66,12 @@ def with_relative_entropies(algebra: Algebra, form: Form) -> Form:
             logs.setdefault((pair[0], value), []).append((term, pair[1]))
     parts = []
     for (weight, value), terms in logs.items():
-        own = [term for term, argument in terms if argument == weight]
-        for term, (other, divisor) in zip(own, logs.get((weight, -value), ()), strict=False):
-            if algebra.sign(weight) > 0 and algebra.sign(divisor) > 0:
-                ratio = algebra.log(algebra.product([(weight, 1.0), (divisor, -1.0)]))
+        if (weight, -value) not in logs:
+            continue
+        own = [(term, top) for term, top in terms if (split := _multiple(top, weight)) and not split[1]]
+        for (term, top), (other, divisor) in zip(own, logs[weight, -value], strict=False):
+            if algebra.sign(top) > 0 and algebra.sign(divisor) > 0:
+                ratio = algebra.log(algebra.product([(top, 1.0), (divisor, -1.0)]))
                 joined = algebra.product([(weight, 1.0), (ratio, 1.0)])
                 parts += [(joined, value), (lone(term), -value), (lone(other), value)]
     return algebra.sum([(form, 1.0), *parts]) if parts else form
@@ -113,7 +115,7 @@ def _product(algebra: Algebra, factors: Factors) -> Form | None:
                 return algebra.product([(cleared, power), (weight, -power), *others])
     if (pair := weighted(algebra, factors, LOG)) and pair[0] == pair[1]:
         return None
-    if pair and (split := _multiple(*pair)):
+    if pair and (split := _multiple(*pair)) and split[1]:
         log = algebra.log(pair[1])
         return algebra.sum([(algebra.product([(pair[1], 1.0), (log, 1.0)]), split[0]), (log, split[1])])
     if (pair := weighted(algebra, factors, ABS)) and algebra.sign(pair[0]) > 0:

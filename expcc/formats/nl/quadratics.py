@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from expcc.formats.nl.algebra import CONSTANT, ONE, PRODUCT, Algebra, Factors, Form, lone
-from expcc.formats.nl.factoring import Squares, Symmetric, blocks, squares, squares_less_product
+from expcc.formats.nl.factoring import Squares, Symmetric, blocks, fewer, squares, squares_less_product
 from expcc.formats.nl.refusal import CONVEX, NotConvex, curvature
 
 _CANCELLED = 1e-15  # an entry below this share of the products that it sums is 0
@@ -52,9 +52,15 @@ def as_squares(algebra: Algebra, form: Form, side: int) -> Form:
     parts = []
     for divisor, products in split(algebra, form)[0].items():
         sign = side if divisor is ONE else side * algebra.sign(divisor)
-        if not sign or all(p.left == p.right and p.value * sign > 0 for p in products):
+        if not sign:
             continue
-        found = sum_of_squares(algebra, products, sign, whole=divisor is not ONE)
+        found: tuple[Squares, Form] | None
+        if all(p.left == p.right and p.value * sign > 0 for p in products):
+            found = fewer([(p.left, p.value * sign) for p in products]), ()
+            if len(found[0]) == len(products):
+                continue
+        else:
+            found = sum_of_squares(algebra, products, sign, whole=divisor is not ONE)
         quadratic = tuple((p.term, p.value) for p in products)
         if found is None and divisor is ONE and len(products) > 1:
             kind = "positive" if side == CONVEX else "negative"
@@ -82,7 +88,7 @@ def sum_of_squares(
             del matrix[term][CONSTANT]
         found = [(p.left, p.value * sign) for p, keep in zip(products, kept, strict=True) if keep]
         for block in blocks({term: row for term, row in matrix.items() if row}):
-            if (part := squares(matrix, block)) is None:
+            if (part := squares(matrix, block, frozenset() if whole else algebra.switched)) is None:
                 break
             found += part
         else:

@@ -156,11 +156,17 @@ def test_random_objectives_and_rows():
 
 S = ("+", 1e-3, ("*", 0.999, Z))
 SIGMOID = ("/", 1, ("+", 1, ("exp", ("neg", X))))
+RESIDUALS = ("sum", *(square(("sum", X, ("*", i / 4, Y), math.sin(i))) for i in range(12)))
 CONVEX = {
     "c^x": ("^", 2, ("+", X, Y)),
     "x log x": ("*", X, ("log", X)),
     "x log(x/y)": ("*", X, ("log", ("/", X, Y))),
     "x log x - x log y": ("-", ("*", X, ("log", X)), ("*", X, ("log", Y))),
+    "x log(x/c)": ("*", X, ("log", ("/", X, 1e5))),
+    "x log 3x - x log y": ("-", ("*", X, ("log", ("*", 3, X))), ("*", X, ("log", Y))),
+    "least squares": RESIDUALS,
+    "their root": ("sqrt", RESIDUALS),
+    "their sum over z": ("/", RESIDUALS, Z),
     "log-sum-exp": ("log", ("+", ("exp", X), ("*", 3, ("exp", square(Y))))),
     "softplus": ("log", ("+", 1, ("exp", X))),
     "abs and max": ("max", ("abs", ("-", X, Y)), ("/", 1, Z)),
@@ -274,3 +280,15 @@ def test_a_large_sparse_quadratic_has_the_value_of_its_matrix(rank):
     model, point = parse_nl(nl_bytes([(-1, 1)] * 250, f), "-"), rng.uniform(-1, 1, 250)
     assert model.value(model.completed(point)) == pytest.approx(point @ matrix @ point, rel=1e-11)
     assert len(model.soc) <= rank
+
+
+def test_least_squares_take_a_cone_for_each_variable():
+    assert len(parse_nl(nl_bytes(BOX, RESIDUALS), "-").soc) == 2
+
+
+def test_a_variable_that_is_switched_off_gets_a_square_of_its_own():
+    f = ("sum", ("*", 3, square(X)), ("*", X, Y), ("*", 2, square(Y)))
+    switches = [(-INF, ("-", v, ("*", 3, Z)), 0) for v in (X, Y)]
+    model = parse_nl(nl_bytes([(0, 3), (0, 3), (0, 1)], f, switches, integers=1), "-")
+    assert len(model.soc) == 4
+    assert conic_value(model, np.array([1.0, 2.0, 1.0])) == pytest.approx(13)

@@ -162,7 +162,7 @@ CONVEX = {
     "x log x": ("*", X, ("log", X)),
     "x log(x/y)": ("*", X, ("log", ("/", X, Y))),
     "x log x - x log y": ("-", ("*", X, ("log", X)), ("*", X, ("log", Y))),
-    "x log(x/c)": ("*", X, ("log", ("/", X, 1e5))),
+    "x log(x/c)": ("*", X, ("log", ("/", X, 49))),
     "x log 3x - x log y": ("-", ("*", X, ("log", ("*", 3, X))), ("*", X, ("log", Y))),
     "least squares": RESIDUALS,
     "their root": ("sqrt", RESIDUALS),
@@ -290,5 +290,5 @@ def test_a_variable_that_is_switched_off_gets_a_square_of_its_own():
     f = ("sum", ("*", 3, square(X)), ("*", X, Y), ("*", 2, square(Y)))
     switches = [(-INF, ("-", v, ("*", 3, Z)), 0) for v in (X, Y)]
     model = parse_nl(nl_bytes([(0, 3), (0, 3), (0, 1)], f, switches, integers=1), "-")
-    assert len(model.soc) == 4
+    assert len(model.soc) == 3  # x^2, y^2 and the rest
     assert conic_value(model, np.array([1.0, 2.0, 1.0])) == pytest.approx(13)

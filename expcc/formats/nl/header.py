@@ -2,10 +2,7 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from expcc.errors import LimitError, bad_line
-from expcc.model import Mask
 
 LINES = 10
 # What lines 2 to 10 count, and how many numbers each must have. Older writers leave out the later ones.
@@ -36,16 +33,11 @@ class Header:
     defined: int
     row_nonzeros: int
     objective_nonzeros: int
-    integer_runs: tuple[tuple[int, int], ...]  # (start, end) of each run of integer variables
-    binary_run: tuple[int, int]
+    nonlinear_variables: tuple[int, ...]  # line 5: in constraints, in objectives, in both
+    discrete: tuple[int, ...]  # line 7: linear binary and integer; nonlinear in both, constraints, objectives
+    has_comments: bool
     big_endian: bool
     end: int  # the byte at which the segments start
-
-    def integer(self) -> Mask:
-        mask = np.zeros(self.variables, dtype=bool)
-        for start, end in self.integer_runs:
-            mask[start:end] = True
-        return mask
 
 
 def parse_header(data: bytes | bytearray, name: str, max_size: int) -> Header:
@@ -89,8 +81,9 @@ def parse_header(data: bytes | bytearray, name: str, max_size: int) -> Header:
         defined=sum(defined),
         row_nonzeros=nonzeros[0],
         objective_nonzeros=nonzeros[1],
-        integer_runs=_integer_runs(sizes[0], nonlinear_variables, discrete, name),
-        binary_run=(sizes[0] - discrete[1] - discrete[0], sizes[0] - discrete[1]),
+        nonlinear_variables=tuple(nonlinear_variables[:3]),
+        discrete=tuple(discrete[:5]),
+        has_comments=data.find(b"#", 0, end) >= 0,
         big_endian=machine[2] == _BIG_ENDIAN,
         end=end,
     )
@@ -106,20 +99,3 @@ def _options(line: str, name: str) -> tuple[tuple[int, ...], float | None]:
         return options, float(words[len(options)]) if has_tolerance else None
     except ValueError:
         raise bad_line(name, 1, "expected the first line of an .nl file, such as 'g3 1 1 0'", line) from None
-
-
-def _integer_runs(
-    width: int, nonlinear: list[int], discrete: list[int], name: str
-) -> tuple[tuple[int, int], ...]:
-    """Variables come in four groups, each with its integers last.
-
-    They are nonlinear in constraints and objectives, in constraints alone, in objectives alone, or linear.
-    """
-    in_constraints, in_objectives, in_both = nonlinear[:3]
-    ends = [0, in_both, in_constraints, max(in_constraints, in_objectives), width]
-    integers = [*discrete[2:5], discrete[0] + discrete[1]]
-    if ends != sorted(ends):
-        raise bad_line(name, 5, f"the counts of nonlinear variables do not fit the {width:,} variables")
-    if any(end - count < start for start, end, count in zip(ends, ends[1:], integers, strict=False)):
-        raise bad_line(name, 7, "the counts of discrete variables do not fit those on lines 2 and 5")
-    return tuple((end - count, end) for end, count in zip(ends[1:], integers, strict=True))

@@ -26,7 +26,7 @@ def parse_nl(
     name = display_name(path)
     header = parse_header(data, name, max_size)
     records = binary_records if data.startswith(b"b") else text_records
-    problem = parse_segments(records(data, header, name), header)
+    problem = parse_segments(records(data, header, name), header, name)
     labels = read_labels(path, header, max_bytes)
     if cause := _unsupported(problem, labels):
         raise InputError(f"{name}: {cause}; write it with binary variables{labels.hint}")

@@ -7,6 +7,7 @@ import numpy as np
 from expcc.formats.nl import operators as op
 from expcc.formats.nl.graph import Entries, Graph, build_graph
 from expcc.formats.nl.header import Header
+from expcc.formats.nl.ordering import integer_variables
 from expcc.formats.nl.records import NO_KEY, Records
 from expcc.formats.nl.trees import parse_trees
 from expcc.model import Indices, Mask, Vector, runs
@@ -183,24 +184,25 @@ class _Segments:
         return records.indices(which, 0, self.header.variables, "a variable")[records.values(which, 1) != 0]
 
 
-def parse_segments(records: Records, header: Header) -> Problem:
+def parse_segments(records: Records, header: Header, name: str) -> Problem:
     segments = _Segments(records, header)
     with np.errstate(all="ignore"):  # overflow is reported with the constraint's name, by the reader
         graph = segments.graph()
     lower, upper, _ = segments.bounds("b", header.variables)
     row_lower, row_upper, complements = segments.bounds("r", header.constraints)
-    binary = slice(*header.binary_run)
-    lower[binary], upper[binary] = np.maximum(lower[binary], 0.0), np.minimum(upper[binary], 1.0)
 
     start = np.full(header.variables, np.nan)
     _, given, values = segments.pairs("x", header.variables, "a variable")
     start[given] = values
+    integer, last = integer_variables(header, graph, start, name), header.variables - header.discrete[1]
+    binary = slice(last - header.discrete[0], last)
+    lower[binary], upper[binary] = np.maximum(lower[binary], 0.0), np.minimum(upper[binary], 1.0)
     for key in "dk":  # starting duals and column counts are not needed
         segments.body(key, segments.counts(key))
     objectives, _ = segments.find("O")
     senses = records.indices(objectives, 1, 2, "a sense")
     maximize = bool(senses[records.values(objectives, 0) == 0].any())
     return Problem(
-        header, graph, maximize, lower, upper, header.integer(), row_lower, row_upper, start, complements,
+        header, graph, maximize, lower, upper, integer, row_lower, row_upper, start, complements,
         segments.sos_members(),
     )  # fmt: skip

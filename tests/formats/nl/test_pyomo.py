@@ -205,6 +205,16 @@ def test_result_codes_and_options(cli, monkeypatch):
     assert cli("-v").out == f"expcc {expcc.__version__}\n"
 
 
+def test_integers_are_found_in_every_group_of_variables():
+    m = pyo.ConcreteModel()
+    m.n, m.x = pyo.Var(range(5), within=pyo.Integers), pyo.Var(range(5))
+    m.b = pyo.Var(within=pyo.Binary)
+    m.row = pyo.Constraint(expr=sum(m.n[i] ** 2 + m.x[i] ** 2 for i in (0, 1, 2)) + m.b <= 9)
+    m.goal = pyo.Objective(expr=sum(m.n[i] ** 2 + m.x[i] ** 2 for i in (0, 3)) + m.n[4] + m.x[4])
+    model = expcc.read(written(m))
+    assert model.integer[:11].tolist() == [name[0] != "x" for name in model.names]
+
+
 def test_sos_sets_and_complementarity_are_refused_by_name():
     model, _ = cobb_douglas()
     model.one = pyo.SOSConstraint(var=model.x, sos=1)

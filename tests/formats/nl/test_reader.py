@@ -56,6 +56,25 @@ def test_line_ends_encodings_and_comments_make_no_difference(respell, tmp_path):
     assert model.value(model.completed(np.array([0.5, 0.5, 1]))) == pytest.approx(OPTIMUM)
 
 
+@pytest.mark.parametrize(
+    ("counts", "in_row", "in_objective", "integers"),
+    [
+        (b"2 5 0 # as AMPL", [0, 1], [2, 3, 4], [1, 4]),
+        (b"2 5 0", [0, 1], [2, 3, 4], [1, 4]),
+        (b"2 3 0", [0, 1], [2, 3, 4], [1, 4]),  # as JuMP counts, from here on
+        (b"3 2 0", [2, 3, 4], [0, 1], [1, 4]),
+        (b"3 2 0", [0, 1, 2], [3, 4], [2, 4]),
+        (b"3 3 1", [0, 3, 4], [0, 1, 2], [2, 4]),
+    ],
+)
+def test_the_last_of_each_group_is_the_integer_in_any_writers_order(counts, in_row, in_objective, integers):
+    row, objective = (("sum", *(("exp", f"v{j}") for j in group)) for group in (in_row, in_objective))
+    data = nl_bytes([(0, 3)] * 7, objective, [(-INF, row, 9)], start=dict.fromkeys(range(7), 0))
+    lines = data.split(b"\n")
+    lines[4], lines[6] = counts, b"0 1 0 1 1"
+    assert np.flatnonzero(parse_nl(b"\n".join(lines), "-").integer).tolist() == [*integers, 6]
+
+
 def test_a_deep_expression_needs_no_recursion():
     total = nested = X
     for _ in range(50_000):

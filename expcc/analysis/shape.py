@@ -21,6 +21,15 @@ def integer_rows(model: Model) -> Rows:
     return model.rows[_integer_counts(model, model.rows) == model.rows.body.lengths]
 
 
+def only_switch(model: Model) -> bool:
+    """Whether the integers have no cost and are in no cone, and meet continuous variables one at a time."""
+    counts = _integer_counts(model, model.rows)
+    is_mixed = (
+        (counts > 0) & (counts < model.rows.body.lengths) & ((counts > 1) | (model.rows.sense == EQUAL))
+    )
+    return not (is_mixed.any() or model.cost[model.integer].any() or model.exp.has(model.integer).any())
+
+
 def switch_needs(model: Model, point: Vector) -> Vector:
     """How far on each switch must be for the point's continuous values; nan for other variables.
 

@@ -7,6 +7,8 @@ from expcc.runtime.clock import Clock
 from expcc.search.dive import dive
 from expcc.search.outer_approximation import approximate_from_outside, settle
 from expcc.search.state import SearchState
+from expcc.search.summed_cuts import solve_with_summed_cuts
+from expcc.solvers import SOLVERS
 from expcc.solvers.base import Settings, Verdict
 from expcc.solvers.driver import eligible
 
@@ -19,6 +21,11 @@ def solve_default(search: SearchState) -> None:
     if search.is_over:
         return
     search.solver = "clarabel"
+    if search.smooth:
+        _solve_smooth(search)
+        if search.is_over:
+            return
+        search.use_cones()
     relaxation = _relax(search) if has_integers else _solve_directly(search)
     search.ledger.prove("relaxation", relaxation.bound)
     if relaxation.verdict is Verdict.UNBOUNDED:
@@ -28,6 +35,19 @@ def solve_default(search: SearchState) -> None:
         dive(search, relaxation.point)
     if not search.is_over:
         approximate_from_outside(search, relaxation, is_seeded=True)
+
+
+def _solve_smooth(search: SearchState) -> None:
+    name = search.context.options.solver
+    if (name != "auto" and not SOLVERS[name].lazy_cuts) or (center := _relax(search).point) is None:
+        return
+    assert search.smooth
+    search.context.say(
+        f"found a sum of {search.smooth.count:,} terms in {len(search.smooth.loss.columns)} variables"
+    )
+    dive(search, center)
+    if not search.is_over:
+        solve_with_summed_cuts(search, eligible(name, ("scip",), True, lazy_cuts=True), center)
 
 
 def _relax(search: SearchState) -> ConicSolution:

@@ -8,6 +8,7 @@ does.
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -23,11 +24,10 @@ from expcc.search.exclusion import no_good
 from expcc.search.master import Master
 from expcc.search.seeding import seed, seed_blindly
 from expcc.search.state import LARGE_INTEGER, SearchState
-from expcc.search.tree import TreeSearch, Visit
-from expcc.solvers.base import Outcome, Request, Verdict
+from expcc.search.tree import TREE_SHARE, TreeSearch, Visit
+from expcc.solvers.base import LazyCuts, Outcome, Request, Verdict
 from expcc.solvers.driver import SolverDriver, eligible
 
-TREE_SHARE = 0.2  # of the gap, for the solver's own gap on the master
 _LEAST_PROGRESS = 1e-2  # a round that closes less of the open gap is idle
 _STALL_TOLERANCE = 1e-8  # asked of a solver once cuts have stalled
 _POINTS_CUT = 5  # of a tree's last points
@@ -68,6 +68,7 @@ class OuterApproximation:
         self.exclusions, self.excluded_bound, self.floors, self.rescalings = Rows.stack(), math.inf, 0, 0
         self.solutions: list[ConicSolution] = []  # that the master was cut at
         self._last: Visit | None = None
+        self._found_inside: list[Rows] = []
         self._far_point: Vector | None = None  # the master's last, where that was very large
         self._build(self._units())
 
@@ -185,8 +186,6 @@ class OuterApproximation:
             tolerance=self.tolerance or (_STALL_TOLERANCE if self.doubt else None),
             start=master.rewrite.forth(best.point) if best and best.point is not None and has_start else None,
         )
-        if self.lazy and is_outer:
-            request = replace(request, separate=master.violated, cut_columns=master.cut_columns.tolist())
         # A solver's presolve on quadratic rows is fragile.
         doubt = self.doubt or (
             Doubt("the bound came from second-order cones") if self.is_curved and not best else None
@@ -195,11 +194,49 @@ class OuterApproximation:
         tree = TreeSearch(
             self.search, self.driver, master.rewrite.back, ceiling, doubt, restarts=self.is_seeded
         )
+        if self.lazy and is_outer:
+            request = replace(request, lazy=LazyCuts(master.violated, master.cut_columns.tolist()))
+        elif self._refines_inside() and is_outer:
+            tree.restarts = False
+            request = replace(
+                request,
+                lazy=tree.lazily(partial(self._refine, tree), master.cut_columns, master.rewrite.forth),
+            )
         outcome = tree.run(request)
+        self.driver.add_rows(Rows.stack(*self._found_inside))
+        self._found_inside = []
         if outcome.point is not None and is_outer:
             is_far = abs(outcome.point).max(initial=0.0) > LARGEST_VALUE / _FAR_IN_A_STALL
             self._far_point = master.rewrite.back(outcome.point) if is_far else self._far_point
         return tree, outcome
+
+    def _refines_inside(self) -> bool:
+        import os
+
+        model = self.search.model
+        return (
+            bool(os.environ.get("LAZY"))
+            and self.is_seeded
+            and model.has_integers
+            and self.driver.solver.lazy_cuts
+            and bool(self.master.families)
+            and not self.is_curved
+            and not len(self.exclusions)
+        )
+
+    def _refine(self, tree: TreeSearch, point: Vector) -> Rows:
+        """The cuts of the point's subproblem, and those that it violates."""
+        solution = self.search.solve_subproblem(self.master.rewrite.back(point))
+        if not tree.claims_better(point):
+            return Rows.stack()
+        self.solutions.append(solution)
+        rows = self.master.support(solution)
+        if self.search.best is not None and self.search.best is not self._seeded:
+            rows = Rows.stack(rows, self._seed_incumbent())
+        if not (rows.body(point) < -1e-5).any():
+            rows = Rows.stack(rows, self.master.separate(point))
+        self._found_inside.append(rows)
+        return rows if (rows.body(point) < -1e-5).any() else Rows.stack(rows, self.master.violated(point))
 
     def _solve_unbounded(self, outcome: Outcome) -> tuple[TreeSearch, Outcome]:
         """An unbounded master proves nothing. A floor under its objective yields a point to cut off."""

@@ -11,11 +11,13 @@ from expcc import tolerances
 from expcc.analysis.bounds import Box, propagate
 from expcc.analysis.units import Units, variable_sizes
 from expcc.continuous.cleaning import raised
+from expcc.continuous.newton import newton
 from expcc.continuous.rays import has_improving_ray
 from expcc.continuous.solve import TRUST_SHARE, ConicSolution, solve_continuous
 from expcc.model import Model, Vector
 from expcc.model.verify import objective_size
 from expcc.rewrites.bounds import bound_integers, rows_to_bounds
+from expcc.rewrites.loss import smooth_form
 from expcc.rewrites.power import without_power_cones
 from expcc.rewrites.presolve import fix_integers
 from expcc.rewrites.scaling import Scaling, minimising
@@ -49,7 +51,8 @@ class SearchState:
         self._subproblems: dict[bytes, ConicSolution] = {}
 
         tidy = without_power_cones(minimising(rows_to_bounds(replace(original, expressions=None))))
-        if reformulates:
+        is_smooth = reformulates and smooth_form(tidy.model) is not None
+        if reformulates and not is_smooth:
             found = reformulate(tidy.model, secants=False)
             tidy = tidy.then(lambda _: found.rewrite)
             context.say(*(f"found {finding}" for finding in found.findings))
@@ -60,6 +63,7 @@ class SearchState:
         scaling = Scaling(tidy.model, replace(units, objective=1.0))
         self.exact = tidy.then(lambda _: scaling.rewrite).then(bound_integers)
         self.model = self.exact.model
+        self.smooth = smooth_form(self.model) if is_smooth else None
         self.box = Box(box.lower / scaling.columns, box.upper / scaling.columns)
         self.original_sizes = units.columns[: original.width]
         self.sizes = units.columns / scaling.columns  # 1, but for integers
@@ -83,9 +87,26 @@ class SearchState:
             self.clock.remaining - 2 * typical - _LEAST_RESERVE, (1 - RESERVE_SHARE) * self.clock.remaining
         )
 
-    def solve(self, model: Model, clock: Clock, **options: Any) -> ConicSolution:
-        """The continuous relaxation of `model`, with other bounds or more rows."""
-        return solve_continuous(model, clock, self.ledger.target, sizes=self.sizes, **options)
+    def solve(self, model: Model, clock: Clock, sizes: Vector | None = None, **options: Any) -> ConicSolution:
+        """The continuous relaxation of `model`, with other bounds."""
+        if not (form := self.smooth):
+            return solve_continuous(
+                model, clock, self.ledger.target, sizes=self.sizes if sizes is None else sizes, **options
+            )
+        start = (
+            np.zeros(self.model.width) if self.best is None or self.best.point is None else self.best.point
+        )
+        point, has_converged = newton(form, form.within(model), start[form.kept], clock)
+        if point is None:
+            return ConicSolution(Verdict.FAILED)
+        return ConicSolution(Verdict.OPTIMAL, form.back(point), has_converged)
+
+    def use_cones(self) -> None:
+        """Solve on the cones from now on, which gives duals and bounds."""
+        self.smooth, self._subproblems = None, {}
+        if self.best and self.best.point is not None:
+            solution = self.solve_subproblem(self.best.point)
+            self.best = solution if solution.is_accurate else self.best
 
     def note_sizes(self, point: Vector) -> None:
         """The size of an integer is best told by a value that it takes."""
@@ -102,15 +123,13 @@ class SearchState:
             is_large = self.model.integer & (abs(point) >= LARGE_INTEGER)
             fixed = fix_integers(self.model, point, self.model.integer & ~is_large)
             sizes = np.where(is_large, abs(point), self.sizes)
-            solution = solve_continuous(fixed, clock, self.ledger.target, sizes=sizes)
+            solution = self.solve(fixed, clock, sizes=sizes)
             if (
                 not solution.is_accurate
                 and solution.bound < math.inf
                 and abs(point / sizes).max(initial=0.0) > LARGE_INTEGER
             ):
-                again = solve_continuous(
-                    fixed, clock, self.ledger.target, sizes=np.maximum(sizes, abs(point))
-                )
+                again = self.solve(fixed, clock, sizes=np.maximum(sizes, abs(point)))
                 solution = again if again.is_accurate else solution
             if is_large.any() and solution.point is not None and solution.bound < self.ledger.value:
                 self.offer(round_in_turn(fixed, solution, clock, self.ledger.target))

@@ -7,14 +7,17 @@ from dataclasses import dataclass, replace
 from expcc import tolerances
 from expcc.analysis.audit import LARGEST_VALUE, Doubt
 from expcc.continuous.solve import ConicSolution
-from expcc.model import Vector
+from expcc.model import Indices, Rows, Vector
 from expcc.search.ledger import Claim
 from expcc.search.state import SearchState
-from expcc.solvers.base import Outcome, Request, Verdict
+from expcc.solvers.base import LazyCuts, Outcome, Request, Verdict
 from expcc.solvers.driver import SolverDriver
 
+TREE_SHARE = 0.2  # of the gap, for the solver's own gap on a master problem
 _SUBPROBLEM_SHARE = 0.1  # of the time, at most, while the solver runs
+_LAZY_SHARE = 0.7  # of the gap, for a lazily refined model's error
 _LEAST_PATIENCE = 1.0  # seconds
+_LOOK_SECONDS = 0.01  # between two looks at the bound
 _RESOLVED = 2.0  # a tree whose own gap is within this many times its model's error has done its work
 
 
@@ -49,8 +52,36 @@ class TreeSearch:
         self.restarts, self.stops_early = restarts, stops_early
         self.visits: list[Visit] = []
         self.was_cut_short = False
+        self._looked_at = -math.inf
         self._pending: Vector | None = None
         self._value, self._found_at, self._started = math.inf, 0.0, search.clock.elapsed
+
+    def lazily(
+        self, separate: Callable[[Vector], Rows], columns: Indices, forth: Callable[[Vector], Vector]
+    ) -> LazyCuts:
+        """Refine inside the tree. A point that does not claim to beat the incumbent needs no cut."""
+        search, proposed = self.search, [self.search.best]
+
+        def propose() -> Vector | None:
+            if search.best is proposed[0] or search.best is None or search.best.point is None:
+                return None
+            proposed[0] = search.best
+            return forth(search.best.point)
+
+        def cuts(point: Vector) -> Rows:
+            return separate(point) if self.claims_better(point) and not search.clock.expired else Rows.stack()
+
+        return LazyCuts(cuts, columns.tolist(), propose)
+
+    def claims_better(self, point: Vector) -> bool:
+        ledger = self.search.ledger
+        return (
+            ledger.point is None
+            or self.driver.model.value(point) < ledger.value - _LAZY_SHARE * ledger.allowance
+        )
+
+    def can_afford_subproblem(self) -> bool:
+        return self.search.subproblem_seconds <= _SUBPROBLEM_SHARE * self.search.clock.elapsed
 
     def run(self, request: Request) -> Outcome:
         search = self.search
@@ -86,10 +117,13 @@ class TreeSearch:
 
     def _should_stop(self, bound: float) -> bool:
         search, ledger = self.search, self.search.ledger
+        if self._pending is None and search.clock.elapsed < self._looked_at + _LOOK_SECONDS:
+            return search.clock.interrupted
+        self._looked_at = search.clock.elapsed
         self._claim(bound)
         if self._pending is not None and not search.clock.expired:
             could_close = self._value - bound <= ledger.target * abs(self._value)
-            if could_close or search.subproblem_seconds <= _SUBPROBLEM_SHARE * search.clock.elapsed:
+            if could_close or self.can_afford_subproblem():
                 self._visit(self._pending)
         self.was_cut_short = self.was_cut_short or (self.restarts and self._is_in_vain(bound))
         is_done = self.stops_early and ledger.is_settled_by(self.driver.solver.name)

@@ -11,7 +11,7 @@ from expcc import tolerances
 from expcc.errors import SolverError
 from expcc.model import Affine, Model, Rows, Vector
 
-Shape = Literal["dense", "sparse"]
+Shape = Literal["dense", "sparse", "summed"]
 
 
 class LicenceError(SolverError):
@@ -42,8 +42,17 @@ class Settings:
 
 
 @dataclass(frozen=True)
+class LazyCuts:
+    """Rows that are found while the tree is searched. A point that violates one is refused."""
+
+    separate: Callable[[Vector], Rows]  # for an integer point; some of the rows may hold at it
+    columns: Sequence[int]  # the variables that they can have
+    propose: Callable[[], Vector | None] = lambda: None  # a good point, if there is a new one
+
+
+@dataclass(frozen=True)
 class Request:
-    """One run. The solver calls the three functions as it goes."""
+    """One run. The solver calls the functions as it goes."""
 
     seconds: float = math.inf
     gap: float = tolerances.DEFAULT_GAP
@@ -51,8 +60,7 @@ class Request:
     start: Vector | None = None
     should_stop: Callable[[float], bool] = lambda bound: False
     on_point: Callable[[Vector], None] = lambda point: None
-    separate: Callable[[Vector], Rows] | None = None  # lazy cuts against an integer point
-    cut_columns: Sequence[int] = ()  # the variables that those cuts can have
+    lazy: LazyCuts | None = None
 
 
 @dataclass(frozen=True)

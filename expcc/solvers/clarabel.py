@@ -47,6 +47,21 @@ class ClarabelSession(Session):
         return Outcome(Verdict.FAILED) if isinstance(answer.exception(), WorkerDied) else answer.result()
 
 
+class QuadraticProgram:
+    """The rows and bounds of a model, under one convex quadratic objective after another."""
+
+    def __init__(self, model: Model) -> None:
+        body, _, self.cones = _conic_form(model)
+        self.matrix, self.constant = -body.wide(model.width).tocsc(), body.constant
+        self.settings = _settings(Settings(), Request())
+
+    def minimum(self, upper_hessian: sparse.csc_array, cost: Vector) -> Vector | None:
+        solution = clarabel.DefaultSolver(
+            upper_hessian, cost, self.matrix, self.constant, self.cones, self.settings
+        ).solve()
+        return np.array(solution.x) if _VERDICTS.get(str(solution.status)) is Verdict.OPTIMAL else None
+
+
 def _solve_unwatched(model: Model, settings: Settings, seconds: float) -> Outcome:
     return _solve(model, settings, Request(seconds))
 

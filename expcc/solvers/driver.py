@@ -7,13 +7,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from expcc.errors import SolverError, require
-from expcc.model import Model, Rows, Vector
+from expcc.model import Model, Rows
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.naming import plain_cones
 from expcc.rewrites.scaling import keep_small_entries
 from expcc.runtime.context import Context
 from expcc.solvers import SOLVERS, Solver
-from expcc.solvers.base import LicenceError, Outcome, Request, Session, Settings, Shape
+from expcc.solvers.base import LazyCuts, LicenceError, Outcome, Request, Session, Settings, Shape
 
 T = TypeVar("T")
 
@@ -103,24 +103,31 @@ class SolverDriver:
                 self._announce()
             return self._failure is not None or request.should_stop(bound * self.objective_unit)
 
-        def separate(point: Vector) -> Rows:
-            assert request.separate
-            return keep_small_entries(request.separate(given.back(point)))
+        def translated(lazy: LazyCuts) -> LazyCuts:
+            return LazyCuts(
+                self._guarded(
+                    lambda point: keep_small_entries(lazy.separate(given.back(point))), Rows.stack()
+                ),
+                lazy.columns,
+                self._guarded(
+                    lambda: None if (point := lazy.propose()) is None else given.forth(point), None
+                ),
+            )
 
         return replace(
             request,
             start=None if start is None or len(start) != self.model.width else given.forth(start),
             should_stop=self._guarded(should_stop, True),
             on_point=lambda point: request.on_point(given.back(point)),
-            separate=self._guarded(separate, Rows.stack()) if request.separate else None,
+            lazy=request.lazy and translated(request.lazy),
         )
 
-    def _guarded(self, callback: Callable[[Any], T], fallback: T) -> Callable[[Any], T]:
+    def _guarded(self, callback: Callable[..., T], fallback: T) -> Callable[..., T]:
         """A solver would swallow an exception and carry on. Stop it, and raise afterwards."""
 
-        def guarded(argument: Any) -> T:
+        def guarded(*arguments: Any) -> T:
             try:
-                return callback(argument)
+                return callback(*arguments)
             except Exception as error:
                 self._failure = error
                 return fallback

@@ -110,11 +110,14 @@ class GurobiSession(Session):
         if where == GRB.Callback.MIPSOL:
             point = np.array(gurobi.cbGetSolution(self.variables))
             # Gurobi may forget a lazy cut, so each violated one is stated every time.
-            for columns, values, constant in (
-                expressions(request.separate(point).body) if request.separate else ()
-            ):
+            rows = request.lazy.separate(point) if request.lazy else Rows.stack()
+            for columns, values, constant in expressions(rows.body):
                 gurobi.cbLazy(gurobipy.LinExpr(values, [self.variables[j] for j in columns]) >= -constant)
-            request.on_point(point)
+            if not (rows.body(point) < -gurobi.Params.FeasibilityTol).any():
+                request.on_point(point)
+        elif where == GRB.Callback.MIPNODE:
+            if request.lazy and (proposed := request.lazy.propose()) is not None:
+                gurobi.cbSetSolution(self.variables, proposed.tolist())
         elif where == GRB.Callback.MIP:
             bound = min(finite_bound(gurobi.cbGet(GRB.Callback.MIP_OBJBND)), self._cutoff)
         if request.should_stop(bound):
@@ -141,12 +144,12 @@ class GurobiSession(Session):
             "MIPGap": request.gap,
             "MIPGapAbs": 0.0,
             "Threads": self.settings.threads or 0,
-            "LazyConstraints": int(request.separate is not None),
+            "LazyConstraints": int(request.lazy is not None),
         }
         if request.tolerance:
             options |= {"FeasibilityTol": request.tolerance, "IntFeasTol": request.tolerance}
-        if self.settings.shape == "dense":  # lazy cuts need the heuristics' points
-            options |= {"Cuts": 0} if request.separate else {"Cuts": 0, "Heuristics": 0}
+        if self.settings.shape in ("dense", "summed"):  # lazy cuts need the heuristics' points
+            options |= {"Cuts": 0} if request.lazy else {"Cuts": 0, "Heuristics": 0}
         for name, value in options.items():
             self.gurobi.setParam(name, value)
         for name, value in self.settings.options.items():

@@ -3,13 +3,13 @@
 import contextlib
 import ctypes
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyscipopt
-from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT
+from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_RESULT
 from pyscipopt.scip import Expr, ExprCons, Term
 
 from expcc.model import Model, Rows, Vector
@@ -43,6 +43,7 @@ _EVENTS = (
     | SCIP_EVENTTYPE.PRESOLVEROUND
 )
 _LAST = -5_000_000  # a priority after integrality and all other constraints
+_BETWEEN_LPS = SCIP_HEURTIMING.BEFORENODE | SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPNODE
 IPOPT_OPTIONS = Path(__file__).with_name("ipopt.opt")
 _OBJECTIVE_OPTIONS = ObjectiveOptions(("limits/primal", "limits/dual"), ("limits/absgap",))
 # In trouble, SCIP asks its LP solver for 1000 times less than the current tolerance. Below 1e-10, SoPlex
@@ -54,6 +55,13 @@ _REACHABLE_TOLERANCES = {
 _NO_RESTARTS = {"presolving/maxrestarts": 0}
 _TUNING: dict[Shape | None, dict[str, Any]] = {
     "sparse": {**_NO_RESTARTS, "separating/aggregation/maxroundsroot": 5, "separating/aggregation/freq": 0},
+    "summed": {
+        **_NO_RESTARTS,
+        "separating/maxrounds": 0,
+        "separating/maxroundsroot": 0,
+        "estimation/restarts/restartpolicy": "n",
+        "conflict/enable": False,
+    },
     "dense": {
         **_NO_RESTARTS,
         "separating/maxrounds": 0,
@@ -127,15 +135,18 @@ class ScipSession(Session):
     def values(self, solution: Any) -> Vector:
         return np.array([self.scip.getSolVal(solution, variable) for variable in self.variables])
 
+    def solution(self, point: Vector) -> Any:
+        solution = self.scip.createOrigSol()
+        for variable, value in zip(self.variables, point.tolist(), strict=True):
+            self.scip.setSolVal(solution, variable, value)
+        return solution
+
     def solve(self, request: Request) -> Outcome:
         scip, self.request = self.scip, request
         scip.freeTransform()
         self._configure(request)
         if request.start is not None:
-            start = scip.createSol()
-            for variable, value in zip(self.variables, request.start.tolist(), strict=True):
-                scip.setSolVal(start, variable, value)
-            scip.addSol(start)
+            scip.addSol(self.solution(request.start))
         try:
             with _error_trace(self.settings.verbose):
                 scip.optimize()
@@ -165,10 +176,10 @@ class ScipSession(Session):
         scip.setParams({"limits/time": min(request.seconds, scip.infinity()), "limits/gap": request.gap})
         if request.tolerance:
             scip.setParam("numerics/feastol", max(request.tolerance, _TIGHTEST_SCIP_TOLERANCE))
-        if self.settings.shape == "dense":
+        if self.settings.shape in ("dense", "summed") and not self.has_lazy_cuts:
             scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
         scip.setParams(_TUNING.get(self.settings.shape, {}))
-        if request.separate and not self.has_lazy_cuts:
+        if request.lazy and not self.has_lazy_cuts:
             # Symmetry and components are found from the rows that SCIP sees, which are not all.
             scip.setParams(
                 {
@@ -177,10 +188,17 @@ class ScipSession(Session):
                     "constraints/components/propfreq": -1,
                 }
             )
-            handler, self.has_lazy_cuts = _LazyCuts(self), True
+            self.has_lazy_cuts = True
             scip.includeConshdlr(
-                handler, "cones", "lazy cuts", enfopriority=_LAST, chckpriority=_LAST, needscons=False
+                _LazyCuts(self, request.lazy.columns),
+                "cones",
+                "lazy cuts",
+                enfopriority=_LAST,
+                chckpriority=_LAST,
+                sepafreq=1,
+                needscons=False,
             )
+            scip.includeHeur(_Proposals(self), "proposals", "repaired points", "Y", timingmask=_BETWEEN_LPS)
         for name, value in self.settings.options.items():
             with blaming("SCIP", name, value), _error_trace(self.settings.verbose):
                 unit = self.settings.objective_unit
@@ -204,28 +222,51 @@ class _Watcher(pyscipopt.Eventhdlr):
             scip.interruptSolve()
 
 
-class _LazyCuts(pyscipopt.Conshdlr):
+class _Proposals(pyscipopt.Heur):
     def __init__(self, session: ScipSession) -> None:
         self.session = weakref.proxy(session)
-        self.locked = [session.variables[j] for j in session.request.cut_columns]
 
-    def _violated(self, solution: Any) -> Rows:
-        """Only cuts that SCIP itself counts as violated, or it would ask about the same point forever."""
-        point, separate = self.session.values(solution), self.session.request.separate
-        rows = separate(point) if separate else Rows.stack()
-        return rows[rows.body(point) < -2 * self.model.feastol() * np.maximum(1.0, abs(rows.rhs))]
+    def heurexec(self, *context: Any) -> dict[str, int]:
+        lazy = self.session.request.lazy
+        if not lazy or (point := lazy.propose()) is None:
+            return {"result": SCIP_RESULT.DIDNOTRUN}
+        is_kept = self.model.trySol(self.session.solution(point), printreason=False)
+        return {"result": SCIP_RESULT.FOUNDSOL if is_kept else SCIP_RESULT.DIDNOTFIND}
+
+
+class _LazyCuts(pyscipopt.Conshdlr):
+    """No row may be added while a point is checked, so those found then wait for the next LP."""
+
+    def __init__(self, session: ScipSession, columns: Sequence[int]) -> None:
+        self.session = weakref.proxy(session)
+        self.locked = [session.variables[j] for j in columns]
+        self.waiting: list[Rows] = []
+
+    def _refuses(self, solution: Any) -> bool:
+        """Only for a cut that SCIP itself counts as violated, or it would ask again forever."""
+        point, lazy = self.session.values(solution), self.session.request.lazy
+        if not lazy or not len(rows := lazy.separate(point)):
+            return False
+        self.waiting.append(rows)
+        return bool((rows.body(point) < -2 * self.model.feastol() * np.maximum(1.0, abs(rows.rhs))).any())
+
+    def _add_waiting(self) -> dict[str, int]:
+        while self.waiting:
+            for row in self.session.constraints(self.waiting.pop()):
+                self.model.addCons(row, removable=True)
+        return {"result": SCIP_RESULT.CONSADDED}
 
     def conscheck(self, constraints: Any, solution: Any, *flags: bool) -> dict[str, int]:
-        return {"result": SCIP_RESULT.INFEASIBLE if len(self._violated(solution)) else SCIP_RESULT.FEASIBLE}
+        return {"result": SCIP_RESULT.INFEASIBLE if self._refuses(solution) else SCIP_RESULT.FEASIBLE}
+
+    def conssepalp(self, *context: Any) -> dict[str, int]:
+        return self._add_waiting() if self.waiting else {"result": SCIP_RESULT.DIDNOTRUN}
 
     def consenfolp(self, *context: Any) -> dict[str, int]:
-        rows = self._violated(None)
-        for row in self.session.constraints(rows):
-            self.model.addCons(row, removable=True)
-        return {"result": SCIP_RESULT.CONSADDED if len(rows) else SCIP_RESULT.FEASIBLE}
+        return self._add_waiting() if self._refuses(None) else {"result": SCIP_RESULT.FEASIBLE}
 
     def consenfops(self, *context: Any) -> dict[str, int]:
-        return {"result": SCIP_RESULT.SOLVELP if len(self._violated(None)) else SCIP_RESULT.FEASIBLE}
+        return {"result": SCIP_RESULT.SOLVELP if self._refuses(None) else SCIP_RESULT.FEASIBLE}
 
     def conslock(self, constraint: Any, kind: int, positive: int, negative: int) -> None:
         """Lock the cones' variables both ways, so that no dual reduction fixes one."""

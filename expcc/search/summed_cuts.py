@@ -1,0 +1,118 @@
+"""Branch and cut on a smooth form: one variable stands for the whole sum, and each cut is its gradient.
+
+The MILP has only the few variables of the sum, however many terms there are, as in Ustun and Rudin's RiskSLIM.
+A cut at the best point for a choice of integers settles that choice at once (Duran and Grossmann).
+"""
+
+import math
+import os
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from expcc import tolerances
+from expcc.analysis.audit import audit
+from expcc.model import Affine, Rows, Vector
+from expcc.model.verify import objective_size
+from expcc.rewrites.loss import SmoothForm
+from expcc.search.state import SearchState
+from expcc.search.tree import TREE_SHARE, TreeSearch
+from expcc.solvers import Solver
+from expcc.solvers.base import Request
+from expcc.solvers.driver import SolverDriver
+
+_CUTS_BEFORE_NEWTON = int(
+    os.environ.get("CBN", 3)
+)  # at one choice of integers; most choices are ruled out by fewer
+_LEAST_SLOPE = 1e-8  # of the objective's unit, for one natural unit of a variable; a smaller slope is 0
+_HIGHEST_CUT = 10.0  # times the objective's size above the center; a cut farther out is needlessly steep
+_FIRST_RISE = 1e-2  # of that size: how far up the first cuts on each axis are
+_MOST_TREES = 3
+
+
+class SummedCuts:
+    """One tree. Its last variable is the sum, less its value at `center`, in units of the objective's size."""
+
+    def __init__(self, search: SearchState, form: SmoothForm, solvers: list[Solver], center: Vector) -> None:
+        self.search, self.form, self.center = search, form, center[form.kept]
+        size = search.ledger.size if search.best else objective_size(search.model, center)
+        self.unit = 2.0 ** math.floor(math.log2(size or 1.0))
+        linear, columns = form.linear, form.loss.columns
+        self.own_costs = linear.cost[columns]  # these may all but cancel the sum's slopes, so they join it
+        self.level = form.loss.at(self.center)[0] + float(self.own_costs @ self.center[columns])
+        cost = np.append(linear.cost, self.unit)
+        cost[columns] = 0.0
+        self.bare = replace(
+            linear.with_helpers(np.array([-np.inf]))[0], cost=cost, offset=linear.offset + self.level
+        )
+        self.driver = SolverDriver(search.context, solvers, "summed", search.original.sign)
+        self.has_continuous = not linear.integer[columns].all()
+        self.seen: Counter[bytes] = Counter()
+
+    def run(self) -> None:
+        search, form = self.search, self.form
+        self.driver.load(self.bare.with_rows(*map(self._cut, self._first_points())), self.unit)
+        doubt = audit(form.linear, lambda column: search.original.name_of(int(form.kept[column])))
+        self.tree = TreeSearch(search, self.driver, lambda point: form.back(point[:-1]), doubt=doubt)
+        lazy = self.tree.lazily(self._separate, np.append(form.loss.columns, len(form.kept)), self._forth)
+        start = None if search.best is None or search.best.point is None else self._forth(search.best.point)
+        self.tree.run(Request(gap=search.ledger.target * TREE_SHARE, start=start, lazy=lazy))
+        self.driver.close()
+
+    def _sum(self, point: Vector) -> tuple[float, Vector]:
+        value, gradient = self.form.loss.at(point)
+        value += float(self.own_costs @ point[self.form.loss.columns]) - self.level
+        return value / self.unit, (gradient + self.own_costs) / self.unit
+
+    def _forth(self, whole: Vector) -> Vector:
+        point = whole[self.form.kept]
+        return np.append(point, self._sum(point)[0])
+
+    def _first_points(self) -> list[Vector]:
+        """The center, and a step either way on each axis of the sum's curvature, which bounds the first LP."""
+        columns, points = self.form.loss.columns, [self.center]
+        curvatures, axes = np.linalg.eigh(
+            self.form.loss.hessian(self.center, np.arange(len(columns))) / self.unit
+        )
+        lengths = np.sqrt(2 * _FIRST_RISE / np.maximum(curvatures, tolerances.SOLVER_TOLERANCE))
+        for step in (*(axes * lengths).T, *(axes * -lengths).T):
+            points.append(self.center.copy())
+            points[-1][columns] += step
+        return points
+
+    def _cut(self, point: Vector) -> Rows:
+        """A point far up is first drawn toward the center. By convexity the cut still reaches it."""
+        columns = self.form.loss.columns
+        point = point[: len(self.center)]
+        while (expansion := self._sum(point))[0] > _HIGHEST_CUT:
+            nearer = (point + self.center) / 2
+            if self._sum(nearer)[0] < _HIGHEST_CUT / 4:
+                break
+            point = nearer
+        value, gradient = expansion
+        row = np.zeros(self.bare.width)
+        row[columns], row[-1] = np.where(abs(gradient) < _LEAST_SLOPE, 0.0, -gradient), 1.0
+        return Rows.of(Affine.row(row, -value - float(row[columns] @ point[columns])))
+
+    def _separate(self, point: Vector) -> Rows:
+        search, form, small = self.search, self.form, point[:-1]
+        key = np.round(small[form.linear.integer]).tobytes()
+        self.seen[key] += 1
+        if form.value(small) < search.ledger.value or (
+            self.has_continuous and self.seen[key] == _CUTS_BEFORE_NEWTON
+        ):
+            solution = search.solve_subproblem(form.back(small))
+            if solution.point is not None and self.has_continuous:
+                best = self._cut(solution.point[form.kept])
+                return Rows.stack(best, self._cut(point)) if self.tree.claims_better(point) else best
+        return self._cut(point) if self.tree.claims_better(point) else Rows.stack()
+
+
+def solve_with_summed_cuts(search: SearchState, solvers: list[Solver], center: Vector) -> None:
+    """A tree is built again only if the incumbent has become too small for its units."""
+    assert search.smooth
+    for _ in range(_MOST_TREES):
+        (cuts := SummedCuts(search, search.smooth, solvers, center)).run()
+        if search.is_over or not 0 < search.ledger.size < cuts.unit / 2:
+            return

@@ -66,7 +66,7 @@ def sign_rows(model: Model) -> Rows:
     return Rows.of(Affine.stack(*(cones.body[cones.is_head] for cones in model.cones if len(cones))))
 
 
-def propagate(model: Model, through_cones: bool = False) -> Box:
+def propagate(model: Model, through_cones: bool = False, progress: float = _PROGRESS) -> Box:
     """Tighten the bounds from the linear rows, round by round.
 
     Only what every approximation keeps is used, so the result holds for each of them too. `through_cones`
@@ -93,7 +93,9 @@ def propagate(model: Model, through_cones: bool = False) -> Box:
             ):
                 work -= _tighten_through(cones, lower, upper)
         round_integer_bounds(lower, upper, model.integer)
-        changed = (_moved(before.lower, lower) | _moved(before.upper, upper)).astype(float)
+        changed = (_moved(before.lower, lower, progress) | _moved(before.upper, upper, progress)).astype(
+            float
+        )
         if work < 0 or not changed.any() or Box(lower, upper).is_empty:
             break
     return Box(lower, upper)
@@ -165,9 +167,9 @@ def round_integer_bounds(lower: Vector, upper: Vector, integer: Mask) -> None:
     upper[integer] = np.floor(upper[integer] + _INTEGER_ROUNDING) + 0.0
 
 
-def _moved(before: Vector, after: Vector) -> Mask:
+def _moved(before: Vector, after: Vector, progress: float) -> Mask:
     with np.errstate(invalid="ignore"):
-        return abs(after - before) > _PROGRESS * abs(after)
+        return abs(after - before) > progress * abs(after)
 
 
 def objective_row(model: Model, *, at_least: float | None = None, at_most: float | None = None) -> Rows:

@@ -22,7 +22,9 @@ def integer_rows(model: Model) -> Rows:
 
 
 def only_switch(model: Model) -> bool:
-    """Whether the integers have no cost and are in no cone, and meet continuous variables one at a time."""
+    """Whether most integers are switches, and all have no cost, are in no cone and in no other mixed row."""
+    if 2 * np.isfinite(switch_needs(model, np.zeros(model.width))).sum() <= model.integer.sum():
+        return False
     counts = _integer_counts(model, model.rows)
     is_mixed = (
         (counts > 0) & (counts < model.rows.body.lengths) & ((counts > 1) | (model.rows.sense == EQUAL))

@@ -67,7 +67,7 @@ class Loss:
 
 @dataclass(frozen=True, eq=False)
 class SmoothForm:
-    """Minimise the objective of `linear` plus `loss`. `kept` are its variables' columns in the whole model."""
+    """Minimise the objective of `linear` plus `loss`. `kept` are its columns in the whole model."""
 
     linear: Model
     loss: Loss

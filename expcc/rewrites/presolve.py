@@ -12,6 +12,7 @@ from expcc.model.verify import cone_violations, row_violations
 from expcc.rewrites.bounds import rows_to_bounds
 
 _MOST_ROUNDS = 8
+_PROGRESS = 0.5  # of a bound; smaller moves seldom end in a fixed variable
 _FIXED_WIDTH = 1e-11  # bounds this close, against their own size, fix a variable
 
 
@@ -47,7 +48,7 @@ def presolve(model: Model) -> Reduced | None:
     kept = [np.ones(len(cones), dtype=bool) for cones in model.cones]
     integer = model.integer
     for _ in range(_MOST_ROUNDS):
-        box = propagate(model, through_cones=True)
+        box = propagate(model, through_cones=True, progress=_PROGRESS)
         if box.is_empty:
             return None
         size = np.minimum(abs(box.lower), abs(box.upper))

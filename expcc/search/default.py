@@ -2,7 +2,12 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from expcc.analysis.shape import integer_rows, only_switch
 from expcc.continuous.solve import ConicSolution
+from expcc.model import Vector
+from expcc.model.verify import row_violations
 from expcc.runtime.clock import Clock
 from expcc.search.dive import dive
 from expcc.search.outer_approximation import approximate_from_outside, settle
@@ -32,9 +37,18 @@ def solve_default(search: SearchState) -> None:
         settle(search)
     if has_integers and relaxation.point is not None:
         search.note_sizes(relaxation.point)
-        dive(search, relaxation.point)
+        find_first_point(search, relaxation.point)
     if not search.is_over:
         approximate_from_outside(search, relaxation, is_seeded=True)
+
+
+def find_first_point(search: SearchState, relaxed: Vector) -> None:
+    """Dive if the integers are switches. Otherwise round, if the rows on integers alone allow it."""
+    model, rounded = search.model, np.round(relaxed)
+    if only_switch(model):
+        dive(search, relaxed)
+    elif not row_violations(integer_rows(model), rounded, 0.0 * rounded).any():
+        search.solve_subproblem(relaxed)
 
 
 def _solve_smooth(search: SearchState) -> None:
@@ -45,7 +59,7 @@ def _solve_smooth(search: SearchState) -> None:
     search.context.say(
         f"found a sum of {search.smooth.count:,} terms in {len(search.smooth.loss.columns)} variables"
     )
-    dive(search, center)
+    find_first_point(search, center)
     if not search.is_over:
         solve_with_summed_cuts(search, eligible(name, ("scip",), True, lazy_cuts=True), center)
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from expcc.analysis.shape import integer_rows, only_switch, switch_needs
+from expcc.analysis.shape import integer_rows, switch_needs
 from expcc.model import Model, Vector
 from expcc.runtime.clock import Clock
 from expcc.search.state import SearchState
@@ -25,10 +25,6 @@ _FIT_SECONDS = 2.0
 
 def dive(search: SearchState, point: Vector) -> None:
     model, clock = search.model, Clock(_TIME_SHARE * search.clock.remaining, search.clock)
-    needs = switch_needs(model, point)
-    is_switch = ~np.isnan(needs)
-    if 2 * is_switch.sum() <= model.integer.sum() or not only_switch(model):
-        return
     for _ in range(_MOST_STEPS):
         needs = np.nan_to_num(switch_needs(model, point))
         needs[needs <= _IDLE_SWITCH * needs.max()] = 0.0

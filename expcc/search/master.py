@@ -19,7 +19,7 @@ from expcc.schemes.quadrature import Quadrature
 from expcc.search.cut_pool import STEEPEST_TANGENT, CutFamily, Secants, Slopes, Tangents
 
 _CURVED = Quadrature(N=3, s=2, rule="outer")
-_LAZY_VIOLATION = 3e-6  # clear of a solver's tolerance, or it would offer the same point forever
+LAZY_VIOLATION = 3e-6  # clear of a solver's tolerance, or it would offer the same point forever
 
 
 class Master:
@@ -74,7 +74,7 @@ class Master:
         """The cuts that a point clearly violates, new or not. They are not kept."""
         grids = ((family, family.separating(point)) for family in self.families)
         rows = Rows.stack(*(family.rows(family.usable(grid)) for family, grid in grids if len(grid)))
-        return rows[rows.body(point) < -_LAZY_VIOLATION]
+        return rows[rows.body(point) < -LAZY_VIOLATION]
 
     def curved(self, around: ConicSolution | None) -> Model:
         """The same, with the true second-order cones and an outer quadrature, which is exact on the face."""

@@ -2,7 +2,7 @@
 
 With cuts at the master's own points alone, this is Ye and Xie's cutting-plane method, or with lazy cuts their
 branch and cut. The default also seeds tangents in advance, and cuts with the subproblems' duals, as Pajarito
-does.
+does. Where the solver takes lazy cuts it does so inside the tree, so that one tree is usually enough.
 """
 
 import math
@@ -10,18 +10,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
-from expcc import tolerances
 from expcc.analysis.audit import LARGEST_VALUE, Doubt, audit
 from expcc.analysis.bounds import objective_row
 from expcc.analysis.shape import is_dense
-from expcc.analysis.units import WIDEST_COSTS, Units
+from expcc.analysis.units import Units
 from expcc.continuous.solve import ConicSolution
 from expcc.model import Rows, Vector
+from expcc.model.verify import objective_size
 from expcc.search.branching import BranchAndBound
 from expcc.search.exclusion import no_good
-from expcc.search.master import Master
+from expcc.search.master import LAZY_VIOLATION, Master
+from expcc.search.master_units import master_units
 from expcc.search.seeding import seed, seed_blindly
 from expcc.search.state import LARGE_INTEGER, SearchState
 from expcc.search.tree import TREE_SHARE, TreeSearch, Visit
@@ -36,7 +35,6 @@ _MOST_EXCLUSIONS, _MOST_RESCALINGS = 50, 30
 _MOST_FLOORS, _FLOOR_GROWTH = 30, 4.0
 _FAR, _FAR_IN_A_STALL = 1e3, 10.0  # the master is rescaled when the incumbent's own units are off by more
 _FIRST_NODES, _MOST_NODES = 100, 2000  # of branch and bound on the true cones
-_PLAIN_INTEGER = 100.0  # a solver's tolerance on reduced costs is multiplied by the size of a larger integer
 
 
 class OuterApproximation:
@@ -65,6 +63,7 @@ class OuterApproximation:
         )
         self.uses_duals, self.is_curved, self.relaxed_from = is_seeded, False, LARGE_INTEGER
         self.tolerance: float | None = None
+        self.has_stalled = False
         self.exclusions, self.excluded_bound, self.floors, self.rescalings = Rows.stack(), math.inf, 0, 0
         self.solutions: list[ConicSolution] = []  # that the master was cut at
         self._last: Visit | None = None
@@ -76,7 +75,12 @@ class OuterApproximation:
         """Go on until this solver has said all that it can or a limit is met (True), or no remedy is left."""
         remedies, idle, seen = self._remedies(), 0, set()
         while not self._is_done():
-            if not self._rescale(_FAR) and self.is_seeded and self.search.best is not self._seeded:
+            if (
+                not self._rescale(_FAR)
+                and self.is_seeded
+                and self._anchor
+                and self._anchor is not self._seeded
+            ):
                 self.driver.add_rows(self._seed_incumbent())
             before = self.ledger.bound
             tree, outcome = self._solve()
@@ -104,38 +108,18 @@ class OuterApproximation:
         open_gap = self.ledger.value - before
         return _LEAST_PROGRESS * open_gap if math.isfinite(open_gap) else 0.0
 
+    @property
+    def _anchor(self) -> ConicSolution | None:
+        """The incumbent, unless it is so far above the bound that it says little of the optimum's units."""
+        relaxation, best = self.relaxation, self.search.best
+        if self.has_stalled or not relaxation or not relaxation.is_solved:
+            return best
+        assert relaxation.point is not None
+        near = max(abs(self.ledger.bound), objective_size(self.search.model, relaxation.point))
+        return best if self.ledger.size <= _FAR * near else None
+
     def _units(self) -> Units:
-        """The incumbent's, or else the relaxation's, whose prices say nothing of an integer point."""
-        search, model = self.search, self.search.model
-        around = search.best or (self.relaxation if self.relaxation and self.relaxation.is_accurate else None)
-        point, prices = around.point if around else None, search.best.prices(model) if search.best else None
-        if self._far_point is not None:
-            point = (
-                self._far_point
-                if point is None
-                else np.where(abs(self._far_point) > _FAR * abs(point), self._far_point, point)
-            )
-        if prices and self.ledger.is_zero:
-            prices = None
-        sizes = (
-            search.sizes
-            if point is None
-            else np.where(model.integer, np.maximum(1.0, abs(point)), search.sizes)
-        )
-        units = Units.of(model, sizes, point, prices)
-        objective = units.objective
-        if search.best:  # the solver's tolerances must be a small share of the gap
-            enough = (
-                self.ledger.least_cost
-                if self.ledger.is_zero
-                else self.ledger.allowance / tolerances.DEFAULT_GAP
-            )
-            objective = min(objective, 2.0 ** math.floor(math.log2(enough or objective)))
-        whole = units.columns[model.integer & (units.columns < self.relaxed_from)]
-        objective /= 2.0 ** math.ceil(math.log2(max(1.0, whole.max(initial=1.0) / _PLAIN_INTEGER)))
-        return replace(
-            units, objective=max(objective, abs(model.cost * units.columns).max(initial=0.0) / WIDEST_COSTS)
-        )
+        return master_units(self.search, self._anchor, self.relaxation, self._far_point, self.relaxed_from)
 
     def _build(self, units: Units) -> None:
         self.master = master = Master(
@@ -151,7 +135,7 @@ class OuterApproximation:
             seed(master, self.relaxation, self.ledger, self.is_dense, is_first=True)
         for solution in self.solutions:
             master.support(solution)
-        if self.is_seeded and self.search.best and self.solutions:
+        if self.is_seeded and self._anchor and self.solutions:
             self._seed_incumbent()
         self._load()
 
@@ -179,7 +163,7 @@ class OuterApproximation:
         self.driver.load(model.with_rows(exclusions, *rows), self.master.units.objective)
 
     def _solve(self, is_outer: bool = True) -> tuple[TreeSearch, Outcome]:
-        best, master = self.search.best, self.master
+        best, master = self._anchor, self.master
         has_start = best is not None and best.point is not None and not len(self.exclusions)
         request = Request(
             gap=self.ledger.target * TREE_SHARE,
@@ -197,7 +181,6 @@ class OuterApproximation:
         if self.lazy and is_outer:
             request = replace(request, lazy=LazyCuts(master.violated, master.cut_columns.tolist()))
         elif self._refines_inside() and is_outer:
-            tree.restarts = False
             request = replace(
                 request,
                 lazy=tree.lazily(partial(self._refine, tree), master.cut_columns, master.rewrite.forth),
@@ -211,32 +194,25 @@ class OuterApproximation:
         return tree, outcome
 
     def _refines_inside(self) -> bool:
-        import os
-
-        model = self.search.model
-        return (
-            bool(os.environ.get("LAZY"))
-            and self.is_seeded
-            and model.has_integers
-            and self.driver.solver.lazy_cuts
-            and bool(self.master.families)
-            and not self.is_curved
-            and not len(self.exclusions)
-        )
+        is_linear = bool(self.master.families) and not self.is_curved
+        can = self.driver.solver.lazy_cuts and self.search.model.has_integers
+        return can and is_linear and self.is_seeded and not self.has_stalled
 
     def _refine(self, tree: TreeSearch, point: Vector) -> Rows:
-        """The cuts of the point's subproblem, and those that it violates."""
-        solution = self.search.solve_subproblem(self.master.rewrite.back(point))
+        """The cuts of the point's subproblem; and if it passes those, the ones that it violates."""
+        master, solution = self.master, self.search.solve_subproblem(self.master.rewrite.back(point))
         if not tree.claims_better(point):
             return Rows.stack()
         self.solutions.append(solution)
-        rows = self.master.support(solution)
-        if self.search.best is not None and self.search.best is not self._seeded:
+        rows = master.support(solution)
+        if self._anchor and self._anchor is not self._seeded:
             rows = Rows.stack(rows, self._seed_incumbent())
-        if not (rows.body(point) < -1e-5).any():
-            rows = Rows.stack(rows, self.master.separate(point))
+        if not (rows.body(point) < -LAZY_VIOLATION).any():
+            rows = Rows.stack(rows, master.separate(point))
         self._found_inside.append(rows)
-        return rows if (rows.body(point) < -1e-5).any() else Rows.stack(rows, self.master.violated(point))
+        return (
+            rows if (rows.body(point) < -LAZY_VIOLATION).any() else Rows.stack(rows, master.violated(point))
+        )
 
     def _solve_unbounded(self, outcome: Outcome) -> tuple[TreeSearch, Outcome]:
         """An unbounded master proves nothing. A floor under its objective yields a point to cut off."""
@@ -263,7 +239,7 @@ class OuterApproximation:
         return len(rows) > 0
 
     def _remedies(self) -> Iterator[bool]:
-        self.uses_duals, self.tolerance = True, _STALL_TOLERANCE
+        self.has_stalled, self.uses_duals, self.tolerance = True, True, _STALL_TOLERANCE
         yield True
         while self._rescale(_FAR_IN_A_STALL):
             yield True

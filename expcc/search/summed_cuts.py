@@ -1,11 +1,10 @@
 """Branch and cut on a smooth form: one variable stands for the whole sum, and each cut is its gradient.
 
-The MILP has only the few variables of the sum, however many terms there are, as in Ustun and Rudin's RiskSLIM.
+The MILP has only the few variables of the sum, whatever its length, as in Ustun and Rudin's RiskSLIM.
 A cut at the best point for a choice of integers settles that choice at once (Duran and Grossmann).
 """
 
 import math
-import os
 from collections import Counter
 from dataclasses import replace
 
@@ -22,9 +21,7 @@ from expcc.solvers import Solver
 from expcc.solvers.base import Request
 from expcc.solvers.driver import SolverDriver
 
-_CUTS_BEFORE_NEWTON = int(
-    os.environ.get("CBN", 3)
-)  # at one choice of integers; most choices are ruled out by fewer
+_CUTS_BEFORE_NEWTON = 3  # at one choice of integers; most choices are ruled out by fewer
 _LEAST_SLOPE = 1e-8  # of the objective's unit, for one natural unit of a variable; a smaller slope is 0
 _HIGHEST_CUT = 10.0  # times the objective's size above the center; a cut farther out is needlessly steep
 _FIRST_RISE = 1e-2  # of that size: how far up the first cuts on each axis are
@@ -32,7 +29,7 @@ _MOST_TREES = 3
 
 
 class SummedCuts:
-    """One tree. Its last variable is the sum, less its value at `center`, in units of the objective's size."""
+    """One tree. Its last variable is the sum, less its value at `center`, over the objective's size."""
 
     def __init__(self, search: SearchState, form: SmoothForm, solvers: list[Solver], center: Vector) -> None:
         self.search, self.form, self.center = search, form, center[form.kept]
@@ -70,7 +67,7 @@ class SummedCuts:
         return np.append(point, self._sum(point)[0])
 
     def _first_points(self) -> list[Vector]:
-        """The center, and a step either way on each axis of the sum's curvature, which bounds the first LP."""
+        """The center, and a step either way on each axis of curvature, which bounds the first LP."""
         columns, points = self.form.loss.columns, [self.center]
         curvatures, axes = np.linalg.eigh(
             self.form.loss.hessian(self.center, np.arange(len(columns))) / self.unit

@@ -52,7 +52,11 @@ class Cluster:
 
     def run(self, job: Job) -> Report:
         try:
-            inputs = {path: Path(path).read_bytes() for path in (job.source, job.options.center_file) if path}
+            inputs = {
+                path: Path(path).read_bytes()
+                for path in (job.source, job.options.center_file, job.start)
+                if path
+            }
         except OSError as error:
             raise InputError(f"{printable(error.filename)}: cannot read: {error.strerror}") from error
         future = None
@@ -95,7 +99,13 @@ def _run_remotely(job: Job, inputs: dict[str, bytes]) -> tuple[Report, dict[str,
         moved: dict[str, Any] = {key: copies[path] for key, path in outputs.items()}
         report = _run_while_wanted(
             Local(1, options.threads or 1, log),
-            replace(job, source=copies[job.source], options=options, **moved),
+            replace(
+                job,
+                source=copies[job.source],
+                start=job.start and copies[job.start],
+                options=options,
+                **moved,
+            ),
         )
         for key, value in report.record.items():
             for path, copy in copies.items() if isinstance(value, str) else ():

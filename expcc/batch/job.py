@@ -8,6 +8,7 @@ from expcc import api
 from expcc.batch.exits import DONE, NO_POINT, explain
 from expcc.compiler.handover import hand_over
 from expcc.compiler.pipeline import compile_model
+from expcc.formats.solution import read_point
 from expcc.model import Model
 from expcc.options import Options
 from expcc.results import CompileResult, Progress, SolveResult
@@ -27,6 +28,7 @@ class Job:
     solve: bool = False
     solution: str | None = None
     plot: str | None = None
+    start: str | None = None
     destination: str | None = None  # the first `output` that the job had: a cluster works on a copy
 
     def __post_init__(self) -> None:
@@ -92,8 +94,9 @@ def _compile(model: Model, job: Job, context: Context, report: Report) -> None:
 def _solve(model: Model, job: Job, context: Context, report: Report) -> None:
     from expcc.search.solve import solve_model
 
+    start = read_point(job.start, model, job.options.max_bytes).values if job.start else None
     with solver_log(job.options.verbose):
-        result = solve_model(model, context)
+        result = solve_model(model, context, start)
     report.record |= {
         key: value for key, value in result.as_dict().items() if value is not None or key not in report.record
     }

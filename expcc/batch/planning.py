@@ -18,12 +18,12 @@ _SUFFIXES = re.compile(r"(?i)(\.cbf|\.nl)?(\.gz)?$")
 def plan_batch(template: Job, inputs: Sequence[str], out_dir: str | None) -> list[Job]:
     """A folder's layout is kept under --out-dir."""
     found = [entry for path in inputs for entry in _models(path, out_dir)]
-    if "-" in (*inputs, template.output, template.solution):
+    if "-" in (*inputs, template.output, template.solution, template.start):
         raise UsageError("a batch cannot use standard input or output")
     if out_dir and (template.output or template.solution):
         raise UsageError("--out-dir names the outputs itself; leave out -o and --solution")
-    if len(found) > 1 and (template.output or template.solution or template.plot):
-        raise UsageError("-o, --solution and --plot take one input; use --out-dir for several")
+    if len(found) > 1 and (template.output or template.solution or template.plot or template.start):
+        raise UsageError("-o, --solution, --start and --plot take one input; use --out-dir for several")
     jobs = []
     owners: dict[str, str] = {}
     for source, stem in found:
@@ -55,6 +55,8 @@ def guard(jobs: Sequence[Job], make_folders: bool = False) -> None:
         from expcc.inspection.plots import picture_format
 
         picture_format(first.plot)
+    if first.start:  # a solve may go on from its own solution file
+        guard_outputs([path for path in (first.output, first.plot) if path], [first.start], not make_folders)
     outputs = [path for job in jobs for path in (job.output, job.solution, job.plot) if path]
     guard_outputs(
         outputs, [*(job.source for job in jobs), *filter(None, [first.options.center_file])], not make_folders

@@ -61,6 +61,7 @@ _TASK, _BATCH = "What to do", "Batch"
 @option(
     _TASK, "--solution", type=PATH, metavar="FILE", help="Write the verified point as 'name value' lines."
 )
+@option(_TASK, "--start", type=PATH, metavar="FILE", help="Start the solve from this solution file.")
 @option(
     _TASK,
     "--plot",
@@ -91,6 +92,7 @@ def convert(
     named_format: str | None,
     solve: bool,
     solution: str | None,
+    start: str | None,
     plot: str | None,
     out_dir: str | None,
     jobs: int | None,
@@ -109,8 +111,9 @@ def convert(
     options = Options.parse(keywords)
     if not (solve or output or out_dir):
         raise UsageError("nothing to do: give -o FILE, --out-dir DIR or --solve")
-    if (solution or plot) and not solve:
-        raise UsageError(f"{'--solution' if solution else '--plot'} needs --solve")
+    for name, path in (("--solution", solution), ("--plot", plot), ("--start", start)):
+        if path and not solve:
+            raise UsageError(f"{name} needs --solve")
     if named_format and not (output or out_dir):
         raise UsageError("--format needs -o or --out-dir")
     if options.for_solver:
@@ -128,7 +131,7 @@ def convert(
 
     from expcc.batch.job import Job
 
-    job = Job(inputs[0], options, output, named_format, solve, solution, plot)
+    job = Job(inputs[0], options, output, named_format, solve, solution, plot, start)
     if len(inputs) == 1 and not (out_dir or scheduler or os.path.isdir(inputs[0])):
         return _run_one(job, as_json, quiet)
 

@@ -1,4 +1,4 @@
-"""The command that writes the paper's model families."""
+"""The command that writes a model of one of the families."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -8,6 +8,7 @@ import click
 from expcc.cli import screen
 from expcc.cli.options import MESSAGES, PATH, Command, option
 from expcc.errors import UsageError
+from expcc.families import APPLIED
 from expcc.options import flag
 
 if TYPE_CHECKING:
@@ -16,17 +17,19 @@ if TYPE_CHECKING:
 _EXAMPLES = """\
 expcc generate packing -n 60 -p 10 --seed 7 -o packing.cbf
 expcc generate covering --paper -p 10 -o covering.cbf
-expcc generate logistic samples.csv --rows 100 -o logistic.cbf"""
+expcc generate logistic samples.csv --rows 100 -o logistic.cbf
+expcc generate risk-score -n 6000 --seed 7 -o risk.cbf"""
 _KNAPSACK, _LOGISTIC = "Packing and covering", "Logistic"
 _COUNT, _POSITIVE = click.IntRange(1), click.FloatRange(0, 1e15, min_open=True)
 _OWN_OPTIONS = {
     "logistic": ("rows", "k", "penalty", "products", "known_objective", "label", "ignore", "decimal"),
     "knapsack": ("n", "p", "m", "b", "seed", "paper"),
+    "applied": ("n", "seed"),
 }
 
 
 @click.command(cls=Command, epilog=_EXAMPLES)
-@click.argument("family", type=click.Choice(["packing", "covering", "logistic"]))
+@click.argument("family", type=click.Choice(["packing", "covering", "logistic", *APPLIED]), metavar="FAMILY")
 @click.argument("csv", type=PATH, required=False)
 @option(
     "Model",
@@ -45,7 +48,8 @@ _OWN_OPTIONS = {
     metavar="KIND",
     help="binary (default), mixed (half binary) or continuous.",
 )
-@option(_KNAPSACK, "-n", type=_COUNT, metavar="INT", help="Variables (default: the paper's).")
+@option("Model", "-n", type=_COUNT, metavar="INT", help="Variables, or an applied family's size.")
+@option("Model", "--seed", type=click.IntRange(0, 2**32 - 1), metavar="INT", help="Default 0.")
 @option(_KNAPSACK, "-p", type=_COUNT, metavar="INT", help="Exponential cones (default 10).")
 @option(_KNAPSACK, "-m", type=_COUNT, metavar="INT", help="Rows (default 100).")
 @option(
@@ -55,7 +59,6 @@ _OWN_OPTIONS = {
     metavar="FLOAT",
     help="Their right-hand side (default 4n in binary packing, else 2n).",
 )
-@option(_KNAPSACK, "--seed", type=click.IntRange(0, 2**32 - 1), metavar="INT", help="Default 0.")
 @option(
     _KNAPSACK,
     "--paper",
@@ -87,30 +90,38 @@ _OWN_OPTIONS = {
 )
 @option(MESSAGES, "-q", "--quiet", is_flag=True, help="Print errors only.")
 def generate(family: str, csv: str | None, output: str, kind: str, quiet: bool, **keywords: Any) -> None:
-    """Write a model of Ye and Xie's experiments as CBF.
+    """Write a model as CBF.
 
-    logistic needs CSV: a file of samples, each with a 0/1 label and its features.
+    FAMILY is packing, covering or logistic, from Ye and Xie's experiments. logistic needs CSV: a file of
+    samples, each with a 0/1 label and its features.
+
+    The applied families are census-table, fair-cells, gate-chain, patrol-assignment, risk-score,
+    search-effort, subset-logistic and subset-poisson.
     """
     from expcc import api
     from expcc.cli import summary
     from expcc.families import paper as families
+    from expcc.families.applied import applied
     from expcc.formats.sink import guard_outputs
     from expcc.results import Size
 
     given = {name: value for name, value in keywords.items() if value not in (None, ())}
-    if foreign := [
-        name for name in given if name not in _OWN_OPTIONS["logistic" if family == "logistic" else "knapsack"]
-    ]:
+    own = _OWN_OPTIONS["applied" if family in APPLIED else "logistic" if family == "logistic" else "knapsack"]
+    if foreign := [name for name in given if name not in own] + ["kind"] * (
+        family in APPLIED and kind != "binary"
+    ):
         raise UsageError(f"{flag(foreign[0])} does not apply to {family}")
     if (csv is None) == (family == "logistic"):
         raise UsageError("logistic needs a CSV file, and the other families take none")
     guard_outputs([output], [csv] if csv else [])
-    model = _logistic(csv, kind, **given) if csv else families.knapsack(family, kind, **given)
-    api.write(
-        replace(model, header=(f"The {kind} {family} model of Ye and Xie (2021), from expcc generate.",)),
-        output,
-        format="cbf",
-    )
+    if family in APPLIED:
+        model = applied(family, **given)
+    else:
+        model = _logistic(csv, kind, **given) if csv else families.knapsack(family, kind, **given)
+        model = replace(
+            model, header=(f"The {kind} {family} model of Ye and Xie (2021), from expcc generate.",)
+        )
+    api.write(model, output, format="cbf")
     if not quiet:
         for note in model.notes:
             screen.tell(note)

@@ -15,14 +15,16 @@ from expcc.search.state import SearchState
 from expcc.search.summed_cuts import solve_with_summed_cuts
 from expcc.solvers import SOLVERS
 from expcc.solvers.base import Settings, Verdict
-from expcc.solvers.driver import eligible
+from expcc.solvers.driver import check_options, eligible
 
 _RELAXATION_SHARE = 0.5  # of the time limit
 
 
 def solve_default(search: SearchState) -> None:
     has_integers = search.model.has_integers
-    eligible(search.context.options.solver, ("highs",), has_integers)
+    solvers = eligible(search.context.options.solver, ("scip",), has_integers)
+    if has_integers and len(solvers) == 1:  # with two, it is not yet known whose options they are
+        check_options(search.context, solvers)
     if search.is_over:
         return
     search.solver = "clarabel"

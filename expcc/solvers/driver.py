@@ -29,6 +29,15 @@ def eligible(name: str, open_solvers: Sequence[str], integers: bool, **needs: bo
     return [solver for solver in solvers if solver.is_installed and not solver.misfit(integers, **needs)]
 
 
+def check_options(context: Context, solvers: list[Solver]) -> None:
+    """Try the user's solver options on an empty model, since the real one may never reach that solver."""
+    if context.options.solver_options:
+        driver, one = SolverDriver(replace(context, on_note=lambda note: None, notes=[]), solvers), np.ones(1)
+        driver.load(Model(one, 0.0, False, 0 * one, one, one > 0, 1), 1.0)
+        driver.solve(Request())
+        driver.close()
+
+
 class SolverDriver:
     """The first of several solvers whose licence takes the model.
 

@@ -17,6 +17,7 @@ from expcc.rewrites import perspective
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.bounds import bound_integers, rows_to_bounds
 from expcc.rewrites.curves import merge_equal, with_all_secants
+from expcc.rewrites.faces import faces_in_perspective
 from expcc.rewrites.hull import with_hulls
 from expcc.rewrites.tables import superadditive_rows, tabulate
 
@@ -102,8 +103,9 @@ def _switched(state: _Analysed) -> tuple[_Analysed, int, int]:
     )
     model, shrunk = perspective.with_least_big_m(state.rewrite.model, state.switches)
     model, curves = perspective.curves_in_perspective(model, state.switches)
+    model, faces = faces_in_perspective(model, state.switches)
     rewrite, squares = perspective.squares_in_perspective(model, state.switches)
-    return state.then(rewrite), curves + squares, shrunk
+    return state.then(rewrite), curves + faces + squares, shrunk
 
 
 def _counted(count: int, noun: str) -> str:

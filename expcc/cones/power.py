@@ -13,8 +13,10 @@ import numpy as np
 from expcc.cones.base import Cones, least_size
 from expcc.runtime.arrays import Indices, Mask, Vector
 
-# A tower is exact, and up to this denominator has fewer cones than an approximation of the other form.
-LARGEST_DENOMINATOR = 100
+# The largest q that gets a tower. In a file, a tower needs no range and has no error, and up to here it is
+# about as small as an approximation of the other form. Cuts, though, must approximate each of its cones, and
+# from q = 5 on a solve is faster on the exponential form.
+TOWER_IN_A_FILE, TOWER_FOR_CUTS = 1000, 4
 _FRACTION_ROUNDING = 4e-15  # how far a weight may be from m/q
 
 
@@ -77,12 +79,12 @@ class PowerCones(MeanCones):
         """The factors that take the entries of these cones from POW* to POW."""
         return 1 / np.where(self.is_head & is_dual[self.owner], self.weights, 1.0)
 
-    def denominators(self) -> Indices:
-        """For each cone, the least q that makes all q a_i whole, or 0 if there is no small one."""
+    def denominators(self, largest: int) -> Indices:
+        """For each cone, the least q that makes all q a_i whole, or 0 if there is none up to `largest`."""
         distinct, which = np.unique(self.weights, return_inverse=True)
         found, owner = np.zeros(len(self), dtype=int), self.owner
         # The plain geometric mean of any number of heads is a tower too.
-        for q in np.union1d(np.arange(1, LARGEST_DENOMINATOR + 1), self.sums(self.is_head).astype(int))[::-1]:
+        for q in np.union1d(np.arange(1, largest + 1), self.sums(self.is_head).astype(int))[::-1]:
             whole = np.round(distinct * q)
             misses = (abs(distinct - whole / q) > _FRACTION_ROUNDING) | ((whole == 0) & (distinct > 0))
             if not misses[distinct > 0].all():

@@ -10,8 +10,8 @@ from expcc.model.constraints import informative
 from expcc.rewrites.base import Rewrite
 
 
-def without_power_cones(model: Model) -> Rewrite:
-    """A tower of rotated cones where the weights are small fractions, and exponential cones elsewhere."""
+def without_power_cones(model: Model, largest: int = power.TOWER_IN_A_FILE) -> Rewrite:
+    """A tower of rotated cones for fractions with a denominator up to `largest`; else exponential cones."""
     cones = model.power
     if not len(cones):
         return Rewrite(model)
@@ -31,7 +31,7 @@ def without_power_cones(model: Model) -> Rewrite:
             model.soc, SecondOrder(long, tails[tails > 1] + 1, np.zeros((tails > 1).sum(), dtype=bool))
         ),
     )
-    denominators = cones.denominators()
+    denominators = cones.denominators(largest)
     is_tower = denominators > 0
     return (
         Rewrite.with_helpers(model, grown, lambda point: cones.norms(cones.body(point)))

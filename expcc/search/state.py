@@ -10,6 +10,7 @@ import numpy as np
 from expcc import tolerances
 from expcc.analysis.bounds import Box, propagate
 from expcc.analysis.units import Units, variable_sizes
+from expcc.cones.power import TOWER_FOR_CUTS, TOWER_IN_A_FILE
 from expcc.continuous.cleaning import raised
 from expcc.continuous.newton import newton
 from expcc.continuous.rays import has_improving_ray
@@ -50,7 +51,8 @@ class SearchState:
         self.subproblem_seconds = 0.0
         self._subproblems: dict[bytes, ConicSolution] = {}
 
-        tidy = without_power_cones(minimising(rows_to_bounds(replace(original, expressions=None))))
+        towers = TOWER_IN_A_FILE if context.options.method == "native" else TOWER_FOR_CUTS
+        tidy = without_power_cones(minimising(rows_to_bounds(replace(original, expressions=None))), towers)
         is_smooth = reformulates and smooth_form(tidy.model) is not None
         if reformulates and not is_smooth:
             found = reformulate(tidy.model, secants=False)

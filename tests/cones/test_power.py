@@ -14,7 +14,7 @@ from tests import peers
 from tests.fields import grid, least
 from tests.helpers import assert_never_wrong, assert_right, corpus_file, in_other_units, times
 
-WEIGHTS = [[1], [1, 1], [0.3, 0.7], [1, 99], [1, 2, 3, 4], [1] * 5, [1, math.pi], [2**0.5, 1, math.e]]
+WEIGHTS = [[1], [1, 1], [1, 2], [0.3, 0.7], [1, 99], [1, 2, 3, 4], [1] * 5, [1, math.pi], [2**0.5, 1, math.e]]
 POINTS = grid(0, 5, 3)
 
 
@@ -121,3 +121,23 @@ def test_public_files_agree_with_clarabels_own_cones(name):
     optimum = on_clarabels_own_cones(model)
     assert_right(expcc.solve(model), optimum, model.maximize, 1e-5)
     assert expcc.solve(expcc.compile(model).model).objective == pytest.approx(optimum, rel=1e-5)
+
+
+@pytest.mark.parametrize("a", [1 / 3, 0.37, 1 / math.pi])
+def test_powers_that_binaries_switch_off(a):
+    """The most of sum g x^a less fixed charges, for sum x <= 9. Open x are in proportion to g^(1/(1 - a))."""
+    random, (x, on, t) = np.random.default_rng(0), np.split(np.eye(24), 3)
+    gain, charge, all_on = random.uniform(1, 2, 8), random.uniform(0.8, 1.8, 8), grid(0, 1, 8)
+    model = expcc.build(
+        gain @ t - charge @ on,
+        np.vstack([9 * on - x, -x.sum(axis=0), np.stack([x, 0 * x, t], axis=1).reshape(24, 24)]),
+        [0] * 8 + [9] + [0, 1, 0] * 8,
+        [("L+", 9), *[("POW", 3, [a, 1 - a])] * 8],
+        integers=range(8, 16),
+        lower=0,
+        upper=np.repeat([np.inf, 1, np.inf], 8),
+        maximize=True,
+    )
+    result = expcc.solve(model, solver="scip")
+    assert_right(result, (9**a * (all_on @ gain ** (1 / (1 - a))) ** (1 - a) - all_on @ charge).max(), True)
+    assert any("perspective" in note for note in result.notes)

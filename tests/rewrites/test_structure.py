@@ -51,6 +51,12 @@ def generators(random):
     return cp.sum_squares(x) + random.uniform(1, 3, 3) @ b, [x >= 0, x <= 9 * b, cp.sum(x) >= 4]
 
 
+def campaigns(random):
+    b, x = cp.Variable(3, boolean=True), cp.Variable(3)
+    gains = cp.sqrt(x[0]) + cp.power(x[1], 1 / 3) + cp.geo_mean(cp.hstack([x[2], 2]), [3, 1])
+    return random.uniform(0.3, 1, 3) @ b - gains, [x >= 0, x <= 9 * b, cp.sum(x) <= 9]
+
+
 def reactors(random):
     b, feed, made = cp.Variable(3, boolean=True), cp.Variable(), cp.Variable()
     losses = made - np.sort(random.uniform(0.3, 1, 3)) * feed
@@ -78,6 +84,7 @@ def relaxation(model):
         (sizes, "2 functions set by one or two choices"),
         (patrols, "a sum of binaries"),
         (plants, "2 functions that a binary switches off"),
+        (campaigns, "3 functions that a binary switches off"),
         (reactors, "1 choice among equations"),
         (generators, "3 functions that a binary switches off"),
     ],

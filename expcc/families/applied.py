@@ -154,7 +154,7 @@ def _patrol_assignment(draft: _Draft, n: int, random: Generator) -> None:
 
 def _risk_score(draft: _Draft, n: int, random: Generator) -> None:
     """A scoring card: at most 3 of 12 yes-or-no features, each with whole points from -5 to 5."""
-    features = 1.0 * (random.random((n, 12)) < random.uniform(0.15, 0.5, 12))
+    features = (random.random((n, 12)) < random.uniform(0.15, 0.5, 12)).astype(float)
     signs = _labels(features @ np.where(np.arange(12) < 5, random.uniform(0.8, 3, 12), 0.0) - 3, random)
     points = draft.variables(12, whole=True)
     score = _with_intercept(features, points, draft.variables(1, -20, 20, whole=True))

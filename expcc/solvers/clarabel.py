@@ -51,7 +51,8 @@ class QuadraticProgram:
     """The rows and bounds of a model, under one convex quadratic objective after another."""
 
     def __init__(self, model: Model) -> None:
-        body, _, self.cones = _conic_form(model)
+        stated, order, self.cones = _conic_form(model)
+        body = stated.combined(order)
         self.matrix, self.constant = -body.wide(model.width).tocsc(), body.constant
         self.settings = _settings(Settings(), Request())
 

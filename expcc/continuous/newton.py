@@ -6,13 +6,14 @@ It gives points and places for cuts, never a bound.
 import numpy as np
 from scipy import sparse
 
-from expcc.model import Model, Vector
-from expcc.rewrites.loss import SmoothForm
+from expcc.model import Indices, Model, Vector
+from expcc.rewrites.loss import Loss, SmoothForm
 from expcc.rewrites.presolve import presolve
 from expcc.runtime.clock import Clock
 
 _MOST_STEPS, _MOST_HALVINGS = 50, 40
 _CONVERGED = 1e-9  # a step that promises less, against the objective's size, is the last
+_STATIONARY = 1e-17  # the same where the gradient has to vanish, so that a cut is sparse
 _ENOUGH = 0.1  # of the promised decrease, for a step to be taken (Armijo)
 
 
@@ -64,3 +65,35 @@ def newton(form: SmoothForm, model: Model, start: Vector, clock: Clock) -> tuple
         if clock.expired:
             break
     return point if is_feasible else None, False
+
+
+def free_minimum(loss: Loss, costs: Vector, start: Vector, among: Indices, enough: float) -> Vector | None:
+    """The least of `loss + costs @ its variables` over some of them, with no constraint.
+
+    None as soon as the value is at most `enough`, and if the steps fail.
+    """
+    point, columns = start.copy(), loss.columns
+    value, slopes = loss.at(point)
+    for _ in range(_MOST_STEPS):
+        total, gradient = value + costs @ point[columns], (slopes + costs)[among]
+        if not total > enough:
+            return None
+        try:
+            step = np.linalg.solve(loss.hessian(point, among), -gradient)
+        except np.linalg.LinAlgError:
+            return None
+        if (promised := -gradient @ step) <= _STATIONARY * abs(total):
+            return point
+        for _ in range(_MOST_HALVINGS):
+            moved = point.copy()
+            moved[columns[among]] += step
+            value, slopes = loss.at(moved)
+            if total - value - costs @ moved[columns] >= _ENOUGH * promised or promised <= _CONVERGED * abs(
+                total
+            ):
+                break
+            step, promised = step / 2, promised / 2
+        else:
+            return None
+        point = moved
+    return None

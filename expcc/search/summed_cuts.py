@@ -12,6 +12,7 @@ import numpy as np
 
 from expcc import tolerances
 from expcc.analysis.audit import audit
+from expcc.continuous.newton import free_minimum
 from expcc.model import Affine, Rows, Vector
 from expcc.model.verify import objective_size
 from expcc.rewrites.loss import SmoothForm
@@ -25,6 +26,8 @@ _CUTS_BEFORE_NEWTON = 3  # at one choice of integers; most choices are ruled out
 _LEAST_SLOPE = 1e-8  # of the objective's unit, for one natural unit of a variable; a smaller slope is 0
 _HIGHEST_CUT = 10.0  # times the objective's size above the center; a cut farther out is needlessly steep
 _FIRST_RISE = 1e-2  # of that size: how far up the first cuts on each axis are
+_HELD = 1e-9  # in natural units
+_LEAST_RISE = 10.0  # gaps; a node whose bound would rise by less gets no cut
 _MOST_TREES = 3
 
 
@@ -45,6 +48,7 @@ class SummedCuts:
         )
         self.driver = SolverDriver(search.context, solvers, "summed", search.original.sign)
         self.has_continuous = not linear.integer[columns].all()
+        self.held: set[bytes] = set()
         self.seen: Counter[bytes] = Counter()
 
     def run(self) -> None:
@@ -54,7 +58,11 @@ class SummedCuts:
         self.tree = TreeSearch(search, self.driver, lambda point: form.back(point[:-1]), doubt=doubt)
         lazy = self.tree.lazily(self._separate, np.append(form.loss.columns, len(form.kept)), self._forth)
         start = None if search.best is None or search.best.point is None else self._forth(search.best.point)
-        self.tree.run(Request(gap=search.ledger.target * TREE_SHARE, start=start, lazy=lazy))
+        self.tree.run(
+            Request(
+                gap=search.ledger.target * TREE_SHARE, start=start, lazy=replace(lazy, tighten=self._tighten)
+            )
+        )
         self.driver.close()
 
     def _sum(self, point: Vector) -> tuple[float, Vector]:
@@ -91,6 +99,27 @@ class SummedCuts:
         row = np.zeros(self.bare.width)
         row[columns], row[-1] = np.where(abs(gradient) < _LEAST_SLOPE, 0.0, -gradient), 1.0
         return Rows.of(Affine.row(row, -value - float(row[columns] @ point[columns])))
+
+    def _tighten(self, point: Vector) -> Rows:
+        """Cut at the least sum, keeping the variables that branching holds at 0, a bound or a whole value.
+
+        The gradient vanishes in all others, so the cut is sparse, and it gives the node its true bound.
+        """
+        loss, linear = self.form.loss, self.form.linear
+        x, is_whole = point[loss.columns], linear.integer[loss.columns]
+        near = np.where(is_whole, np.round(x), 0.0)
+        is_held = (
+            (abs(x - near) <= _HELD) | (x <= linear.lower[loss.columns]) | (x >= linear.upper[loss.columns])
+        )
+        values = np.where(abs(x - near) <= _HELD, near, x)
+        if (key := np.where(is_held, values + 0.0, np.nan).tobytes()) in self.held or not is_held.any():
+            return Rows.stack()
+        self.held.add(key)
+        start = self.center.copy()
+        start[loss.columns[is_held]] = values[is_held]
+        enough = self.level + self.unit * point[-1] + _LEAST_RISE * self.search.ledger.target * self.unit
+        best = free_minimum(loss, self.own_costs, start, np.flatnonzero(~is_held), enough)
+        return Rows.stack() if best is None else self._cut(best)
 
     def _separate(self, point: Vector) -> Rows:
         search, form, small = self.search, self.form, point[:-1]

@@ -48,6 +48,7 @@ class LazyCuts:
     separate: Callable[[Vector], Rows]  # for an integer point; some of the rows may hold at it
     columns: Sequence[int]  # the variables that they can have
     propose: Callable[[], Vector | None] = lambda: None  # a good point, if there is a new one
+    tighten: Callable[[Vector], Rows] | None = None  # for a node's fractional point
 
 
 @dataclass(frozen=True)

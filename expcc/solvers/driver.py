@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from expcc.errors import SolverError, require
-from expcc.model import Model, Rows
+from expcc.model import Model, Rows, Vector
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.naming import plain_cones
 from expcc.rewrites.scaling import keep_small_entries
@@ -113,14 +113,16 @@ class SolverDriver:
             return self._failure is not None or request.should_stop(bound * self.objective_unit)
 
         def translated(lazy: LazyCuts) -> LazyCuts:
+            def cutting(find: Callable[[Vector], Rows]) -> Callable[[Vector], Rows]:
+                return self._guarded(lambda point: keep_small_entries(find(given.back(point))), Rows.stack())
+
             return LazyCuts(
-                self._guarded(
-                    lambda point: keep_small_entries(lazy.separate(given.back(point))), Rows.stack()
-                ),
+                cutting(lazy.separate),
                 lazy.columns,
                 self._guarded(
                     lambda: None if (point := lazy.propose()) is None else given.forth(point), None
                 ),
+                lazy.tighten and cutting(lazy.tighten),
             )
 
         return replace(

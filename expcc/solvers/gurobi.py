@@ -111,18 +111,24 @@ class GurobiSession(Session):
             point = np.array(gurobi.cbGetSolution(self.variables))
             # Gurobi may forget a lazy cut, so each violated one is stated every time.
             rows = request.lazy.separate(point) if request.lazy else Rows.stack()
-            for columns, values, constant in expressions(rows.body):
-                gurobi.cbLazy(gurobipy.LinExpr(values, [self.variables[j] for j in columns]) >= -constant)
+            self._add_lazily(rows)
             if not (rows.body(point) < -gurobi.Params.FeasibilityTol).any():
                 request.on_point(point)
         elif where == GRB.Callback.MIPNODE:
             if request.lazy and (proposed := request.lazy.propose()) is not None:
                 gurobi.cbSetSolution(self.variables, proposed.tolist())
+            is_solved = gurobi.cbGet(GRB.Callback.MIPNODE_STATUS) == GRB.OPTIMAL
+            if request.lazy and request.lazy.tighten and is_solved:
+                self._add_lazily(request.lazy.tighten(np.array(gurobi.cbGetNodeRel(self.variables))))
         elif where == GRB.Callback.MIP:
             bound = min(finite_bound(gurobi.cbGet(GRB.Callback.MIP_OBJBND)), self._cutoff)
         if request.should_stop(bound):
             self._is_stopping = True
             gurobi.terminate()
+
+    def _add_lazily(self, rows: Rows) -> None:
+        for columns, values, constant in expressions(rows.body):
+            self.gurobi.cbLazy(gurobipy.LinExpr(values, [self.variables[j] for j in columns]) >= -constant)
 
     def _add_cones(self, model: Model) -> None:
         forms = [gurobipy.QuadExpr() for _ in range(len(model.soc))]

@@ -56,9 +56,8 @@ _NO_RESTARTS = {"presolving/maxrestarts": 0}
 _TUNING: dict[Shape | None, dict[str, Any]] = {
     "sparse": {**_NO_RESTARTS, "separating/aggregation/maxroundsroot": 5, "separating/aggregation/freq": 0},
     "summed": {
+        "branching/pscost/priority": 100_000,
         **_NO_RESTARTS,
-        "separating/maxrounds": 0,
-        "separating/maxroundsroot": 0,
         "estimation/restarts/restartpolicy": "n",
         "conflict/enable": False,
     },
@@ -178,6 +177,7 @@ class ScipSession(Session):
             scip.setParam("numerics/feastol", max(request.tolerance, _TIGHTEST_SCIP_TOLERANCE))
         if self.settings.shape in ("dense", "summed") and not self.has_lazy_cuts:
             scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+            scip.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
         scip.setParams(_TUNING.get(self.settings.shape, {}))
         if request.lazy and not self.has_lazy_cuts:
             # Symmetry and components are found from the rows that SCIP sees, which are not all.
@@ -260,6 +260,9 @@ class _LazyCuts(pyscipopt.Conshdlr):
         return {"result": SCIP_RESULT.INFEASIBLE if self._refuses(solution) else SCIP_RESULT.FEASIBLE}
 
     def conssepalp(self, *context: Any) -> dict[str, int]:
+        lazy = self.session.request.lazy
+        if lazy and lazy.tighten and len(rows := lazy.tighten(self.session.values(None))):
+            self.waiting.append(rows)
         return self._add_waiting() if self.waiting else {"result": SCIP_RESULT.DIDNOTRUN}
 
     def consenfolp(self, *context: Any) -> dict[str, int]:

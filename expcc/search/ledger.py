@@ -21,6 +21,7 @@ from expcc.runtime.context import Context
 
 _REPORT_SECONDS = 0.1
 _BOUND_SLACK = 2e-6  # a bound that passes a verified value by more of its size is refuted
+_SQUARED_ROUNDING = 1e-27  # of the least cost: a sum of squares this small has only rounding left
 _ZERO_ERROR = 1e-3  # of the least cost: the error that a bound on an objective of 0 may have
 
 
@@ -65,6 +66,8 @@ class Ledger:
             return False
         self.point, self.value, self.size = point, value, objective_size(model, point)
         self._zero = zero_level(max(balance, self.least_cost * (value == 0)), self.least_cost)
+        if not model.exp_count and len(model.soc):  # squares vanish with their duals, so nothing balances
+            self._zero = max(self._zero, _SQUARED_ROUNDING * self.least_cost)
         self._update_bound()
         self.report()
         return True

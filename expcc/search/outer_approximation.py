@@ -7,6 +7,7 @@ does. Where the solver takes lazy cuts it does so inside the tree, so that one t
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -15,6 +16,7 @@ from expcc.analysis.bounds import objective_row
 from expcc.analysis.shape import is_dense
 from expcc.analysis.units import Units
 from expcc.continuous.solve import ConicSolution
+from expcc.errors import SolverError
 from expcc.model import Rows, Vector
 from expcc.model.verify import objective_size
 from expcc.search.branching import BranchAndBound
@@ -294,7 +296,10 @@ def approximate_from_outside(search: SearchState, relaxation: ConicSolution | No
     if not search.is_over:
         solver, context = search.solver, search.context
         search.context = context.aside(gap=context.options.gap)
-        OuterApproximation(search, "highs" if solver == "scip" else "scip", relaxation, is_seeded=True).run()
+        with suppress(SolverError):  # a witness that refuses the model says nothing
+            OuterApproximation(
+                search, "highs" if solver == "scip" else "scip", relaxation, is_seeded=True
+            ).run()
         search.solver, search.context = solver, context
     if search.model.has_integers:
         tree.run(_MOST_NODES)

@@ -150,6 +150,7 @@ def redundancy():
         scorecard,
         multiplied_out,
         redundancy,
+        order_sizes,
     ],
 )
 def test_models_in_natural_units(build):
@@ -225,3 +226,11 @@ def test_sos_sets_and_complementarity_are_refused_by_name():
     pyo.TransformationFactory("mpec.nl").apply_to(model)
     with pytest.raises(expcc.InputError, match=r"constraint pair.c is complementary to x\["):
         expcc.read(written(model))
+
+
+def test_an_optimum_of_zero_is_proven_though_rounding_is_left_in_its_squares():
+    m = pyo.ConcreteModel()
+    m.x, m.y, m.n = pyo.Var(), pyo.Var(), pyo.Var(within=pyo.Integers, bounds=(0, 9))
+    m.goal = pyo.Objective(expr=(m.x - 1.3) ** 2 + (m.x + m.y - m.n) ** 4 + (m.n - 3) ** 2)
+    result = expcc.solve(written(m), solver="scip")
+    assert result.status == "optimal" and 0 <= result.objective < 1e-25

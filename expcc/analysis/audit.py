@@ -1,6 +1,7 @@
 """Whether the numbers in a model give reason to doubt what a MILP solver says of it.
 
-The model is in natural units already, so what is left here cannot be scaled away.
+The model is in natural units already, so a row whose coefficients still lie far apart, as with a huge big-M,
+cannot be mended by scaling. A bound from such a model counts only once a second witness agrees.
 """
 
 from collections.abc import Callable
@@ -14,9 +15,9 @@ from expcc.model import Affine, Model
 _BIG_M = 1e6  # an integer within the solver's tolerance of 0 then switches nothing off
 _WIDE = 1e8  # the least is lost in the tolerances
 _HOPELESS = 1e13  # every solver drops it, so that two which agree prove nothing
-LARGEST_VALUE = (
-    1e7  # past this, slopes fall below a solver's tolerance, and it takes an endless rise for an optimum
-)
+
+# Past this value, slopes fall below a solver's tolerance, and it takes an endless rise for an optimum.
+LARGEST_VALUE = 1e7
 
 
 @dataclass(frozen=True)

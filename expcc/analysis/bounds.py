@@ -1,4 +1,8 @@
-"""Bounds on variables: those that single rows state, and those that follow from all rows."""
+"""Bounds on variables that follow from the constraints, by interval arithmetic (bound propagation).
+
+In `sum a x <= b`, each term is at most b less the least that the others can be. Each round applies that to
+all rows at once. Rounding errors are given away, so bounds that cross prove that there is no point.
+"""
 
 import itertools
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Where each exponential cone's z/y can lie, and on which range an approximation must be accurate."""
+"""Where each exponential cone's z/y can lie, and on which range an approximation must be accurate.
+
+An end of a range is *proven* if the variables' bounds imply it, and otherwise *assumed*, a fixed distance
+from the center. A stated error holds for sure only on a proven range.
+"""
 
 from dataclasses import dataclass, replace
 

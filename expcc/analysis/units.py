@@ -29,9 +29,7 @@ _WIDEST_GUESS = 60.0  # a wider or farther range of z/y says nothing of where th
 
 @dataclass(frozen=True)
 class Prices:
-    """What a solved model's duals say: how much the objective moves for a unit of each variable and cone
-    entry.
-    """
+    """From the duals: how much the objective moves for a unit of each variable and cone entry."""
 
     columns: Vector
     entries: tuple[Vector, ...]  # for each kind of cone

@@ -33,6 +33,9 @@ def guarantee(result: CompileResult) -> dict[str, str]:
         lines["range"] = range_line(result.range, result.ranges_proven, result.ranges_assumed)
     if result.soc_error:
         lines["norms"] = f"the input's second-order cones hold to a relative {rounded_up(result.soc_error)}"
+    if powers := result.read.power_cones:
+        lines["powers"] = f"{count(powers, 'power cone')} became second-order or exponential cones, exactly"
+        lines["powers"] += "" if result.exact else "; each of those has the error above"
     if result.objective_error_estimate is not None and not result.exact:
         lines["objective"] = (
             f"off by up to {result.objective_error_estimate:.2g} (an estimate, from duals at a solved point)"

@@ -41,9 +41,7 @@ class SecondOrderCones(MeanCones):
         return self._mixing(a, a + 1, root, root)
 
     def factoring(self, cones: Indices, entries: Indices) -> sparse.csr_array:
-        """The map that makes plain cones rotated, by a tail entry v: t^2 - v^2 = 2 (t + v) (t -
-        v)/2.
-        """
+        """The map that makes plain cones rotated, by a tail entry v: t^2 - v^2 = (t + v) (t - v)."""
         t, order = self.starts[cones], np.arange(self.sizes.sum())
         order[t + 1], order[entries] = entries, t + 1
         return self._mixing(t, entries, 1.0, 0.5)[order]

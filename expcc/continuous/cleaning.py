@@ -24,8 +24,9 @@ _STEP_TOLERANCE, _MOST_ITERATIONS = 1e-10, 200  # of the least-squares solve, ag
 
 
 def cleaned(model: Model, point: Vector, noise: Vector, tolerance: float = tolerances.FEASIBILITY) -> Vector:
-    """A point within `noise` of this one that holds to the tolerance, or else the point with only the
-    rounding.
+    """A point within `noise` of this one that holds to the tolerance.
+
+    If none is found, this is the given point, rounded and clipped to its bounds.
     """
     if model.expressions:
         return _cleaned_algebra(model, model.expressions, point, noise, tolerance)

@@ -1,4 +1,8 @@
-"""Half of a proof of unboundedness: a direction that improves forever. The other half is a verified point."""
+"""Half of a proof of unboundedness: a ray, along which the objective improves forever.
+
+The other half is a verified point. A ray satisfies the model with its constants dropped, and moves the
+integers in whole steps. Clarabel proposes one, and it is verified as a point is.
+"""
 
 from dataclasses import replace
 

@@ -67,9 +67,7 @@ def solve_continuous(
 ) -> ConicSolution:
     """Minimise over a model with no power cone, with integrality dropped.
 
-    `sizes` are the variables', if known.
-
-    An infinite bound is proof of infeasibility, by bound propagation.
+    `sizes` are the variables', if known. An infinite bound is proof of infeasibility, by bound propagation.
     """
     if clock.expired:
         return ConicSolution(Verdict.STOPPED)

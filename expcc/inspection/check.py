@@ -1,4 +1,8 @@
-"""Judge any solver's point on the true cones, and repair it."""
+"""Judge any solver's point on the true cones, and repair it.
+
+The point is cleaned of a solver's noise first, and the cleaned one is judged and reported. A repair keeps its
+integers and solves for the rest.
+"""
 
 from dataclasses import replace
 

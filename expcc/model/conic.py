@@ -1,4 +1,8 @@
-"""From CBF's form, blocks of variables and of rows `A x + b` in cones, to a Model."""
+"""From CBF's form, blocks of variables and of rows `A x + b` in cones, to a Model.
+
+Ten kinds of block become rows and three kinds of cone. Dual cones are mapped to their primal ones, and
+rotated cones are recovered from their plain spelling. `Origins` keeps the way back, for messages and duals.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -21,13 +25,11 @@ FREE, NONPOSITIVE, ZERO, NONNEGATIVE, Q, QR, EXP, DUAL_EXP, POW, DUAL_POW = rang
 
 @dataclass(frozen=True)
 class Blocks:
-    """Consecutive blocks: the code of each one's cone, and its size."""
+    """Consecutive blocks: the code of each one's cone, its size, and for a power cone a group of weights."""
 
     kinds: Indices
     sizes: Indices
-    heads: Indices = field(
-        default_factory=lambda: np.zeros(0, dtype=int)
-    )  # how many weights each power cone has
+    heads: Indices = field(default_factory=lambda: np.zeros(0, dtype=int))  # count of each group
     weights: Vector = field(default_factory=lambda: np.zeros(0))  # all of them, in order
 
     def first_misfit(self) -> tuple[int, str] | None:
@@ -98,20 +100,17 @@ def _power_cones(body: Affine, sizes: Indices, *blocks: Blocks) -> Power:
     weights[place < np.concatenate([part.heads for part in blocks])[owner]] = np.concatenate(
         [part.weights for part in blocks]
     )
-    if len(weights):
-        weights /= np.maximum.reduceat(weights, np.flatnonzero(place == 0))[
-            owner
-        ]  # or the sum could overflow
+    if len(weights):  # by the largest first, or the sum could overflow
+        weights /= np.maximum.reduceat(weights, np.flatnonzero(place == 0))[owner]
     return Power(body, sizes, weights / np.bincount(owner, weights)[owner])
 
 
 def with_rotated_recovered(cones: SecondOrder) -> tuple[SecondOrder, sparse.csr_array | None]:
     """Find the plain cones that spell a rotated one, as (a + b, a - b, w), and state them so.
 
-    Also gives the map.
-
     That spelling loses the smaller of a and b to rounding when it is evaluated. It shows in the coefficients:
-    the head and one tail entry have a sum and a difference in which terms cancel.
+    the head and one tail entry have a sum and a difference in which terms cancel. Also returns the map from
+    the old entries to the new.
     """
     body, owner, head = cones.body, cones.owner, cones.starts[cones.owner]
     counts = body.lengths + (body.constant != 0)

@@ -1,4 +1,8 @@
-"""Vectors of affine expressions, and the rows and cones made of them."""
+"""Vectors of affine expressions, and the rows and cones made of them.
+
+An `Affine` is a sparse matrix and a vector. All rows of a model are one `Affine`, and so are all cones of a
+kind, so each operation here acts on all at once. The cones' mathematics is in `cones/`.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""A whole optimisation problem."""
+"""A whole optimisation problem: an objective, bounds, integers, rows and cones.
+
+A model never changes. A rewrite makes a new one, which shares the arrays that stay the same.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Exact rewrites that give an expression a variable of its own."""
+"""Give an expression a variable of its own, defined by an equation.
+
+Each row that approximates a cone repeats its entries, so a long entry is named first. Solvers that take
+second-order cones as quadratic rows need every entry to be a plain variable.
+"""
 
 from dataclasses import replace
 from functools import cache
@@ -11,9 +15,7 @@ from expcc.rewrites.scaling import keep_small_entries
 
 _LONGEST_COPIED = 2
 _TAME = 1e2  # a coefficient off from 1 by more would compound with a scheme's own
-_LEAST_IN_DEFINITION = (
-    1e-6  # a definition is scaled up until no coefficient is smaller, if its largest allows
-)
+_LEAST_IN_DEFINITION = 1e-6  # a definition is scaled up to this least coefficient, if its largest allows
 _EXACT_SCALES = (0.25, 0.5, 1.0, 2.0, 4.0)  # their products are exact, and near 1
 
 
@@ -25,9 +27,7 @@ def name_arguments(model: Model) -> Rewrite:
 
 
 def name_norm_entries(model: Model) -> Rewrite:
-    """Name each entry of a second-order cone that has several variables or is badly scaled, so that no cut
-    copies it.
-    """
+    """Name each long or badly scaled entry of a second-order cone, so that no cut copies it."""
     named, body = name(model, model.soc.body, _is_awkward(model.soc.body, 1), nonnegative=model.soc.is_head)
     return _by_definitions(model, replace(named, soc=replace(model.soc, body=body)))
 

@@ -1,4 +1,8 @@
-"""Remove what leaves a model without interior: fixed variables, and cones held on their face."""
+"""Remove fixed variables, and turn each cone that is held on its face into linear rows.
+
+Fixing the integers often leaves both. An interior-point solver needs points strictly inside every cone, and
+without them it fails or is inaccurate.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

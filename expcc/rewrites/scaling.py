@@ -1,4 +1,8 @@
-"""A model in other units, so that a solver's absolute tolerances mean the same on every model."""
+"""A model in other units, so that a solver's absolute tolerances mean the same on every model.
+
+`analysis/units.py` finds the units. Variables and rows are divided by theirs, and each cone is mapped onto
+itself so that its heads are near 1.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

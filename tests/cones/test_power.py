@@ -79,6 +79,7 @@ def test_a_compile_keeps_its_side_and_its_error(tmp_path, weights, target, side)
     expcc.write(compiled, tmp_path / "m.mps")
     error = math.log((peers.highs if target == "linear" else peers.gurobi)(tmp_path / "m.mps") / mean)
     assert (compiled.side, compiled.read.power_cones, compiled.written.power_cones) == (side, 1, 0)
+    assert "1 power cone became" in (tmp_path / "m.mps").read_text()
     assert -2e-6 <= (error if side == "outer" else -error) <= 1e-3
 
 

@@ -86,6 +86,7 @@ def solve_continuous(
     )
     best, units = ConicSolution(Verdict.FAILED), Units.of(small, columns)
     costs = abs(model.cost) * (reduced.spread(columns) if sizes is None else sizes)
+    largest_cost = float(abs(small.cost * units.columns).max())
     attempt, rescalings, least_cost = 0, 0, float(costs[costs > 0].min(initial=np.inf))
     while attempt < attempts:
         options = _ATTEMPTS[attempt] | dict(settings.options)
@@ -96,6 +97,12 @@ def solve_continuous(
             fitting = (
                 units if rescalings or sizes is None else Units.of(small, variable_sizes(small, reduced.box))
             )
+        if (
+            found.verdict is Verdict.FAILED
+            and largest_cost > _FAR * units.objective
+            and not attempt + rescalings
+        ):
+            fitting = replace(units, objective=largest_cost)  # a failure's point says less than this
         is_far = units.distance(fitting) > _FAR
         solution = _restored(model, reduced, replace(found, bound=-math.inf) if is_far else found, units)
         if _rank(solution) >= _rank(best):

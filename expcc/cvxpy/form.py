@@ -53,9 +53,10 @@ def conic_form(data: dict[str, Any], source: Source) -> Form:
     program, dims = data[settings.PARAM_PROB], data[settings.DIMS]
     width, starts = program.x.size, program.var_id_to_col
     lower, upper, integer = np.full(width, -np.inf), np.full(width, np.inf), np.zeros(width, dtype=bool)
+    stated = set(_renamed(source, list(_variable_ids(source.problem))))
     for variable in program.variables:
         place = slice(starts[variable.id], starts[variable.id] + variable.size)
-        lower[place], upper[place], integer[place] = _domain(variable)
+        lower[place], upper[place], integer[place] = _domain(variable, variable.id in stated)
 
     names, values = np.full(width, "", dtype=object), np.full(width, np.nan)
     whole: dict[int, str] = {}
@@ -101,15 +102,16 @@ def conic_form(data: dict[str, Any], source: Source) -> Form:
     return Form(replace(model, names=names), is_kept, values, whole)
 
 
-def _domain(variable: Any) -> tuple[Vector, Vector, Mask]:
+def _domain(variable: Any, is_users: bool = True) -> tuple[Vector, Vector, Mask]:
     """The bounds and the integrality of each entry, column by column.
 
     They are read from the variable, since the bounds in CVXPY's data can lack some: those of a variable that
-    has a sign too, once any bound is a parameter.
+    has a sign too, once any bound is a parameter. Those that CVXPY derives for its own helpers are left out,
+    since they can be false: for free x and y, the square of 3 ([1, -1] @ [x, y]) gets the bounds 0 and 0.
     """
     lower, upper = (
         _flat(getattr(bound, "value", bound), variable.shape)
-        for bound in variable.attributes["bounds"] or (-np.inf, np.inf)
+        for bound in (is_users and variable.attributes["bounds"]) or (-np.inf, np.inf)
     )
     is_boolean, is_integer = (
         np.isin(np.arange(variable.size), indices) for indices in extract_mip_idx([variable])
@@ -139,12 +141,9 @@ def _parts(source: Source, program: Any) -> Iterator[tuple[Any, str, Indices, In
     A complex variable has two parts. A variable with no name is called by its place in the problem, since
     CVXPY's own name for it differs from run to run.
     """
-    renamings = [getattr(reduction, "var_id_map", {}) for reduction in source.reductions]
     for place, variable in enumerate(source.problem.variables()):
         name = f"var{place}" if variable.name() == f"{settings.VAR_PREFIX}{variable.id}" else variable.name()
-        ids, entries = [variable.id], _free_entries(variable)
-        for renaming in renamings:
-            ids = [new for old in ids for new in renaming.get(old, [old])]
+        ids, entries = _renamed(source, [variable.id]), _free_entries(variable)
         parts = [""] if variable.is_real() else [".imag"] if variable.is_imag() else [".real", ".imag"]
         for part, number in zip(parts, ids, strict=False):
             if number in program.var_id_to_col:
@@ -153,6 +152,29 @@ def _parts(source: Source, program: Any) -> Iterator[tuple[Any, str, Indices, In
                 yield variable, name + part, columns, held if len(held) == len(columns) else None
             elif source.gp and variable.size:
                 raise UsageError(f"cannot find the variable {name} in CVXPY {cvxpy.__version__}'s conic form")
+
+
+def _renamed(source: Source, ids: list[int]) -> list[int]:
+    """What the reductions made of these variables."""
+    for reduction in source.reductions:
+        renaming = getattr(reduction, "var_id_map", {})
+        ids = [new for old in ids for new in renaming.get(old, [old])]
+    return ids
+
+
+def _variable_ids(problem: Any) -> set[int]:
+    """Also those inside a partial optimisation, which `problem.variables()` hides."""
+    ids, seen, pending = set(), set(), [problem]
+    while pending:
+        node = pending.pop()
+        if isinstance(node, cvxpy.Variable):
+            ids.add(node.id)
+        elif isinstance(node, list):
+            pending += node
+        elif id(node) not in seen:
+            seen.add(id(node))
+            pending += getattr(node, "args", ())
+    return ids
 
 
 def _free_entries(variable: Any) -> Indices:

@@ -32,8 +32,7 @@ def with_values_bounded(model: Model, box: Box, curves: list[Curves], switches: 
     for part in curves:
         free = find_epigraphs(model, box, part[switches.fixing(part.argument)[0]])
         free = free[free.curves.value.lengths == 1]
-        _, largest = part.function.range(*box.interval(free.curves.argument))
-        bound = (largest - free.curves.value.constant) / free.coefficient
+        bound = _largest_rest(free.curves, box) / free.coefficient
         for limit, tighten, chosen in (
             (upper, np.fmin, free.coefficient > 0),
             (lower, np.fmax, free.coefficient < 0),
@@ -47,6 +46,19 @@ def with_values_bounded(model: Model, box: Box, curves: list[Curves], switches: 
     is_crossed = lower > upper
     lower[is_crossed], upper[is_crossed] = model.lower[is_crossed], model.upper[is_crossed]
     return Rewrite.restricting(replace(model, lower=lower, upper=upper), tighteners)
+
+
+def _largest_rest(curves: Curves, box: Box) -> Vector:
+    """The function's largest, less the value's constant. Rounding is given away, and alone it counts as 0."""
+    (low, high), share = box.interval(curves.argument), tolerances.CONE_ROUNDING
+    largest = curves.function.range(low, high)[1]
+    with np.errstate(invalid="ignore"):
+        ends = (
+            np.where(np.isinf(end), end, end + way * share * abs(end)) for end, way in ((low, -1), (high, 1))
+        )
+        error = curves.function.range(*ends)[1] - largest + share * abs(largest)
+        rest = largest - curves.value.constant
+        return np.where(np.isfinite(error) & (abs(rest) <= error), 0.0, rest + error)
 
 
 def with_least_big_m(model: Model, switches: Switches) -> tuple[Model, int]:
@@ -91,6 +103,10 @@ def curves_in_perspective(model: Model, switches: Switches) -> tuple[Model, int]
         cones, scale = cones[which], constant[cones[which], f.entries[2]]
         with np.errstate(all="ignore"):
             points = f.boundary(argument / scale) * scale[:, None]
+            # A z that is its own constant but for rounding must leave exactly 0, or the face has no point.
+            own = entries.constant[3 * cones + 2]
+            is_own = abs(points[:, 2] - own) <= tolerances.CONE_ROUNDING * (abs(own) + points[:, 1])
+        points[is_own, 2] = own[is_own]
         usable = np.isfinite(points).all(axis=1)
         places = (3 * cones[usable, None] + np.arange(3)).ravel()
         exp = _less(exp, places, np.repeat(literals[usable], 3), points[usable].ravel())

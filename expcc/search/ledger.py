@@ -22,6 +22,7 @@ from expcc.runtime.context import Context
 _REPORT_SECONDS = 0.1
 _BOUND_SLACK = 2e-6  # a bound that passes a verified value by more of its size is refuted
 _SQUARED_ROUNDING = 1e-27  # of the least cost: a sum of squares this small has only rounding left
+_MOST_CANCELLATION = 1e5  # terms that are so many times the objective hide it in a MILP solver's tolerances
 _ZERO_ERROR = 1e-3  # of the least cost: the error that a bound on an objective of 0 may have
 
 
@@ -50,6 +51,7 @@ class Ledger:
         self.is_unbounded = False
         self.history: list[Progress] = []
         self._zero = 0.0  # the incumbent's value is 0 to working precision if it is within this
+        self.is_faint = False  # the incumbent's value is a small rest of the terms that cancel in it
         self._claims: dict[object, Claim] = {}
         self._refuted: set[str] = set()
         self._reported = -math.inf
@@ -68,6 +70,7 @@ class Ledger:
         self._zero = zero_level(max(balance, self.least_cost * (value == 0)), self.least_cost)
         if not model.exp_count and len(model.soc):  # squares vanish with their duals, so nothing balances
             self._zero = max(self._zero, _SQUARED_ROUNDING * self.least_cost)
+        self.is_faint = balance > _MOST_CANCELLATION * self.size and not self.is_zero
         self._update_bound()
         self.report()
         return True
@@ -166,7 +169,7 @@ class Ledger:
         believed = [
             self._worth(c)
             for c in self._claims.values()
-            if not c.is_doubted and c.witness not in self._refuted
+            if not (c.is_doubted or c.witness in self._refuted or (self.is_faint and c.error))
         ]
         seconded = sorted(self._standing().values())[-2:-1]
         self.bound = min(self.value, max([*believed, *seconded], default=-math.inf))

@@ -39,10 +39,9 @@ def conclude(search: SearchState, attempt: Attempt) -> SolveResult:
     ledger.report()
     final, point = ledger.progress(), None if ledger.proof else ledger.point
     is_late = context.clock.is_nearly_up and not ledger.is_settled
-    if search.trouble and ledger.awaits_witness:
-        context.say(
-            f"warning: the solver's bound is not used, since nothing confirmed it and {search.trouble}"
-        )
+    trouble = search.trouble or (ledger.is_faint and "the objective is a small rest of terms that cancel")
+    if trouble and ledger.awaits_witness:
+        context.say(f"warning: the solver's bound is not used, since nothing confirmed it and {trouble}")
     if ledger.status == "optimal" and ledger.is_zero and not ledger.value == ledger.bound == 0:
         context.say(f"the objective counts as 0: it is below {ZERO_SHARE:g} of the terms that cancel in it")
     model = search.original

@@ -5,6 +5,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from cvxpy.tests import solver_test_helpers
+from cvxpy.transforms.partial_optimize import partial_optimize
 
 import expcc
 from expcc.cvxpy import Expcc, write
@@ -161,3 +162,16 @@ def test_an_infinite_side_that_cannot_hold():
         solver=Expcc()
     )
     assert problem.status == cp.INFEASIBLE
+
+
+def test_the_bounds_that_cvxpy_derives_are_not_trusted():
+    k = cp.Variable(2, integer=True)
+    problem = cp.Problem(cp.Minimize(cp.square(3 * (np.array([1, -2]) @ k + 0.25))), [k >= 0, k <= 3])
+    assert problem.solve(solver=Expcc()) == pytest.approx(0.75**2)
+
+
+def test_a_bound_inside_a_partial_optimisation_is_kept():
+    x, inner = cp.Variable(), cp.Variable(bounds=[2, 3])
+    distance = partial_optimize(cp.Problem(cp.Minimize(cp.exp(inner - x))), [inner], solver=cp.CLARABEL)
+    cp.Problem(cp.Minimize(distance + x)).solve(solver=Expcc())
+    assert x.value == pytest.approx(2, rel=1e-3)

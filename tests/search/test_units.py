@@ -119,3 +119,13 @@ def test_an_objective_that_counts_as_zero_says_so(tmp_path):
     result = expcc.solve(through_a_file(problem, tmp_path))
     assert result.status == "optimal" and abs(result.objective) < 1e-8 * prior.sum()
     assert any("counts as 0" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_rounding_in_a_logarithms_constant_switches_nothing_on(tmp_path, seed):
+    gain, price, all_on = np.array([1.0, 2.5, 1.7, 2.1]), np.array([1, 3, 2, 2.5]), grid(0, 1, 4)
+    watts, on = cp.Variable(4, nonneg=True), cp.Variable(4, boolean=True)
+    rate = cp.sum(cp.log1p(cp.multiply(gain, watts)))
+    model = through_a_file(cp.Problem(cp.Maximize(rate), [watts <= on, price @ on <= 5]), tmp_path)
+    changed, factor, _ = in_other_units(model, tmp_path, 1e9 if seed % 2 else 1.01, seed)
+    assert_right(expcc.solve(changed), factor * (all_on @ np.log1p(gain))[all_on @ price <= 5].max(), True)

@@ -67,10 +67,11 @@ class Ledger:
         if not (value < self.value and is_whole and max_violation(model, point) <= tolerance):
             return False
         self.point, self.value, self.size = point, value, objective_size(model, point)
-        self._zero = zero_level(max(balance, self.least_cost * (value == 0)), self.least_cost)
+        balance = max(balance, self.least_cost * (value == 0))
+        self._zero = zero_level(balance, self.least_cost)
         if not model.exp_count and len(model.soc):  # squares vanish with their duals, so nothing balances
             self._zero = max(self._zero, _SQUARED_ROUNDING * self.least_cost)
-        self.is_faint = balance > _MOST_CANCELLATION * self.size and not self.is_zero
+        self.is_faint = balance > _MOST_CANCELLATION * self.size
         self._update_bound()
         self.report()
         return True

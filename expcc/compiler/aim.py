@@ -87,7 +87,7 @@ def take_aim(options: Options, count: int, sightings: tuple[Sighting, ...]) -> A
     if not (sightings and options.sizes_by_objective and sightings[-1].size):
         return even
     relaxed, best = sightings[0], sightings[-1]
-    gap = max(options.relative_gap, tolerances.LEAST_GAP)
+    gap = min(max(options.relative_gap, tolerances.LEAST_GAP), 1.0)
     ceiling = options.accuracy
     if options.gap is not None and options.eps is None:
         ceiling = min(max(_COARSEST_PER_GAP * gap, tolerances.DEFAULT_EPS), _COARSEST_EPS)

@@ -119,19 +119,19 @@ def _lost_points(result: CompileResult, prepared: Prepared, plan: Plan, context:
 
 def _lost_solution(result: CompileResult, prepared: Prepared, context: Context) -> Iterator[str]:
     """The file is tried with the integers of a true point, or else relaxed."""
-    if not prepared.sightings:
-        return
-    best, model, clock = prepared.sightings[-1], minimising(result.model), side_clock(context)
+    options, model, clock = result.options, minimising(result.model), side_clock(context)
     remedy = "if the solver finds none, use a smaller --eps, or --side outer"
-    if best.is_feasible:
+    if prepared.sightings and (best := prepared.sightings[-1]).is_feasible:
         model = fix_integers(model, np.append(best.point, np.zeros(model.width - len(best.point))))
-    elif result.options.N is None:
+    elif result.side == "inner" and options.N is None and (prepared.sightings or result.center == "bounds"):
         yield f"warning: the file is not known to have a point; {remedy}"
+        return
+    elif not prepared.sightings and (result.side != "inner" or options.N is not None):
         return
     if is_affordable(model, clock):
         verdict = solve_continuous(model, clock, tolerances.DEFAULT_GAP, attempts=1).verdict
         if verdict in (Verdict.INFEASIBLE, Verdict.FAILED):
-            yield f"warning: the file cuts off points of the true model, and may have none; {remedy}"
+            yield f"warning: a trial found no point in the file, which may have none; {remedy}"
 
 
 def _shares(result: CompileResult, model: Model) -> Iterator[str]:

@@ -27,7 +27,7 @@ from expcc.solvers.base import Request, Verdict
 from expcc.solvers.driver import SolverDriver, eligible
 
 _TIME_SHARE = 0.5  # of a solve's time limit
-# Less than any solve takes, for each row or cone entry and for each nonzero.
+# About what Clarabel takes on a model with little fill-in, for each row or cone entry and for each nonzero.
 _SECONDS_PER_ENTRY, _SECONDS_PER_NONZERO = 4e-5, 2e-6
 _FAILURES = {Verdict.INFEASIBLE: "looks infeasible", Verdict.UNBOUNDED: "looks unbounded"}
 _NOTHING = ConicSolution(Verdict.FAILED)
@@ -81,7 +81,7 @@ def side_clock(context: Context) -> Clock:
 
 
 def is_affordable(model: Model, clock: Clock) -> bool:
-    """A model that could not be solved in time even with no fill-in is not tried."""
+    """A model that is too large for the time, whatever its structure, is not tried."""
     entries = sum(len(body) for body in model.bodies)
     return (
         _SECONDS_PER_ENTRY * entries + _SECONDS_PER_NONZERO * model.nonzeros <= clock.deadline - clock.started
@@ -106,7 +106,10 @@ def _relaxation(model: Model, sizes: Vector, context: Context, instead: str) -> 
             cause = "was interrupted"
         elif solution.verdict is Verdict.STOPPED:
             cause = f"was not solved within {budget}"
-    context.say(f"the continuous relaxation {cause}; going on without it, {instead}")
+    note = f"the continuous relaxation {cause}; going on without it, {instead}"
+    if context.options.sizes_by_objective and cause not in _FAILURES.values():
+        note = f"warning: {note}, so the error in the objective is not known"
+    context.say(note)
     return _NOTHING
 
 

@@ -30,6 +30,7 @@ _SMALLEST_EPS = 1e-8
 _TIGHT_TOLERANCE_SHARE = 1e-2  # of a tight eps, for the solver's tolerance
 _LIFTING_SHARE = 0.25  # of eps, spent on making SOC rows linear
 MOST_PLANES, _MOST_PLANES_EACH = 40_000, 600  # that `auto` prefers to second-order cones
+_MOST_FINE_PLANES = 200_000  # the same, where no scheme is as accurate as the objective needs
 _LEAST_SECANT_SHARE = 0.02  # of the tangents that they replace; fewer are not hoped for
 _STEEPEST_PLANE = 20.0  # in z/y, from the cone's natural ratio: the same
 _GUARD_RATIO = 9.0  # in z/y, the least
@@ -171,11 +172,10 @@ def _planes_where_faster(layout: Layout, needs: Needs, face_ratios: Vector) -> t
         suits[curves.cones] = (counts[curves.cones] <= _MOST_PLANES_EACH).all(axis=1, keepdims=True)
     is_fine = bool((needs.aim.near < min(TIGHT_EPS, layout.options.accuracy)).any())
     least = counts[suits] @ np.where(has_lattice, _LEAST_SECANT_SHARE, 1.0)[suits]
-    if (
-        (needs.has_integers or is_fine)
-        and least <= MOST_PLANES
-        and len(planes := layout.planes(suits)) <= MOST_PLANES
-    ):
+    most = (
+        _MOST_FINE_PLANES if (needs.aim.near < min(_FINEST_SCHEME, needs.aim.ceiling)).any() else MOST_PLANES
+    )
+    if (needs.has_integers or is_fine) and least <= most and len(planes := layout.planes(suits)) <= most:
         return suits, planes
     return np.zeros(len(counts), dtype=bool), Planes.none(len(counts))
 

@@ -13,7 +13,7 @@ import numpy as np
 from expcc import tolerances
 from expcc.analysis.units import Units
 from expcc.cones import exponential
-from expcc.model import Affine, Mask, Model, Rows, Vector
+from expcc.model import EQUAL, Affine, Mask, Model, Rows, Vector
 from expcc.rewrites.base import Rewrite
 
 _DROP_MARGIN = 16.0  # rows are scaled this far clear of the size at which solvers drop an entry
@@ -79,6 +79,29 @@ class Scaling:
             dual @ cones.balancing(1 / heads) / self.units.objective if len(dual) else dual
             for cones, heads, dual in parts
         )
+
+
+def fit_for_a_solver(rows: Rows, model: Model) -> Rows:
+    """Rows over the model's variables, with no entry that a solver would drop.
+
+    A term that stays negligible within its variable's bounds, as when two others all but cancel, is replaced
+    by its most lenient value. Scaling its row up instead would put the rest beyond the solver's tolerances.
+    """
+    body = rows.body
+    size, column = abs(body.matrix.data), body.matrix.indices
+    if not (size < tolerances.SMALLEST_COEFFICIENT).any():
+        return keep_small_entries(rows)
+    share = np.where(rows.sense == EQUAL, tolerances.CONE_ROUNDING, tolerances.SMALLEST_COEFFICIENT)
+    limit = np.repeat(share * np.minimum(1.0, body.reduced(np.maximum, size, 0.0)), body.lengths)
+    is_gone = size * np.maximum(1.0, np.maximum(-model.lower, model.upper))[column] <= limit
+    signed = np.repeat(rows.sense, body.lengths) * body.matrix.data
+    lenient = np.where(
+        is_gone & (signed != 0), np.where(signed > 0, model.upper[column], model.lower[column]), 0.0
+    )
+    matrix = body.matrix.copy()
+    matrix.data[is_gone] = 0.0
+    constant = body.constant + body.reduced(np.add, body.matrix.data * lenient, 0.0)
+    return keep_small_entries(Rows(Affine(matrix, constant), rows.sense))
 
 
 def keep_small_entries(rows: Rows, floor: float = tolerances.SMALLEST_COEFFICIENT * _DROP_MARGIN) -> Rows:

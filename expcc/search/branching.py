@@ -14,7 +14,7 @@ from expcc.analysis.bounds import propagate
 from expcc.analysis.units import Units, within_box
 from expcc.continuous.solve import ConicSolution
 from expcc.model import Model
-from expcc.rewrites.scaling import keep_small_entries
+from expcc.rewrites.scaling import fit_for_a_solver
 from expcc.search.master import Master
 from expcc.search.state import SearchState
 from expcc.solvers import SOLVERS
@@ -77,6 +77,6 @@ def _is_empty(node: Model, solution: ConicSolution, search: SearchState) -> bool
         node, Units.of(node, within_box(search.sizes, propagate(node, through_cones=True))), math.inf
     )
     master.support(solution)
-    linear = replace(master.linear, rows=keep_small_entries(master.linear.rows))
+    linear = replace(master.linear, rows=fit_for_a_solver(master.linear.rows, master.bare))
     with closing(SOLVERS["highs"].load(linear, Settings(threads=1))) as session:
         return session.solve(Request(search.clock.remaining)).verdict is Verdict.INFEASIBLE

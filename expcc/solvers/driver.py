@@ -10,7 +10,7 @@ from expcc.errors import SolverError, require
 from expcc.model import Model, Rows, Vector
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.naming import plain_cones
-from expcc.rewrites.scaling import keep_small_entries
+from expcc.rewrites.scaling import fit_for_a_solver
 from expcc.runtime.context import Context
 from expcc.solvers import SOLVERS, Solver
 from expcc.solvers.base import LazyCuts, LicenceError, Outcome, Request, Session, Settings, Shape
@@ -74,7 +74,7 @@ class SolverDriver:
     def add_rows(self, rows: Rows) -> None:
         self.model = self.model.with_rows(rows)
         if self._session and len(rows):
-            self._session.add_rows(keep_small_entries(rows))
+            self._session.add_rows(fit_for_a_solver(rows, self.model))
 
     def solve(self, request: Request) -> Outcome:
         """The request's seconds include loading the model."""
@@ -101,7 +101,7 @@ class SolverDriver:
         unit = self.objective_unit
         model = replace(self.model, cost=self.model.cost / unit, offset=self.model.offset / unit)
         self._given = plain_cones(model) if self.solver.soc == "quadratic" else Rewrite(model)
-        model = replace(self._given.model, rows=keep_small_entries(self._given.model.rows))
+        model = replace(self._given.model, rows=fit_for_a_solver(self._given.model.rows, self._given.model))
         return self.solver.load(model, replace(self.settings, objective_unit=self.sign * unit))
 
     def _translated(self, request: Request) -> Request:
@@ -114,7 +114,9 @@ class SolverDriver:
 
         def translated(lazy: LazyCuts) -> LazyCuts:
             def cutting(find: Callable[[Vector], Rows]) -> Callable[[Vector], Rows]:
-                return self._guarded(lambda point: keep_small_entries(find(given.back(point))), Rows.stack())
+                return self._guarded(
+                    lambda point: fit_for_a_solver(find(given.back(point)), self.model), Rows.stack()
+                )
 
             return LazyCuts(
                 cutting(lazy.separate),

@@ -70,8 +70,8 @@ def test_data_across_eighteen_orders(tmp_path, seed, family):
         assert_right(expcc.solve(model, solver=solver), optimum, model.maximize)
 
 
-@pytest.mark.parametrize("name", ["synthes3", "demb761", "syn10h"])
-def test_public_models_with_no_interior(tmp_path, name):
+@pytest.mark.parametrize("name", ["synthes3", "demb761", "syn05m", "rsyn0840m"])
+def test_public_models_in_which_rounding_decides(tmp_path, name):
     path, optimum = corpus_file(name)
     for seed in range(2):
         changed, factor, _ = in_other_units(expcc.read(path), tmp_path, 1e9, seed)

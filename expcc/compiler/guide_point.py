@@ -29,6 +29,7 @@ from expcc.solvers.driver import SolverDriver, eligible
 _TIME_SHARE = 0.5  # of a solve's time limit
 # About what Clarabel takes on a model with little fill-in, for each row or cone entry and for each nonzero.
 _SECONDS_PER_ENTRY, _SECONDS_PER_NONZERO = 4e-5, 2e-6
+_SMALL_Y, _RUNAWAY_X = 0.5, 1e6  # in their natural units
 _FAILURES = {Verdict.INFEASIBLE: "looks infeasible", Verdict.UNBOUNDED: "looks unbounded"}
 _NOTHING = ConicSolution(Verdict.FAILED)
 
@@ -90,7 +91,18 @@ def is_affordable(model: Model, clock: Clock) -> bool:
 
 def _from_relaxation(model: Model, sizes: Vector, context: Context) -> GuidePoint:
     solution = _relaxation(model, sizes, context, "with centers from the bounds")
+    if solution.point is not None and _runs_to_the_face(model, sizes, solution.point):
+        context.say("the continuous relaxation runs off toward y = 0; going on with centers from the bounds")
+        return GuidePoint("bounds")
     return GuidePoint("bounds" if solution.point is None else "relaxation", solution)
+
+
+def _runs_to_the_face(model: Model, sizes: Vector, point: Vector) -> bool:
+    """Where y is an integer and x is cheap, a small fraction for y lets x grow as no integer point does."""
+    if not (is_switched := model.exp[1::3].has(model.integer)).any():
+        return False
+    x, y, _ = (model.exp(point) / Units.of(model, sizes).heads[0]).reshape(-1, 3).T
+    return bool((is_switched & (y < _SMALL_Y) & (x > _RUNAWAY_X)).any())
 
 
 def _relaxation(model: Model, sizes: Vector, context: Context, instead: str) -> ConicSolution:

@@ -42,7 +42,7 @@ def _replace_cones(model: Model, plan: Plan, options: Options) -> Model:
     cone = np.append(plan.planes.cone, plan.guards.cone)
     if len(cone):
         coefficients = np.vstack([plan.planes.coefficients, exponential.tangents(plan.guards.point)])
-        model = model.with_rows(informative(plane_rows(triples, cone, coefficients)))
+        model = model.with_rows(informative(plane_rows(triples, cone, coefficients, tidy=True)))
     return rows_to_bounds(model)
 
 

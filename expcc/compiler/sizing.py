@@ -158,6 +158,7 @@ def make_plan(
     is_guarded = ~is_linear & (needs.face_sizes > 0) & (options.method == "auto" and options.target is None)
     guards = Grid(np.arange(count), np.clip(ranges.high, _GUARD_RATIO, _STEEPEST_PLANE)).of_cones(is_guarded)
     gains = _gains(options, needs.aim, is_linear)
+    gains[is_guarded & np.isinf(needs.face_sizes)] = _MOST_GAIN_SOC  # a free x slips past any tangent
     plan = Plan(errors, near, gains, needs.aim.norm_error, groups, planes, guards)
     check_size(plan.cost()[2], options)
     return plan

@@ -291,8 +291,8 @@ def triples_of(triples: Affine, cones: Indices) -> Affine:
     return triples[(3 * cones[:, None] + np.arange(3)).ravel()]
 
 
-def plane_rows(triples: Affine, cone: Indices, coefficients: Vector) -> Rows:
-    """For each plane, the row `coefficients @ (its cone's three entries) >= 0`."""
+def plane_rows(triples: Affine, cone: Indices, coefficients: Vector, tidy: bool = False) -> Rows:
+    """For each plane, the row `coefficients @ (its cone's entries) >= 0`. With `tidy`, what cancels is 0."""
     where = (3 * cone[:, None] + np.arange(3)).ravel(), np.arange(0, 3 * len(cone) + 1, 3)
     weights = sparse.csr_array((coefficients.ravel(), *where), shape=(len(cone), len(triples)))
-    return Rows.of(triples.combined(weights))
+    return Rows.of(triples.mixed(weights) if tidy else triples.combined(weights))

@@ -12,7 +12,7 @@ import expcc
 from expcc.compiler import guide_point
 from expcc.families import paper as families
 from tests import peers
-from tests.helpers import SAMPLES, one_cone
+from tests.helpers import CASES, SAMPLES, one_cone
 
 
 def optimum_of(result, folder):
@@ -232,3 +232,10 @@ def test_an_exact_file_says_so(tmp_path):
     assert any("the file is exact" in line for line in result.model.header)
     assert optimum_of(result, tmp_path) == pytest.approx(0.4697271241, rel=1e-9)
     assert not expcc.compile(SAMPLES / "packing.cbf", method="tangent").structure
+
+
+def test_a_relaxation_that_runs_off_sets_no_units(tmp_path):
+    result = expcc.compile(CASES / "zero_face.cbf")
+    assert not warnings(result) and result.coefficients[0] > 1e-6
+    assert result.range[0] < 0 < result.range[1]
+    assert optimum_of(result, tmp_path) == pytest.approx(1, rel=1e-4)

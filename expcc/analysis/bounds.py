@@ -15,6 +15,8 @@ from expcc.model import AT_LEAST, AT_MOST, Affine, ConeSet, Mask, Model, Rows, V
 
 _INTEGER_ROUNDING = 1e-9  # a bound this near an integer is that integer
 _PROGRESS = 1e-4  # a smaller relative change does not start another round
+# Of a row's terms. Rows that contradict by less, such as two halves of an equation, prove no infeasibility.
+_DATA_ERROR = 1e-11
 _MOST_ROUNDS = 40
 _WORK_FLOOR, _WORK_PER_NONZERO = 2_000_000, 1  # nonzeros visited before no further round starts
 _BLOCK = 2**18  # nonzeros at a time, to stay in the cache
@@ -76,6 +78,11 @@ def propagate(model: Model, through_cones: bool = False, progress: float = _PROG
     Only what every approximation keeps is used, so the result holds for each of them too. `through_cones`
     adds the limits that each true cone puts on its entries.
     """
+    box = _propagated(model, through_cones, progress, tolerances.ROUNDING)
+    return _propagated(model, through_cones, progress, _DATA_ERROR) if box.is_empty else box
+
+
+def _propagated(model: Model, through_cones: bool, progress: float, rounding: float) -> Box:
     width = model.width
     lower = np.where(model.lower > -tolerances.SOLVER_INFINITY, model.lower, -np.inf)
     upper = np.where(model.upper < tolerances.SOLVER_INFINITY, model.upper, np.inf)
@@ -89,7 +96,7 @@ def propagate(model: Model, through_cones: bool = False, progress: float = _PROG
             active = np.diff(matrix.indptr) > 0 if changed is None else sizes @ changed > 0
             for sign, limit in ((1.0, high), (-1.0, low)):
                 if (chosen := active & np.isfinite(limit)).any():
-                    work -= _tighten(matrix, chosen, sign, limit, lower, upper)
+                    work -= _tighten(matrix, chosen, sign, limit, lower, upper, rounding=rounding)
         for cones in model.cones if through_cones and not Box(lower, upper).is_empty else ():
             if len(cones) and (
                 changed is None
@@ -133,6 +140,7 @@ def _tighten(
     lower: Vector,
     upper: Vector,
     margin: Vector | float = 0.0,
+    rounding: float = tolerances.ROUNDING,
 ) -> int:
     """In `sum a x <= b`, each term is at most b less the least that the others can be.
 
@@ -156,8 +164,8 @@ def _tighten(
         is_sole = np.repeat(lengths == 1, lengths)
         room[is_sole], least[is_sole] = sign * limit[lengths == 1], 0.0
         error = np.repeat(np.add.reduceat(abs(least), starts) + abs(limit), lengths) - abs(room)
-        error = error * tolerances.ROUNDING + (np.repeat(margin, lengths) if np.ndim(margin) else margin)
-        is_none = (abs(room) <= error) & (abs(least) * tolerances.ROUNDING <= error / 2)
+        error = error * rounding + (np.repeat(margin, lengths) if np.ndim(margin) else margin)
+        is_none = (abs(room) <= error) & (abs(least) * rounding <= error / 2)
         bound = np.where(is_none, 0.0, room + error) / a
     others_limited = np.repeat(np.add.reduceat(unlimited, starts, dtype=np.int32), lengths) == unlimited
     usable = others_limited & (abs(bound) < tolerances.SOLVER_INFINITY)

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from expcc import tolerances
 from expcc.analysis.bounds import Box
 from expcc.analysis.lattices import Lattices, find_lattices, is_integral, on_integers, without_fixed
 from expcc.cones.functions import ENTROPY, EXP, LOG, SOFTPLUS, Function
@@ -67,7 +68,8 @@ class Curves:
 
 def _composed(outer: Affine, inner: Affine) -> Affine:
     mixed = inner.mixed(outer.wide(len(inner)))
-    return Affine(mixed.matrix, mixed.constant + outer.constant)
+    constant = mixed.constant + outer.constant  # in a softplus these may be equal logarithms
+    return Affine(mixed.matrix, constant * (abs(constant) > tolerances.CONE_ROUNDING * abs(outer.constant)))
 
 
 def _occurrences(model: Model, *bodies: Affine) -> Indices:

@@ -92,7 +92,11 @@ class Switches:
 
     def fixing(self, body: Affine) -> tuple[Indices, Indices, Vector]:
         """The expressions whose variables one literal all fixes; that literal; and their value there."""
-        width, fixed = len(self.box.lower), self.keys[self.lower == self.upper]
+        with np.errstate(invalid="ignore"):
+            is_fixed = abs(self.upper - self.lower) <= tolerances.ROUNDING * np.minimum(
+                abs(self.lower), abs(self.upper)
+            )
+        width, fixed = len(self.box.lower), self.keys[is_fixed & np.isfinite(self.lower)]
         fixes = sparse.csr_array(
             (np.ones(len(fixed)), (fixed % width, fixed // width)), shape=(width, 2 * width)
         )

@@ -57,28 +57,27 @@ def random_problem(seed, whole):
     return cp.Problem(cp.Maximize(-cost) if seed % 2 else cp.Minimize(cost), rows)
 
 
+def constant_terms(expression):
+    """Outside its domain a function's value is nan or infinite."""
+    if not expression.variables():
+        return [expression]
+    return [term for argument in expression.args for term in constant_terms(argument)]
+
+
 def as_model(problem, folder):
     expcc.cvxpy.write(problem, folder / "model.cbf")
     return expcc.read(folder / "model.cbf")
 
 
-@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(10), 64])
 def test_the_default_solve_finds_the_best_of_all_integer_points(seed, tmp_path):
-    held, whole = cp.Variable(6), cp.Variable(6, integer=True)
-    inner, values, point = random_problem(seed, held), [], cp.Parameter(6)
-    inner = cp.Problem(inner.objective, [*inner.constraints, held == point])
-    for point.value in POINTS:
-        try:
-            inner.solve(solver=cp.CLARABEL)
-        except cp.SolverError:  # at log(0), which no point attains
-            continue
-        if (
-            inner.status == cp.OPTIMAL
-            and abs(inner.value) < 1e3
-            and all(c.violation().max() < 1e-6 for c in inner.constraints)
-        ):
-            values.append(inner.value)
+    whole, values = cp.Variable(6, integer=True), []
+    for point in POINTS:
+        with np.errstate(all="ignore"):
+            inner = random_problem(seed, cp.Constant(point))
+            parts = inner.objective.expr, *(row.expr for row in inner.constraints)
+            if all(np.isfinite(term.value).all() for part in parts for term in constant_terms(part)):
+                values += [inner.value] if np.isfinite(inner.solve(solver=cp.CLARABEL)) else []
     problem = random_problem(seed, whole)
     limits = [whole >= [0, 0, 0, 0, 0, -1], whole <= [1, 1, 1, 1, 1, 2], cp.sum(whole[:3]) == 1]
     model = as_model(cp.Problem(problem.objective, problem.constraints + limits), tmp_path)

@@ -19,8 +19,8 @@ def solve_model(model: Model, context: Context, start: Vector | None = None) -> 
     options, attempt = context.options, Attempt()
     is_default = options.method == "auto" and options.solver != "mosek" and not options.names_an_approximation
     context.say(*model.notes)
-    search = SearchState(model, context, reformulates=is_default and model.has_integers)
     with context.clock.catching_interrupts(), context.resources:
+        search = SearchState(model, context, reformulates=is_default and model.has_integers)
         if start is not None or model.start is not None:
             try_start(search, start)
         if options.names_an_approximation:

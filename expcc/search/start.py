@@ -9,18 +9,16 @@ from expcc.search.state import SearchState
 
 
 def try_start(search: SearchState, given: Vector | None) -> None:
-    """Complete the start to a verified point.
+    """Complete the start to a verified point, even if the time is up.
 
-    Its integers decide; unknown values, nan, are filled in by rounding.
-
-    Values that came with the model are tried in silence, and only if they state every integer.
+    Its integers decide; unknown ones, nan, are filled in by rounding. Values that came with the model are tried in silence, and only if they state every integer.
     """
     original, values = search.original, search.original.start if given is None else given
     assert values is not None
     values = np.append(values, np.full(original.width - len(values), np.nan))
     is_known = ~np.isnan(values)
     is_whole = is_known[original.integer].all()
-    if search.is_over or (given is None and not (is_whole and original.has_integers)):
+    if search.ledger.is_settled or (given is None and not (is_whole and original.has_integers)):
         return
     with np.errstate(all="ignore"):
         filled = np.where(is_known, values, np.clip(0.0, original.lower, original.upper))

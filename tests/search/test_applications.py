@@ -85,7 +85,7 @@ def test_a_start_is_kept_when_there_is_no_time_to_search(cli):
     assert cli("generate", "gate-chain", "-n", 12, "--seed", 3, "-o", "chain.cbf").code == 0
     first = cli("chain.cbf", "--solve", "--solution", "a.sol", "--json").records[0]
     again = cli(
-        "chain.cbf", "--solve", "--start", "a.sol", "--solution", "a.sol", "--json", "--gap", 1e9
+        "chain.cbf", "--solve", "--start", "a.sol", "--solution", "a.sol", "--json", "--time-limit", 1e-3
     ).records[0]
     assert again["objective"] == pytest.approx(first["objective"], rel=1e-8)
     assert cli("chain.cbf", "--solve", "--start", "a.sol", "-o", "a.sol", "--format", "lp").code == 2

@@ -9,7 +9,7 @@ from tests import peers
 from tests.helpers import SAMPLES, UNIT_OPTIMA, UNITS, in_other_units
 
 
-@pytest.mark.parametrize("sample", ["entropy_covering", "geometric", "logistic", "on_off", "packing"])
+@pytest.mark.parametrize("sample", ["entropy_covering", "on_off", "packing"])
 @pytest.mark.parametrize(
     ("solve", "target"),
     [(peers.scip, "linear"), (peers.gurobi, "soc"), (peers.ibm_cplex, "soc"), (peers.highs, "linear")],

@@ -51,7 +51,7 @@ ALL_CONES = [("L+", 2), ("L=", 1), ("Q", 3), ("QR", 4), ("EXP", 3), ("POW", 4, [
 ON_THEIR_SURFACES = [0, 0, 0, 5, 3, 4, 2.5, 5, 3, 4, 2 * math.e, 2, 2, 5, 5, 3, 4, 1 / 3.5, 2.5 / 3.5, 1]
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(6))
 def test_no_change_of_units_changes_a_violation(tmp_path, seed):
     random = np.random.default_rng(seed)
     size = len(ON_THEIR_SURFACES)

@@ -18,6 +18,7 @@ from expcc.solvers.user_options import ObjectiveOptions, blaming
 _CONIC_TOLERANCE = 1e-10  # in natural units; its answers are judged by their residuals
 # Clarabel cannot be stopped inside a factorisation, so larger models get a process that can be killed.
 _ISOLATE_FROM = 300_000
+_DIVERGED = 1e60  # in natural units: such a value means nothing, and its products could overflow
 _POLL_SECONDS = 0.05
 _OBJECTIVE_OPTIONS = ObjectiveOptions(gaps=("tol_gap_abs", "reduced_tol_gap_abs"))
 _VERDICTS = {
@@ -87,7 +88,7 @@ def _solve(model: Model, settings: Settings, request: Request) -> Outcome:
         return Outcome(Verdict.FAILED)
     verdict = _VERDICTS.get(str(solution.status), Verdict.FAILED)
     x, slack, dual = np.array(solution.x), np.array(solution.s), np.array(solution.z)
-    if verdict is Verdict.UNBOUNDED or not (np.isfinite(x).all() and np.isfinite(dual).all()):
+    if verdict is Verdict.UNBOUNDED or not (abs(np.append(x, dual)) < _DIVERGED).all():
         return Outcome(verdict if verdict is Verdict.UNBOUNDED else Verdict.FAILED)
 
     # Sizes come from the model's own form: a rotated cone's plain one has large terms that only cancel.

@@ -66,7 +66,7 @@ def test_statuses_and_options():
         (problem := cp.Problem(cp.Minimize(x), constraints)).solve(solver=Expcc())
         assert problem.status == status
     problem = cp.Problem(cp.Maximize(cp.log(x) - x / 4))
-    problem.solve(solver=Expcc(solver="highs"), gap=1e-3, method="cutting-plane")
+    problem.solve(solver=Expcc(solver="highs", method="cutting-plane"), gap=1e-3)
     assert problem.solver_stats.extra_stats.solver == "highs"
     with pytest.warns(UserWarning):
         problem.solve(solver=Expcc(method="log-scale", N=2))

@@ -11,7 +11,8 @@ from expcc.search.state import SearchState
 def try_start(search: SearchState, given: Vector | None) -> None:
     """Complete the start to a verified point, even if the time is up.
 
-    Its integers decide; unknown ones, nan, are filled in by rounding. Values that came with the model are tried in silence, and only if they state every integer.
+    Its integers decide; unknown ones, nan, are filled in by rounding. Values that came with the model are
+    tried in silence, and only if they state every integer.
     """
     original, values = search.original, search.original.start if given is None else given
     assert values is not None

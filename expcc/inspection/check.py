@@ -26,7 +26,7 @@ from expcc.search.solve import conclude, solve_model
 from expcc.search.state import SearchState
 
 _LISTED = 5
-_NOISE_SIZES = 2.0  # a variable's natural size is known only to about this factor
+_NOISE_SIZES = 3.0  # a variable's natural size is known only to about this factor
 
 
 def check_point(model: Model, point: Vector, context: Context, repair: bool) -> CheckResult:

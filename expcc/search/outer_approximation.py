@@ -26,7 +26,7 @@ from expcc.search.master_units import master_units
 from expcc.search.seeding import seed, seed_blindly
 from expcc.search.state import LARGE_INTEGER, SearchState
 from expcc.search.tree import TREE_SHARE, TreeSearch, Visit
-from expcc.solvers.base import LazyCuts, Outcome, Request, Verdict
+from expcc.solvers.base import LazyCuts, LicenceError, Outcome, Request, Verdict
 from expcc.solvers.driver import SolverDriver, eligible
 
 _LEAST_PROGRESS = 1e-2  # a round that closes less of the open gap is idle
@@ -85,7 +85,12 @@ class OuterApproximation:
             ):
                 self.driver.add_rows(self._seed_incumbent())
             before = self.ledger.bound
-            tree, outcome = self._solve()
+            try:
+                tree, outcome = self._solve()
+            except LicenceError:  # a limited licence may take the cuts and not the cones
+                if not self.is_curved:
+                    raise
+                return False
             if outcome.verdict is Verdict.UNBOUNDED:
                 tree, outcome = self._solve_unbounded(outcome)
             if self._is_done() or (outcome.verdict is Verdict.STOPPED and not tree.was_cut_short):

@@ -107,10 +107,17 @@ class SolverDriver:
     def _translated(self, request: Request) -> Request:
         given, start = self._given, request.start
 
+        is_stopped = False
+
         def should_stop(bound: float) -> bool:
+            nonlocal is_stopped
             if not self.used and bound > -np.inf:  # the licence has accepted the model
                 self._announce()
-            return self._failure is not None or request.should_stop(bound * self.objective_unit)
+            # A stop is never taken back: HiGHS would go on without the nodes that it dropped.
+            is_stopped = (
+                is_stopped or self._failure is not None or request.should_stop(bound * self.objective_unit)
+            )
+            return is_stopped
 
         def translated(lazy: LazyCuts) -> LazyCuts:
             def cutting(find: Callable[[Vector], Rows]) -> Callable[[Vector], Rows]:

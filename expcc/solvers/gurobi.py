@@ -154,6 +154,8 @@ class GurobiSession(Session):
         }
         if request.tolerance:
             options |= {"FeasibilityTol": request.tolerance, "IntFeasTol": request.tolerance}
+        if self.settings.shape == "sparse":  # without it, Gurobi 14 can cut off the optimum of a small master
+            options["NumericFocus"] = 1
         if self.settings.shape in ("dense", "summed"):  # lazy cuts need the heuristics' points
             options |= {"Cuts": 0} if request.lazy else {"Cuts": 0, "Heuristics": 0}
         for name, value in options.items():

@@ -22,6 +22,17 @@ def test_a_real_solvers_point_of_an_inner_model_is_accepted(tmp_path, sample, so
     assert result.feasible and result.objective == pytest.approx(value, rel=1e-5)
 
 
+@pytest.mark.parametrize("sample", ["entropy_covering", "on_off", "packing"])
+def test_scips_point_of_quadratic_rows_is_accepted_unless_it_beats_the_optimum(tmp_path, sample):
+    """At a cone's face, a tolerance of 1e-6 on a quadratic row lets a value be off by 1e-3."""
+    model = expcc.read(SAMPLES / f"{sample}.cbf")
+    expcc.write(expcc.compile(model, side="inner", target="soc", eps=1e-3), tmp_path / "m.mps")
+    value = peers.scip(tmp_path / "m.mps", tmp_path / "m.sol")
+    assert expcc.check(model, tmp_path / "m.sol").feasible == (
+        value >= (1 - 1e-5) * expcc.solve(model).objective
+    )
+
+
 @pytest.mark.parametrize("solver", [cp.CLARABEL, cp.SCS])
 def test_a_conic_solvers_noise_at_zero_is_cleaned_in_any_units(tmp_path, solver):
     """The most of sum log(1 + g x) - x leaves three of the five x at 0."""

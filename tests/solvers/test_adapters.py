@@ -6,9 +6,13 @@ import pytest
 
 import expcc
 from expcc.families import paper as families
+from expcc.options import Options
 from expcc.rewrites.scaling import minimising
+from expcc.runtime.clock import Clock
+from expcc.runtime.context import Context
 from expcc.solvers import SOLVERS
-from expcc.solvers.base import Settings
+from expcc.solvers.base import Request, Settings, Verdict
+from expcc.solvers.driver import SolverDriver
 from tests.helpers import CASES, SAMPLES, assert_right
 
 PACKING = SAMPLES / "packing.cbf"
@@ -99,3 +103,17 @@ def test_mosek_without_a_licence_says_so():
         pytest.skip("MOSEK has a licence")
     with pytest.raises(expcc.SolverError, match="no valid licence"):
         expcc.solve(PACKING, method="native", solver="mosek")
+
+
+def test_a_stop_is_never_taken_back():
+    """HiGHS drops nodes when it is told to stop, and would give a false bound if it then went on."""
+    context, answers = Context(Options(), Clock()), []
+
+    def stop_once(bound):
+        answers.append(bound > -np.inf and True not in answers)
+        return answers[-1]
+
+    driver = SolverDriver(context, [SOLVERS["highs"]])
+    driver.load(expcc.compile(families.knapsack("packing", "binary", 60, 5), target="linear").model, 1.0)
+    assert driver.solve(Request(should_stop=stop_once)).verdict is Verdict.STOPPED
+    assert answers[-1]

@@ -57,9 +57,8 @@ def survey_model(model: Model, context: Context) -> Survey:
                 pilot_center=None,
                 pilot_time=None,
             )
-            costs.append(
-                _cost(automatic if name == "auto" else centered if method.centered else plain, chosen)
-            )
+            analysis = automatic if name == "auto" else centered if method.centered else plain
+            costs.append(_cost(analysis, chosen, centered.model))
     return Survey(
         "max" if model.maximize else "min",
         Size.of(model),
@@ -73,9 +72,15 @@ def survey_model(model: Model, context: Context) -> Survey:
     )
 
 
-def _cost(analysis: Prepared, options: Options) -> Cost:
+def _cost(analysis: Prepared, options: Options, stated: Model) -> Cost:
+    """What exact rewrites added to the `stated` model counts too."""
     try:
         _, plan = analysis.plan(options)
     except LimitError as error:
         return Cost(options.method, options.chosen_side, refusal=str(error))
-    return Cost(options.method, options.chosen_side, *plan.cost(), float(plan.errors.max(initial=0.0)))
+    cones, rows, nonzeros = plan.cost()
+    rows += max(len(analysis.model.rows) - len(stated.rows), 0)
+    nonzeros += max(analysis.model.nonzeros - stated.nonzeros, 0)
+    return Cost(
+        options.method, options.chosen_side, cones, rows, nonzeros, float(plan.errors.max(initial=0.0))
+    )

@@ -27,7 +27,8 @@ def solve_default(search: SearchState) -> None:
         check_options(search.context, solvers)
     if search.is_over:
         return
-    search.solver = "clarabel"
+    named = search.context.options.solver
+    search.solver = named if has_integers and named != "auto" else "clarabel"
     if search.smooth:
         _solve_smooth(search)
         if search.is_over:

@@ -147,11 +147,13 @@ class OuterApproximation:
         self._load()
 
     def _seed_incumbent(self) -> Rows:
+        """A dense model's first grid is near already, and a second would only slow each LP."""
         self._seeded = best = self.search.best
         assert best is not None
-        return Rows.stack(
-            self.master.support(best), seed(self.master, best, self.ledger, self.is_dense, is_first=False)
-        )
+        rows = self.master.support(best)
+        if self.is_dense and self._refines_inside():
+            return rows
+        return Rows.stack(rows, seed(self.master, best, self.ledger, self.is_dense, is_first=False))
 
     def _rescale(self, far: float) -> bool:
         units = self._units()

@@ -121,7 +121,7 @@ def test_a_clusters_job_ends_with_its_client(hard, name):
 
 
 def test_a_batch_says_that_it_waits_for_a_worker_and_gets_its_log(capfd):
-    arguments = (SAMPLES / "packing.cbf", "--solve", "--solver", "highs", "-v", "--json")
+    arguments = (SAMPLES / "logistic.cbf", "--solve", "--solver", "highs", "-v", "--json")
     with (
         local_cluster(0) as cluster,
         running(*arguments, "--scheduler", cluster.scheduler_address) as process,

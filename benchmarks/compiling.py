@@ -52,6 +52,7 @@ def sizes(folder: Path, counts: list[int], repeats: int) -> None:
         for kind in ("cbf", "mps", "lp"):
             commands[f"log -N 1, to {kind}"] = (*EXPCC, model, "--method", "log", "-N", "1", "-o")
         if cones == 100_000:
+            commands["log -N 3, to mps"] = (*EXPCC, model, "--method", "log", "-N", "3", "-o")
             commands["default, to mps"] = (*EXPCC, model, "-o")
         runs: dict[str, list[tuple[float, float]]] = {label: [] for label in commands}
         for _ in range(repeats if cones <= 100_000 else 1):

@@ -42,14 +42,13 @@ def test_summary_json_and_file_state_the_guarantee(cli):
 
 @pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
 def test_json_is_alone_on_standard_output(tmp_path, solver):
-    ran = run_process(
-        PACKING, "--solve", "--json", "-v", "--solver", solver, "--solution", tmp_path / "a.sol"
-    )
+    model = SAMPLES / "on_off.cbf"  # rounding does not settle it, so the solver runs and logs
+    ran = run_process(model, "--solve", "--json", "-v", "--solver", solver, "--solution", tmp_path / "a.sol")
     record = json.loads(ran.stdout)
     assert record.keys() >= SOLVE_KEYS
     assert (ran.returncode, record["status"], record["solver"]) == (0, "optimal", solver)
     assert len(ran.stderr.splitlines()) > 20
-    assert expcc.check(PACKING, tmp_path / "a.sol").objective == record["objective"]
+    assert expcc.check(model, tmp_path / "a.sol").objective == record["objective"]
 
 
 def test_quiet_prints_nothing():

@@ -18,6 +18,7 @@ from expcc.solvers.base import Settings, Verdict
 from expcc.solvers.driver import check_options, eligible
 
 _RELAXATION_SHARE = 0.5  # of the time limit
+_FARTHEST_CENTER = 1e3  # natural units; beyond, slopes that a solver takes for 0 would matter
 
 
 def solve_default(search: SearchState) -> None:
@@ -59,6 +60,8 @@ def _solve_smooth(search: SearchState) -> None:
     if (name != "auto" and not SOLVERS[name].lazy_cuts) or (center := _relax(search).point) is None:
         return
     assert search.smooth
+    if abs(center[search.smooth.kept]).max() > _FARTHEST_CENTER:
+        return
     search.context.say(
         f"found a sum of {search.smooth.count:,} terms in {len(search.smooth.loss.columns)} variables"
     )

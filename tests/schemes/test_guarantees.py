@@ -65,9 +65,9 @@ def test_planes_keep_their_side_everywhere_and_their_error_on_the_range(
 
     def error(w):
         x = mp.exp(w)
-        if any(a * x + b < -1e-13 * abs(b) for a, b, c in plan.planes if not c):
+        if any(a * x + b < -1e-13 * abs(b) for a, b, c in plan.planes.coefficients if not c):
             return -mp.inf
-        return min((a * x + b) / -c for a, b, c in plan.planes if c) - w
+        return min((a * x + b) / -c for a, b, c in plan.planes.coefficients if c) - w
 
     for place in (0, 1, *places):
         assert abs(error(mp.mpf(low + place * width))) <= plan.errors[0] + 1e-8

@@ -8,8 +8,6 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from expcc.compiler.handover import hand_over
-from expcc.compiler.pipeline import compile_model, write_model
 from expcc.errors import InputError, UsageError
 from expcc.formats.models import read_model
 from expcc.formats.sink import guard_outputs, open_output
@@ -60,6 +58,9 @@ def write(what: Model | CompileResult | SolveResult, path: Path, *, format: str 
     The file appears whole or not at all, gzipped if its name ends in .gz. For a compile with `for_solver`,
     this returns the command that solves the file.
     """
+    from expcc.compiler.handover import hand_over
+    from expcc.compiler.pipeline import write_model
+
     name = _name(path)
     if isinstance(what, SolveResult):
         if what.x is None:
@@ -78,6 +79,8 @@ def write(what: Model | CompileResult | SolveResult, path: Path, *, format: str 
 
 def compile(model: Model | Path, **options: Unpack[Keywords]) -> CompileResult:
     """Replace every exponential cone by second-order cones or linear rows."""
+    from expcc.compiler.pipeline import compile_model
+
     context = Context(Options.parse(options).for_compile(), Clock())
     return compile_model(_model(model, context.options), context)
 

@@ -23,7 +23,7 @@ _FARTHEST = 600.0  # the log of the largest unit
 # Weights in the fit, against 1 for a coefficient.
 _OBJECTIVE_WEIGHT, _GUESS_WEIGHT, _FIRM_WEIGHT = 0.3, 0.05, 1e3
 _FITS, _MOST_ITERATIONS, _FIT_TOLERANCE = 4, 400, 1e-2
-_DENSE_UP_TO = 200
+_DENSE_UP_TO = 500
 _WIDEST_GUESS = 60.0  # a wider or farther range of z/y says nothing of where the cone binds
 
 
@@ -127,8 +127,6 @@ def variable_sizes(model: Model, box: Box) -> Vector:
     has the size that its heads give it. Constants, bounds and small integers anchor the fit. It is repeated
     with less weight on far outliers, such as a big-M or a bound that is there just in case.
     """
-    from scipy.sparse.linalg import cg
-
     width = model.width
     shifted, guess, guess_weight = _ratio_guesses(model, box)
     bodies = model.rows.body, Affine.row(model.cost, 0.0), shifted, model.soc.body, model.power.body
@@ -176,6 +174,8 @@ def variable_sizes(model: Model, box: Box) -> Vector:
         if count <= _DENSE_UP_TO:
             solution = np.linalg.solve(normal.toarray(), right)
         else:
+            from scipy.sparse.linalg import cg
+
             jacobi = sparse.diags_array(1 / normal.diagonal())
             solution, _ = cg(
                 normal, right, solution, rtol=0.0, atol=_FIT_TOLERANCE, maxiter=_MOST_ITERATIONS, M=jacobi

@@ -6,8 +6,6 @@ from typing import Any
 
 from expcc import api
 from expcc.batch.exits import DONE, NO_POINT, explain
-from expcc.compiler.handover import hand_over
-from expcc.compiler.pipeline import compile_model
 from expcc.formats.solution import read_point
 from expcc.model import Model
 from expcc.options import Options
@@ -79,6 +77,9 @@ def run_job(
 
 
 def _compile(model: Model, job: Job, context: Context, report: Report) -> None:
+    from expcc.compiler.handover import hand_over
+    from expcc.compiler.pipeline import compile_model
+
     assert job.output
     with solver_log(job.options.verbose):
         result = compile_model(model, context)

@@ -13,7 +13,6 @@ from typing import IO, Any, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 import orjson
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 _LINES_AT_ONCE = 2**15  # they stay in the cache
@@ -39,6 +38,13 @@ class Signed(NamedTuple):
 
 
 Column: TypeAlias = str | NDArray[Any] | Words | Pick | Signed
+
+
+def _compute() -> Any:
+    """Its import is a tenth of a small solve, which writes nothing."""
+    import pyarrow.compute
+
+    return pyarrow.compute
 
 
 def emit(stream: IO[bytes], *columns: Column) -> None:
@@ -128,11 +134,11 @@ def taken(chosen: Words, at: NDArray[Any]) -> Words:
 
 
 def padded(short: Words, width: int) -> Words:
-    return pc.ascii_rpad(short, width)
+    return _compute().ascii_rpad(short, width)
 
 
 def widest(some: Words) -> int:
-    return pc.max(pc.binary_length(some)).as_py() or 0
+    return _compute().max(_compute().binary_length(some)).as_py() or 0
 
 
 def _words(column: Column, part: slice, end: str) -> Words | str:

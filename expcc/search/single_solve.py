@@ -10,8 +10,6 @@ from expcc.analysis.audit import audit
 from expcc.analysis.bounds import propagate, sign_rows
 from expcc.analysis.ranges import Reach, find_reach
 from expcc.analysis.units import Units
-from expcc.compiler.lines import share_filler
-from expcc.compiler.pipeline import compile_model
 from expcc.model import Affine, Model, Vector
 from expcc.results import CompileResult
 from expcc.rewrites.bounds import rows_to_bounds
@@ -40,6 +38,9 @@ class Attempt:
 
 
 def solve_approximation(search: SearchState) -> Attempt:
+    from expcc.compiler.lines import share_filler
+    from expcc.compiler.pipeline import compile_model
+
     compiled = compile_model(search.original, search.context)
     model = minimising(compiled.model)
     has_integers, has_cones = model.has_integers, len(model.soc) > 0

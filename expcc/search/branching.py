@@ -14,9 +14,10 @@ from expcc.analysis.bounds import propagate
 from expcc.analysis.units import Units, within_box
 from expcc.continuous.solve import ConicSolution
 from expcc.model import Model
+from expcc.rewrites.presolve import fix_integers
 from expcc.rewrites.scaling import fit_for_a_solver
 from expcc.search.master import Master
-from expcc.search.state import SearchState
+from expcc.search.state import LARGE_INTEGER, SearchState
 from expcc.solvers import SOLVERS
 from expcc.solvers.base import Request, Settings, Verdict
 
@@ -52,6 +53,8 @@ class BranchAndBound:
         is_open = node.integer & (node.lower < node.upper) & (abs(point) < 2.0**52)
         if solution.point is not None and bound < ledger.value:
             search.solve_subproblem(point)
+            if abs(point[node.integer]).max(initial=0.0) >= LARGE_INTEGER:  # which the subproblem leaves free
+                search.offer(search.solve(fix_integers(node, point), search.clock))
         if (
             bound >= (math.inf if ledger.point is None else ledger.value - _PRUNING_SHARE * ledger.allowance)
             or not is_open.any()

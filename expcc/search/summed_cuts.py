@@ -25,6 +25,7 @@ from expcc.solvers.driver import SolverDriver
 _CUTS_BEFORE_NEWTON = 3  # at one choice of integers; most choices are ruled out by fewer
 _LEAST_SLOPE = 1e-8  # of the objective's unit, for one natural unit of a variable; a smaller slope is 0
 _HIGHEST_CUT = 10.0  # times the objective's size above the center; a cut farther out is needlessly steep
+_STEEPEST_CUT = 1e6  # a steeper sum, such as a vanishing loss on separable data, is left to the cones
 _FIRST_RISE = 1e-2  # of that size: how far up the first cuts on each axis are
 _HELD = 1e-9  # in natural units
 _LEAST_RISE = 10.0  # gaps; a node whose bound would rise by less gets no cut
@@ -53,7 +54,11 @@ class SummedCuts:
 
     def run(self) -> None:
         search, form = self.search, self.form
-        self.driver.load(self.bare.with_rows(*map(self._cut, self._first_points())), self.unit)
+        with np.errstate(all="ignore"):
+            cuts = Rows.stack(*map(self._cut, self._first_points()))
+        if not abs(cuts.body.matrix.data).max() <= _STEEPEST_CUT:
+            return
+        self.driver.load(self.bare.with_rows(cuts), self.unit)
         doubt = audit(form.linear, lambda column: search.original.name_of(int(form.kept[column])))
         self.tree = TreeSearch(search, self.driver, lambda point: form.back(point[:-1]), doubt=doubt)
         lazy = self.tree.lazily(self._separate, np.append(form.loss.columns, len(form.kept)), self._forth)

@@ -100,3 +100,15 @@ def test_a_partial_start_is_completed_and_a_bad_one_is_named():
     assert next(p.objective for p in seen if p.objective is not None) > 1.5 * result.objective
     start[:5] = 1
     assert any("starting point" in note for note in expcc.solve(model, start=start).notes)
+
+
+def test_least_squares_on_large_correlated_integers_is_not_left_at_a_rounding(tmp_path):
+    random = np.random.default_rng(5)
+    A = random.normal(size=(35, 2)) + 30 * random.normal(size=(35, 1))
+    y = A @ [212_345.4, -98_765.3] + random.normal(size=35)
+    near = np.array([212_345, -98_765]) + np.array(list(itertools.product(range(-30, 31), repeat=2)))
+    expcc.cvxpy.write(
+        cp.Problem(cp.Minimize(cp.sum_squares(A @ cp.Variable(2, integer=True) - y))), tmp_path / "m.cbf"
+    )
+    result = expcc.solve(tmp_path / "m.cbf", solver="scip", time_limit=60)
+    assert_right(result, ((near @ A.T - y) ** 2).sum(axis=1).min())

@@ -52,3 +52,7 @@ def require(module: str, extra: str) -> ModuleType:
             f'{module} is not installed; in the expcc checkout, run: pip install ".[{extra}]" '
             f"(the extra expcc[{extra}])"
         ) from error
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

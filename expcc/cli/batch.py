@@ -11,7 +11,8 @@ from expcc.batch.exits import DONE, FAILED, NO_POINT
 from expcc.batch.job import Job, Report
 from expcc.batch.runners import Local, Runner
 from expcc.cli import screen
-from expcc.compiler.guarantee import count, rounded_up
+from expcc.compiler.guarantee import rounded_up
+from expcc.errors import counted
 from expcc.runtime.clock import Clock
 
 _POLL_SECONDS = 0.2
@@ -102,7 +103,7 @@ def _closing_table(reports: Sequence[Report], solved: bool, seconds: float) -> N
     screen.tell("")
     screen.table(rows, numeric=(2, 3, 4))
     totals = ", ".join(f"{n} {outcome}" for outcome, n in Counter(map(_outcome, reports)).most_common())
-    screen.tell(f"{count(len(reports), 'file')} in {seconds:.1f} s: {totals}")
+    screen.tell(f"{counted(len(reports), 'file')} in {seconds:.1f} s: {totals}")
 
 
 @contextmanager

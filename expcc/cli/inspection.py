@@ -18,7 +18,7 @@ from expcc.cli.options import (
     method_options,
     option,
 )
-from expcc.errors import UsageError
+from expcc.errors import UsageError, counted
 from expcc.options import Options, flag
 from expcc.runtime.streams import solver_log
 from expcc.schemes import METHODS
@@ -111,7 +111,6 @@ def _recompile_command(model: str, answer: str, options: Options) -> str:
 
 
 def _show_check(result: "CheckResult", command: str | None, target: str | None, stream: Any) -> None:
-    from expcc.compiler.guarantee import count
     from expcc.tolerances import FEASIBILITY
 
     lines = {
@@ -127,7 +126,7 @@ def _show_check(result: "CheckResult", command: str | None, target: str | None, 
     for note in result.notes:
         screen.facts({"note": note}, stream)
     if command:
-        screen.facts({"range": f"{count(result.outside_count, 'cone')} outside the assumed range"}, stream)
+        screen.facts({"range": f"{counted(result.outside_count, 'cone')} outside the assumed range"}, stream)
         for stray in result.outside_range:
             span = "{:.4g}:{:.4g}".format(*stray.range)
             screen.facts({"": f"{stray.where} has z/y = {stray.ratio:.4g}, not in {span}"}, stream)
@@ -147,7 +146,7 @@ def info(model: str, as_json: bool, quiet: bool, **keywords: Any) -> None:
     """Show a model's sizes and ranges, and what each method would add."""
     from expcc import api
     from expcc.cli import summary
-    from expcc.compiler.guarantee import count, range_line, rounded_up
+    from expcc.compiler.guarantee import range_line, rounded_up
     from expcc.formats.source import display_name
     from expcc.inspection.survey import survey_model
     from expcc.runtime.clock import Clock
@@ -166,7 +165,7 @@ def info(model: str, as_json: bool, quiet: bool, **keywords: Any) -> None:
     screen.facts({"model": summary.size(display_name(model), survey.read), "sense": survey.sense}, sys.stdout)
     if survey.range is None:
         return
-    face = f"y can be 0 in {count(survey.cones_touching_face, 'cone')}"
+    face = f"y can be 0 in {counted(survey.cones_touching_face, 'cone')}"
     screen.facts(
         {"range": range_line(survey.range, survey.ranges_proven, survey.ranges_assumed), "face": face},
         sys.stdout,

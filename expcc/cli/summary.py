@@ -1,7 +1,8 @@
 """Results as labelled lines for people."""
 
 from expcc.cli.screen import number
-from expcc.compiler.guarantee import count, guarantee
+from expcc.compiler.guarantee import guarantee
+from expcc.errors import counted
 from expcc.results import CompileResult, Size, SolveResult
 
 _STATUSES = {
@@ -15,14 +16,14 @@ _STATUSES = {
 
 def size(name: str, size: Size) -> str:
     parts = [
-        count(size.variables, "variable") + (f" ({size.integers:,} integer)" if size.integers else ""),
-        count(size.rows, "row"),
+        counted(size.variables, "variable") + (f" ({size.integers:,} integer)" if size.integers else ""),
+        counted(size.rows, "row"),
         *(
-            count(n, f"{kind} cone")
+            counted(n, f"{kind} cone")
             for n, kind in ((size.exp_cones, "EXP"), (size.soc_cones, "SOC"), (size.power_cones, "POW"))
             if n
         ),
-        count(size.nonzeros, "nonzero"),
+        counted(size.nonzeros, "nonzero"),
     ]
     return f"{name}: {', '.join(parts)}"
 

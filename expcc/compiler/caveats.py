@@ -10,12 +10,12 @@ from expcc.analysis.audit import audit
 from expcc.analysis.curves import share_columns
 from expcc.analysis.ranges import Ranges
 from expcc.analysis.units import Units
-from expcc.compiler.guarantee import count
 from expcc.compiler.guide_point import is_affordable, side_clock
 from expcc.compiler.lines import softplus_curves
 from expcc.compiler.preparation import Prepared
 from expcc.compiler.sizing import MOST_CONES, TIGHT_EPS, Plan, assumed_tolerance, error_at_size
 from expcc.continuous.solve import solve_continuous
+from expcc.errors import counted
 from expcc.model import Model, Vector
 from expcc.options import Options
 from expcc.results import CompileResult
@@ -64,12 +64,12 @@ def _numbers(result: CompileResult, prepared: Prepared, plan: Plan) -> Iterator[
         is_loose[group.cones] |= not group.scheme.exact_on_face
     if result.side != "inner" and (loose := int((is_loose & np.isinf(prepared.face_sizes)).sum())):
         yield (
-            f"warning: in {count(loose, 'cone')}, y can be 0 and x has no upper bound; these rows then "
+            f"warning: in {counted(loose, 'cone')}, y can be 0 and x has no upper bound; these rows then "
             "let z be positive at y = 0, by any amount. Bound x, or use --method auto with --target soc"
         )
     if beyond := int(((reach.low > tolerances.RATIO_LIMIT) | (reach.high < -tolerances.RATIO_LIMIT)).sum()):
         yield (
-            f"warning: in {count(beyond, 'cone')}, |z/y| is sure to pass {tolerances.RATIO_LIMIT:g}, "
+            f"warning: in {counted(beyond, 'cone')}, |z/y| is sure to pass {tolerances.RATIO_LIMIT:g}, "
             "where no approximation is accurate; rescale the model"
         )
     least, most = result.coefficients or (1.0, 1.0)
@@ -107,7 +107,7 @@ def _lost_points(result: CompileResult, prepared: Prepared, plan: Plan, context:
     if len(lost := plan.cut_off(prepared.pins(options))):
         ratio = round(lost.point[0] + prepared.origins[lost.cone[0]], _RATIO_DIGITS) + 0.0
         centered = "" if METHODS[options.method].twin else f"--center={ratio:.8g}, "
-        cones = count(len(np.unique(lost.cone)), "cone")
+        cones = counted(len(np.unique(lost.cone)), "cone")
         yield (
             f"warning: the rows can force {cones} to hold with equality, as at z/y = {ratio:.4g}, and "
             f"the file cuts such points off, so it may have none; use {centered}--method auto with "
@@ -140,7 +140,7 @@ def _shares(result: CompileResult, model: Model) -> Iterator[str]:
     columns = share_columns(curves).ravel()
     if len(columns := columns[result.model.upper[columns] == 0]):
         yield (
-            f"note: {count(len(columns), 'variable')}, such as {model.name_of(int(columns[0]))}, only "
+            f"note: {counted(len(columns), 'variable')}, such as {model.name_of(int(columns[0]))}, only "
             "spell a softplus, and are 0 in the file; `expcc check` fills them in"
         )
 

@@ -4,6 +4,7 @@ import decimal
 import math
 
 from expcc._version import __version__
+from expcc.errors import counted
 from expcc.results import CompileResult
 
 _SIDES = {
@@ -34,7 +35,7 @@ def guarantee(result: CompileResult) -> dict[str, str]:
     if result.soc_error:
         lines["norms"] = f"the input's second-order cones hold to a relative {rounded_up(result.soc_error)}"
     if powers := result.read.power_cones:
-        lines["powers"] = f"{count(powers, 'power cone')} became second-order or exponential cones, exactly"
+        lines["powers"] = f"{counted(powers, 'power cone')} became second-order or exponential cones, exactly"
         lines["powers"] += "" if result.exact else "; each of those has the error above"
     if result.objective_error_estimate is not None and not result.exact:
         lines["objective"] = (
@@ -44,16 +45,14 @@ def guarantee(result: CompileResult) -> dict[str, str]:
 
 
 def range_line(span: tuple[float, float], proven: int, assumed: int) -> str:
-    return f"within {span[0]:.4g}:{span[1]:.4g}; proven for {count(proven, 'cone')}, assumed for {assumed:,}"
+    return (
+        f"within {span[0]:.4g}:{span[1]:.4g}; proven for {counted(proven, 'cone')}, assumed for {assumed:,}"
+    )
 
 
 def header(result: CompileResult) -> tuple[str, ...]:
     lines = (f"{label}: {text}" for label, text in guarantee(result).items())
     return f"Written by expcc {__version__}. The original variables come first, in order.", *lines
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def rounded_up(error: float) -> str:
@@ -64,9 +63,11 @@ def rounded_up(error: float) -> str:
 def _method(result: CompileResult) -> str:
     def describe(scheme: dict[str, float]) -> str:
         if "planes" in scheme:
-            return count(int(scheme["planes"]), "plane")
+            return counted(int(scheme["planes"]), "plane")
         parameters = " ".join(f"{name}={value:g}" for name, value in scheme.items() if name != "cones")
-        return parameters + (f" on {count(int(scheme['cones']), 'cone')}" if len(result.schemes) > 1 else "")
+        return parameters + (
+            f" on {counted(int(scheme['cones']), 'cone')}" if len(result.schemes) > 1 else ""
+        )
 
     parts = [describe(scheme) for scheme in result.schemes[-_SCHEMES_NAMED:][::-1]]
     parts += ["smaller ones on the rest"] * (len(result.schemes) > _SCHEMES_NAMED)

@@ -13,6 +13,7 @@ from expcc.compiler.aim import Aim
 from expcc.compiler.lines import SoftplusLines, with_secants
 from expcc.cones import exponential
 from expcc.cones.functions import SOFTPLUS
+from expcc.errors import counted
 from expcc.model import Indices, Mask, Vector
 from expcc.options import Options
 from expcc.schemes import tangent
@@ -46,7 +47,7 @@ class Planes:
             "on a lattice, with secants for tangents": self.with_secants,
             "of two cones (softplus), as one set of lines": len(self.softplus.curves) if self.softplus else 0,
         }
-        return tuple(f"{n:,} function{'s' * (n != 1)} {what}" for what, n in counts.items() if n)
+        return tuple(f"{counted(n, 'function')} {what}" for what, n in counts.items() if n)
 
     def __len__(self) -> int:
         return len(self.cone) + (len(self.softplus.which) if self.softplus else 0)

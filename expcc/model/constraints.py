@@ -129,6 +129,12 @@ class Affine:
         values = self(point)
         return np.where(abs(values) < tolerances.ROUNDING * self.terms(point), 0.0, values)
 
+    def arbitrary_point(self) -> Vector:
+        """A fixed point with all terms of one order, where unlike expressions have unlike values."""
+        m = self.matrix
+        sizes = np.bincount(m.indices, abs(m.data), m.shape[1])
+        return np.random.default_rng(0).uniform(1, 2, m.shape[1]) / np.where(sizes > 0, sizes, 1.0)
+
     def reduced(self, extreme: np.ufunc, values: Vector, empty: float) -> Vector:
         """For each expression, the extreme of `values`, which has an element for each nonzero."""
         result, filled = np.full(len(self), empty), self.lengths > 0

@@ -88,10 +88,7 @@ def merge_equal(model: Model, box: Box, curves: Curves) -> tuple[Rewrite, int]:
 
 def _first_equal(body: Affine) -> Indices:
     """Sorted by their value at a fixed, arbitrary point, equal expressions are neighbours."""
-    count, width = len(body), body.matrix.shape[1]
-    sizes = np.bincount(body.matrix.indices, abs(body.matrix.data), width)
-    probe = np.random.default_rng(0).uniform(1, 2, width) / np.where(sizes > 0, sizes, 1.0)
-    order = np.argsort(body(probe), kind="stable")
+    count, order = len(body), np.argsort(body(body.arbitrary_point()), kind="stable")
     steps = body[order].mixed(
         sparse.csr_array(sparse.eye_array(count - 1, count, k=1) - sparse.eye_array(count - 1, count))
     )

@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from expcc.cones import second_order
 from expcc.model import Affine, Model, Rows, SecondOrder
 from expcc.model.constraints import informative
 from expcc.rewrites.base import Rewrite
+from expcc.runtime.arrays import summing
 
 
 def disaggregate(model: Model) -> Rewrite:
@@ -24,9 +24,7 @@ def disaggregate(model: Model) -> Rewrite:
     a, b = body[soc.starts], body[soc.starts + soc.rotated] * np.where(soc.rotated, 1.0, 0.5)
     model, shares = model.with_helpers(np.zeros(tail.sum()))
     owner = soc.owner[tail]
-    sums = sparse.csr_array(
-        (np.ones(len(owner)), (owner, np.arange(len(owner)))), shape=(len(soc), len(owner))
-    )
+    sums = summing(owner, len(soc))
     model = model.with_rows(informative(Rows.of(Affine.stack(a, b - shares.combined(sums)))))
     triples = Affine.interleave(a[owner], shares, body[tail])
     return Rewrite.with_helpers(

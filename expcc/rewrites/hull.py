@@ -15,17 +15,16 @@ from expcc.analysis.switches import BigMRows, big_m_rows
 from expcc.model import EQUAL, Affine, Mask, Model, Rows
 from expcc.model.constraints import informative
 from expcc.rewrites.base import Rewrite
-from expcc.runtime.arrays import runs
+from expcc.runtime.arrays import runs, summing
 
 _MOST_COPIES = 20_000
 _WIDEST_BOUNDS = 100.0  # times a row's own big-M; with wider bounds the hull is the worse conditioned
 _SAME_ROW = 1e-9  # two rows whose directions differ by less are taken for the halves of an equation
 
 
-def _is_half_of_equation(rows: BigMRows, width: int) -> Mask:
+def _is_half_of_equation(rows: BigMRows) -> Mask:
     """Such a row has, under the same literal, the opposite value at an arbitrary point."""
-    sizes = np.bincount(rows.rest.matrix.indices, abs(rows.rest.matrix.data), width)
-    probe = np.random.default_rng(0).uniform(1, 2, width) / np.where(sizes > 0, sizes, 1.0)
+    probe = rows.rest.arbitrary_point()
     value = (rows.rest(probe) + rows.tight) / (rows.rest.terms(probe) + abs(rows.tight))
     order = np.lexsort((abs(value), rows.literal))
     is_pair = (np.diff(rows.literal[order]) == 0) & (abs(value[order][1:] + value[order][:-1]) <= _SAME_ROW)
@@ -42,7 +41,7 @@ def with_hulls(model: Model, box: Box) -> tuple[Rewrite, int]:
     binary, (low, high) = rows.literal // 2, box.interval(rows.rest)
     choice = np.where(rows.literal % 2, choice_of[binary], -1)
     choice[~(high - low <= _WIDEST_BOUNDS * (rows.loose - rows.tight))] = -1
-    equated = np.unique(binary[_is_half_of_equation(rows, width) & (choice >= 0)])
+    equated = np.unique(binary[_is_half_of_equation(rows) & (choice >= 0)])
     taken = np.flatnonzero(np.bincount(choice_of[equated], minlength=sets.shape[0]) > 1)
     chosen = np.isin(choice, taken)
     if not chosen.any():
@@ -62,10 +61,9 @@ def with_hulls(model: Model, box: Box) -> tuple[Rewrite, int]:
     weights = sparse.csr_array(
         (terms.data, (terms.row, np.searchsorted(keys, wanted))), shape=(chosen.sum(), len(keys))
     )
-    summing = sparse.csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))))
     on = Affine.variables(option)
     hull = Rows.stack(
-        Rows.of(copies.combined(summing) - Affine.variables(shared), EQUAL),
+        Rows.of(copies.combined(summing(owner, len(shared))) - Affine.variables(shared), EQUAL),
         Rows.of(Affine.stack((copies - on * lower)[lower != 0], (on * upper - copies)[upper != 0])),
         Rows.of(copies.combined(weights) + Affine.variables(binary[chosen]) * rows.tight[chosen]),
     )

@@ -1,4 +1,4 @@
-"""Everything that the integers allow, in order: tables, merged curves, secants, perspective and hulls.
+"""Everything that the integers allow, in order: merged curves, tables, secants, perspective and hulls.
 
 Each step is exact: it keeps the optimum, and the way back gives a feasible point of the same value. All but
 the merge tighten the continuous relaxation. The model's columns keep their places, but u and v of a softplus
@@ -12,6 +12,7 @@ from functools import cached_property
 from expcc.analysis.bounds import Box, propagate
 from expcc.analysis.curves import Curves, find_curves
 from expcc.analysis.switches import Switches
+from expcc.errors import counted
 from expcc.model import Model, Rows
 from expcc.rewrites import perspective
 from expcc.rewrites.base import Rewrite
@@ -89,11 +90,9 @@ def reformulate(model: Model, secants: bool = True) -> Reformulation:
             state, counts["perspective"], shrunk = _switched(state)
             rewrite, hulls = with_hulls(state.rewrite.model, state.box)
             state = state.then(rewrite)
-    findings = [
-        _FINDINGS[kind].format(_counted(count, "function")) for kind, count in counts.items() if count
-    ]
-    findings += [f"{_counted(shrunk, 'big-M row')} tightened"] * bool(shrunk)
-    findings += [f"{_counted(hulls, 'choice')} among equations, as the convex hull"] * bool(hulls)
+    findings = [_FINDINGS[kind].format(counted(count, "function")) for kind, count in counts.items() if count]
+    findings += [f"{counted(shrunk, 'big-M row')} tightened"] * bool(shrunk)
+    findings += [f"{counted(hulls, 'choice')} among equations, as the convex hull"] * bool(hulls)
     return Reformulation(state.rewrite, state.curves, tuple(findings))
 
 
@@ -106,7 +105,3 @@ def _switched(state: _Analysed) -> tuple[_Analysed, int, int]:
     model, faces = faces_in_perspective(model, state.switches)
     rewrite, squares = perspective.squares_in_perspective(model, state.switches)
     return state.then(rewrite), curves + faces + squares, shrunk
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -14,7 +14,7 @@ from expcc.analysis.lattices import binaries, choices, on_integers
 from expcc.model import EQUAL, Affine, Indices, Mask, Model, Rows, Vector
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.curves import without_curves
-from expcc.runtime.arrays import runs
+from expcc.runtime.arrays import runs, summing
 
 _MOST_PAIRS = 150  # of options, for one curve
 _MOST_HELPERS = 50_000
@@ -54,10 +54,6 @@ def _on_binaries(model: Model, curves: Curves) -> tuple[Curves, Affine]:
     return curves[chosen], argument[chosen]
 
 
-def _summing(owner: Indices, weights: Vector, count: int) -> sparse.csr_array:
-    return sparse.csr_array((weights, (owner, np.arange(len(owner)))), shape=(count, len(owner)))
-
-
 def tabulate(model: Model, curves: Curves) -> tuple[Rewrite, int]:
     """Replace the curves that one or two choices set."""
     curves, argument = _on_binaries(model, curves)
@@ -85,13 +81,11 @@ def tabulate(model: Model, curves: Curves) -> tuple[Rewrite, int]:
 
     single, paired = ~is_double[owner], is_double[owner]
     grown, pairs = model.with_helpers(np.zeros(paired.sum()))
-    table = first.indicators[i[single]].combined(_summing(owner[single], values[single], len(curves)))
-    table += pairs.combined(_summing(owner[paired], values[paired], len(curves)))
+    table = first.indicators[i[single]].combined(summing(owner[single], len(curves), values[single]))
+    table += pairs.combined(summing(owner[paired], len(curves), values[paired]))
     rows = [Rows.of((curves.value - table)[fits] * (1 / unit[fits]))]
     for options, index in ((first, i[paired]), (second, j[paired])):
-        marginals = (
-            pairs.combined(_summing(index, np.ones(len(index)), len(options.terms))) - options.indicators
-        )
+        marginals = pairs.combined(summing(index, len(options.terms))) - options.indicators
         rows.append(Rows.of(marginals[np.unique(index)], EQUAL))
     tabled = Rewrite.with_helpers(
         model,

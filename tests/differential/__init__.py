@@ -1,0 +1,1 @@
+"""Random small convex models, solved and compiled by expcc, against enumeration."""

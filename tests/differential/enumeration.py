@@ -1,0 +1,68 @@
+"""A model's optimum by enumeration: numpy for the terms of integers alone, and Clarabel for the rest."""
+
+import itertools
+from math import inf
+
+import cvxpy as cp
+import numpy as np
+
+from tests.differential.spec import Sum
+
+
+def truth(spec):
+    """The least value (inf: infeasible, -inf: unbounded) and its point; None if Clarabel leaves it open."""
+    k, width, sums = spec.integers, len(spec.lower), [spec.objective, *spec.rows]
+
+    def is_whole(lines):
+        return not any(line[k:-1].any() for line in lines)
+
+    whole = [Sum(s.line * (np.arange(width + 1) < k), [t for t in s.terms if is_whole(t[2])]) for s in sums]
+    is_mixed = [not is_whole([s.line, *(line for t in s.terms for line in t[2])]) for s in sums]
+    x, n, shift = cp.Variable(max(width - k, 1)), cp.Parameter(k), cp.Parameter(len(sums))
+    variables = [*(n[j] for j in range(k)), *(x[j] for j in range(width - k))]
+    bodies = []
+    for i, s in enumerate(sums):
+        body = shift[i] + s.line[-1] + sum(a * v for a, v in zip(s.line[k:-1], variables[k:], strict=False))
+        for weight, name, lines in (t for t in s.terms if not is_whole(t[2])):
+            body += Sum(0 * s.line, [(weight, name, lines)]).spelled(
+                [v + 0 * x[0] for v in variables], "cvxpy"
+            )
+        bodies.append(body)
+    rows = [
+        b == 0 if s.is_equation else b <= 0
+        for s, b, m in list(zip(sums, bodies, is_mixed, strict=False))[1:]
+        if m
+    ]
+    rows += [v >= low for v, low in zip(variables[k:], spec.lower[k:], strict=False) if low > -inf]
+    rows += [v <= high for v, high in zip(variables[k:], spec.upper[k:], strict=False) if high < inf]
+    problem = cp.Problem(cp.Minimize(bodies[0] + 0 * x[0]), rows)
+    best, where, doubtful = inf, None, inf
+    for point in itertools.product(
+        *(range(int(a), int(b) + 1) for a, b in zip(spec.lower[:k], spec.upper[:k], strict=False))
+    ):
+        values = np.array([s.at(np.append(point, np.zeros(width - k))) for s in whole])
+        excess = [
+            (abs if s.is_equation else float)(v + s.line[-1]) for s, v in zip(sums, values, strict=False)
+        ]
+        if not np.isfinite(values).all() or any(
+            e > 1e-9 and not m for e, m in zip(excess[1:], is_mixed[1:], strict=False)
+        ):
+            continue
+        value, rest = excess[0], np.zeros(0)
+        if width > k:
+            n.value, shift.value = np.array(point, float), values
+            try:
+                value = problem.solve(solver="CLARABEL")
+            except cp.SolverError:
+                return None
+            if problem.status == "unbounded":
+                return -inf, None
+            if problem.status.startswith("infeasible"):
+                continue
+            if problem.status != "optimal" or not np.isfinite(value) or abs(x.value).max() > 1e4:
+                doubtful = min(doubtful, problem.solution.opt_val)
+                continue
+            value, rest = problem.solution.opt_val, x.value
+        if value < best:
+            best, where = value, np.append(point, rest)
+    return None if doubtful < inf and not doubtful > best + 0.01 else (best, where)

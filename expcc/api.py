@@ -119,7 +119,7 @@ def check(
     model = _model(model, context.options)
     values, rounding = _point(model, point, context.options)
     result = check_point(model, values, context, repair)
-    return replace(result, notes=(rounding,)) if rounding and not result.feasible else result
+    return replace(result, notes=(*result.notes, rounding)) if rounding and not result.feasible else result
 
 
 def _point(model: Model, point: ArrayLike | Path, options: Options, may_lack: bool = False) -> Point:

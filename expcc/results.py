@@ -81,6 +81,7 @@ class CompileResult(Record):
     options: "Options" = field(repr=False)
     structure: tuple[str, ...] = ()  # what `auto` found and used
     exact: bool = False  # the model has the input's optimum
+    objective_scale: float = 1.0  # the model's objective is this times the input's
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from expcc import tolerances
 from expcc.model import AT_LEAST, AT_MOST, Affine, ConeSet, Mask, Model, Rows, Vector
+from expcc.model.faint import first_order_rows, near_one
 
 _INTEGER_ROUNDING = 1e-9  # a bound this near an integer is that integer
 _PROGRESS = 1e-4  # a smaller relative change does not start another round
@@ -34,6 +35,11 @@ class Box:
         with np.errstate(invalid="ignore"):
             size = np.maximum(abs(self.lower), abs(self.upper))
             return bool((self.lower - self.upper > tolerances.FEASIBILITY * size).any())
+
+    @property
+    def magnitudes(self) -> Vector:
+        """The largest absolute value of each variable."""
+        return np.maximum(-self.lower, self.upper)
 
     def interval(self, body: Affine) -> tuple[Vector, Vector]:
         """The least and the greatest value of each expression."""
@@ -87,7 +93,10 @@ def _propagated(model: Model, through_cones: bool, progress: float, rounding: fl
     lower = np.where(model.lower > -tolerances.SOLVER_INFINITY, model.lower, -np.inf)
     upper = np.where(model.upper < tolerances.SOLVER_INFINITY, model.upper, np.inf)
     round_integer_bounds(lower, upper, model.integer)
-    pieces = [piece for rows in (sign_rows(model), model.rows) for piece in _pieces(rows, width)]
+    implied = [sign_rows(model)]
+    if through_cones and len(chosen := near_one(model.exp)):
+        implied.append(first_order_rows(model.exp, chosen))
+    pieces = [piece for rows in (Rows.stack(*implied), model.rows) for piece in _pieces(rows, width)]
     work = _WORK_FLOOR + _WORK_PER_NONZERO * model.nonzeros
     changed = None
     for _ in range(_MOST_ROUNDS):

@@ -2,6 +2,9 @@
 
 An exponential cone with a constant y is exp or log, and one with a constant x is entropy. Two cones whose x
 are variables of their own, tied by one row, are softplus. Such a curve is a plane figure, so lines bound it.
+
+Two cones are *nested* if the x of one is a variable v of its own, and that of the other is 1 - v. They say
+exp(a) + exp(b) <= 1 too, and spell -log(1 - exp(-u)) or a softplus.
 """
 
 from dataclasses import dataclass, replace
@@ -13,8 +16,9 @@ from scipy import sparse
 from expcc import tolerances
 from expcc.analysis.bounds import Box
 from expcc.analysis.lattices import Lattices, find_lattices, is_integral, on_integers, without_fixed
-from expcc.cones.functions import ENTROPY, EXP, LOG, SOFTPLUS, Function
-from expcc.model import EQUAL, Affine, Indices, Mask, Model, Rows, Vector
+from expcc.analysis.log_sum_exps import find_log_sum_exps, occurrences
+from expcc.cones.functions import ENTROPY, EXP, LOG, LOG1MEXP, LOG1P, SOFTPLUS, Function
+from expcc.model import Affine, Indices, Mask, Model, Rows, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,18 +39,23 @@ class Curves:
         parts = self.to_value[chosen], self.to_argument[chosen], self.lattices[chosen]
         return Curves(self.function, self.cones[chosen], self.entries, *parts)
 
+    @property
+    def is_paired(self) -> bool:
+        return self.cones.shape[1] == 2
+
     @cached_property
     def value(self) -> Affine:
-        return _composed(self.to_value, self.entries)
+        return composed(self.to_value, self.entries)
 
     @cached_property
     def argument(self) -> Affine:
-        return _composed(self.to_argument, self.entries)
+        return composed(self.to_argument, self.entries)
 
     def lines(self, which: Indices, at: Vector, argument: Affine | None = None) -> Rows:
         """A line under each of these curves: on a lattice the secant of the step at `at`, else the tangent.
 
-        The rows are scaled so that their violation is in z/y. `argument` may name the arguments.
+        The rows are scaled so that their violation is in z/y, which for a pair of cones is in its value.
+        `argument` may name the arguments.
         """
         f, lattices = self.function, self.lattices[which]
         with np.errstate(all="ignore"):
@@ -55,7 +64,21 @@ class Curves:
             slope = np.where(is_secant, (f.value(right) - f.value(left)) / lattices.step, f.slope(at))
         argument = self.argument if argument is None else argument
         body = self.value[which] - argument[which] * slope + Affine.constants(slope * left - f.value(left))
-        return Rows.of(body * (1 / f.sensitivity((left + right) / 2)))
+        return Rows.of(body if self.is_paired else body * (1 / f.sensitivity((left + right) / 2)))
+
+    def ratios(self, arguments: Vector) -> Vector:
+        """z/y of each curve's cones, at a point of its graph."""
+        f = self.function
+        with np.errstate(all="ignore"):
+            if not self.is_paired:
+                _, y, z = f.boundary(arguments).T
+                return (z / y)[:, None]
+            outer, inner = self.to_value.constant - f.value(arguments), arguments - self.to_argument.constant
+        return np.column_stack([outer, inner + outer if f is SOFTPLUS else -inner])
+
+    def sign_rows(self) -> Rows:
+        """An exponential is positive. The bounds that a lattice was found within may rest on that."""
+        return Rows.of(self.value) if self.function is EXP else Rows.stack()
 
     def domain_rows(self) -> Rows:
         """The least argument of log and entropy: 0, or the first value of the lattice."""
@@ -66,25 +89,24 @@ class Curves:
         return Rows.of(self.argument - Affine.constants(least))
 
 
-def _composed(outer: Affine, inner: Affine) -> Affine:
+def composed(outer: Affine, inner: Affine) -> Affine:
     mixed = inner.mixed(outer.wide(len(inner)))
     constant = mixed.constant + outer.constant  # in a softplus these may be equal logarithms
     return Affine(mixed.matrix, constant * (abs(constant) > tolerances.CONE_ROUNDING * abs(outer.constant)))
 
 
-def _occurrences(model: Model, *bodies: Affine) -> Indices:
-    return np.bincount(np.concatenate([body.matrix.indices for body in bodies]), minlength=model.width)
+def find_curves(model: Model, box: Box, nested: bool = False) -> list[Curves]:
+    """The curves of each function that has any. No cone is in two.
 
-
-def find_curves(model: Model, box: Box) -> list[Curves]:
-    """The curves of each function that has any. No cone is in two."""
+    With `nested`, two nested cones count as one curve if its argument is made of integers.
+    """
     if not model.exp_count:
         return []
     entries = without_fixed(model, model.exp)
     constant = np.where(entries.lengths == 0, entries.constant, 0.0).reshape(-1, 3)
     has_y, has_x = constant[:, 1] > 0, constant[:, 0] > 0
-    pairs, to_value, to_argument = _softplus_pairs(model, entries, has_y)
-    is_single = ~np.isin(np.arange(model.exp_count), pairs)
+    found = _paired_curves(model, entries, nested)
+    is_single = ~np.isin(np.arange(model.exp_count), np.concatenate([pairs for _, pairs, _, _ in found]))
 
     # The argument is the entry that is made of integers, or else the one whose partner is free to follow it.
     integral = is_integral(model, on_integers(model, entries)).reshape(-1, 3)
@@ -93,7 +115,6 @@ def find_curves(model: Model, box: Box) -> list[Curves]:
     )
     x_follows &= Box(model.lower, model.upper).interval(entries[0::3])[0] <= 0
     is_log = np.where(integral[:, 0] | integral[:, 2], ~integral[:, 2], z_follows & ~x_follows)
-    found: list[tuple[Function, Indices, Affine, Affine]] = [(SOFTPLUS, pairs, to_value, to_argument)]
     for f, chosen in (
         (EXP, has_y & ~has_x & ~is_log),
         (LOG, has_y & ~has_x & is_log),
@@ -108,56 +129,87 @@ def find_curves(model: Model, box: Box) -> list[Curves]:
     curves = []
     for f, cones, to_value, to_argument in found:
         if len(cones):
-            lattices = find_lattices(model, box, _composed(to_argument, entries))
-            lattices = lattices.from_zero(inclusive=f is not LOG) if f.domain == 0 else lattices
+            lattices = find_lattices(model, box, composed(to_argument, entries))
+            lattices = lattices.from_zero(inclusive=f is ENTROPY) if f.domain == 0 else lattices
             lattices = replace(lattices, step=np.where(lattices.first < lattices.last, lattices.step, 0.0))
             curves.append(Curves(f, cones, entries, to_value, to_argument, lattices))
     return curves
 
 
-def _softplus_pairs(model: Model, entries: Affine, has_y: Mask) -> tuple[Indices, Affine, Affine]:
-    """The row a x1 + b x2 <= 1 turns two cones into exp(z1/y1 + log(a y1)) + exp(z2/y2 + log(b y2)) <= 1."""
-    x, y, rows = entries[0::3], entries.constant[1::3], model.rows
-    column, scale = x.sole_terms()
-    is_own = (
-        ~model.integer & (model.cost == 0) & (model.lower <= 0) & (_occurrences(model, *model.bodies) == 2)
-    )
-    shares = np.flatnonzero(has_y & (scale > 0) & (x.constant == 0) & is_own[column])
-    cone_of = np.full(model.width, -1)
-    cone_of[column[shares]] = shares
+def faint_curves(model: Model, cones: Indices) -> Curves:
+    """These cones, which are (1 + d, 1, z) but for a factor, as functions of d."""
+    x, y, z = (Affine.variables(3 * cones + i) * (1 / model.exp.constant[3 * cones + 1]) for i in range(3))
+    return Curves(LOG1P, cones[:, None], model.exp, z * -1.0, x - y, Lattices(*np.zeros((4, len(cones)))))
 
-    rows = rows[(rows.body.lengths == 2) & (rows.body.constant != 0)]
-    columns, constant = rows.body.matrix.indices.reshape(-1, 2), rows.body.constant
-    weights = rows.body.matrix.data.reshape(-1, 2) / -constant[:, None]
-    is_pair = ((cone_of[columns] >= 0) & (weights > 0) & (model.upper[columns] * weights >= 1)).all(axis=1)
-    is_pair &= (rows.sense == EQUAL) | (rows.sense * constant > 0)
-    pairs, weights = cone_of[columns[is_pair]], weights[is_pair]
-    order = np.argsort(entries.lengths[3 * pairs + 2], axis=1, kind="stable")  # the shorter z is -t
-    pairs, weights = np.take_along_axis(pairs, order, 1), np.take_along_axis(weights, order, 1)
-    first, second = (
-        Affine.variables(3 * cone + 2) * (1 / y[cone])
-        + Affine.constants(np.log(weight / scale[cone] * y[cone]))
-        for cone, weight in zip(pairs.T, weights.T, strict=True)
+
+def _paired_curves(
+    model: Model, entries: Affine, nested: bool
+) -> list[tuple[Function, Indices, Affine, Affine]]:
+    """The curves of two cones that say exp(a) + exp(b) <= 1, where a is minus the value."""
+    groups = find_log_sum_exps(model, entries)
+    groups = groups[groups.sizes == 2]
+    order = np.argsort(entries.lengths[3 * groups.cones + 2].reshape(-1, 2), axis=1, kind="stable")
+    order += 2 * np.arange(len(groups))[:, None]  # the shorter z is a
+    pairs, a, b = groups.cones[order], groups.to_exponent[order[:, 0]], groups.to_exponent[order[:, 1]]
+    if not nested or not len((inner := _nested_pairs(model, entries))[0]):
+        return [(SOFTPLUS, pairs, a * -1.0, b - a)]
+    more, c, d = inner
+    is_complement, is_softplus = (
+        is_integral(model, on_integers(model, composed(argument, entries))) for argument in (d, d - c)
     )
-    return pairs, first * -1.0, second - first
+    is_softplus &= ~is_complement
+    pairs, a, b = (
+        np.vstack([pairs, more[is_softplus]]),
+        Affine.stack(a, c[is_softplus]),
+        Affine.stack(b, d[is_softplus]),
+    )
+    return [
+        (SOFTPLUS, pairs, a * -1.0, b - a),
+        (LOG1MEXP, more[is_complement], c[is_complement] * -1.0, d[is_complement] * -1.0),
+    ]
+
+
+def _nested_pairs(model: Model, entries: Affine) -> tuple[Indices, Affine, Affine]:
+    """Each outer cone with its inner one, and their exponents a and b as expressions of the entries."""
+    x, y = entries[0::3], np.where(entries.lengths == 0, entries.constant, 0.0)[1::3]
+    column, scale = x.sole_terms()
+    is_own = ~model.integer & (model.cost == 0) & (model.lower <= 0) & (model.upper == np.inf)
+    is_own = (y > 0) & (is_own & (occurrences(model, *model.bodies) == 2))[column]
+    inner_of = np.full(model.width, -1)
+    inner = np.flatnonzero(is_own & (scale > 0) & (x.constant == 0))
+    inner_of[column[inner]] = inner
+    outer = np.flatnonzero(is_own & (scale < 0) & (x.constant > 0) & (inner_of[column] >= 0))
+    inner = inner_of[column[outer]]
+    a, b = (
+        Affine.variables(3 * cone + 2) * (1 / y[cone])
+        + Affine.constants(np.log(weight * y[cone] / x.constant[outer]))
+        for cone, weight in ((outer, 1.0), (inner, -scale[outer] / scale[inner]))
+    )
+    return np.column_stack([outer, inner]), a, b
+
+
+def _share_cones(curves: Curves) -> Indices:
+    """The cones of pairs whose x is a multiple of one variable: both of a softplus, or the inner one."""
+    cones = curves.cones.ravel() if curves.is_paired else np.zeros(0, dtype=int)
+    return cones[curves.entries.constant[3 * cones] == 0]
 
 
 def share_columns(curves: Curves) -> Indices:
-    """The variables u and v of each softplus. Other curves have none."""
-    if curves.function is not SOFTPLUS:
-        return np.zeros((len(curves), 0), dtype=int)
-    return curves.entries[3 * curves.cones.ravel()].sole_terms()[0].reshape(-1, 2)
+    """The variables that only tie the two cones of a curve together."""
+    return curves.entries[3 * _share_cones(curves)].sole_terms()[0]
 
 
 def with_shares(curves: Curves, point: Vector) -> Vector:
-    """The point with u and v of each softplus set from its argument, so that they fill their row."""
-    if curves.function is not SOFTPLUS:
+    """The point with those variables set from the arguments. The shares of a softplus fill their row."""
+    if not len(cones := _share_cones(curves)):
         return point
-    (column, scale), point = curves.entries[3 * curves.cones.ravel()].sole_terms(), point.copy()
-    _, y, z = curves.entries(point).reshape(-1, 3)[curves.cones.ravel()].T
+    (column, scale), point = curves.entries[3 * cones].sole_terms(), point.copy()
+    _, y, z = curves.entries(point).reshape(-1, 3)[cones].T
     with np.errstate(all="ignore"):
-        slack = curves.value(point) - SOFTPLUS.value(curves.argument(point))
-        point[column] = y * np.exp(z / y + np.repeat(slack, 2)) / scale
+        slack = (curves.value(point) - curves.function.value(curves.argument(point))) * (
+            curves.function is SOFTPLUS
+        )
+        point[column] = y * np.exp(z / y + np.repeat(slack, 2)[np.isin(curves.cones.ravel(), cones)]) / scale
     return point
 
 
@@ -171,7 +223,7 @@ def free_variables(model: Model, values: Affine, cones: int = 1) -> tuple[Indice
     for direction in (-1.0, 1.0):
         is_held = model.integer | (direction * model.sign * model.cost > 0)
         is_held[body.matrix.indices[direction * sense * body.matrix.data <= 0]] = True
-        held[direction] = is_held | (_occurrences(model, *model.bodies[1:]) != cones)
+        held[direction] = is_held | (occurrences(model, *model.bodies[1:]) != cones)
     terms = values.matrix.tocoo()
     free = np.flatnonzero(~np.where(terms.data > 0, held[-1.0][terms.col], held[1.0][terms.col]))[::-1]
     column, coefficient = np.zeros(len(values), dtype=int), np.zeros(len(values))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from expcc.analysis.bounds import Box
-from expcc.model import AT_MOST, EQUAL, Affine, Indices, Mask, Model, Vector
+from expcc.model import AT_MOST, EQUAL, Affine, Indices, Mask, Model, Vector, runs
 
 _FINEST_PART = 20  # a lattice's step is at least this share of the smallest coefficient
 _WHOLE = 1e-13  # a multiple of the step that is this near a whole number, against its own size, is whole
@@ -112,3 +112,19 @@ def choices(model: Model) -> tuple[sparse.csr_array, Mask]:
     sets = Affine.stack(body[is_choice], Affine.variables(np.flatnonzero(is_binary)))
     is_exact = np.append(rows.sense[is_choice] == EQUAL, np.zeros(is_binary.sum(), dtype=bool))
     return sparse.csr_array(sets.wide(model.width) != 0).astype(float), is_exact
+
+
+def enumerated(model: Model, box: Box, body: Affine, most: int) -> tuple[Indices, Vector]:
+    """The values of each expression of integers with at most so many combinations: its number, and the value."""
+    body = on_integers(model, body)
+    column, counts = body.matrix.indices, box.upper - box.lower + 1
+    with np.errstate(over="ignore", invalid="ignore"):
+        is_few = is_integral(model, body) & (body.reduced(np.multiply, counts[column], 1.0) <= most)
+    owner, values = np.flatnonzero(is_few), body.constant[is_few]
+    for place in range(body.lengths[is_few].max(initial=0)):
+        term = body.matrix.indptr[owner] + np.minimum(place, body.lengths[owner] - 1)
+        has_term = place < body.lengths[owner]
+        source, step = runs(np.where(has_term, counts[column[term]], 1).astype(int))
+        owner, term = owner[source], term[source]
+        values = values[source] + has_term[source] * body.matrix.data[term] * (box.lower[column[term]] + step)
+    return owner, np.where(abs(values) < _WHOLE * abs(body.constant[owner]), 0.0, values)

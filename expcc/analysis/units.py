@@ -14,6 +14,7 @@ from expcc.analysis.bounds import Box
 from expcc.cones import exponential
 from expcc.cones.base import least_size
 from expcc.model import Affine, Model, Vector
+from expcc.model.faint import faintness, first_order_rows
 
 _STEP = 4  # units are powers of 2^4, so that scaling is exact and a well-scaled model stays as it is
 _WIDEST_ROW = 1e5  # no coefficient is left larger, against its row's unit
@@ -23,6 +24,7 @@ _FARTHEST = 600.0  # the log of the largest unit
 # Weights in the fit, against 1 for a coefficient.
 _OBJECTIVE_WEIGHT, _GUESS_WEIGHT, _FIRM_WEIGHT = 0.3, 0.05, 1e3
 _FITS, _MOST_ITERATIONS, _FIT_TOLERANCE = 4, 400, 1e-2
+_TAME = 1e3  # how far from 1 the numbers of a model that looks well scaled may be
 _DENSE_UP_TO = 500
 _WIDEST_GUESS = 60.0  # a wider or farther range of z/y says nothing of where the cone binds
 
@@ -114,7 +116,7 @@ def _objective_unit(model: Model, columns: Vector, size: float) -> float:
 
 def within_box(columns: Vector, box: Box) -> Vector:
     """No variable's size is outside the sizes that it can have."""
-    largest = np.maximum(-box.lower, box.upper)
+    largest = box.magnitudes
     return np.minimum(
         np.maximum(columns, least_size(box.lower, box.upper)), np.where(largest > 0, largest, np.inf)
     )
@@ -129,11 +131,16 @@ def variable_sizes(model: Model, box: Box) -> Vector:
     """
     width = model.width
     shifted, guess, guess_weight = _ratio_guesses(model, box)
-    bodies = model.rows.body, Affine.row(model.cost, 0.0), shifted, model.soc.body, model.power.body
+    # A faint cone's constants say nothing of any size. Its first-order row does.
+    is_faint = faintness(model.exp, box.magnitudes) < 1
+    rows = Affine.stack(model.rows.body, first_order_rows(model.exp, np.flatnonzero(is_faint)).body)
+    if is_faint.any():
+        shifted = shifted * np.repeat(1.0 * ~is_faint, 3)
+    bodies = rows, Affine.row(model.cost, 0.0), shifted, model.soc.body, model.power.body
     body = Affine.stack(*bodies)
     terms = sparse.hstack([body.wide(width), sparse.csr_array(body.constant[:, None])], format="csr").tocoo()
-    logs, plain = np.log(abs(terms.data)), np.where(terms.row == len(model.rows), _OBJECTIVE_WEIGHT, 1.0)
-    first_exp = len(model.rows) + 1
+    logs, plain = np.log(abs(terms.data)), np.where(terms.row == len(rows), _OBJECTIVE_WEIGHT, 1.0)
+    first_exp = len(rows) + 1
 
     # The unknowns are the logs of the variables' sizes, of the constant's (0), and of the rows' and heads'
     # sizes.
@@ -147,7 +154,7 @@ def variable_sizes(model: Model, box: Box) -> Vector:
     def unknowns(chosen: np.ndarray) -> sparse.csr_array:
         return Affine.variables(chosen).wide(count)
 
-    is_small = model.integer & (np.maximum(-box.lower, box.upper) <= _SMALL_INTEGER)
+    is_small = model.integer & (box.magnitudes <= _SMALL_INTEGER)
     ends = np.concatenate([model.lower, model.upper])
     stated = np.flatnonzero(np.isfinite(ends) & (ends != 0))
     integers, x = np.flatnonzero(model.integer), width + 1 + first_exp + 3 * np.arange(model.exp_count)
@@ -220,3 +227,15 @@ def _ratio_guesses(model: Model, box: Box) -> tuple[Affine, Vector, Vector]:
         np.where(is_usable, guess, 0.0),
         np.where(is_usable, weight, _GUESS_WEIGHT**2),
     )
+
+
+def looks_well_scaled(model: Model) -> bool:
+    """A quick test for large models: no bound, constant, or row's or column's largest entry is far from 1."""
+    ends = np.concatenate([model.lower, model.upper])
+    sizes, columns = [ends[np.isfinite(ends)]], np.zeros(model.width)
+    for body in model.bodies:
+        entries = abs(body.matrix.data)
+        sizes += [body.reduced(np.maximum, entries, 1.0), body.constant / np.maximum(body.lengths, 1)]
+        np.maximum.at(columns, body.matrix.indices, entries)
+    found = abs(np.concatenate([*sizes, columns]))
+    return bool(((found == 0) | ((found > 1 / _TAME) & (found < _TAME))).all())

@@ -7,16 +7,15 @@ import numpy as np
 
 from expcc import tolerances
 from expcc.analysis.audit import audit
-from expcc.analysis.curves import share_columns
 from expcc.analysis.ranges import Ranges
 from expcc.analysis.units import Units
+from expcc.compiler.file_units import LEAST_VARIABLE
 from expcc.compiler.guide_point import is_affordable, side_clock
-from expcc.compiler.lines import softplus_curves
-from expcc.compiler.preparation import Prepared
+from expcc.compiler.planner import Planner
 from expcc.compiler.sizing import MOST_CONES, TIGHT_EPS, Plan, assumed_tolerance, error_at_size
 from expcc.continuous.solve import solve_continuous
 from expcc.errors import counted
-from expcc.model import Model, Vector
+from expcc.model import Vector
 from expcc.options import Options
 from expcc.results import CompileResult
 from expcc.rewrites.naming import name_arguments, name_norm_entries
@@ -31,23 +30,23 @@ _SENSITIVE_OBJECTIVE = (
 )
 _RATIO_DIGITS = 6
 _COARSE = 1e-3  # in z/y: a given -N with a larger error gets advice
-_TINY, _HUGE = 1e-4, 1e8  # sizes at which a solver's tolerances, on values and on reduced costs, pass 1 %
+_HUGE = 1e8  # an integer's size at which a solver's tolerance on reduced costs passes 1 %
 _AUDITED_BELOW = 1_000_000  # nonzeros
 
 
-def caveats(
-    model: Model, result: CompileResult, prepared: Prepared, plan: Plan, context: Context
-) -> Iterator[str]:
-    yield from _numbers(result, prepared, plan)
-    yield from _objective(result, prepared)
-    yield from _lost_points(result, prepared, plan, context)
-    yield from _larger_size(result, prepared, plan)
-    yield from _shares(result, model)
-    yield from _units(prepared)
+def caveats(result: CompileResult, planner: Planner, plan: Plan, context: Context) -> Iterator[str]:
+    yield from _numbers(result, planner, plan)
+    yield from _objective(result, planner)
+    yield from _lost_points(result, planner, plan, context)
+    yield from _larger_size(result, planner, plan)
+    yield from _filled_in(result, planner)
+    yield from _units(result, planner)
+    if note := planner.work.endless_growth():
+        yield note
 
 
-def _numbers(result: CompileResult, prepared: Prepared, plan: Plan) -> Iterator[str]:
-    options, reach = result.options, prepared.reach
+def _numbers(result: CompileResult, planner: Planner, plan: Plan) -> Iterator[str]:
+    options, reach = result.options, planner.reach
     promised = options.accuracy if options.N is None and options.gap is None else result.max_error
     if plan.roots and result.tolerance_error > max(promised, TIGHT_EPS):
         yield (
@@ -62,7 +61,7 @@ def _numbers(result: CompileResult, prepared: Prepared, plan: Plan) -> Iterator[
     is_loose = np.full(len(reach.low), options.target == "linear" or options.uses_tangents)
     for group in plan.groups:
         is_loose[group.cones] |= not group.scheme.exact_on_face
-    if result.side != "inner" and (loose := int((is_loose & np.isinf(prepared.face_sizes)).sum())):
+    if result.side != "inner" and (loose := int((is_loose & np.isinf(planner.face_sizes)).sum())):
         yield (
             f"warning: in {counted(loose, 'cone')}, y can be 0 and x has no upper bound; these rows then "
             "let z be positive at y = 0, by any amount. Bound x, or use --method auto with --target soc"
@@ -80,11 +79,11 @@ def _numbers(result: CompileResult, prepared: Prepared, plan: Plan) -> Iterator[
         )
 
 
-def _objective(result: CompileResult, prepared: Prepared) -> Iterator[str]:
+def _objective(result: CompileResult, planner: Planner) -> Iterator[str]:
     options, estimate = result.options, result.objective_error_estimate
     if not estimate or options.N is not None or (options.eps is not None and options.gap is None):
         return
-    best = prepared.sightings[-1]
+    best = planner.sightings[-1]
     allowed = options.relative_gap if options.sizes_by_objective else _SENSITIVE_OBJECTIVE
     if estimate > allowed * (abs(best.objective) if best.bound is None else best.size):
         remedy = "--solve proves the optimum" if options.sizes_by_objective else "ask for more with --gap"
@@ -100,12 +99,12 @@ def _objective(result: CompileResult, prepared: Prepared) -> Iterator[str]:
         )
 
 
-def _lost_points(result: CompileResult, prepared: Prepared, plan: Plan, context: Context) -> Iterator[str]:
+def _lost_points(result: CompileResult, planner: Planner, plan: Plan, context: Context) -> Iterator[str]:
     options = result.options
     if result.side == "outer" or result.exact:
         return
-    if len(lost := plan.cut_off(prepared.pins(options))):
-        ratio = round(lost.point[0] + prepared.origins[lost.cone[0]], _RATIO_DIGITS) + 0.0
+    if len(lost := plan.cut_off(planner.pins(options))):
+        ratio = round(lost.point[0] + planner.origins[lost.cone[0]], _RATIO_DIGITS) + 0.0
         centered = "" if METHODS[options.method].twin else f"--center={ratio:.8g}, "
         cones = counted(len(np.unique(lost.cone)), "cone")
         yield (
@@ -114,19 +113,19 @@ def _lost_points(result: CompileResult, prepared: Prepared, plan: Plan, context:
             "--target linear, or --side outer"
         )
     elif options.N is None or result.side == "inner":
-        yield from _lost_solution(result, prepared, context)
+        yield from _lost_solution(result, planner, context)
 
 
-def _lost_solution(result: CompileResult, prepared: Prepared, context: Context) -> Iterator[str]:
+def _lost_solution(result: CompileResult, planner: Planner, context: Context) -> Iterator[str]:
     """The file is tried with the integers of a true point, or else relaxed."""
     options, model, clock = result.options, minimising(result.model), side_clock(context)
     remedy = "if the solver finds none, use a smaller --eps, or --side outer"
-    if prepared.sightings and (best := prepared.sightings[-1]).is_feasible:
+    if planner.sightings and (best := planner.sightings[-1]).is_feasible:
         model = fix_integers(model, np.append(best.point, np.zeros(model.width - len(best.point))))
-    elif result.side == "inner" and options.N is None and (prepared.sightings or result.center == "bounds"):
+    elif result.side == "inner" and options.N is None and (planner.sightings or result.center == "bounds"):
         yield f"warning: the file is not known to have a point; {remedy}"
         return
-    elif not prepared.sightings and (result.side != "inner" or options.N is not None):
+    elif not planner.sightings and (result.side != "inner" or options.N is not None):
         return
     if is_affordable(model, clock):
         verdict = solve_continuous(model, clock, tolerances.DEFAULT_GAP, attempts=1).verdict
@@ -134,24 +133,34 @@ def _lost_solution(result: CompileResult, prepared: Prepared, context: Context) 
             yield f"warning: a trial found no point in the file, which may have none; {remedy}"
 
 
-def _shares(result: CompileResult, model: Model) -> Iterator[str]:
-    if not result.structure or model.expressions or not (curves := softplus_curves(model)):
-        return
-    columns = share_columns(curves).ravel()
-    if len(columns := columns[result.model.upper[columns] == 0]):
+def _filled_in(result: CompileResult, planner: Planner) -> Iterator[str]:
+    """The user's variables whose values in the file are not yet those of a true point."""
+    model, count = planner.work.original, planner.model.original
+    is_fixed = (result.model.lower[:count] == 0) & (result.model.upper[:count] == 0)
+    if len(columns := np.flatnonzero(is_fixed)):
+        columns = columns[
+            planner.work.incumbent.dependents.is_output[columns]
+            & ((model.lower != 0) | (model.upper != 0))[columns]
+        ]
+    if len(columns):
         yield (
             f"note: {counted(len(columns), 'variable')}, such as {model.name_of(int(columns[0]))}, only "
-            "spell a softplus, and are 0 in the file; `expcc check` fills them in"
+            "spell a function, and are 0 in the file; `expcc check` fills them in"
+        )
+    if model.expressions and len(columns := model.expressions.defined):
+        yield (
+            f"note: the file keeps {counted(len(columns), 'variable')}, such as {model.name_of(int(columns[0]))}, "
+            "only on one side of the equation that defines it; `expcc check` sets each to its definition"
         )
 
 
-def _larger_size(result: CompileResult, prepared: Prepared, plan: Plan) -> Iterator[str]:
+def _larger_size(result: CompileResult, planner: Planner, plan: Plan) -> Iterator[str]:
     options, eps = result.options, tolerances.DEFAULT_EPS
     if options.N is None or result.max_error <= _COARSE:
         return
     said = f"note: -N {options.N} is coarse"
-    centers = plan.groups[0].centers if plan.groups else prepared.centers.ratios
-    if (N := _least_size(options, prepared.ranges(options), centers)) is None:
+    centers = plan.groups[0].centers if plan.groups else planner.centers.ratios
+    if (N := _least_size(options, planner.ranges(options), centers)) is None:
         yield f"{said}, and no N reaches {eps:g} in z/y on this range; --method auto does"
     else:
         yield f"{said}; -N {N} would reach {eps:g} in z/y. With no -N, each cone gets the size that it needs"
@@ -174,25 +183,25 @@ def _least_size(options: Options, ranges: Ranges, centers: Vector) -> int | None
     return high if high <= most else None
 
 
-def _units(prepared: Prepared) -> Iterator[str]:
-    """The user's variables and objective keep their units in the file, and a solver's tolerances are
-    absolute.
-    """
-    model, sizes = prepared.model, prepared.sizes[: prepared.model.original]
-    remedy = "the stated error may not hold. Choose other units, or use --solve"
-    is_used = (model.lower < model.upper)[: model.original]
-    for is_off, what in ((sizes < _TINY, "small"), (sizes > _HUGE, "large")):
-        if (is_off & is_used).any():
-            worst = int(np.where(is_off & is_used, abs(np.log(sizes)), 0.0).argmax())
-            others = int((is_off & is_used).sum()) - 1
+def _units(result: CompileResult, planner: Planner) -> Iterator[str]:
+    """What the file's scaling tells the user, and what no scaling of ours can mend."""
+    model, twins = planner.model, planner.twins
+    if result.objective_scale != 1:
+        yield f"note: the file's objective is {result.objective_scale:g} times the model's; `expcc check` gives the model's"
+    sizes = (planner.sizes * planner.columns)[: model.original]
+    is_small = np.isin(np.arange(len(sizes)), twins.columns[twins.is_tied & (twins.units < LEAST_VARIABLE)])
+    is_large = (sizes > _HUGE) & (model.integer & (model.lower < model.upper))[: model.original]
+    for is_off, what in ((is_small, "small"), (is_large, "large")):
+        if is_off.any():
+            worst, others = int(np.where(is_off, abs(np.log(sizes)), 0.0).argmax()), int(is_off.sum()) - 1
             also = f" (and {others:,} more)" if others else ""
             yield (
-                f"warning: {model.name_of(worst)}{also} is of the order of {sizes[worst]:.0e}, "
-                f"too {what} for a solver's tolerances; {remedy}"
+                f"warning: {model.name_of(worst)}{also} is of the order of {sizes[worst]:.0e}, too {what} for a "
+                "solver's tolerances; the stated error may not hold. Choose other units, or use --solve"
             )
-    if 0 < (size := float(abs(model.cost) @ prepared.sizes)) < _TINY:
-        yield f"warning: the objective is of the order of {size:.0e}, too small for a solver; {remedy}"
     if model.nonzeros < _AUDITED_BELOW:
-        natural = Scaling(model, Units.of(model, prepared.sizes)).model
-        if doubt := audit(name_norm_entries(name_arguments(natural).model).model, model.name_of):
+        natural = Scaling(model, Units.of(model, planner.sizes)).model
+        if doubt := audit(
+            name_norm_entries(name_arguments(natural, is_natural=True).model).model, model.name_of
+        ):
             yield f"warning: {doubt.reason}; a solver's tolerances may void the stated error"

@@ -37,6 +37,8 @@ def guarantee(result: CompileResult) -> dict[str, str]:
     if powers := result.read.power_cones:
         lines["powers"] = f"{counted(powers, 'power cone')} became second-order or exponential cones, exactly"
         lines["powers"] += "" if result.exact else "; each of those has the error above"
+    if result.objective_scale != 1:
+        lines["scale"] = f"the file's objective is {result.objective_scale:g} times the model's"
     if result.objective_error_estimate is not None and not result.exact:
         lines["objective"] = (
             f"off by up to {result.objective_error_estimate:.2g} (an estimate, from duals at a solved point)"

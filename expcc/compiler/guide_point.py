@@ -6,19 +6,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from expcc import tolerances
 from expcc.analysis.bounds import propagate
 from expcc.analysis.ranges import find_reach, given_ranges
 from expcc.analysis.ratios import binding_ratios
 from expcc.analysis.units import Units
 from expcc.compiler.lowering import approximate
 from expcc.compiler.sizing import CENTER_LIMIT, make_plan
-from expcc.continuous.solve import ConicSolution, solve_continuous
+from expcc.continuous.solve import ConicSolution
 from expcc.formats.solution import read_point
 from expcc.model import Model, Vector
 from expcc.options import PILOT_N, PILOT_SECONDS, Options
-from expcc.rewrites.base import Rewrite
-from expcc.rewrites.presolve import fix_integers
+from expcc.preparation.subproblems import Subproblems
 from expcc.rewrites.scaling import Scaling, minimising
 from expcc.runtime.clock import Clock
 from expcc.runtime.context import Context
@@ -44,36 +42,36 @@ class GuidePoint:
     relaxation: ConicSolution = _NOTHING  # whose duals weigh the cones
 
 
-def find_guide(original: Model, tidy: Rewrite, sizes: Vector, context: Context) -> GuidePoint:
-    """The point is one of `tidy`'s model, whose variables have these sizes."""
-    options, guide = context.options, _center(original, tidy, sizes, context)
+def find_guide(work: Subproblems, context: Context) -> GuidePoint:
+    """The solutions are of the prepared model, in the user's units."""
+    options, guide, model = context.options, _center(work, context), work.prepared.model
     if guide.source == "relaxation":
         return replace(guide, relaxation=guide.solution)
-    has_cones = tidy.model.exp_count or (len(tidy.model.soc) and options.target == "linear")
+    has_cones = model.exp_count or (len(model.soc) and options.target == "linear")
     is_wanted = options.gap is not None or options.center is None
     if has_cones and options.sizes_by_objective and is_wanted and guide.source != "bounds":
-        return replace(
-            guide, relaxation=_relaxation(tidy.model, sizes, context, "with one accuracy for all cones")
-        )
+        return replace(guide, relaxation=_relaxation(work, context, "with one accuracy for all cones"))
+    if options.method == "auto" and not model.exp_count and not work.prepared.is_tame:  # for the units alone
+        return replace(guide, relaxation=_relaxation(work, context, None))
     return guide
 
 
-def _center(original: Model, tidy: Rewrite, sizes: Vector, context: Context) -> GuidePoint:
-    options, center, model = context.options, context.options.center, tidy.model
+def _center(work: Subproblems, context: Context) -> GuidePoint:
+    options, center = context.options, context.options.center
     if center is None and METHODS[options.method].centered:
         center = "relaxation"
-    if center is None or (not model.exp_count and center in ("relaxation", "best-scale")):
+    if center is None or (not work.prepared.model.exp_count and center in ("relaxation", "best-scale")):
         return GuidePoint("none")
     if not isinstance(center, str | os.PathLike):
         return GuidePoint("given", ratio=float(center))
     if options.center_file:
-        values = read_point(options.center_file, original, options.max_bytes).values
-        return GuidePoint("solution", ConicSolution(Verdict.STOPPED, tidy.forth(values)))
+        values = read_point(options.center_file, work.original, options.max_bytes).values
+        return GuidePoint("solution", ConicSolution(Verdict.STOPPED, work.prepared.exact.forth(values)))
     if options.pilot_center is not None:
         first = GuidePoint("given", ratio=options.pilot_center)
     else:
-        first = _from_relaxation(model, sizes, context)
-    return first if center == "relaxation" else _from_pilot(model, sizes, first, context)
+        first = _from_relaxation(work, context)
+    return first if center == "relaxation" else _from_pilot(work, first, context)
 
 
 def side_clock(context: Context) -> Clock:
@@ -89,9 +87,11 @@ def is_affordable(model: Model, clock: Clock) -> bool:
     )
 
 
-def _from_relaxation(model: Model, sizes: Vector, context: Context) -> GuidePoint:
-    solution = _relaxation(model, sizes, context, "with centers from the bounds")
-    if solution.point is not None and _runs_to_the_face(model, sizes, solution.point):
+def _from_relaxation(work: Subproblems, context: Context) -> GuidePoint:
+    solution = _relaxation(work, context, "with centers from the bounds")
+    if solution.point is not None and _runs_to_the_face(
+        work.prepared.model, work.prepared.sizes, solution.point
+    ):
         context.say("the continuous relaxation runs off toward y = 0; going on with centers from the bounds")
         return GuidePoint("bounds")
     return GuidePoint("bounds" if solution.point is None else "relaxation", solution)
@@ -105,19 +105,26 @@ def _runs_to_the_face(model: Model, sizes: Vector, point: Vector) -> bool:
     return bool((is_switched & (y < _SMALL_Y) & (x > _RUNAWAY_X)).any())
 
 
-def _relaxation(model: Model, sizes: Vector, context: Context, instead: str) -> ConicSolution:
+def _relaxation(work: Subproblems, context: Context, instead: str | None) -> ConicSolution:
+    """If it fails, a note says what is done `instead`."""
     clock = side_clock(context)
     budget = f"its budget of {clock.deadline - clock.started:.3g} s (--relaxation-time)"
     cause = f"is too large to be solved within {budget}"
-    if is_affordable(model, clock):
-        solution = _solve_true(model, sizes, clock)
+    if is_affordable(work.prepared.model, clock):
+        solution = work.relax(clock)
+        if clock.expired and not solution.is_accurate:
+            solution = ConicSolution(Verdict.STOPPED)
+        if solution.point is not None and not work.model.has_integers and not work.offer(solution):
+            work.offer_unsolved(solution.point, solution.balance)
         if solution.verdict is Verdict.OPTIMAL and solution.point is not None:
-            return solution
+            return solution.carried(work.prepared.scaling, back=True)
         cause = _FAILURES.get(solution.verdict, "could not be solved")
         if context.clock.interrupted:
             cause = "was interrupted"
         elif solution.verdict is Verdict.STOPPED:
             cause = f"was not solved within {budget}"
+    if instead is None:
+        return _NOTHING
     note = f"the continuous relaxation {cause}; going on without it, {instead}"
     if context.options.sizes_by_objective and cause not in _FAILURES.values():
         note = f"warning: {note}, so the error in the objective is not known"
@@ -125,10 +132,11 @@ def _relaxation(model: Model, sizes: Vector, context: Context, instead: str) -> 
     return _NOTHING
 
 
-def _from_pilot(model: Model, sizes: Vector, first: GuidePoint, context: Context) -> GuidePoint:
+def _from_pilot(work: Subproblems, first: GuidePoint, context: Context) -> GuidePoint:
     """Ye and Xie's Best Scale: the best point of a short solve of log-scale."""
     options, around = context.options, first.solution
-    units = Units.of(model, sizes, around.point, around.prices(model))
+    model = work.prepared.model
+    units = Units.of(model, work.prepared.sizes, around.point, around.prices(model))
     scaling = Scaling(minimising(model), replace(units, objective=1.0))
     scaled, (x, y, _) = scaling.model, units.heads[0].reshape(-1, 3).T
     center = np.full(model.exp_count, first.ratio) - np.log(x / y) * (first.source == "given")
@@ -143,7 +151,7 @@ def _from_pilot(model: Model, sizes: Vector, first: GuidePoint, context: Context
     driver = SolverDriver(
         context.aside(), eligible(solver, ("clarabel", "scip"), model.has_integers, soc=True)
     )
-    driver.load(approximate(scaled, plan, pilot), units.objective)
+    driver.load(approximate(scaled, plan, pilot).model, units.objective)
     seconds = min(options.pilot_time or PILOT_SECONDS, _TIME_SHARE * context.clock.remaining)
     with closing(driver):
         point = driver.solve(Request(seconds, should_stop=lambda bound: context.clock.interrupted)).point
@@ -153,12 +161,13 @@ def _from_pilot(model: Model, sizes: Vector, first: GuidePoint, context: Context
         )
         return first
     point = scaling.rewrite.back(point[: model.width])
-    solution = _solve_true(fix_integers(model, point), sizes, Clock(seconds, context.clock))
+    solution = subproblem(work, point)
     return GuidePoint(
         "best-scale", solution if solution.is_accurate else ConicSolution(Verdict.STOPPED, point)
     )
 
 
-def _solve_true(model: Model, sizes: Vector, clock: Clock) -> ConicSolution:
-    solution = solve_continuous(minimising(model), clock, tolerances.DEFAULT_GAP, attempts=2, sizes=sizes)
-    return ConicSolution(Verdict.STOPPED) if clock.expired and not solution.is_accurate else solution
+def subproblem(work: Subproblems, point: Vector) -> ConicSolution:
+    """The true optimum at this point's integers. Both are of the prepared model, in the user's units."""
+    scaling = work.prepared.scaling
+    return work.solve_subproblem(point / scaling.columns).carried(scaling, back=True)

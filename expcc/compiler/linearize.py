@@ -1,10 +1,13 @@
 """Second-order cones to linear rows."""
 
+from functools import partial
+
 import numpy as np
 
 from expcc.compiler.stamping import stamp
-from expcc.model import Affine, Model, Rows, SecondOrder, runs
+from expcc.model import Affine, Model, Rows, SecondOrder, Vector, runs
 from expcc.model.constraints import informative
+from expcc.rewrites.base import Rewrite
 from expcc.rewrites.naming import name
 from expcc.schemes.polygon import polygon
 
@@ -14,12 +17,14 @@ def split_depth(cones: SecondOrder) -> int:
     return max(int(cones.sizes.max(initial=0)) - 2, 1).bit_length()
 
 
-def linearize(model: Model, cones: SecondOrder, levels: int, inner: bool) -> Model:
+def linearize(model: Model, cones: SecondOrder, levels: int, inner: bool) -> Rewrite:
     """Add rows that stand for these cones: a tree of three-dimensional ones, then a polygon for each."""
     if not len(cones):
-        return model
-    model, body = name(model, cones.body, cones.body.lengths > 2, nonnegative=cones.is_head)
-    model = model.with_rows(informative(Rows.of(body[cones.is_head])))
+        return Rewrite(model)
+    is_long = cones.body.lengths > 2
+    named, body = name(model, cones.body, is_long, nonnegative=cones.is_head)
+    named = named.with_rows(informative(Rows.of(body[cones.is_head])))
+    lowered = Rewrite.with_helpers(model, named, lambda point: cones.body(point)[is_long])
     plain = body.combined(cones.rotation())
     owner, place = runs(cones.sizes)
     heads, tails, counts = plain[place == 0], plain[place > 0], cones.sizes - 1
@@ -28,8 +33,9 @@ def linearize(model: Model, cones: SecondOrder, levels: int, inner: bool) -> Mod
     while (counts > 2).any():  # replace pairs in each long tail by their norms
         owner, place = runs(counts)
         left = np.flatnonzero((counts[owner] > 2) & (place % 2 == 0) & (place + 1 < counts[owner]))
-        model, norms = model.with_helpers(np.zeros(len(left)))
-        pieces.append(Affine.interleave(norms, tails[left], tails[left + 1]))
+        (grown, norms), pair = lowered.model.with_helpers(np.zeros(len(left))), (tails[left], tails[left + 1])
+        lowered = lowered.followed_by(Rewrite.with_helpers(lowered.model, grown, partial(_norms, *pair)))
+        pieces.append(Affine.interleave(norms, *pair))
         source = np.arange(len(tails))
         source[left] = len(tails) + np.arange(len(left))
         tails = Affine.stack(tails, norms)[np.delete(source, left + 1)]
@@ -37,9 +43,15 @@ def linearize(model: Model, cones: SecondOrder, levels: int, inner: bool) -> Mod
 
     first = np.cumsum(counts) - counts
     t, u = heads[counts == 1], tails[first[counts == 1]]
-    model = model.with_rows(informative(Rows.of(Affine.stack(t - u, t + u))))
+    lowered = lowered.then(lambda grown: grown.with_rows(informative(Rows.of(Affine.stack(t - u, t + u)))))
     pieces.append(
         Affine.interleave(heads[counts == 2], tails[first[counts == 2]], tails[first[counts == 2] + 1])
     )
     triples = Affine.stack(*pieces)
-    return stamp(model, polygon(levels, inner), triples) if len(triples) else model
+    return (
+        lowered.then(lambda grown: stamp(grown, polygon(levels, inner), triples)) if len(triples) else lowered
+    )
+
+
+def _norms(first: Affine, second: Affine, point: Vector) -> Vector:
+    return np.hypot(first(point), second(point))

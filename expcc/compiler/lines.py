@@ -4,17 +4,17 @@ Where neighbouring tangents have few values of a lattice between them, the secan
 place. They are exact at those values, tighter between them, and usually fewer.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from expcc.analysis.bounds import propagate
-from expcc.analysis.curves import Curves, find_curves, share_columns, with_shares
+from expcc.analysis.curves import Curves
 from expcc.analysis.lattices import Lattices
 from expcc.cones.functions import ENTROPY, EXP, SOFTPLUS
 from expcc.model import Affine, Indices, Mask, Model, Rows, Vector, runs
-from expcc.rewrites.bounds import rows_to_bounds
+from expcc.model.constraints import informative
+from expcc.model.faint import FAINT
+from expcc.rewrites.base import Rewrite
 from expcc.rewrites.curves import without_curves
 from expcc.rewrites.naming import name
 from expcc.schemes import softplus, tangent
@@ -64,59 +64,66 @@ def with_secants(grid: Grid, curves: Curves, count: int) -> tuple[Secants, Vecto
 
 
 @dataclass(frozen=True)
-class SoftplusLines:
-    """The rows value >= slope argument + intercept, for some curves."""
+class Lines:
+    """The rows `value >= slope argument + intercept` that stand for some curves, each over its `scale`."""
 
     curves: Curves
     which: Indices
     slopes: Vector
     intercepts: Vector
-    errors: Vector  # of each curve, for all arguments
-    with_secants: int  # curves
+    scales: Vector
+    errors: Vector  # of each curve, on its span
+    span: tuple[
+        Vector, Vector
+    ]  # of each one's argument; infinite where the lines hold for all that can occur
+    finding: str
+    limits: Rows = field(default_factory=Rows.stack)  # on the arguments and the values
+    with_secants: int = 0  # curves, among tangents
 
-    @staticmethod
-    def of(curves: Curves, anchors: Vector, spacing: Spacing) -> "SoftplusLines":
-        """`anchors` has a row of arguments for each solved point."""
-        count, every = len(curves), np.ones(len(curves), dtype=bool)
-        ends = np.zeros(count), np.full(count, np.pi)
-        grid = tangent.graded_grid(*ends, softplus.angle(anchors), spacing, spacing.fine / 2, every)
-        arguments, lattices = softplus.argument(grid.point), curves.lattices[grid.cone]
-        is_flat = abs(arguments) + lattices.step > _FLATTEST
-        secants = Secants.for_grid(grid, np.where(is_flat, np.nan, arguments), lattices)
-        errors = np.where(secants.is_covered, 0.0, softplus.gap_errors(grid))
-        lattices = curves.lattices[secants.steps.cone]
-        left, right = (lattices.at(secants.steps.point + k) for k in (0, 1))
-        rise = (SOFTPLUS.value(right) - SOFTPLUS.value(left)) / lattices.step
-        slopes, intercepts = softplus.lines(grid.point[secants.is_kept])
-        return SoftplusLines(
-            curves,
-            np.append(grid.cone[secants.is_kept], secants.steps.cone),
-            np.append(slopes, rise),
-            np.append(intercepts, SOFTPLUS.value(left) - rise * left),
-            np.maximum.reduceat(errors, np.flatnonzero(grid.is_first)),
-            int(secants.steps.is_first.sum()),
-        )
-
-    def written(self, model: Model, gains: Vector) -> Model:
+    def written(self, model: Model, gains: Vector) -> Rewrite:
         """The model with these rows. The cones keep their places, as constants."""
         curves, is_replaced = self.curves, np.zeros(model.exp_count, dtype=bool)
         is_replaced[curves.cones] = True
-        never = np.zeros(len(curves), dtype=bool)
-        model, value = name(model, curves.value, curves.value.lengths > 1, nonnegative=never)
-        model, argument = name(model, curves.argument, curves.argument.lengths > 1, nonnegative=never)
-        body = value[self.which] - argument[self.which] * self.slopes - Affine.constants(self.intercepts)
-        lined = without_curves(model.with_rows(Rows.of(body * gains[curves.cones[self.which, 0]])), curves)
-        return replace(lined.model, exp=model.exp * np.repeat(1.0 * ~is_replaced, 3))
+        entries = Affine.stack(curves.value, curves.argument)
+        # A helper is of no use where it would be far below 1, as the value of a faint cone is.
+        is_long = (entries.lengths > 1) & (entries.reduced(np.maximum, abs(entries.matrix.data), 1.0) > FAINT)
+        named, short = name(model, entries, is_long, nonnegative=np.zeros(len(entries), dtype=bool))
+        body = (
+            short[self.which]
+            - short[len(curves) + self.which] * self.slopes
+            - Affine.constants(self.intercepts)
+        )
+        rows = Rows.stack(Rows.of(body * (gains[curves.cones[self.which, 0]] / self.scales)), self.limits)
+        lined = Rewrite.with_helpers(
+            model, named.with_rows(informative(rows)), lambda point: entries(point)[is_long]
+        )
+        lined = lined.then(lambda after: without_curves(after, curves))
+        return replace(
+            lined, model=replace(lined.model, exp=model.exp * np.repeat(1.0 * ~is_replaced, 3)), kept=()
+        )
 
 
-def softplus_curves(model: Model) -> Curves | None:
-    model = rows_to_bounds(model)
-    return next((part for part in find_curves(model, propagate(model)) if part.function is SOFTPLUS), None)
-
-
-def share_filler(model: Model) -> Callable[[Vector], Vector]:
-    """Lines leave u and v of a softplus at 0, which no true point has. This sets them from the others."""
-    if (curves := softplus_curves(model)) is None:
-        return lambda point: point
-    columns = share_columns(curves)
-    return lambda point: with_shares(curves[np.flatnonzero(~point[columns].any(axis=1))], point)
+def softplus_lines(curves: Curves, anchors: Vector, spacing: Spacing) -> Lines:
+    """They hold for all arguments. `anchors` has a row of arguments for each solved point."""
+    count, every = len(curves), np.ones(len(curves), dtype=bool)
+    ends = np.zeros(count), np.full(count, np.pi)
+    grid = tangent.graded_grid(*ends, softplus.angle(anchors), spacing, spacing.fine / 2, every)
+    arguments, lattices = softplus.argument(grid.point), curves.lattices[grid.cone]
+    is_flat = abs(arguments) + lattices.step > _FLATTEST
+    secants = Secants.for_grid(grid, np.where(is_flat, np.nan, arguments), lattices)
+    errors = np.where(secants.is_covered, 0.0, softplus.gap_errors(grid))
+    lattices = curves.lattices[secants.steps.cone]
+    left, right = (lattices.at(secants.steps.point + k) for k in (0, 1))
+    rise = (SOFTPLUS.value(right) - SOFTPLUS.value(left)) / lattices.step
+    slopes, intercepts = softplus.lines(grid.point[secants.is_kept])
+    return Lines(
+        curves,
+        np.append(grid.cone[secants.is_kept], secants.steps.cone),
+        np.append(slopes, rise),
+        np.append(intercepts, SOFTPLUS.value(left) - rise * left),
+        np.ones(len(slopes) + len(rise)),
+        np.maximum.reduceat(errors, np.flatnonzero(grid.is_first)),
+        (np.full(count, -np.inf), np.full(count, np.inf)),
+        "of two cones (softplus), as one set of lines",
+        with_secants=int(secants.steps.is_first.sum()),
+    )

@@ -1,38 +1,86 @@
 """The compile: analyse, center, size, rewrite, and state what the result guarantees."""
 
-from dataclasses import replace
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from expcc.compiler import caveats, guarantee
 from expcc.compiler.lowering import approximate, own_cone_lifting
-from expcc.compiler.preparation import prepare
-from expcc.compiler.sizing import assumed_tolerance
+from expcc.compiler.planner import Planner, make_planner
+from expcc.compiler.sizing import Plan, assumed_tolerance
 from expcc.errors import UsageError
 from expcc.formats import format_of
 from expcc.formats.sink import open_output
 from expcc.model import Model
+from expcc.options import Options
+from expcc.preparation.chain import tidied
+from expcc.preparation.validation import REFUTED, validate
 from expcc.results import CompileResult, Size
+from expcc.rewrites.base import Rewrite
 from expcc.rewrites.naming import plain_cones
 from expcc.runtime.context import Context
 from expcc.schemes.base import ERROR_ROUNDING
 
 
+@dataclass(frozen=True)
+class Translation:
+    """A compile's result, and the ways between the points of the original and those of the file."""
+
+    result: CompileResult
+    ways: Rewrite
+    planner: Planner
+    plan: Plan
+
+    def passes(self) -> bool:
+        """Whether no point refutes the side that is claimed, or that the file is exact."""
+        result, planner = self.result, self.planner
+        if (result.side == "nearest" and not result.exact) or planner.work.prepared.is_tame:
+            return True
+        return validate(planner.work, self.ways, planner.best_point, planner.scale).allows(
+            result.side, result.exact
+        )
+
+
 def compile_model(model: Model, context: Context) -> CompileResult:
-    options = context.options
+    return translate(model, context).result
+
+
+def translate(model: Model, context: Context) -> Translation:
+    """A file that fails its validation is made again without the exact rewrites, and else claims nothing."""
     context.say(*model.notes)
-    analysis = prepare(model, context)
-    ranges, plan = analysis.plan(options)
-    output = approximate(analysis.model, plan, options)
-    stated = ranges.shifted(analysis.origins)
-    each = analysis.structure.stated(stated)
+    made = _translated(make_planner(model, context), context.options)
+    passes = made.passes()
+    if not passes and made.result.structure:
+        context.say(f"warning: {REFUTED}, so the file is written without it")
+        made = _translated(make_planner(model, context, rewrites=False), context.options)
+        passes = made.passes()
+    result = made.result
+    if not passes:
+        context.say(
+            f"warning: the {result.side} file failed its check on the true model, so no side is claimed"
+        )
+        result = replace(
+            result, side="nearest", exact=False, max_error=math.inf, objective_error_estimate=None
+        )
+    context.say(*caveats.caveats(result, made.planner, made.plan, context))
+    output = replace(result.model, header=guarantee.header(result), notes=())
+    return replace(made, result=replace(result, model=output, notes=tuple(context.notes)))
+
+
+def _translated(planner: Planner, options: Options) -> Translation:
+    ranges, plan = planner.plan(options)
+    ways = planner.exact.followed_by(approximate(planner.model, plan, options)).then(planner.twins.written)
+    output, model = ways.model, planner.work.original
+    stated = ranges.shifted(planner.origins)
+    each = planner.structure.stated(stated)
     error = float(plan.errors.max(initial=0.0))
-    lifts_own_cones = options.target == "linear" and len(analysis.model.soc) > 0
-    soc_error = own_cone_lifting(analysis.model.soc, plan)[1] if lifts_own_cones else 0.0
+    lifts_own_cones = options.target == "linear" and len(planner.model.soc) > 0
+    soc_error = own_cone_lifting(planner.model.soc, plan)[1] if lifts_own_cones else 0.0
     is_exact = error <= 2 * ERROR_ROUNDING and bool(ranges.proven.all()) and not soc_error
     estimate = 0.0 if is_exact else None
-    if analysis.sightings and error < np.inf:
-        seen = [seen for seen in analysis.sightings if seen.is_feasible] or analysis.sightings
+    if planner.sightings and error < np.inf:
+        seen = [seen for seen in planner.sightings if seen.is_feasible] or planner.sightings
         estimate = float(seen[0].weights @ plan.near_errors) + seen[0].norm_weight * soc_error
     result = CompileResult(
         model=output,
@@ -40,7 +88,7 @@ def compile_model(model: Model, context: Context) -> CompileResult:
         side=options.chosen_side,
         target="linear" if options.target == "linear" or not len(output.soc) else "soc",
         schemes=plan.summary(),
-        center=analysis.centers.source,
+        center=planner.centers.source,
         max_error=error,
         range=(each if ranges.proven.all() else stated).span,
         ranges=np.column_stack([each.low, each.high]),
@@ -54,17 +102,18 @@ def compile_model(model: Model, context: Context) -> CompileResult:
         written=Size.of(output),
         notes=(),
         options=options,
-        structure=analysis.structure.findings + plan.planes.findings,
+        structure=planner.structure.findings + plan.planes.findings,
         exact=is_exact,
+        objective_scale=planner.scale,
     )
-    context.say(*caveats.caveats(model, result, analysis, plan, context))
-    output = replace(output, header=guarantee.header(result), notes=(), expressions=None)
-    return replace(result, model=output, notes=tuple(context.notes))
+    return Translation(result, ways, planner, plan)
 
 
 def write_model(model: Model, path: str, named_format: str | None = None) -> Size:
     """Write the model in the form that the format needs, and return that form's size."""
     chosen = format_of(path, named_format)
+    if model.expressions and len(model.expressions.positive):
+        model = tidied(model)
     if not chosen.conic:
         if model.exp_count or len(model.power):
             raise UsageError(

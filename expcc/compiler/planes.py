@@ -1,6 +1,7 @@
 """Choose the points at which planes touch each exponential cone."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 
@@ -10,7 +11,7 @@ from expcc import tolerances
 from expcc.analysis.curves import Curves
 from expcc.analysis.ranges import Ranges
 from expcc.compiler.aim import Aim
-from expcc.compiler.lines import SoftplusLines, with_secants
+from expcc.compiler.lines import Lines, softplus_lines, with_secants
 from expcc.cones import exponential
 from expcc.cones.functions import SOFTPLUS
 from expcc.errors import counted
@@ -29,12 +30,12 @@ _SAME_CORNER = 1e-5  # in z/y: the same for a chord's end, which must keep the p
 
 @dataclass(frozen=True)
 class Planes:
-    """Rows on the entries of some cones, and lines for softplus. The other cones' errors are 0."""
+    """Rows on the entries of some cones, and lines for whole curves. The other cones' errors are 0."""
 
     cone: Indices
     coefficients: Vector
     errors: Vector  # on the range
-    softplus: SoftplusLines | None = None
+    lines: tuple[Lines, ...] = ()
     with_secants: int = 0  # functions
 
     @staticmethod
@@ -43,14 +44,20 @@ class Planes:
 
     @property
     def findings(self) -> tuple[str, ...]:
-        counts = {
-            "on a lattice, with secants for tangents": self.with_secants,
-            "of two cones (softplus), as one set of lines": len(self.softplus.curves) if self.softplus else 0,
-        }
+        counts = Counter({"on a lattice, with secants for tangents": self.with_secants})
+        for lines in self.lines:
+            counts["on a lattice, with secants for tangents"] += lines.with_secants
+            counts[lines.finding] += len(lines.curves)
         return tuple(f"{counted(n, 'function')} {what}" for what, n in counts.items() if n)
 
     def __len__(self) -> int:
-        return len(self.cone) + (len(self.softplus.which) if self.softplus else 0)
+        return len(self.cone) + sum(len(lines.which) for lines in self.lines)
+
+    def with_lines(self, more: Sequence[Lines]) -> "Planes":
+        errors = self.errors.copy()
+        for lines in more:
+            errors[lines.curves.cones] = lines.errors[:, None]
+        return replace(self, errors=errors, lines=(*self.lines, *more))
 
 
 @dataclass(frozen=True)
@@ -101,23 +108,17 @@ class Layout:
 
     def planes(self, chosen: Mask) -> Planes:
         """The two cones of a softplus are chosen together."""
-        lines = self._softplus_lines(chosen)
-        planes = self._cone_planes(chosen & ~self.is_softplus)
-        if lines:
-            planes.errors[lines.curves.cones] = lines.errors[:, None]
-        return replace(
-            planes, softplus=lines, with_secants=planes.with_secants + (lines.with_secants if lines else 0)
-        )
+        return self._cone_planes(chosen & ~self.is_softplus).with_lines(self._softplus_lines(chosen))
 
-    def _softplus_lines(self, chosen: Mask) -> SoftplusLines | None:
+    def _softplus_lines(self, chosen: Mask) -> list[Lines]:
         if not (chosen & self.is_softplus).any():
-            return None
+            return []
         curves = next(part[chosen[part.cones[:, 0]]] for part in self.curves if part.function is SOFTPLUS)
         anchors = [curves.argument(seen.point) for seen in self.aim.sightings[::-1]] or [
             np.zeros(len(curves))
         ]
         spacing = Spacing(*(values[curves.cones].min(axis=1) for values in astuple(self.spacing)))
-        return SoftplusLines.of(curves, np.round(anchors, _ANCHOR_DIGITS), spacing)
+        return [softplus_lines(curves, np.round(anchors, _ANCHOR_DIGITS), spacing)]
 
     def _cone_planes(self, chosen: Mask) -> Planes:
         if not chosen.any():

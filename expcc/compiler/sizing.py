@@ -14,6 +14,7 @@ from expcc import tolerances
 from expcc.analysis.curves import Curves
 from expcc.analysis.ranges import Ranges, Reach, given_ranges
 from expcc.compiler.aim import Aim
+from expcc.compiler.lines import Lines
 from expcc.compiler.planes import SIZING_MARGIN, Layout, Planes
 from expcc.cones.functions import SOFTPLUS
 from expcc.errors import LimitError
@@ -63,6 +64,7 @@ class Needs:
     is_x_constant: Mask  # centering puts exp(-c) on x, which as a constant may be of any size
     has_integers: bool = False
     curves: list[Curves] = field(default_factory=list)
+    lines: list[Lines] = field(default_factory=list)  # for the curves that are interpolated
 
     @staticmethod
     def plain(options: Options, reach: Reach) -> "Needs":
@@ -145,12 +147,16 @@ def make_plan(
     steepest = np.where(np.isfinite(face_ratios), face_ratios, -np.inf)
     curves = needs.curves if options.method == "auto" and options.chosen_side != "inner" else []
     layout = Layout(options, ranges, centers, needs.aim, needs.pins, curves, steepest)
-    is_linear, planes = np.full(count, options.uses_tangents), Planes.none(count)
+    is_open = np.ones(count, dtype=bool)
+    for lines in needs.lines:
+        is_open[lines.curves.cones] = False
+    is_linear, planes = is_open & options.uses_tangents, Planes.none(count)
     if options.uses_tangents:
-        check_size(3.0 * (options.N * count if options.N else layout.counts().sum()), options)
+        check_size(3.0 * (options.N * count if options.N else layout.counts()[is_open].sum()), options)
         planes = layout.planes(is_linear)
     elif options.method == "auto" and options.target is None and count <= MOST_PLANES:
-        is_linear, planes = _planes_where_faster(layout, needs, face_ratios)
+        is_linear, planes = _planes_where_faster(layout, needs, face_ratios, is_open)
+    is_linear, planes = is_linear | ~is_open, planes.with_lines(needs.lines)
 
     errors = planes.errors.copy()
     groups = _groups(options, reach, ranges, centers, needs, np.flatnonzero(~is_linear), errors)
@@ -164,13 +170,16 @@ def make_plan(
     return plan
 
 
-def _planes_where_faster(layout: Layout, needs: Needs, face_ratios: Vector) -> tuple[Mask, Planes]:
+def _planes_where_faster(
+    layout: Layout, needs: Needs, face_ratios: Vector, is_open: Mask
+) -> tuple[Mask, Planes]:
     """Secants thin the planes out, by how much is known only once they are made."""
     counts, ranges, has_lattice = layout.counts(), layout.ranges, layout.has_lattice
     steepest = np.maximum(np.maximum(-ranges.low, ranges.high), np.where(has_lattice, 0.0, face_ratios))
     suits = ((counts <= _MOST_PLANES_EACH) | has_lattice) & (steepest <= _STEEPEST_PLANE)
     for curves in (curves for curves in layout.curves if curves.function is SOFTPLUS):
         suits[curves.cones] = (counts[curves.cones] <= _MOST_PLANES_EACH).all(axis=1, keepdims=True)
+    suits &= is_open
     is_fine = bool((needs.aim.near < min(TIGHT_EPS, layout.options.accuracy)).any())
     least = counts[suits] @ np.where(has_lattice, _LEAST_SECANT_SHARE, 1.0)[suits]
     most = (

@@ -2,6 +2,9 @@
 
 The other half is a verified point. A ray satisfies the model with its constants dropped, and moves the
 integers in whole steps. Clarabel proposes one, and it is verified as a point is.
+
+An objective such as log n improves forever along no ray. There, a direction that costs nothing raises a head
+of a cone without end, so that in the end the cone limits nothing. Without that cone, there is a ray.
 """
 
 from dataclasses import replace
@@ -9,15 +12,17 @@ from dataclasses import replace
 import numpy as np
 
 from expcc import tolerances
-from expcc.analysis.bounds import objective_row
+from expcc.analysis.bounds import Box, objective_row, sign_rows
+from expcc.analysis.log_sum_exps import occurrences
 from expcc.continuous.solve import solve_continuous
-from expcc.model import Affine, Mask, Model, Vector
+from expcc.model import Affine, ConeSet, Mask, Model, Vector
 from expcc.model.verify import max_violation
 from expcc.runtime.clock import Clock
 
 _RAY_NOISE = 1e-7  # smaller entries of a ray in the unit box are 0
 _RAY_FEASIBILITY = 1e-8  # a ray's largest violation, relative to the terms of each row
 _RAY_DESCENT = 1e-5  # its least gain, relative to the objective's terms
+_DEEPEST_CHAIN = 12  # of cones, as in the logarithm of a root
 # The integers must move in whole steps, so their part of the ray is rounded to these fractions.
 _DENOMINATORS = (1, 12, 2520, 720720)
 
@@ -36,6 +41,40 @@ def has_improving_ray(model: Model, clock: Clock) -> bool:
             if whole.point is not None and _is_ray(directions, whole.point):
                 return True
     return False
+
+
+def endless_direction(model: Model, box: Box, clock: Clock) -> Vector | None:
+    """The first direction of such a chain of cones that limit nothing; None if it does not end in a ray."""
+    first = None
+    for _ in range(_DEEPEST_CHAIN):
+        is_paid = (model.cost > 0) & (occurrences(model, *model.bodies) == 1)
+        heads = [_open_heads(cones, box) & cones.body.has(~is_paid) for cones in model.cones]
+        rising = Affine.stack(*(cones.body[chosen] for cones, chosen in zip(model.cones, heads, strict=True)))
+        if not len(rising):
+            break
+        directions = _directions(model)
+        free = directions.with_rows(objective_row(directions, at_most=0.0))
+        free = replace(free, cost=-rising.wide(model.width).sum(axis=0))
+        ray = solve_continuous(free, clock, tolerances.DEFAULT_GAP).point
+        if ray is None or not _is_ray(free, ray):
+            break
+        ray = np.where(abs(ray) > _RAY_NOISE, ray, 0.0)
+        first, signs = ray if first is None else first, sign_rows(model)
+        kept = [
+            cones.select(cones.sums(chosen & (moved.body(ray) > _RAY_DESCENT * moved.body.terms(ray))) == 0)
+            for cones, moved, chosen in zip(model.cones, directions.cones, heads, strict=True)
+        ]
+        model = model.with_cones(kept).with_rows(signs)
+    return first if first is not None and has_improving_ray(model, clock) else None
+
+
+def _open_heads(cones: ConeSet, box: Box) -> Mask:
+    """The heads with no upper limit, in cones that grow more slowly than that head and have no limit either."""
+    (low, high), owner = box.interval(cones.body), cones.owner
+    is_slow = cones.sums(cones.is_head & np.isfinite(high)) > 0
+    is_flat = cones.sums(cones.is_head & (high <= 0)) > 0
+    has_room = cones.sums(~cones.is_head & (np.isinf(high) | (np.isinf(low) & (cones.face_senses == 0)))) > 0
+    return cones.is_epigraph & np.isinf(high) & (is_slow & has_room & ~is_flat)[owner]
 
 
 def _whole_steps(ray: Vector, integer: Mask) -> list[Vector]:

@@ -12,13 +12,14 @@ import numpy as np
 from expcc import tolerances
 from expcc.analysis.units import Prices, Units, variable_sizes, within_box
 from expcc.continuous.cleaning import cleaned
-from expcc.model import Model, Vector
+from expcc.model import Model, Rows, Vector
+from expcc.model.faint import faintness, first_order_rows
 from expcc.model.verify import max_violation, objective_size, zero_level
 from expcc.rewrites.presolve import Reduced, presolve
 from expcc.rewrites.scaling import Scaling
 from expcc.runtime.clock import Clock
 from expcc.solvers import SOLVERS
-from expcc.solvers.base import Request, Settings, Verdict
+from expcc.solvers.base import Outcome, Request, Settings, Verdict
 
 TRUST_SHARE = 0.1  # of the gap: the most that an answer's residuals may move its value
 _FAR = 1e4  # an answer whose own units are off by more gives no bound
@@ -30,6 +31,7 @@ _ATTEMPTS: tuple[dict[str, float], ...] = (
     {"max_step_fraction": 0.7, "min_switch_step_length": 0.01, "max_iter": 400},
     {"max_step_fraction": 0.9, "equilibrate_enable": False},
 )
+_FIRST_ORDER_ONLY = 2.0**-19  # a fainter cone's first-order row errs by less than verification allows
 _MOST_RESCALINGS = 5  # besides those attempts
 
 
@@ -49,6 +51,16 @@ class ConicSolution:
     @property
     def is_solved(self) -> bool:
         return self.is_accurate and self.bound > -math.inf
+
+    def carried(self, scaling: Scaling, back: bool = False) -> "ConicSolution":
+        """The same solution of the scaled model; or `back` from there, of its source."""
+        columns = scaling.columns if back else 1 / scaling.columns
+        return replace(
+            self,
+            point=None if self.point is None else self.point * columns,
+            duals=self.duals and (scaling.duals_back if back else scaling.duals_forth)(self.duals),
+            column_prices=None if self.column_prices is None else self.column_prices / columns,
+        )
 
     def prices(self, model: Model) -> Prices | None:
         if self.point is None or self.duals is None or self.column_prices is None:
@@ -141,7 +153,7 @@ def _attempt(
     model, unit = scaling.source, scaling.units.objective
     request = Request(clock.remaining, should_stop=lambda bound: clock.expired)
     settings = replace(settings, objective_unit=settings.objective_unit * unit)
-    outcome = SOLVERS["clarabel"].load(scaling.model, settings).solve(request)
+    outcome = _with_first_order_rows(scaling.model, settings, request)
     if (found := outcome.duals) is None:
         return ConicSolution(outcome.verdict)
     duals = scaling.duals_back(found.cones)
@@ -156,6 +168,26 @@ def _attempt(
     bound = unit * outcome.bound if found.dual_error <= allowed else -math.inf
     prices = unit * found.prices / scaling.columns
     return ConicSolution(outcome.verdict, point, is_accurate, bound, duals, prices, balance, zero)
+
+
+def _with_first_order_rows(model: Model, settings: Settings, request: Request) -> Outcome:
+    """Clarabel's answer, with a row beside each faint cone, or in its place where the row errs by less.
+
+    The duals are given as if of the model itself: such a row is a tangent, so its dual is the cone's.
+    """
+    size = faintness(model.exp)
+    if not len(cones := np.flatnonzero(size < 1)):
+        return SOLVERS["clarabel"].load(model, settings).solve(request)
+    is_kept, rows = np.repeat(size > _FIRST_ORDER_ONLY, 3), first_order_rows(model.exp, cones)
+    given = replace(model, exp=model.exp[is_kept]).with_rows(Rows.of(rows.body * (1 / size[cones])))
+    outcome = SOLVERS["clarabel"].load(given, settings).solve(request)
+    if (found := outcome.duals) is None:
+        return outcome
+    duals, count = np.zeros(len(model.exp)), len(model.rows)
+    duals[is_kept] = found.cones[0]
+    on_x = found.rows[count:] / size[cones] / model.exp.constant[3 * cones + 1]
+    duals.reshape(-1, 3)[cones] += np.outer(on_x, [1.0, -1.0, -1.0])
+    return replace(outcome, duals=replace(found, rows=found.rows[:count], cones=(duals, *found.cones[1:])))
 
 
 def _restored(model: Model, reduced: Reduced, found: ConicSolution, units: Units) -> ConicSolution:

@@ -10,11 +10,12 @@ import numpy as np
 
 from expcc import tolerances
 from expcc.analysis.bounds import propagate
+from expcc.analysis.dependents import Dependents
 from expcc.analysis.units import variable_sizes
-from expcc.compiler.lines import share_filler
-from expcc.compiler.preparation import prepare
+from expcc.compiler.planner import make_planner
 from expcc.cones import exponential
 from expcc.continuous.cleaning import cleaned
+from expcc.inspection.filling import filled_in
 from expcc.model import Model, Vector
 from expcc.model.verify import max_violation, violations
 from expcc.results import CheckResult, SolveResult, Stray, Violation
@@ -31,13 +32,16 @@ _NOISE_SIZES = 3.0  # a variable's natural size is known only to about this fact
 
 def check_point(model: Model, point: Vector, context: Context, repair: bool) -> CheckResult:
     """The options are those of the compile whose ranges the point is held against."""
-    given, is_stated = share_filler(model)(model.completed(point)), slice(model.stated)
-    tidy = rows_to_bounds(replace(model, expressions=None))
+    tidy, is_stated = rows_to_bounds(replace(model, expressions=None)), slice(model.stated)
+    dependents = Dependents(tidy)
+    given, notes = filled_in(model, dependents, point)
     sizes = variable_sizes(tidy, propagate(tidy, through_cones=True))
     noise = tolerances.SOLVER_TOLERANCE * np.maximum(_NOISE_SIZES * sizes, abs(given))
     point = cleaned(model, given, noise)
     if model.expressions:  # cleaning sets a defined variable to its definition, however far that is
         point = model.completed(np.where((abs(point - given) > noise) & ~model.integer, given, point))
+    else:
+        point = dependents.sharpened(point, _NOISE_SIZES * tolerances.FEASIBILITY)
     worst = [
         Violation(kind, _place(model, kind, int(i)), float(amounts[i]))
         for kind, amounts in violations(model, point).items()
@@ -52,6 +56,7 @@ def check_point(model: Model, point: Vector, context: Context, repair: bool) -> 
         tuple(sorted(worst, key=lambda violation: -violation.amount)),
         *_strays(model, point, context),
         _repair(model, point, context) if repair else None,
+        notes=notes,
         cleaned=int((point != given)[is_stated].sum()),
         x=point[is_stated],
     )
@@ -77,12 +82,12 @@ def _place(model: Model, kind: str, index: int) -> str:
 
 def _strays(model: Model, point: Vector, context: Context) -> tuple[int, tuple[Stray, ...]]:
     """A cone is in its range if that meets the stretch between z/y and log(x/y)."""
-    prepared = prepare(model, context)
-    ranges = prepared.stated_ranges(context.options).shifted(prepared.origins)
-    own = np.flatnonzero(prepared.structure.is_kept)
+    planner = make_planner(model, context)
+    ranges = planner.stated_ranges(context.options).shifted(planner.origins)
+    own = np.flatnonzero(planner.structure.is_kept)
     with np.errstate(all="ignore"):
-        by_z, by_x = prepared.origins + np.array(
-            exponential.ratios(prepared.model.exp(prepared.exact.forth(point)))
+        by_z, by_x = planner.origins + np.array(
+            exponential.ratios(planner.model.exp(planner.exact.forth(point)))
         )
     least, most = np.minimum(by_z, by_x), np.maximum(by_z, by_x)
     below = np.where(ranges.low_proven, 0.0, ranges.low - most)

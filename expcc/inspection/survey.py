@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from expcc.compiler.centering import Centers
-from expcc.compiler.preparation import Prepared, prepare
+from expcc.compiler.planner import Planner, make_planner
 from expcc.errors import LimitError
 from expcc.model import Model
 from expcc.options import Options
@@ -41,10 +41,10 @@ class Survey(Record):
 def survey_model(model: Model, context: Context) -> Survey:
     options = context.options
     context.say(*model.notes)
-    centered = prepare(model, context)
+    centered = make_planner(model, context)
     automatic = centered
     if centered.structure.findings:  # the paper's methods take the model as it stands
-        centered = prepare(model, replace(context, options=replace(options, method="log-scale")))
+        centered = make_planner(model, replace(context, options=replace(options, method="log-scale")))
     plain = replace(centered, centers=Centers(-centered.origins, "none"), sightings=())
     ranges, costs = centered.ranges(options).shifted(centered.origins), []
     for name, method in METHODS.items():
@@ -72,7 +72,7 @@ def survey_model(model: Model, context: Context) -> Survey:
     )
 
 
-def _cost(analysis: Prepared, options: Options, stated: Model) -> Cost:
+def _cost(analysis: Planner, options: Options, stated: Model) -> Cost:
     """What exact rewrites added to the `stated` model counts too."""
     try:
         _, plan = analysis.plan(options)

@@ -45,6 +45,18 @@ class Expressions(Protocol):
     `values` always holds the original variables alone.
     """
 
+    @property
+    def positive(self) -> Affine:
+        """What must be above 0 for the expressions to be defined, and could be held at 0 by the integers."""
+
+    @property
+    def defined(self) -> Indices:
+        """The variables that an equality defines."""
+
+    @property
+    def slack_ways(self) -> Vector:
+        """For each of those, 1 if the cones let it be above its definition, -1 if below, and else 0."""
+
     def complete(self, values: Vector) -> Vector:
         """A point of the whole model, with each helper at the value of the expression that it stands for.
 

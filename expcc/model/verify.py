@@ -5,13 +5,15 @@ With the integers rounded and held, a constraint f(x) <= 0 is violated by
     max(0, f(x) - rounding) / sum over continuous j of |x_j df/dx_j|,
 
 the least relative move of the continuous variables that mends it (Oettli and Prager's backward error), and at
-most 1. A cone is measured as a row: its supporting plane at the point, or the rows of its face.
+most 1. A cone is measured as a row: its supporting plane at the point, or the rows of its face. One that holds
+1 + d must keep its first-order row too, which shows a d that is below the rounding of the 1.
 """
 
 import numpy as np
 
 from expcc import tolerances
-from expcc.model.constraints import EQUAL, ConeSet, Rows
+from expcc.model.constraints import EQUAL, ConeSet, Exponential, Rows
+from expcc.model.faint import first_order_rows, near_one
 from expcc.model.program import Model
 from expcc.runtime.arrays import Vector
 
@@ -53,7 +55,12 @@ def cone_violations(
     to_face = np.maximum.reduceat(row_violations(Rows(body, cones.face_senses), point, movable), cones.starts)
     excess = -cones.sums(weights * body(point)) - rounding * cones.sums(abs(weights) * body.terms(point))
     to_plane = _relative(excess, body.combined(cones.summing(weights)).leverage(movable))
-    return np.where(cones.sums(weights != 0) > 0, np.minimum(to_plane, to_face), to_face)
+    found = np.where(cones.sums(weights != 0) > 0, np.minimum(to_plane, to_face), to_face)
+    if isinstance(cones, Exponential) and len(chosen := near_one(body)):
+        found[chosen] = np.maximum(
+            found[chosen], row_violations(first_order_rows(body, chosen), point, movable)
+        )
+    return found
 
 
 def violations(model: Model, point: Vector) -> dict[str, Vector]:

@@ -18,7 +18,7 @@ class Rewrite:
     """A model with the same optimum as another, and the ways between their points.
 
     `back` takes a feasible point of this model to one of the other, with the same value; `forth` is the
-    reverse.
+    reverse. An approximation has these ways too, and they keep feasibility on its side.
     """
 
     model: Model
@@ -39,7 +39,10 @@ class Rewrite:
 
     def then(self, step: Callable[[Model], "Rewrite | Model"]) -> "Rewrite":
         """This rewrite, followed by another."""
-        after = step(self.model)
+        return self.followed_by(step(self.model))
+
+    def followed_by(self, after: "Rewrite | Model") -> "Rewrite":
+        """The same, for a rewrite of this one's model that is made already."""
         if isinstance(after, Model):
             return replace(self, model=after)
         back, forth = after.back, after.forth

@@ -8,7 +8,7 @@ from scipy import sparse
 from expcc import tolerances
 from expcc.analysis.bounds import Box
 from expcc.analysis.curves import Curves, find_epigraphs, share_columns, with_shares
-from expcc.cones.functions import EXP, SOFTPLUS
+from expcc.cones.functions import EXP
 from expcc.model import EQUAL, Affine, Indices, Model, Rows, Vector
 from expcc.model.constraints import informative
 from expcc.rewrites.base import Rewrite
@@ -16,12 +16,12 @@ from expcc.rewrites.naming import name
 from expcc.runtime.arrays import runs
 
 _MOST_SECANTS, _MOST_ROWS = 64, 30_000  # for one curve, and for all
-_WIDEST_EXPONENT = 14.0  # the slopes of exp and softplus then differ by at most 1e6
+_WIDEST_EXPONENT = 14.0  # the slopes of an exponential then differ by at most 1e6
 _LONGEST_COPIED = 2
 
 
 def without_curves(model: Model, curves: Curves) -> Rewrite:
-    """Drop the cones, once rows say what they did. The way back sets u and v of each softplus."""
+    """Drop the cones, once rows say what they did. The way back sets the shares of each pair."""
     is_kept = np.ones(model.exp_count, dtype=bool)
     is_kept[curves.cones] = False
     is_share = np.zeros(model.width, dtype=bool)
@@ -48,7 +48,8 @@ def with_lines(model: Model, curves: Curves, which: Indices, at: Vector) -> Rewr
     """
     is_long = curves.argument.lengths > _LONGEST_COPIED
     named, argument = name(model, curves.argument, is_long, nonnegative=np.zeros(len(curves), dtype=bool))
-    lined = named.with_rows(informative(Rows.stack(curves.lines(which, at, argument), curves.domain_rows())))
+    rows = Rows.stack(curves.lines(which, at, argument), curves.domain_rows(), curves.sign_rows())
+    lined = named.with_rows(informative(rows))
     return Rewrite.with_helpers(model, lined, lambda point: curves.argument(point)[is_long]).then(
         lambda after: without_curves(after, curves)
     )
@@ -59,7 +60,7 @@ def with_all_secants(model: Model, curves: Curves) -> tuple[Rewrite, int]:
     lattices = curves.lattices
     steps = np.where(lattices.step > 0, lattices.last - lattices.first, np.inf)
     chosen = steps <= _MOST_SECANTS
-    if curves.function in (EXP, SOFTPLUS):
+    if curves.function is EXP or curves.is_paired:
         chosen &= np.where(chosen, steps, 0.0) * lattices.step <= _WIDEST_EXPONENT
         chosen &= abs(lattices.at(np.where(chosen, lattices.first, 0.0))) <= tolerances.RATIO_LIMIT
     if not chosen.any() or steps[chosen].sum() > _MOST_ROWS:

@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 
 from expcc.model import EQUAL, Affine, Mask, Model, Rows, Vector
+from expcc.model.faint import faintness
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.scaling import keep_small_entries
 
@@ -19,11 +20,19 @@ _LEAST_IN_DEFINITION = 1e-6  # a definition is scaled up to this least coefficie
 _EXACT_SCALES = (0.25, 0.5, 1.0, 2.0, 4.0)  # their products are exact, and near 1
 
 
-def name_arguments(model: Model) -> Rewrite:
+def name_arguments(model: Model, is_natural: bool = False) -> Rewrite:
     """Name each long or badly scaled entry of an exponential cone, so that no new row copies it."""
-    chosen = _is_awkward(model.exp, _LONGEST_COPIED)
-    named, exp = name(model, model.exp, chosen, nonnegative=model.cones[0].is_head)
-    return _by_definitions(model, replace(named, exp=exp))
+    size = faintness(model.exp) if is_natural else np.ones(model.exp_count)
+    if not (is_faint := size < 1).any():
+        chosen = _is_awkward(model.exp, _LONGEST_COPIED)
+        named, exp = name(model, model.exp, chosen, nonnegative=model.cones[0].is_head)
+        return _by_definitions(model, replace(named, exp=exp))
+    # Natural units show which cones are faint. Of those, it is d and z that are named, in their own size.
+    ones = Affine.constants(model.exp.constant * np.outer(is_faint, [1.0, 1.0, 0.0]).ravel())
+    body = (model.exp - ones) * np.repeat(1 / size, 3)
+    is_head = model.cones[0].is_head & np.repeat(~is_faint, 3)
+    named, body = name(model, body, _is_awkward(body, _LONGEST_COPIED), nonnegative=is_head)
+    return _by_definitions(model, replace(named, exp=body * np.repeat(size, 3) + ones))
 
 
 def name_norm_entries(model: Model) -> Rewrite:

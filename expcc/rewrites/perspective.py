@@ -67,7 +67,7 @@ def with_least_big_m(model: Model, switches: Switches) -> tuple[Model, int]:
     terms = switches.least_terms(rows.rest, rows.literal ^ 1)
     big_m = -rows.rest.reduced(np.add, terms, 0.0) - rows.tight
     rounding = tolerances.ROUNDING * (rows.rest.reduced(np.add, abs(terms), 0.0) + abs(rows.tight))
-    reach = np.maximum(-switches.box.lower, switches.box.upper)
+    reach = switches.box.magnitudes
     floor = _LEAST_BIG_M * rows.rest.leverage(np.where(np.isinf(reach), 0.0, reach))
     is_needless = (big_m <= rounding) & np.isfinite(big_m)
     needed = rows.tight + np.where(is_needless, 0.0, np.maximum(big_m + rounding, floor))
@@ -108,10 +108,12 @@ def curves_in_perspective(model: Model, switches: Switches) -> tuple[Model, int]
             is_own = abs(points[:, 2] - own) <= tolerances.CONE_ROUNDING * (abs(own) + points[:, 1])
         points[is_own, 2] = own[is_own]
         usable = np.isfinite(points).all(axis=1)
+        if not usable.any():
+            continue
         places = (3 * cones[usable, None] + np.arange(3)).ravel()
         exp = _less(exp, places, np.repeat(literals[usable], 3), points[usable].ravel())
         is_done[cones[usable]] = True
-    return replace(model, exp=exp), int(is_done.sum())
+    return replace(model, exp=exp) if is_done.any() else model, int(is_done.sum())
 
 
 def _constant_heads(cones: SecondOrder) -> tuple[Mask, Indices]:

@@ -1,10 +1,11 @@
 """Everything that the integers allow, in order: merged curves, tables, secants, perspective and hulls.
 
 Each step is exact: it keeps the optimum, and the way back gives a feasible point of the same value. All but
-the merge tighten the continuous relaxation. The model's columns keep their places, but u and v of a softplus
-that lines have replaced are fixed at 0, and only the way back fills them in.
+the merge tighten the continuous relaxation. The model's columns keep their places, but the shares of a pair
+of cones that lines have replaced are fixed at 0, and only the way back fills them in.
 """
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,86 +23,133 @@ from expcc.rewrites.faces import faces_in_perspective
 from expcc.rewrites.hull import with_hulls
 from expcc.rewrites.tables import superadditive_rows, tabulate
 
-_FINDINGS = {
-    "tables": "{} set by one or two choices, as exact tables",
-    "merged": "{} merged with an equal one",
-    "secants": "{} on a lattice, as exact secants",
-    "superadditive": "{} of a sum of binaries, with a row that is exact for one of them",
-    "perspective": "{} that a binary switches off, in perspective form",
+
+class Facts:
+    """What is known of a model. Curves are written as rows only `for_a_file`; a search adds those as it goes."""
+
+    def __init__(self, model: Model, for_a_file: bool) -> None:
+        self.model, self.for_a_file = model, for_a_file
+
+    @cached_property
+    def box(self) -> Box:
+        return propagate(self.model)
+
+    @cached_property
+    def curves(self) -> list[Curves]:
+        return find_curves(self.model, self.box, nested=self.for_a_file)
+
+    @cached_property
+    def switches(self) -> Switches:
+        return Switches.of(self.model, self.box)
+
+    def of(self, model: Model, keeps_points: bool = False) -> "Facts":
+        """Those of a rewritten model. If it has the same points, the bounds need not be found again."""
+        if model is self.model:
+            return self
+        facts = Facts(model, self.for_a_file)
+        if keeps_points:
+            facts.box, facts.switches = self.box, self.switches
+        return facts
+
+
+Change = tuple[Rewrite | Model, int]  # and the number of things that were changed
+
+
+@dataclass(frozen=True)
+class Step:
+    """One exact rewrite. `finding` tells the user of the number of `noun`s that it changed."""
+
+    apply: Callable[[Facts], Change]
+    noun: str = ""
+    finding: str = ""
+    needs: str = "integers"  # or "switches", or "" for nothing
+    keeps_points: bool = False
+
+    def applies(self, facts: Facts) -> bool:
+        if self.needs and not facts.model.has_integers:
+            return False
+        return self.needs != "switches" or len(facts.switches.keys) > 0
+
+
+def _for_each_function(change: Callable[[Facts, Curves], tuple[Rewrite, int]]) -> Callable[[Facts], Change]:
+    def apply(facts: Facts) -> Change:
+        rewrite, total = Rewrite(facts.model), 0
+        for function in [curves.function for curves in facts.curves]:
+            for curves in (curves for curves in facts.curves if curves.function is function):
+                after, count = change(facts, curves)
+                rewrite, facts, total = rewrite.followed_by(after), facts.of(after.model), total + count
+        return rewrite, total
+
+    return apply
+
+
+def _secants(facts: Facts, curves: Curves) -> tuple[Rewrite, int]:
+    return with_all_secants(facts.model, curves) if facts.for_a_file else (Rewrite(facts.model), 0)
+
+
+def _superadditive(facts: Facts) -> Change:
+    loose = (curves[curves.lattices.step == 0] for curves in facts.curves)
+    rows = Rows.stack(*(superadditive_rows(facts.model, curves) for curves in loose))
+    return facts.model.with_rows(rows) if len(rows) else facts.model, len(rows)
+
+
+_SWITCHED_OFF = "function", "that a binary switches off, in perspective form", "switches"
+STEPS = {
+    "merge": Step(
+        _for_each_function(lambda facts, curves: merge_equal(facts.model, facts.box, curves)),
+        *("function", "merged with an equal one", ""),
+    ),
+    "tables": Step(
+        _for_each_function(lambda facts, curves: tabulate(facts.model, curves)),
+        *("function", "set by one or two choices, as exact tables"),
+    ),
+    "secants": Step(_for_each_function(_secants), "function", "on a lattice, as exact secants"),
+    "superadditive": Step(
+        _superadditive, "function", "of a sum of binaries, with a row that is exact for one of them"
+    ),
+    "value bounds": Step(
+        lambda facts: (
+            perspective.with_values_bounded(facts.model, facts.box, facts.curves, facts.switches),
+            0,
+        ),
+        needs="switches",
+    ),
+    "big-M": Step(
+        lambda facts: perspective.with_least_big_m(facts.model, facts.switches),
+        *("big-M row", "tightened", "switches", True),
+    ),
+    "perspective": Step(
+        lambda facts: perspective.curves_in_perspective(facts.model, facts.switches), *_SWITCHED_OFF, True
+    ),
+    "faces": Step(lambda facts: faces_in_perspective(facts.model, facts.switches), *_SWITCHED_OFF, True),
+    "squares": Step(
+        lambda facts: perspective.squares_in_perspective(facts.model, facts.switches), *_SWITCHED_OFF
+    ),
+    "hull": Step(
+        lambda facts: with_hulls(facts.model, facts.box),
+        *("choice", "among equations, as the convex hull", "switches"),
+    ),
 }
 
 
 @dataclass(frozen=True)
-class _Analysed:
-    """A rewrite so far, and what is known of its model."""
-
-    rewrite: Rewrite
-
-    @cached_property
-    def box(self) -> Box:
-        return propagate(self.rewrite.model)
-
-    @cached_property
-    def curves(self) -> list[Curves]:
-        return find_curves(self.rewrite.model, self.box)
-
-    @cached_property
-    def switches(self) -> Switches:
-        return Switches.of(self.rewrite.model, self.box)
-
-    def then(self, after: Rewrite | Model) -> "_Analysed":
-        is_same = (after if isinstance(after, Model) else after.model) is self.rewrite.model
-        return self if is_same else _Analysed(self.rewrite.then(lambda _: after))
-
-
-@dataclass(frozen=True)
 class Reformulation:
-    """`curves` are those that the rewritten model still has, and `findings` say what was done."""
+    """`findings` say what was done."""
 
     rewrite: Rewrite
-    curves: list[Curves]
     findings: tuple[str, ...]
 
 
-def reformulate(model: Model, secants: bool = True) -> Reformulation:
-    """Without `secants`, curves on lattices stay cones, for a search that adds their secants as it goes."""
-    state = _Analysed(Rewrite(model).then(rows_to_bounds).then(bound_integers))
-    counts = dict.fromkeys(_FINDINGS, 0)
-    if state.box.is_empty:
-        return Reformulation(Rewrite(model), [], ())
-
-    def for_each_function(finding: str, step: Callable[[_Analysed, Curves], tuple[Rewrite, int]]) -> None:
-        nonlocal state
-        for function in [curves.function for curves in state.curves]:
-            for curves in (curves for curves in state.curves if curves.function is function):
-                rewrite, count = step(state, curves)
-                state, counts[finding] = state.then(rewrite), counts[finding] + count
-
-    for_each_function("merged", lambda known, curves: merge_equal(known.rewrite.model, known.box, curves))
-    shrunk = hulls = 0
-    if model.has_integers:
-        for_each_function("tables", lambda known, curves: tabulate(known.rewrite.model, curves))
-        if secants:
-            for_each_function("secants", lambda known, curves: with_all_secants(known.rewrite.model, curves))
-        loose = (curves[curves.lattices.step == 0] for curves in state.curves)
-        if len(rows := Rows.stack(*(superadditive_rows(state.rewrite.model, curves) for curves in loose))):
-            state, counts["superadditive"] = state.then(state.rewrite.model.with_rows(rows)), len(rows)
-        if len(state.switches.keys):
-            state, counts["perspective"], shrunk = _switched(state)
-            rewrite, hulls = with_hulls(state.rewrite.model, state.box)
-            state = state.then(rewrite)
-    findings = [_FINDINGS[kind].format(counted(count, "function")) for kind, count in counts.items() if count]
-    findings += [f"{counted(shrunk, 'big-M row')} tightened"] * bool(shrunk)
-    findings += [f"{counted(hulls, 'choice')} among equations, as the convex hull"] * bool(hulls)
-    return Reformulation(state.rewrite, state.curves, tuple(findings))
-
-
-def _switched(state: _Analysed) -> tuple[_Analysed, int, int]:
-    state = state.then(
-        perspective.with_values_bounded(state.rewrite.model, state.box, state.curves, state.switches)
-    )
-    model, shrunk = perspective.with_least_big_m(state.rewrite.model, state.switches)
-    model, curves = perspective.curves_in_perspective(model, state.switches)
-    model, faces = faces_in_perspective(model, state.switches)
-    rewrite, squares = perspective.squares_in_perspective(model, state.switches)
-    return state.then(rewrite), curves + faces + squares, shrunk
+def reformulate(model: Model, for_a_file: bool = True) -> Reformulation:
+    rewrite = Rewrite(model).then(rows_to_bounds).then(bound_integers)
+    facts, counts = Facts(rewrite.model, for_a_file), Counter[tuple[str, str]]()
+    if facts.box.is_empty:
+        return Reformulation(Rewrite(model), ())
+    for step in STEPS.values():
+        if step.applies(facts):
+            after, count = step.apply(facts)
+            rewrite = rewrite.followed_by(after)
+            facts = facts.of(rewrite.model, step.keeps_points)
+            counts[step.noun, step.finding] += count
+    findings = (f"{counted(count, noun)} {finding}" for (noun, finding), count in counts.items() if count)
+    return Reformulation(rewrite, tuple(findings))

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
+import numpy as np
 from scipy import sparse
 
-from expcc.model import AT_LEAST, EQUAL
+from expcc.model import AT_LEAST, EQUAL, Vector
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ def total(forms: Iterable[Form]) -> Form:
     return Form(terms)
 
 
+Rule = Callable[[Callable[[Form], Vector]], Vector]  # from the values of forms to those of a helper
 INPUTS = tuple(Form({index: 1.0}) for index in range(3))
 
 
@@ -43,17 +45,20 @@ class Block:
     """Filled in once by a scheme, then stamped over all cones."""
 
     helper_lower: list[float] = field(default_factory=list)
+    rules: list[Rule | None] = field(default_factory=list)
     rows: list[Form] = field(default_factory=list)
     senses: list[int] = field(default_factory=list)
     cone_entries: list[Form] = field(default_factory=list)
 
-    def helper(self, lower: float = 0.0) -> Form:
+    def helper(self, lower: float = 0.0, value: Rule | None = None) -> Form:
+        """`value` gives the one that suits a true point best. Only a scheme that claims a side needs it."""
         self.helper_lower.append(lower)
+        self.rules.append(value)
         return Form({len(INPUTS) + len(self.helper_lower) - 1: 1.0})
 
     def named(self, form: Form) -> Form:
         """A free helper that equals the form."""
-        name = self.helper(-math.inf)
+        name = self.helper(-math.inf, lambda of: of(form))
         self.rows.append(name - form)
         self.senses.append(EQUAL)
         return name
@@ -69,10 +74,38 @@ class Block:
     def square_roots(self, x: Form, y: Form, count: int) -> Form:
         """r_0 = x and R(r_(k-1), y; r_k), so that r_count <= y (x/y)^(2^-count)."""
         for _ in range(count):
-            root = self.helper()
-            self.rotated(x, y, root)
-            x = root
+            x = self._mean(x, y)
         return x
+
+    def _mean(self, a: Form, b: Form) -> Form:
+        root = self.helper(value=lambda of: np.sqrt(np.maximum(of(a), 0.0) * np.maximum(of(b), 0.0)))
+        self.rotated(a, b, root)
+        return root
+
+    def quotient(self, c: Form, b: Form) -> Form:
+        """A helper that is at least c^2 / b."""
+        q = self.helper(value=lambda of: np.where(of(c) == 0, 0.0, of(c) ** 2 / of(b)))
+        self.rotated(q, b, c)
+        return q
+
+    def size(self, form: Form) -> Form:
+        """A helper that is at least the form's absolute value."""
+        size = self.helper(value=lambda of: abs(of(form)))
+        self.at_least(size, form)
+        self.at_least(size, -1.0 * form)
+        return size
+
+    def lifted(self, triples: Vector) -> Vector:
+        """The helpers of each triple of inputs, one triple after another."""
+        values = list(triples.reshape(-1, 3).T)
+
+        def of(form: Form) -> Vector:
+            return np.sum([factor * values[index] for index, factor in form.terms.items()], axis=0)
+
+        with np.errstate(all="ignore"):
+            for rule in self.rules:
+                values.append(rule(of) if rule else np.full(len(values[0]), np.nan))
+        return np.array(values[len(INPUTS) :]).T.ravel()
 
     def matrix(self, forms: list[Form]) -> sparse.csr_array:
         matrix = sparse.dok_array((len(forms), len(INPUTS) + len(self.helper_lower)))

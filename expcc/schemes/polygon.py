@@ -24,16 +24,10 @@ def levels_for(error: float) -> int:
 def polygon(levels: int, inner: bool) -> Block:
     """The block over (t, u, v). The inner polygon has its corners on the circle, the axes among them."""
     (t, u, v), block = INPUTS, Block()
-    along, across = block.helper(), block.helper()
-    for size, entry in ((along, u), (across, v)):
-        block.at_least(size, entry)
-        block.at_least(size, -1.0 * entry)
+    along, across = block.size(u), block.size(v)
     for level in range(levels):
         cos, sin = math.cos(math.pi / 2 ** (level + 2)), math.sin(math.pi / 2 ** (level + 2))
-        turned = cos * across - sin * along
-        along, across = block.named(cos * along + sin * across), block.helper()
-        block.at_least(across, turned)
-        block.at_least(across, -1.0 * turned)
+        along, across = block.named(cos * along + sin * across), block.size(cos * across - sin * along)
     half = math.pi / 2 ** (levels + 2)
     block.at_least((math.cos(half) if inner else 1.0) * t, math.cos(half) * along + math.sin(half) * across)
     return block

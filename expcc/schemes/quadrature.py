@@ -60,9 +60,7 @@ class Quadrature(Scheme):
         for t, weight in zip(*(values.tolist() for values in self.nodes), strict=True):
             terms.append(weight * d)
             if t > 0:
-                q = block.helper()
-                block.rotated(q, y + t * d, d)
-                terms.append(-weight * t * q)
+                terms.append(-weight * t * block.quotient(d, y + t * d))
         block.at_least(2.0**self.s * total(terms), z)
         return block
 

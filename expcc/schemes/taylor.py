@@ -92,8 +92,7 @@ def weights(s: int) -> tuple[list[float], list[float]]:
 
 def _even_power(block: Block, base: Form, y: Form, j: int) -> Form:
     """A helper t >= base^(2j)/y^(2j-1): q >= base^2/y, then q^(2^m) <= t y^(j-1) q^(2^m - j)."""
-    q = block.helper()
-    block.rotated(q, y, base)
+    q = block.quotient(base, y)
     if j == 1:
         return q
     t, levels = block.helper(), (j - 1).bit_length()

@@ -14,10 +14,11 @@ from expcc.analysis.bounds import propagate
 from expcc.analysis.units import Units, within_box
 from expcc.continuous.solve import ConicSolution
 from expcc.model import Model
+from expcc.preparation.subproblems import LARGE_INTEGER
 from expcc.rewrites.presolve import fix_integers
 from expcc.rewrites.scaling import fit_for_a_solver
 from expcc.search.master import Master
-from expcc.search.state import LARGE_INTEGER, SearchState
+from expcc.search.state import SearchState
 from expcc.solvers import SOLVERS
 from expcc.solvers.base import Request, Settings, Verdict
 

@@ -10,12 +10,12 @@ from expcc.cones import exponential, second_order
 from expcc.continuous.solve import ConicSolution
 from expcc.model import Affine, Mask, Rows, SecondOrder, Vector
 from expcc.model.constraints import informative, plane_rows
+from expcc.model.faint import faintness
 from expcc.schemes.tangent import Grid
 
-STEEPEST_TANGENT = (
-    12.0  # in z/y; solvers take a reduced cost below about exp(-16) for 0, and give false bounds
-)
+STEEPEST_TANGENT = 12.0  # in z/y; solvers take a reduced cost below about exp(-16) for 0
 CUT_VIOLATION = 1e-8  # a constraint in natural units that is violated by less gets no cut
+_FARTHEST_FAINT = 1e3  # times a faint cone's size: a tangent farther out has only a huge constant to add
 _LEAST_SLOPE = 1e-4  # of a cut on a triple; its coefficients are this and its inverse
 
 
@@ -54,19 +54,25 @@ class CutFamily(ABC):
 
 
 class Tangents(CutFamily):
-    """Exponential cones, touched at ratios."""
+    """Exponential cones, touched at ratios. A faint cone starts with its first-order row, and is scaled up."""
 
     def __init__(self, triples: Affine, is_wanted: Mask) -> None:
         super().__init__()
-        self.triples, self.is_wanted, self.x_is_given = triples, is_wanted, triples.lengths[0::3] == 0
+        size, self.is_wanted = faintness(triples), is_wanted
+        self.x_is_given, self.has_faint = triples.lengths[0::3] == 0, bool((size < 1).any())
+        self.triples = triples * np.repeat(1 / size, 3) if self.has_faint else triples
+        steepest = np.minimum(STEEPEST_TANGENT, _FARTHEST_FAINT * size)
+        self.limit = np.where(self.x_is_given, tolerances.RATIO_LIMIT, steepest)
+        self.kept = found(0.0 * size, is_wanted & (size < 1))
 
     def usable(self, grid: Grid) -> Grid:
-        grid = Grid(grid.cone[self.is_wanted[grid.cone]], grid.point[self.is_wanted[grid.cone]])
-        limit = np.where(self.x_is_given[grid.cone], tolerances.RATIO_LIMIT, STEEPEST_TANGENT)
-        return Grid.of(grid.cone, np.clip(grid.point, -limit, limit))
+        grid = grid.of_cones(self.is_wanted)
+        return Grid.of(grid.cone, np.clip(grid.point, -self.limit[grid.cone], self.limit[grid.cone]))
 
     def rows(self, grid: Grid) -> Rows:
-        return informative(plane_rows(self.triples, grid.cone, exponential.tangents(grid.point)))
+        return informative(
+            plane_rows(self.triples, grid.cone, exponential.tangents(grid.point), self.has_faint)
+        )
 
     def separating(self, point: Vector) -> Grid:
         first, second = exponential.separating_ratios(self.triples(point), self.x_is_given, CUT_VIOLATION)

@@ -4,12 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from expcc.analysis.shape import integer_rows, only_switch
 from expcc.continuous.solve import ConicSolution
-from expcc.model import Vector
-from expcc.model.verify import row_violations
+from expcc.preparation.first_point import find_first_point
 from expcc.runtime.clock import Clock
-from expcc.search.dive import dive
 from expcc.search.outer_approximation import approximate_from_outside, settle
 from expcc.search.state import SearchState
 from expcc.search.summed_cuts import solve_with_summed_cuts
@@ -46,21 +43,12 @@ def solve_default(search: SearchState) -> None:
         approximate_from_outside(search, relaxation, is_seeded=True)
 
 
-def find_first_point(search: SearchState, relaxed: Vector) -> None:
-    """Dive if the integers are switches. Otherwise round, if the rows on integers alone allow it."""
-    model, rounded = search.model, np.round(relaxed)
-    if only_switch(model):
-        dive(search, relaxed)
-    elif not row_violations(integer_rows(model), rounded, 0.0 * rounded).any():
-        search.solve_subproblem(relaxed)
-
-
 def _solve_smooth(search: SearchState) -> None:
     name = search.context.options.solver
     if (name != "auto" and not SOLVERS[name].lazy_cuts) or (center := _relax(search).point) is None:
         return
     assert search.smooth
-    if abs(center[search.smooth.kept]).max() > _FARTHEST_CENTER:
+    if not (abs(center[search.smooth.kept]).max() <= _FARTHEST_CENTER and np.isfinite(center).all()):
         return
     search.context.say(
         f"found a sum of {search.smooth.count:,} terms in {len(search.smooth.loss.columns)} variables"
@@ -71,9 +59,7 @@ def _solve_smooth(search: SearchState) -> None:
 
 
 def _relax(search: SearchState) -> ConicSolution:
-    return search.solve(
-        search.model, Clock(_RELAXATION_SHARE * search.clock.remaining, search.clock), attempts=2
-    )
+    return search.relax(Clock(_RELAXATION_SHARE * search.clock.remaining, search.clock))
 
 
 def _solve_directly(search: SearchState) -> ConicSolution:

@@ -9,20 +9,14 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
-from expcc import tolerances
-from expcc.continuous.cleaning import cleaned
 from expcc.continuous.solve import TRUST_SHARE
-from expcc.model import Model, Vector
-from expcc.model.verify import max_violation, objective_size, zero_level
+from expcc.model import Model
+from expcc.preparation.incumbent import Incumbent
 from expcc.results import Progress, Status
 from expcc.runtime.context import Context
 
 _REPORT_SECONDS = 0.1
 _BOUND_SLACK = 2e-6  # a bound that passes a verified value by more of its size is refuted
-_SQUARED_ROUNDING = 1e-27  # of the least cost: a sum of squares this small has only rounding left
-_MOST_CANCELLATION = 1e5  # terms that are so many times the objective hide it in a MILP solver's tolerances
 _ZERO_ERROR = 1e-3  # of the least cost: the error that a bound on an objective of 0 may have
 
 
@@ -36,45 +30,24 @@ class Claim:
     error: float = 0.0  # what the solver's tolerances could hide, in the objective's units
 
 
-class Ledger:
+class Ledger(Incumbent):
     """The incumbent, the claims on the bound, and the status that follows.
 
     Values are those of the minimisation form; only `progress` has the user's sense.
     """
 
     def __init__(self, model: Model, context: Context) -> None:
-        self.model, self.context = model, context
-        self.target = max(context.options.relative_gap, tolerances.LEAST_GAP)
-        self.point: Vector | None = None
-        self.value, self.bound, self.size = math.inf, -math.inf, math.inf
-        self.least_cost = 0.0  # the least cost of one natural unit of a variable
-        self.is_unbounded = False
+        super().__init__(model, context.options.relative_gap)
+        self.context, self.bound, self.is_unbounded = context, -math.inf, False
         self.history: list[Progress] = []
-        self._zero = 0.0  # the incumbent's value is 0 to working precision if it is within this
-        self.is_faint = False  # the incumbent's value is a small rest of the terms that cancel in it
         self._claims: dict[object, Claim] = {}
         self._refuted: set[str] = set()
         self._reported = -math.inf
 
-    def offer(self, point: Vector, noise: Vector, tolerance: float, balance: float = 0.0) -> bool:
-        """Keep the cleaned point if it holds on the true model and beats the incumbent."""
-        model = self.model
-        if not model.expressions and model.sign * model.value(point) >= self.value:
-            return False
-        point = cleaned(model, point, noise, tolerance)
-        value = model.sign * model.value(point)
-        is_whole = (point == np.round(point))[model.integer].all()
-        if not (value < self.value and is_whole and max_violation(model, point) <= tolerance):
-            return False
-        self.point, self.value, self.size = point, value, objective_size(model, point)
-        balance = max(balance, self.least_cost * (value == 0))
-        self._zero = zero_level(balance, self.least_cost)
-        if not model.exp_count and len(model.soc):  # squares vanish with their duals, so nothing balances
-            self._zero = max(self._zero, _SQUARED_ROUNDING * self.least_cost)
-        self.is_faint = balance > _MOST_CANCELLATION * self.size
+    def weigh(self, balance: float) -> None:
+        super().weigh(balance)
         self._update_bound()
         self.report()
-        return True
 
     def claim(self, source: object, claim: Claim) -> None:
         """A source, such as one search tree, holds one claim: its best."""
@@ -94,25 +67,22 @@ class Ledger:
         self._claims.pop(source, None)
         self._update_bound()
 
+    def withdraw_all(self) -> None:
+        """For a fresh start on another form of the model."""
+        self._claims.clear()
+        self._refuted.clear()
+        self._update_bound()
+
     @property
     def proof(self) -> Literal["infeasible", "unbounded"] | None:
         return "unbounded" if self.is_unbounded else "infeasible" if self.bound == math.inf else None
-
-    @property
-    def is_zero(self) -> bool:
-        return abs(self.value) <= self._zero or self.value == 0
-
-    @property
-    def allowance(self) -> float:
-        """The gap that counts as closed, in the objective's units."""
-        return max(self.target * self.size, self._zero * self.is_zero)
 
     @property
     def gap(self) -> float | None:
         if self.point is None or self.bound == -math.inf:
             return None
         distance = self.value - self.bound
-        return 0.0 if self.is_zero and distance <= self._zero else distance / (self.size or distance)
+        return 0.0 if self.is_zero and distance <= self.zero else distance / (self.size or distance)
 
     def closes(self, bound: float) -> bool:
         return bound == math.inf if self.point is None else self.value - bound <= self.allowance
@@ -162,7 +132,7 @@ class Ledger:
         return best
 
     def _update_bound(self) -> None:
-        ceiling = self.value + max(_BOUND_SLACK * self.size, TRUST_SHARE * self.allowance, self._zero)
+        ceiling = self.value + max(_BOUND_SLACK * self.size, TRUST_SHARE * self.allowance, self.zero)
         for source, claim in list(self._claims.items()):
             if claim.bound - claim.error > ceiling:  # a witness that was wrong once is in doubt from then on
                 self._refuted.add(claim.witness)
@@ -170,7 +140,7 @@ class Ledger:
         believed = [
             self._worth(c)
             for c in self._claims.values()
-            if not (c.is_doubted or c.witness in self._refuted or (self.is_faint and c.error))
+            if not (c.is_doubted or c.witness in self._refuted or (self.is_swamped and c.error))
         ]
         seconded = sorted(self._standing().values())[-2:-1]
         self.bound = min(self.value, max([*believed, *seconded], default=-math.inf))

@@ -31,7 +31,9 @@ class Master:
 
     def __init__(self, model: Model, units: Units, relaxed_from: float, secants: bool = False) -> None:
         self.units, self.scaling = units, Scaling(model, replace(units, objective=1.0), relaxed_from)
-        named = self.scaling.rewrite.then(name_arguments).then(name_norm_entries)
+        named = self.scaling.rewrite.followed_by(name_arguments(self.scaling.model, is_natural=True)).then(
+            name_norm_entries
+        )
         self.true, self.rewrite = named.model, named.then(disaggregate)
         split = self.rewrite.model
         self.bare = replace(without_exp(split), soc=SecondOrder.stack())
@@ -84,4 +86,4 @@ class Master:
         center = np.clip(center, -STEEPEST_TANGENT, STEEPEST_TANGENT)
         return stamp(
             replace(self.linear, soc=self.true.soc), _CURVED.block(), centered(self.true.exp, center)
-        )
+        ).model

@@ -19,12 +19,13 @@ from expcc.continuous.solve import ConicSolution
 from expcc.errors import SolverError
 from expcc.model import Rows, Vector
 from expcc.model.verify import objective_size
+from expcc.preparation.subproblems import LARGE_INTEGER
 from expcc.search.branching import BranchAndBound
 from expcc.search.exclusion import no_good
 from expcc.search.master import LAZY_VIOLATION, Master
 from expcc.search.master_units import master_units
 from expcc.search.seeding import seed, seed_blindly
-from expcc.search.state import LARGE_INTEGER, SearchState
+from expcc.search.state import SearchState
 from expcc.search.tree import TREE_SHARE, TreeSearch, Visit
 from expcc.solvers.base import LazyCuts, LicenceError, Outcome, Request, Verdict
 from expcc.solvers.driver import SolverDriver, eligible
@@ -109,7 +110,7 @@ class OuterApproximation:
         return True
 
     def _is_done(self) -> bool:
-        return self.search.clock.expired or self.ledger.is_settled_by(self.driver.solver.name)
+        return self.search.is_over or self.ledger.is_settled_by(self.driver.solver.name)
 
     def _least_progress(self, before: float) -> float:
         open_gap = self.ledger.value - before
@@ -320,6 +321,6 @@ def settle(search: SearchState) -> None:
         if blind.ledger.proof:
             search.ledger.prove("no objective", math.inf)
         elif (point := blind.ledger.point) is not None:
-            search.solve_subproblem(search.exact.forth(point))
+            search.solve_subproblem(search.natural.forth(point))
     if search.ledger.point is not None and search.has_ray:
         search.ledger.is_unbounded = True

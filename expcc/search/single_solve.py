@@ -11,6 +11,7 @@ from expcc.analysis.bounds import propagate, sign_rows
 from expcc.analysis.ranges import Reach, find_reach
 from expcc.analysis.units import Units
 from expcc.model import Affine, Model, Vector
+from expcc.model.faint import faintness
 from expcc.results import CompileResult
 from expcc.rewrites.bounds import rows_to_bounds
 from expcc.rewrites.naming import name, name_arguments, name_norm_entries
@@ -38,24 +39,25 @@ class Attempt:
 
 
 def solve_approximation(search: SearchState) -> Attempt:
-    from expcc.compiler.lines import share_filler
-    from expcc.compiler.pipeline import compile_model
+    from expcc.compiler.pipeline import translate
 
-    compiled = compile_model(search.original, search.context)
-    model = minimising(compiled.model)
+    translation = translate(search.original, search.context)
+    compiled, scale = translation.result, translation.result.objective_scale
+    model = minimising(
+        replace(compiled.model, cost=compiled.model.cost / scale, offset=compiled.model.offset / scale)
+    )
     has_integers, has_cones = model.has_integers, len(model.soc) > 0
     open_solvers = ("highs", "scip") if has_integers else ("highs", "clarabel")
     solvers = eligible(search.context.options.solver, open_solvers, has_integers, soc=has_cones)
-    # The file keeps the user's units. Its helpers and its rows are in natural ones already.
-    width, sizes = search.original.width, np.ones(model.width)
-    sizes[:width] = search.original_sizes
+    # The user's variables keep their units in the file. Its helpers and its rows are in natural ones already.
+    width, sizes = search.original.original, np.ones(model.width)
+    sizes[:width] = search.original_sizes[:width]
     units = replace(Units.of(model, sizes), heads=tuple(np.ones(len(cones.body)) for cones in model.cones))
     scaling = Scaling(model, replace(units, objective=1.0))
     is_outer = compiled.side == "outer" or compiled.exact
-    fill = share_filler(search.original)
 
     def back(point: Vector) -> Vector:
-        return search.exact.forth(fill(scaling.rewrite.back(point)[:width]))
+        return search.natural.forth(translation.ways.back(scaling.rewrite.back(point)))
 
     attempt = _solve(search, solvers, scaling.model, back, is_outer)
     if attempt.status == Verdict.OPTIMAL.value and not search.ledger.is_settled:
@@ -71,6 +73,7 @@ def solve_native(search: SearchState) -> Attempt:
     is_trusted = solvers[0].exp == "cone" or _suits_nonlinear_rows(
         named.model, reach, all(s.entropy for s in solvers)
     )
+    is_trusted &= bool((faintness(model.exp) == 1).all())
     given = model if solvers[0].exp == "cone" else _off_the_face(named.model, reach)
     attempt = _solve(search, solvers, given, named.back, is_trusted)
     if not is_trusted and not search.ledger.proof:
@@ -115,7 +118,9 @@ def _solve(
     driver = SolverDriver(search.context, solvers, sign=search.original.sign)
     unit = Units.of(search.model, search.sizes).objective
     driver.load(model, unit)
-    doubt = audit(name_norm_entries(name_arguments(search.model).model).model, search.original.name_of)
+    doubt = audit(
+        name_norm_entries(name_arguments(search.model, is_natural=True).model).model, search.original.name_of
+    )
     tree = TreeSearch(search, driver, back, math.inf if is_outer else -math.inf, doubt, stops_early=False)
     outcome = tree.run(Request(gap=search.ledger.target * _ONCE_SHARE))
     if search.best and (prices := search.best.prices(search.model)) and not search.ledger.is_zero:

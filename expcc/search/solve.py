@@ -1,18 +1,23 @@
 """Run the algorithm that the options name, and report what it established."""
 
+from dataclasses import replace
 from functools import partial
 
 from expcc.continuous.duals import duals_of
 from expcc.model import Model, Vector
 from expcc.model.verify import max_violation
+from expcc.preparation.validation import REFUTED, holds
 from expcc.results import SolveResult
 from expcc.runtime.context import Context
 from expcc.search.default import solve_default
-from expcc.search.outer_approximation import approximate_from_outside
+from expcc.search.outer_approximation import approximate_from_outside, settle
+from expcc.search.refutation import descend
 from expcc.search.single_solve import Attempt, solve_approximation, solve_native
 from expcc.search.start import try_start
 from expcc.search.state import SearchState
 from expcc.tolerances import ZERO_SHARE
+
+_MOST_REFUTATIONS = 3  # after so many, the solve ends with what is left
 
 
 def solve_model(model: Model, context: Context, start: Vector | None = None) -> SolveResult:
@@ -23,15 +28,53 @@ def solve_model(model: Model, context: Context, start: Vector | None = None) -> 
         search = SearchState(model, context, reformulates=is_default and model.has_integers)
         if start is not None or model.start is not None:
             try_start(search, start)
-        if options.names_an_approximation:
-            attempt = solve_approximation(search)
-        elif options.method == "native" or (options.method == "auto" and options.solver == "mosek"):
-            attempt = solve_native(search)
-        elif options.method == "auto":
-            solve_default(search)
-        else:
-            approximate_from_outside(search, None, lazy=options.method == "branch-and-cut")
+        if not _grows_without_end(search):
+            attempt = _run_until_confirmed(search, is_default)
     return conclude(search, attempt)
+
+
+def _run_until_confirmed(search: SearchState, is_default: bool) -> Attempt:
+    """Run the algorithm, and again if a point shows that it had the wrong units, or refutes its result."""
+    ledger, refutations = search.ledger, 0
+    while True:
+        if search.is_outdated:
+            search.prepare_again()
+        attempt = _run(search)
+        if was_optimal := ledger.status == "optimal" and not search.is_outdated:
+            descend(search)
+        if search.is_outdated:
+            ledger.withdraw_all()
+            if not search.clock.expired:
+                continue
+        if ledger.is_settled or not (was_optimal and is_default) or refutations == _MOST_REFUTATIONS:
+            return attempt
+        refutations += 1
+        if ledger.point is not None and not holds(search.model, search.natural.forth(ledger.point)):
+            search.context.say(f"warning: {REFUTED}, and the solve starts again without it")
+            search.prepare_again(replace(search.prepared.recipe, structure=False, faint_cones=False))
+
+
+def _run(search: SearchState) -> Attempt:
+    options = search.context.options
+    if options.names_an_approximation:
+        return solve_approximation(search)
+    if options.method == "native" or (options.method == "auto" and options.solver == "mosek"):
+        return solve_native(search)
+    if options.method == "auto":
+        solve_default(search)
+    else:
+        approximate_from_outside(search, None, lazy=options.method == "branch-and-cut")
+    return Attempt()
+
+
+def _grows_without_end(search: SearchState) -> bool:
+    """If the objective does, along no ray, no solver's bound means anything: it takes a flat slope for 0."""
+    if search.ledger.is_settled or (note := search.endless_growth()) is None:
+        return False
+    settle(search)
+    if not search.ledger.proof:
+        search.context.say(note)
+    return True
 
 
 def conclude(search: SearchState, attempt: Attempt) -> SolveResult:
@@ -39,7 +82,7 @@ def conclude(search: SearchState, attempt: Attempt) -> SolveResult:
     ledger.report()
     final, point = ledger.progress(), None if ledger.proof else ledger.point
     is_late = context.clock.is_nearly_up and not ledger.is_settled
-    trouble = search.trouble or (ledger.is_faint and "the objective is a small rest of terms that cancel")
+    trouble = search.trouble or (ledger.is_swamped and "the objective is a small rest of terms that cancel")
     if trouble and ledger.awaits_witness:
         context.say(f"warning: the solver's bound is not used, since nothing confirmed it and {trouble}")
     if ledger.status == "optimal" and ledger.is_zero and not ledger.value == ledger.bound == 0:

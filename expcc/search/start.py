@@ -3,8 +3,8 @@
 import numpy as np
 
 from expcc.model import Vector
+from expcc.preparation.rounding import round_in_turn
 from expcc.rewrites.presolve import fix_integers
-from expcc.search.rounding import round_in_turn
 from expcc.search.state import SearchState
 
 
@@ -23,7 +23,7 @@ def try_start(search: SearchState, given: Vector | None) -> None:
         return
     with np.errstate(all="ignore"):
         filled = np.where(is_known, values, np.clip(0.0, original.lower, original.upper))
-        point = np.nan_to_num(search.exact.forth(original.completed(filled)), posinf=0.0, neginf=0.0)
+        point = np.nan_to_num(search.natural.forth(original.completed(filled)), posinf=0.0, neginf=0.0)
     if not original.has_integers:
         search.offer_unsolved(point)
         return

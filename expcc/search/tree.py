@@ -127,7 +127,7 @@ class TreeSearch:
                 self._visit(self._pending)
         self.was_cut_short = self.was_cut_short or (self.restarts and self._is_in_vain(bound))
         is_done = self.stops_early and ledger.is_settled_by(self.driver.solver.name)
-        return search.clock.expired or is_done or self.was_cut_short
+        return search.clock.expired or search.is_outdated or is_done or self.was_cut_short
 
     def _is_in_vain(self, bound: float) -> bool:
         """The bound can never pass the tree's best value. If that is too far below the truth, refine now."""

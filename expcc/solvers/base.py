@@ -71,7 +71,7 @@ class Duals:
     rows: Vector
     cones: tuple[Vector, ...]  # of each kind
     prices: Vector  # for each variable, |cost| and the sum of |dual x coefficient|
-    balance: float  # the sum of |dual x term|
+    balance: float  # the sum of |dual x coefficient x variable|
     residual: float  # the largest, of a constraint
     primal_error: float
     dual_error: float

@@ -98,7 +98,7 @@ def _solve(model: Model, settings: Settings, request: Request) -> Outcome:
         rows,
         tuple(of_cones),
         prices=abs(model.cost) + abs(own) @ abs(stated.wide(model.width)),
-        balance=float(abs(own) @ stated.terms(x)),
+        balance=float(abs(own) @ stated.leverage(abs(x))),
         residual=float((residual / np.maximum(1.0, body.terms(x))).max(initial=0.0)),
         primal_error=float(abs(dual) @ residual),
         dual_error=float(abs(model.cost - dual @ matrix) @ abs(x)),

@@ -8,6 +8,7 @@ from itertools import chain
 import numpy as np
 from scipy import sparse
 
+from expcc.cones.functions import log_sum_exps
 from expcc.formats.nl.algebra import CONSTANT
 from expcc.formats.nl.graph import layers
 from expcc.model import Affine, Indices, Vector, runs
@@ -22,18 +23,24 @@ ROWS, EXP, SOC, ROTATED, POWER = range(5)
 class Inputs:
     """The entries from which some helpers follow: a run for each helper, with the entries' weights."""
 
-    values: Vector
+    constants: Vector
+    rest: Vector  # what the variables add, which may be too small to show in the sum
     weights: Vector
     starts: Indices
+
+    @cached_property
+    def values(self) -> Vector:
+        return self.constants + self.rest
+
+    def difference(self, first: int, second: int) -> Vector:
+        i, j = self.starts + first, self.starts + second
+        return (self.constants[i] - self.constants[j]) + (self.rest[i] - self.rest[j])
 
     def at(self, place: int) -> Vector:
         return self.values[self.starts + place]
 
     def total(self, values: Vector) -> Vector:
         return np.add.reduceat(values, self.starts)
-
-    def spread(self, values: Vector) -> Vector:
-        return np.repeat(values, np.diff(self.starts, append=len(self.values)))
 
 
 # Each formula gives the tight value of a helper from its block, in which the helper itself is still 0.
@@ -49,7 +56,8 @@ def exp_head(cone: Inputs) -> Vector:
 def exp_tail(cone: Inputs) -> Vector:
     """z = y log(x/y)."""
     x, y = np.maximum(cone.at(0), 0.0), cone.at(1)
-    return np.where(y > 0, y * np.log(x / y), 0.0)
+    d = cone.difference(0, 1) / y
+    return np.where(y > 0, y * np.where(abs(d) < 0.5, np.log1p(d), np.log(x / y)), 0.0)
 
 
 def norm_head(cone: Inputs) -> Vector:
@@ -84,8 +92,7 @@ def largest(rows: Inputs) -> Vector:
 
 
 def log_sum_exp(tails: Inputs) -> Vector:
-    top = np.maximum.reduceat(tails.values, tails.starts)
-    return top + np.log(tails.total(np.exp(tails.values - tails.spread(top))))
+    return log_sum_exps(tails.values, tails.starts)
 
 
 @cache
@@ -156,7 +163,7 @@ class Helpers:
         point = np.append(values, np.zeros(self.width - self.original))
         with np.errstate(all="ignore"):
             for formula, helpers, entries, weights, starts in self._steps:
-                tight = formula(Inputs(entries(point), weights, starts))
+                tight = formula(Inputs(entries.constant, entries.matrix @ point, weights, starts))
                 point[self.original + helpers] = tight / self._factor[helpers]
         return point
 

@@ -12,6 +12,7 @@ from expcc.formats.nl.atoms import Lowering
 from expcc.formats.nl.centering import centered
 from expcc.formats.nl.cones import Helpers, Line, as_affine
 from expcc.formats.nl.definitions import Definitions, find_definitions
+from expcc.formats.nl.domains import Domains, as_positive
 from expcc.formats.nl.expressions import Original
 from expcc.formats.nl.identities import simplified
 from expcc.formats.nl.inequalities import undone
@@ -81,9 +82,10 @@ class _Builder:
         self.lowering = Lowering(self.algebra)
         curved = np.flatnonzero(~is_plain)
         fixed = np.where(problem.lower == problem.upper, problem.lower, np.nan)
-        self.forms = dict(
-            zip(curved.tolist(), nonlinear_parts(graph, curved, self.algebra, fixed), strict=True)
-        )
+        parts = nonlinear_parts(graph, curved, self.algebra, fixed)
+        self.forms = dict(zip(curved.tolist(), parts.rows, strict=True))
+        self.domains = Domains(graph, self.algebra, parts.nodes, parts.operands, problem.integer)
+        self.slack_ways: dict[int, int] = {}  # of each defining row
         self.lines: dict[int, Line] = {}  # what each row gains
 
     def _less(self, limits: Vector) -> Affine:
@@ -113,7 +115,19 @@ class _Builder:
                 lowering.finish()
             except NotConvex as error:
                 raise self._refusal(row, error) from None
-        return self._assembled(Helpers(lowering.cones))
+        return self._assembled(Helpers(lowering.cones), self._positive())
+
+    def _positive(self) -> dict[Form, int]:
+        """What must be above 0, with a row that needs it."""
+        problem, found = self.problem, {}
+        is_imposed = np.append(np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper), True)
+        for row, zero, sign in self.domains.poles(is_imposed) if self.forms and problem.integer.any() else ():
+            try:
+                if positive := as_positive(zero, sign, problem.integer):
+                    found[positive] = row
+            except NotConvex as error:
+                raise self._refusal(row, error) from None
+        return found
 
     def _constraint(self, row: int, form: Form) -> None:
         """Term by term where that shows it convex, and otherwise as a whole."""
@@ -170,6 +184,7 @@ class _Builder:
         self.lines[row] = [*self.lines[row], (variable, -1.0)]
         self.lowering.finish()
         self.lower[row] = self.upper[row] = 0.0
+        self.slack_ways[row] = 0 if self.algebra.is_affine(prepared) else side
         versions = form, prepared, centered(self.algebra, prepared, (), side, always=True)
         ends = [self.algebra.range(version)[side == CONCAVE] for version in versions]
         bound = (self.problem.lower if side == CONVEX else self.problem.upper)[variable]
@@ -197,7 +212,7 @@ class _Builder:
             label = self.labels.row(int(origins[bad[0]]))
             raise InputError(f"{self.name}: {label} has a number that is too large for floating point")
 
-    def _assembled(self, helpers: Helpers) -> Model:
+    def _assembled(self, helpers: Helpers, positive: dict[Form, int]) -> Model:
         problem, width, count = self.problem, helpers.width, len(self.linear)
         gains = as_affine(list(self.lines.values()), width)
         where = np.array(list(self.lines), dtype=np.int32), np.arange(len(gains), dtype=np.int32)
@@ -237,6 +252,17 @@ class _Builder:
             ),
             names=self.labels.variables,
             start=None if np.isnan(problem.start).all() else problem.start,
-            expressions=Original(problem, self.definitions, helpers, objective, self.labels.row),
+            expressions=Original(
+                problem,
+                self.definitions,
+                helpers,
+                objective,
+                self.labels.row,
+                as_affine(list(positive), len(problem.lower)),
+                np.array(list(positive.values()), dtype=int),
+                np.array(
+                    [self.slack_ways.get(row, 0) for row in self.definitions.rows.tolist()], dtype=float
+                ),
+            ),
             notes=self.labels.notes,
         )

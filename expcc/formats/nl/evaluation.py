@@ -121,6 +121,10 @@ class Evaluation:
             if zero:
                 operands[(operands == 0) & (step.operands.lengths > 0)] = zero
             columns[step.columns] = step.rule(operands, step.starts)[0]
+            if step.rule is _RULES[op.LOG] and (is_one := step.operands.constant == 1).any():
+                rest = step.operands.matrix @ columns  # log(1 + rest) would round a small one away
+                is_one &= abs(rest) < 0.5
+                columns[step.columns[is_one]] = np.log1p(rest[is_one])
         return columns
 
     def slopes(self, columns: Vector, movable: Vector) -> tuple[sparse.csr_array, Vector]:
@@ -138,7 +142,12 @@ class Evaluation:
                 below, above = rule(center - reach, starts)[1], rule(center + reach, starts)[1]
                 slope = np.where((abs(below) < abs(above)) | np.isnan(above), below, above)
                 slopes[entries] = slope = np.where(np.isfinite(slope), slope, 0.0)
-                error = operands.leverage(errors) + tolerances.ROUNDING * operands.terms(finite)
+                terms = operands.terms(finite)
+                if rule is _RULES[op.LOG]:
+                    terms = np.where(
+                        (operands.constant == 1) & (terms < 1.5), operands.leverage(abs(finite)), terms
+                    )
+                error = operands.leverage(errors) + tolerances.ROUNDING * terms
                 moves[nodes] = np.add.reduceat(abs(slope) * reach, starts)
                 errors[nodes] = np.add.reduceat(abs(slope) * error, starts)
         return graph.by_node(slopes) @ graph.operands.matrix, errors

@@ -12,7 +12,7 @@ from expcc.formats.nl.cones import EXP, Helpers
 from expcc.formats.nl.definitions import Definitions
 from expcc.formats.nl.evaluation import Evaluation
 from expcc.formats.nl.segments import Problem
-from expcc.model import Affine, Vector
+from expcc.model import Affine, Indices, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,13 @@ class Original:
     helpers: Helpers
     objective: Affine
     describe: Callable[[int], str]
+    positive: Affine
+    positive_rows: Indices  # the row that each of those is for
+    slack_ways: Vector
+
+    @property
+    def defined(self) -> Indices:
+        return self.definitions.variables
 
     @cached_property
     def _written(self) -> Evaluation:
@@ -70,6 +77,7 @@ class Original:
                 leverage = abs(_gradients(rows[over].matrix, slopes, len(values))) @ movable
                 leverage[~np.isfinite(leverage)] = 0.0
                 found[over] = np.where(excess <= 0, 0.0, np.fmin(excess / leverage, 1.0))
+        found[self.positive_rows[self.positive.beyond_rounding(values) <= 0]] = 1.0
         return found
 
 

@@ -68,7 +68,7 @@ def with_relative_entropies(algebra: Algebra, form: Form) -> Form:
     for (weight, value), terms in logs.items():
         if (weight, -value) not in logs:
             continue
-        own = [(term, top) for term, top in terms if (split := _multiple(top, weight)) and not split[1]]
+        own = [(term, top) for term, top in terms if (split := multiple(top, weight)) and not split[1]]
         for (term, top), (other, divisor) in zip(own, logs[weight, -value], strict=False):
             if algebra.sign(top) > 0 and algebra.sign(divisor) > 0:
                 ratio = algebra.log(algebra.product([(top, 1.0), (divisor, -1.0)]))
@@ -96,7 +96,7 @@ def _product(algebra: Algebra, factors: Factors) -> Form | None:
     if not curved:
         if len(factors) == 2 and factors[0][1] * factors[1][1] == -1 and abs(factors[0][1]) == 1:
             (top, _), (bottom, _) = factors if factors[0][1] > 0 else factors[::-1]
-            if split := _multiple(top, bottom):
+            if split := multiple(top, bottom):
                 return algebra.sum([(ONE, split[0]), (algebra.product([(bottom, -1.0)]), split[1])])
         return None
     for i in curved:
@@ -115,7 +115,7 @@ def _product(algebra: Algebra, factors: Factors) -> Form | None:
                 return algebra.product([(cleared, power), (weight, -power), *others])
     if (pair := weighted(algebra, factors, LOG)) and pair[0] == pair[1]:
         return None
-    if pair and (split := _multiple(*pair)) and split[1]:
+    if pair and (split := multiple(*pair)) and split[1]:
         log = algebra.log(pair[1])
         return algebra.sum([(algebra.product([(pair[1], 1.0), (log, 1.0)]), split[0]), (log, split[1])])
     if (pair := weighted(algebra, factors, ABS)) and algebra.sign(pair[0]) > 0:
@@ -140,11 +140,11 @@ def _is_divided(algebra: Algebra, form: Form, divisor: Form) -> bool:
     )
 
 
-def _multiple(form: Form, unit: Form) -> tuple[float, float] | None:
+def multiple(form: Form, unit: Form) -> tuple[float, float] | None:
     """(a, b) if form = a unit + b."""
     mine, theirs = dict(form), dict(unit)
     shift, unit_shift = mine.pop(CONSTANT, 0.0), theirs.pop(CONSTANT, 0.0)
-    if mine.keys() != theirs.keys():
+    if mine.keys() != theirs.keys() or not mine:
         return None
     first, *ratios = (mine[term] / theirs[term] for term in mine)
     if not all(math.isclose(ratio, first, rel_tol=_SAME_RATIO) for ratio in ratios):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -66,14 +67,21 @@ def forms_of(rows: Affine) -> list[Form]:
     return [pairs[start:end] for start, end in pairwise(ends)]
 
 
-def nonlinear_parts(graph: Graph, rows: Indices, algebra: Algebra, fixed: Vector) -> list[Form]:
-    """What the nodes add to each of these rows. A variable with a value in `fixed` counts as that value."""
+class Translated(NamedTuple):
+    rows: list[Form]  # what the nodes add to each row that was asked for
+    nodes: list[Form]
+    operands: list[list[Form]]  # of each node
+
+
+def nonlinear_parts(graph: Graph, rows: Indices, algebra: Algebra, fixed: Vector) -> Translated:
+    """A variable with a value in `fixed` counts as that value."""
     width, sums, operands = graph.width, graph.sums, graph.operands
     if not np.isnan(fixed).all():
         values = np.append(fixed, np.full(len(graph.code), np.nan))
         keep = sparse.diags_array(np.isnan(values).astype(float))
         operands = Affine(sparse.csr_array(operands.matrix @ keep), operands(np.nan_to_num(values)))
     nodes: list[Form] = []
+    operand_forms = []
 
     def resolved(form: Form) -> Form:
         if not form or form[-1][0] < width:
@@ -86,6 +94,7 @@ def nonlinear_parts(graph: Graph, rows: Indices, algebra: Algebra, fixed: Vector
     for code, arity in zip(graph.code.tolist(), graph.arity.tolist(), strict=True):
         start, end = end, end + arity
         arguments = [resolved(form) for form in forms[start:end]]
+        operand_forms.append(arguments)
         try:
             if rule := _RULES.get(code):
                 nodes.append(rule(algebra, *arguments))
@@ -100,4 +109,6 @@ def nonlinear_parts(graph: Graph, rows: Indices, algebra: Algebra, fixed: Vector
     on_nodes = sparse.csr_array(
         (chosen.data, chosen.indices + width, chosen.indptr), (len(rows), width + len(nodes))
     )
-    return [resolved(form) for form in forms_of(Affine(on_nodes, np.zeros(len(rows))))]
+    return Translated(
+        [resolved(form) for form in forms_of(Affine(on_nodes, np.zeros(len(rows))))], nodes, operand_forms
+    )

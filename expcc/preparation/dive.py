@@ -11,8 +11,8 @@ import numpy as np
 
 from expcc.analysis.shape import integer_rows, switch_needs
 from expcc.model import Model, Vector
+from expcc.preparation.subproblems import Subproblems
 from expcc.runtime.clock import Clock
-from expcc.search.state import SearchState
 from expcc.solvers import SOLVERS
 from expcc.solvers.base import Request, Settings
 
@@ -23,23 +23,22 @@ _MOST_STEPS = 200
 _FIT_SECONDS = 2.0
 
 
-def dive(search: SearchState, point: Vector) -> None:
-    model, clock = search.model, Clock(_TIME_SHARE * search.clock.remaining, search.clock)
+def dive(work: Subproblems, point: Vector) -> None:
+    model, clock = work.model, Clock(_TIME_SHARE * work.clock.remaining, work.clock)
     for _ in range(_MOST_STEPS):
         needs = np.nan_to_num(switch_needs(model, point))
         needs[needs <= _IDLE_SWITCH * needs.max()] = 0.0
         if (chosen := _best_fit(model, needs, clock)) is None:
             return
         left_out = np.flatnonzero((needs > 0) & (chosen < 0.5))
-        search.solve_subproblem(chosen)
-        search.ledger.report()
-        if not len(left_out) or search.is_over:
+        work.solve_subproblem(chosen)
+        if not len(left_out) or work.is_over:
             return
         upper = model.upper.copy()
         upper[left_out[np.argsort(needs[left_out])[: math.ceil(_DROP_SHARE * len(left_out))]]] = 0.0
         model = replace(model, upper=upper)
-        answer = search.solve(model, clock, attempts=1)
-        if answer.point is None or clock.expired or answer.bound >= search.ledger.value:
+        answer = work.solve(model, clock, attempts=1)
+        if answer.point is None or clock.expired or answer.bound >= work.incumbent.value:
             return
         point = answer.point
 

@@ -7,9 +7,9 @@ from scipy.optimize import minimize
 from expcc.continuous.solve import solve_continuous
 from expcc.families import paper as families
 from expcc.options import Options
+from expcc.preparation.dive import dive
 from expcc.runtime.clock import Clock
 from expcc.runtime.context import Context
-from expcc.search.dive import dive
 from expcc.search.state import SearchState
 
 

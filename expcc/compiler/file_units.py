@@ -1,0 +1,101 @@
+"""The units of a written file. A solver's tolerances are absolute, so what it works on must be near 1.
+
+Helpers, cones and rows are ours, and get their natural units where the user's are far from those. The user's
+variables keep theirs. One that is too small or too large hands its place to a *twin* in its natural unit, and
+follows it by an equation. Where the objective is too small or too large, it is scaled by a power of ten.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from expcc.analysis.units import WIDEST_COSTS, Units
+from expcc.model import EQUAL, Affine, Indices, Mask, Model, Rows, Vector
+from expcc.rewrites.base import Rewrite
+
+# Each is a natural unit. Where SCIP and HiGHS begin to go wrong was found by trial.
+_SMALL_VARIABLE, _LARGE_VARIABLE = 2.0**-12, 2.0**24  # from these on, a variable gets a twin
+LEAST_VARIABLE = 2.0**-24  # SCIP fixes a smaller variable at a bound, and its twin with it
+_SMALL_ROW, _LARGE_ROW = 2.0**-8, 2.0**24
+_LEAST_HEAD, _LARGEST_HEAD = 1.0, 2.0**6  # a cone whose heads are between these is left as it is
+_LEAST_RATIO = 2.0**21  # between twins; with less than 1e6, SCIP's presolve puts the user's variable back
+_SMALL_COST = 1e-5  # of a variable whose unit is `_WIDE_VARIABLE` or more: it is near the tolerance on costs
+_WIDE_VARIABLE = 2.0**16
+_SMALL_OBJECTIVE = 1e-3  # below this, solvers' absolute gap of 1e-6 is ten times the default gap
+_LARGE_COST = 1e15  # HiGHS takes no more
+
+
+def objective_scale(model: Model, sizes: Vector, size: float) -> float:
+    """The power of ten for an objective whose terms have this size: 1, unless a solver could not resolve it."""
+    largest = float(abs(model.cost * sizes).max(initial=0.0))
+    if not (size > 0 and largest > 0):
+        return 1.0
+    if size < _SMALL_OBJECTIVE:
+        return 10.0 ** max(
+            0, min(-math.floor(math.log10(size)), math.floor(math.log10(WIDEST_COSTS / largest)))
+        )
+    return 10.0 ** -math.floor(math.log10(size)) if size >= _LARGE_COST else 1.0
+
+
+def file_units(model: Model, natural: Units, scale: float, is_centered: bool) -> Units:
+    """Those in which the model is approximated. Its objective stays as it is until `Twins` scales it."""
+    sizes, cost = natural.columns, abs(model.cost) * scale
+    is_off = (sizes <= _SMALL_VARIABLE) | (sizes >= _LARGE_VARIABLE)
+    is_off |= (sizes >= _WIDE_VARIABLE) & (cost > 0) & (cost < _SMALL_COST)
+    is_scaled = (is_off | (np.arange(model.width) >= model.original)) & ~model.integer
+    is_scaled &= (model.lower < model.upper) & (sizes != 1)
+    is_far = (natural.rows <= _SMALL_ROW) | (natural.rows >= _LARGE_ROW) | model.rows.body.has(is_scaled)
+    heads = []
+    for cones, head in zip(model.cones, natural.heads, strict=True):
+        is_far_head = cones.is_head & ((head < _LEAST_HEAD) | (head > _LARGEST_HEAD))
+        heads.append(np.where((cones.sums(is_far_head) > 0)[cones.owner], head, 1.0))
+    if not is_centered:  # the paper's method is accurate around the user's own z/y = 0
+        heads[0][0::3] = heads[0][1::3]
+    return Units(np.where(is_scaled, sizes, 1.0), np.where(is_far, natural.rows, 1.0), tuple(heads), 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Twins:
+    """The user's variables that the approximated model has in other units.
+
+    One that is not `is_tied` to its twin is too small even to follow it. It is 0 in the file.
+    """
+
+    columns: Indices
+    units: Vector
+    is_tied: Mask
+    scale: float  # of the objective
+
+    def written(self, model: Model) -> Rewrite:
+        """The model with the user's variables in their own units again, and with its objective scaled."""
+        model = replace(model, cost=model.cost * self.scale, offset=model.offset * self.scale)
+        if not len(columns := self.columns):
+            return Rewrite(model)
+        ratios = np.where(
+            self.units < 1, np.minimum(self.units, 1 / _LEAST_RATIO), np.maximum(self.units, _LEAST_RATIO)
+        )
+        factors, width = np.where(self.is_tied, ratios / self.units, 1.0), model.width
+        grown, twins = model.with_helpers(model.lower[columns] / factors, model.upper[columns] / factors)
+        place, stretch = np.arange(grown.width), np.append(np.ones(width), factors)
+        place[columns], place[width:] = place[width:].copy(), columns
+        lower, upper = grown.lower.copy(), grown.upper.copy()
+        upper[columns] = np.where(self.is_tied, np.inf, 0.0)
+        lower[columns] = 0.0 - upper[columns]
+        moved = grown.with_bodies(
+            lambda body: Affine(body.wide(grown.width)[:, place], body.constant).in_units(stretch),
+            cost=grown.cost[place] * stretch,
+            lower=lower,
+            upper=upper,
+        )
+        ties = (Affine.variables(columns) - twins * ratios) * np.exp2(-np.round(np.log2(ratios) / 2))
+
+        def back(point: Vector) -> Vector:
+            return (point * stretch)[place][:width]
+
+        def forth(point: Vector) -> Vector:
+            lifted = np.append(point, point[columns] / factors)
+            lifted[columns] *= self.units * self.is_tied
+            return lifted
+
+        return Rewrite(moved.with_rows(Rows.of(ties[self.is_tied], EQUAL)), back, forth)

@@ -1,0 +1,75 @@
+"""The best point that is known. It counts only once it is verified on the original model."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from expcc import tolerances
+from expcc.analysis.dependents import Dependents
+from expcc.continuous.cleaning import cleaned
+from expcc.model import Model, Vector
+from expcc.model.verify import max_violation, objective_size, zero_level
+from expcc.rewrites.bounds import rows_to_bounds
+
+_SQUARED_ROUNDING = 1e-27  # of the least cost: a sum of squares this small has only rounding left
+_MOST_CANCELLATION = 1e5  # terms that are so many times the objective hide it in a MILP solver's tolerances
+
+
+class Incumbent:
+    """Its value is that of the minimisation form."""
+
+    def __init__(self, model: Model, gap: float) -> None:
+        self.model, self.target = model, max(gap, tolerances.LEAST_GAP)
+        self.point: Vector | None = None
+        self.value = self.size = math.inf
+        self.least_cost = 0.0  # the least cost of one natural unit of a variable
+        self.zero = 0.0  # the value is 0 to working precision if it is within this
+        self.is_swamped = False  # the value is a small rest of the terms that cancel in it
+
+    @cached_property
+    def dependents(self) -> Dependents:
+        return Dependents(rows_to_bounds(self.model))
+
+    def verified(self, point: Vector, noise: Vector, tolerance: float) -> Vector | None:
+        """The point without its noise, if that holds on the true model."""
+        model = self.model
+        point = cleaned(model, point, noise, tolerance)
+        if not model.expressions and model.exp_count > 1:
+            if (sharp := self.dependents.sharpened(point, math.inf)) is not point:
+                point = self.dependents.sharpened(cleaned(model, sharp, noise, tolerance), math.inf)
+        is_whole = (point == np.round(point))[model.integer].all()
+        return point if is_whole and max_violation(model, point) <= tolerance else None
+
+    def offer(self, point: Vector, noise: Vector, tolerance: float, balance: float = 0.0) -> bool:
+        """Keep the point if it is verified and better."""
+        model = self.model
+        if not model.expressions and model.sign * model.value(point) >= self.value:
+            return False
+        found = self.verified(point, noise, tolerance)
+        if found is None or not model.sign * model.value(found) < self.value:
+            return False
+        self.point, self.value, self.size = (
+            found,
+            model.sign * model.value(found),
+            objective_size(model, found),
+        )
+        self.weigh(balance)
+        return True
+
+    def weigh(self, balance: float) -> None:
+        """Take note of the size of the terms that cancel in the value."""
+        balance = max(balance, self.least_cost * (self.value == 0))
+        self.zero = zero_level(balance, self.least_cost)
+        if not self.model.exp_count and len(self.model.soc):  # squares vanish with their duals
+            self.zero = max(self.zero, _SQUARED_ROUNDING * self.least_cost)
+        self.is_swamped = balance > _MOST_CANCELLATION * self.size
+
+    @property
+    def is_zero(self) -> bool:
+        return abs(self.value) <= self.zero or self.value == 0
+
+    @property
+    def allowance(self) -> float:
+        """The gap that counts as closed, in the objective's units."""
+        return max(self.target * self.size, self.zero * self.is_zero)

@@ -1,0 +1,110 @@
+"""Points of the true model near a given one, made without a solver and without any rewrite.
+
+A neighbour moves one integer, or two in opposite ways. Its other decisions stay, as far as the integers
+allow, and the variables that follow from them are set. All neighbours are one point of a model that holds a
+copy for each, so they are made and judged together.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from expcc import tolerances
+from expcc.analysis.dependents import Dependents
+from expcc.analysis.shape import integer_rows
+from expcc.model import EQUAL, Affine, Model, Power, Rows, SecondOrder, Vector
+from expcc.model.verify import violations
+from expcc.rewrites.bounds import rows_to_bounds
+
+_MOST_SCREENED = 400  # moves of each kind that are held against the rows of integers alone
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbours:
+    """A row of `points` for each. The first has the given point's own integers."""
+
+    points: Vector
+    violations: Vector
+    gains: Vector  # for each output, the way in which it is pressed against its constraint; else 0
+
+
+def neighbours(
+    model: Model, point: Vector, most: int, ends: tuple[Vector, Vector] | None = None
+) -> Neighbours:
+    """Up to `most` of them. With `ends`, an integer also moves to either of its own."""
+    point = np.where(model.integer, np.round(point), point)
+    moves = _allowed(model, point, _moves(model, point, ends))[: most - 1]
+    count = 1 + moves.shape[0]
+    whole = _copies(model, count)
+    points = np.tile(point, count) + np.append(np.zeros(model.width), moves.toarray())
+    dependents = Dependents(whole)
+    points = dependents.completed(_within_rows(whole, points))
+    worst = np.max(
+        [found.reshape(count, -1).max(axis=1, initial=0.0) for found in violations(whole, points).values()],
+        axis=0,
+    )
+    return Neighbours(points.reshape(count, -1), worst, dependents.gains[: model.width])
+
+
+def _moves(model: Model, point: Vector, ends: tuple[Vector, Vector] | None) -> sparse.csr_array:
+    """A row for each: single steps, jumps to the ends, and pairs of steps. Each kind is in a seeded order."""
+    random, integers = np.random.default_rng(0), np.flatnonzero(model.integer)
+
+    def towards(target: Vector) -> Affine:
+        is_open = np.isfinite(target) & (model.lower <= target) & (target <= model.upper) & (target != point)
+        chosen = random.permutation(integers[is_open[integers]])[:_MOST_SCREENED]
+        return Affine.variables(chosen) * (target[chosen] - point[chosen])
+
+    up, down = towards(point + 1), towards(point - 1)
+    jumps = [towards(np.where(abs(end - point) > 1, end, point)) for end in ends or ()]
+    singles = Affine.stack(up, down, *jumps)
+    count = len(up) * len(down)
+    first, second = np.divmod(
+        random.choice(count, min(count, _MOST_SCREENED), replace=False), max(len(down), 1)
+    )
+    moves = Affine.stack(singles[random.permutation(len(singles))], up[first] + down[second])
+    return moves[moves.lengths > 0].wide(model.width)
+
+
+def _allowed(model: Model, point: Vector, moves: sparse.csr_array) -> sparse.csr_array:
+    """Those that keep the rows of integers alone."""
+    rows = integer_rows(model)
+    change = (rows.body.wide(model.width) @ moves.T).tocoo()
+    value, sense = rows.body(point)[change.row] + change.data, rows.sense[change.row]
+    slack = tolerances.STRICT_FEASIBILITY * (rows.body.terms(point)[change.row] + abs(change.data))
+    is_broken = np.where(sense == EQUAL, abs(value), -sense * value) > slack
+    return moves[np.bincount(change.col, is_broken, moves.shape[0]) == 0]
+
+
+def _within_rows(model: Model, point: Vector) -> Vector:
+    """With each continuous variable inside the bounds that rows give it at these integers, as a switch does."""
+    body = model.rows.body
+    rows = Rows(Affine(body.only(~model.integer).matrix, body(point * model.integer)), model.rows.sense)
+    bounded = rows_to_bounds(replace(model, rows=rows[rows.body.lengths == 1]))
+    return np.where(model.integer, point, np.clip(point, bounded.lower, bounded.upper))
+
+
+def _copies(model: Model, count: int) -> Model:
+    def copied(body: Affine) -> Affine:
+        matrix, offsets = body.matrix, np.arange(count)[:, None]
+        columns, ends = matrix.indices + model.width * offsets, matrix.indptr[1:] + matrix.nnz * offsets
+        parts = each(matrix.data), columns.ravel(), np.append(0, ends)
+        return Affine(
+            sparse.csr_array(parts, shape=(count * len(body), count * model.width)), each(body.constant)
+        )
+
+    def each(values: Any) -> Any:
+        return np.tile(values, count)
+
+    soc, power = model.soc, model.power
+    return Model(
+        *(each(model.cost), model.offset, model.maximize, each(model.lower), each(model.upper)),
+        integer=each(model.integer),
+        original=count * model.width,
+        rows=Rows(copied(model.rows.body), each(model.rows.sense)),
+        exp=copied(model.exp),
+        soc=SecondOrder(copied(soc.body), each(soc.sizes), each(soc.rotated)),
+        power=Power(copied(power.body), each(power.sizes), each(power.weights)),
+    )

@@ -1,0 +1,97 @@
+"""Translation validation: carry a few points between the true model and what was made of it.
+
+The points are a known one and its neighbours, each with its outputs at their true values, and again with
+those a little too good. Each is lifted into the translation.
+
+    outer   a point that is true must be held there
+    inner   a point that is held there must come back as a true one
+
+An exact translation must pass both. The translation is judged as a solver would, with absolute tolerances.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from expcc import tolerances
+from expcc.model import EQUAL, Model, Vector
+from expcc.model.verify import max_violation
+from expcc.preparation.neighbours import neighbours
+from expcc.preparation.subproblems import Subproblems
+from expcc.rewrites.base import Rewrite
+
+REFUTED = "an exact rewrite failed its check on the true model"
+
+# Each is a violation in the translation, against the larger of 1 and the terms of the row or the cone.
+_HELD, _BROKEN = 1e-9, 1e-4
+_TOO_GOOD = 1e-3  # of an output's size: far more than the noise that cleaning removes
+_WORK = 40_000  # nonzeros, over all neighbours
+_FEWEST, _MOST, _MOST_CARRIED = 2, 64, 12
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Which sides no point has refuted."""
+
+    is_outer: bool = True
+    is_inner: bool = True
+
+    def allows(self, side: str, is_exact: bool) -> bool:
+        return (self.is_outer or not (is_exact or side == "outer")) and (
+            self.is_inner or not (is_exact or side == "inner")
+        )
+
+
+def excess(model: Model, point: Vector) -> float:
+    """The largest violation of a model in natural units, against the larger of 1 and the terms."""
+    rows = model.rows
+    with np.errstate(all="ignore"):
+        values = rows.body(point)
+        found = [
+            np.maximum(model.lower - point, point - model.upper) / np.maximum(1.0, abs(point)),
+            np.where(rows.sense == EQUAL, abs(values), -rows.sense * values)
+            / np.maximum(1.0, rows.body.terms(point)),
+        ]
+        for cones in (cones for cones in model.cones if len(cones)):
+            entries, sizes = cones.body(point), np.maximum(1.0, cones.body.terms(point))
+            # A cone is held if one entry, or all of its heads by their noise, could be moved into it.
+            eased = entries + _HELD * sizes * cones.is_epigraph
+            low, high = cones.implied_ranges(eased, eased)
+            lack = np.maximum(low - eased, eased - high) / sizes
+            found += [
+                -(eased / sizes)[cones.is_head],
+                np.minimum.reduceat(np.where(lack > 0, lack, np.inf), cones.starts),
+            ]
+            found[-1][np.isinf(found[-1])] = 0.0
+    return float(np.max([np.max(part, initial=0.0) for part in found]))
+
+
+def holds(model: Model, point: Vector) -> bool:
+    return not excess(model, point) > _BROKEN
+
+
+def validate(work: Subproblems, translation: Rewrite, around: Vector, scale: float) -> Verdict:
+    """`around` is a point of the original. The translation's objective is `scale` times the original's."""
+    original, known, model = work.original, work.incumbent, work.incumbent.dependents.model
+    most = min(max(_WORK // max(model.nonzeros + model.width, 1), _FEWEST), _MOST)
+    near = neighbours(model, around, most, ends=(model.lower, model.upper))
+    is_true = near.violations <= tolerances.STRICT_FEASIBILITY
+    is_outer = is_inner = True
+    with np.errstate(all="ignore"):
+        for point in near.points[is_true][:_MOST_CARRIED]:
+            point = original.completed(point)
+            lifted = translation.forth(point)
+            size = abs(original.cost) @ np.maximum(abs(point), work.original_sizes)
+            loss = original.sign * (translation.model.value(lifted) / scale - original.value(point))
+            if (excess(translation.model, lifted) > _BROKEN or loss > _BROKEN * size) and is_outer:
+                is_outer = max_violation(original, point) > tolerances.FEASIBILITY
+        too_good = near.points + _TOO_GOOD * near.gains * np.maximum(abs(near.points), work.original_sizes)
+        for point in [
+            *too_good[is_true][: _MOST_CARRIED // 2],
+            *near.points[np.argsort(is_true, kind="stable")][:_MOST_CARRIED],
+        ]:
+            lifted = translation.forth(point)
+            if excess(translation.model, lifted) <= _HELD and is_inner:
+                point = translation.back(lifted)
+                is_inner = known.verified(point, work.noise(point), tolerances.FEASIBILITY) is not None
+    return Verdict(is_outer, is_inner)

@@ -1,0 +1,77 @@
+"""Cones whose z must stay near 0, spelled as (1 + d, 1, z), which `model/faint.py` can resolve.
+
+In (r, 1, z) with a row r <= 1 - v, the small v is hidden in the difference of r and 1. If r stands nowhere
+else, it may as well be at its limit. A softplus with a small value is such a cone, with a share for r.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from expcc import tolerances
+from expcc.analysis.bounds import propagate
+from expcc.analysis.lattices import without_fixed
+from expcc.analysis.log_sum_exps import occurrences
+from expcc.model import EQUAL, Affine, Indices, Model, Rows, Vector
+from expcc.model.faint import FAINT
+from expcc.rewrites.base import Rewrite
+from expcc.rewrites.naming import substitute
+
+
+def with_explicit_ones(model: Model, magnitudes: Vector) -> tuple[Rewrite, int]:
+    """Also returns how many cones were changed. `magnitudes` are the variables' largest values that matter.
+
+    Each r that is replaced keeps its place, fixed at 0.
+    """
+    entries = without_fixed(model, model.exp)
+    y = np.where(entries.lengths == 0, entries.constant, 0.0)[1::3]
+    cones = np.flatnonzero((y > 0) & (entries[2::3].leverage(magnitudes) <= FAINT * y))
+    if not len(cones):
+        return Rewrite(model), 0
+    x, y, z = entries[3 * cones], y[cones], entries[3 * cones + 2]
+    which, rows, columns, limits = _limited(model, x)
+    x = substitute(x, np.isin(np.arange(len(x)), which), limits * x.sole_terms()[1][which])
+    with np.errstate(all="ignore"):
+        ratio = np.log(x.constant / y)
+        fits = abs(z.constant / y - ratio) <= tolerances.CONE_ROUNDING * (1 + abs(ratio))
+    is_plain = (model.exp.constant[3 * cones] == 1) & (y == 1) & (model.exp.lengths[3 * cones + 1] == 0)
+    if not (fits := fits & np.isfinite(ratio) & (x.lengths > 0) & ~is_plain).any():
+        return Rewrite(model), 0
+
+    x, z, ones = x[fits] * (1 / x.constant[fits]), z[fits] * (1 / y[fits]), np.ones(fits.sum())
+    shift = np.where(ratio[fits] == 0, z.constant, 0.0)
+    spelled = Affine.interleave(Affine(x.matrix, ones), Affine.constants(ones), Affine(z.matrix, shift))
+    rows, columns, limits = rows[fits[which]], columns[fits[which]], limits[fits[which]]
+    is_gone, upper = np.isin(np.arange(model.width), columns), model.upper[columns]
+    caps = Rows.of(Affine.constants(upper[upper < np.inf]) - limits[upper < np.inf])
+    after = replace(
+        model,
+        exp=substitute(model.exp, np.isin(np.arange(len(entries)) // 3, cones[fits]), spelled),
+        rows=Rows.stack(model.rows[~np.isin(np.arange(len(model.rows)), rows)], caps),
+        lower=np.where(is_gone, 0.0, model.lower),
+        upper=np.where(is_gone, 0.0, model.upper),
+    )
+
+    def back(point: Vector) -> Vector:
+        point = point.copy()
+        point[columns] = limits(point)
+        return point
+
+    return Rewrite(after, back, lambda point: np.where(is_gone, 0.0, point)), len(ones)
+
+
+def _limited(model: Model, x: Affine) -> tuple[Indices, Indices, Indices, Affine]:
+    """The entries that are a variable r which only one row keeps from rising; those rows, r, and its limit."""
+    (column, scale), rows = x.sole_terms(), model.rows
+    is_own = ~model.integer & (model.cost == 0) & (model.lower <= 0)
+    is_own &= (occurrences(model, *model.bodies) == 2) & (occurrences(model, rows.body) == 1)
+    which = np.flatnonzero((scale > 0) & (x.constant == 0) & is_own[column])
+    column = column[which]
+    own = rows.body.wide(model.width)[:, column].tocsc()
+    row, coefficient = own.indices, own.data
+    limits = (rows.body[row] - Affine.variables(column) * coefficient) * (-1 / coefficient)
+    fits = (rows.sense[row] == EQUAL) | (rows.sense[row] * coefficient < 0)
+    if np.isfinite(model.upper[column]).any():
+        fits &= propagate(model).interval(limits)[1] <= model.upper[column]
+    chosen = np.sort(np.flatnonzero(fits)[np.unique(row[fits], return_index=True)[1]])
+    return which[chosen], row[chosen], column[chosen], limits[chosen]

@@ -11,13 +11,14 @@ import numpy as np
 from scipy import sparse
 
 from expcc import tolerances
-from expcc.model import AT_LEAST, AT_MOST, Affine, ConeSet, Mask, Model, Rows, Vector
+from expcc.model import AT_LEAST, AT_MOST, Affine, ConeSet, Exponential, Mask, Model, Rows, Vector
 from expcc.model.faint import first_order_rows, near_one
 
 _INTEGER_ROUNDING = 1e-9  # a bound this near an integer is that integer
 _PROGRESS = 1e-4  # a smaller relative change does not start another round
 # Of a row's terms. Rows that contradict by less, such as two halves of an equation, prove no infeasibility.
 _DATA_ERROR = 1e-11
+_FIRST_ORDER = 1e-6  # of y: a limit on a cone's d or z that is smaller is left to its first-order row
 _MOST_ROUNDS = 40
 _WORK_FLOOR, _WORK_PER_NONZERO = 2_000_000, 1  # nonzeros visited before no further round starts
 _BLOCK = 2**18  # nonzeros at a time, to stay in the cache
@@ -133,9 +134,13 @@ def _pieces(rows: Rows, width: int) -> list[tuple[sparse.csr_array, sparse.csr_a
 def _tighten_through(cones: ConeSet, lower: Vector, upper: Vector) -> int:
     body = cones.body
     known = Box(lower, upper).outer_interval(body)
-    work = body.matrix.nnz
+    work, ones, reach = body.matrix.nnz, np.full(len(body), np.nan), np.zeros(len(body))
+    if isinstance(cones, Exponential):  # so near to 1 + 0, rounding decides, and the first-order row is exact
+        places = 3 * near_one(body)
+        ones[places], ones[places + 2] = body.constant[places], 0.0
+        reach = np.repeat(_FIRST_ORDER * body.constant[1::3], 3)
     for sign, old, new in zip((-1.0, 1.0), known, cones.implied_ranges(*known), strict=True):
-        if (chosen := (sign * new < sign * old) & (body.lengths > 0)).any():
+        if (chosen := (sign * new < sign * old) & (body.lengths > 0) & ~(abs(new - ones) < reach)).any():
             margin = tolerances.CONE_ROUNDING * cones.range_sizes(new, known[1])
             work += _tighten(body.matrix, chosen, sign, new - body.constant, lower, upper, margin[chosen])
     return work

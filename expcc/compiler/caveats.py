@@ -147,7 +147,7 @@ def _filled_in(result: CompileResult, planner: Planner) -> Iterator[str]:
             f"note: {counted(len(columns), 'variable')}, such as {model.name_of(int(columns[0]))}, only "
             "spell a function, and are 0 in the file; `expcc check` fills them in"
         )
-    if model.expressions and len(columns := model.expressions.defined):
+    if model.expressions and len(columns := model.expressions.unpriced):
         yield (
             f"note: the file keeps {counted(len(columns), 'variable')}, such as {model.name_of(int(columns[0]))}, "
             "only on one side of the equation that defines it; `expcc check` sets each to its definition"

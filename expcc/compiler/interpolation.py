@@ -24,7 +24,7 @@ from expcc.schemes.base import ERROR_ROUNDING
 from expcc.schemes.tangent import Grid
 
 _FLATTEST, _STEEPEST = 1e-6, 1e5  # of a value's natural size: the stretch that gets secants
-_BEYOND = 4.0  # times the highest value that matters: where the line past the steep end leads
+_PAST, _BEYOND = 2.0, 8.0  # times the highest value that matters: the last knot, and the most that is written
 _FEW, _MOST_FEW = 64, 30_000  # so few secants are always worth it, up to this number in all
 _MOST = 3000  # secants in all, of curves with more; a solver's time shows no rows up to about here
 _MOST_COMBINATIONS = 4096  # of the integers in an argument that is on no lattice
@@ -61,18 +61,14 @@ class Interpolation:
 
     def _secants(self, curves: Curves) -> Lines | None:
         curves, f = curves[self._may_replace(curves)], curves.function
-        (low, high), highest = self.narrow.interval(curves.argument), self.narrow.interval(curves.value)[1]
+        (low, high), highest = self.box.interval(curves.argument), self.narrow.interval(curves.value)[1]
         unit = np.ones(len(curves))
         if f.inverse:
             unit = np.minimum(curves.value.terms(self.sizes), np.where(highest > 0, highest, np.inf))
-            unit, highest = np.where(unit > 0, unit, 1.0), np.minimum(highest, _STEEPEST * unit)
+            unit = np.where(unit > 0, unit, 1.0)
+            highest = np.clip(highest, _FLATTEST * unit, _STEEPEST * unit)
             with np.errstate(all="ignore"):
-                ends = np.sort(
-                    [f.inverse(_FLATTEST * unit), f.inverse(np.maximum(highest, _FLATTEST * unit))], axis=0
-                )
-            low, high = np.clip(low, *ends), np.clip(high, *ends)
-        else:
-            low, high = self.box.interval(curves.argument)
+                low, high = np.sort([f.inverse(_FLATTEST * unit), f.inverse(_PAST * highest)], axis=0)
         knots, is_first_of_all, is_last_of_all = self._knots(curves, low, high)
         counts = np.bincount(knots.cone, minlength=len(curves))
         is_few = counts <= _FEW

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
+import inspect
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, NamedTuple, Unpack
@@ -23,9 +23,6 @@ from expcc.options import Options
 from expcc.results import SolveResult
 from expcc.runtime.clock import Clock
 
-# For a solver that takes bounds, CVXPY bounds each log(x), and warns of a logarithm that it then discards.
-warnings.filterwarnings("ignore", category=RuntimeWarning, module=r"cvxpy\.utilities\.bounds")
-
 SOURCE = "expcc_source"  # a key in CVXPY's data
 _STATUSES = {
     "optimal": settings.OPTIMAL,
@@ -44,11 +41,22 @@ class Answer(NamedTuple):
     duals: Vector | None
 
 
+class _UsersBoundsOnly:
+    """True, but to the part of CVXPY that would derive bounds for its own helpers.
+
+    Those are of no use to us. They can be false, and where they cross, CVXPY raises a ValueError.
+    """
+
+    def __bool__(self) -> bool:
+        frame = inspect.currentframe()
+        return not (frame and frame.f_back and frame.f_back.f_globals.get("__name__") == "cvxpy.utilities.bounds")
+
+
 class Expcc(ConicSolver):
     """Takes the keywords of `expcc.solve`. The full result is in `problem.solver_stats.extra_stats`."""
 
     MIP_CAPABLE = True
-    BOUNDED_VARIABLES = True
+    BOUNDED_VARIABLES = _UsersBoundsOnly()
     # CVXPY splits a PowConeND into these exactly. Its data for whole ones fail where their sizes differ.
     SUPPORTED_CONSTRAINTS: ClassVar[list[type]] = [
         *ConicSolver.SUPPORTED_CONSTRAINTS,

@@ -57,6 +57,10 @@ class Expressions(Protocol):
     def slack_ways(self) -> Vector:
         """For each of those, 1 if the cones let it be above its definition, -1 if below, and else 0."""
 
+    @property
+    def unpriced(self) -> Indices:
+        """Those that the cones let stray from their definition, and that have no cost to bring them back."""
+
     def complete(self, values: Vector) -> Vector:
         """A point of the whole model, with each helper at the value of the expression that it stands for.
 

@@ -42,8 +42,11 @@ class Verdict:
         )
 
 
-def excess(model: Model, point: Vector) -> float:
-    """The largest violation of a model in natural units, against the larger of 1 and the terms."""
+def excess(model: Model, point: Vector, noise: float = _HELD) -> float:
+    """The largest violation of a model in natural units, against the larger of 1 and the terms.
+
+    The heads of cones are first raised by `noise`, since near 0 a cone magnifies their error.
+    """
     rows = model.rows
     with np.errstate(all="ignore"):
         values = rows.body(point)
@@ -54,8 +57,7 @@ def excess(model: Model, point: Vector) -> float:
         ]
         for cones in (cones for cones in model.cones if len(cones)):
             entries, sizes = cones.body(point), np.maximum(1.0, cones.body.terms(point))
-            # A cone is held if one entry, or all of its heads by their noise, could be moved into it.
-            eased = entries + _HELD * sizes * cones.is_epigraph
+            eased = entries + noise * sizes * cones.is_epigraph
             low, high = cones.implied_ranges(eased, eased)
             lack = np.maximum(low - eased, eased - high) / sizes
             found += [
@@ -72,7 +74,7 @@ def holds(model: Model, point: Vector) -> bool:
 
 def validate(work: Subproblems, translation: Rewrite, around: Vector, scale: float) -> Verdict:
     """`around` is a point of the original. The translation's objective is `scale` times the original's."""
-    original, known, model = work.original, work.incumbent, work.incumbent.dependents.model
+    original, model = work.original, work.incumbent.dependents.model
     most = min(max(_WORK // max(model.nonzeros + model.width, 1), _FEWEST), _MOST)
     near = neighbours(model, around, most, ends=(model.lower, model.upper))
     is_true = near.violations <= tolerances.STRICT_FEASIBILITY
@@ -91,7 +93,18 @@ def validate(work: Subproblems, translation: Rewrite, around: Vector, scale: flo
             *near.points[np.argsort(is_true, kind="stable")][:_MOST_CARRIED],
         ]:
             lifted = translation.forth(point)
-            if excess(translation.model, lifted) <= _HELD and is_inner:
-                point = translation.back(lifted)
-                is_inner = known.verified(point, work.noise(point), tolerances.FEASIBILITY) is not None
+            if is_inner and excess(translation.model, lifted, noise=0.0) <= _HELD:
+                is_inner = _is_nearly_true(work, translation.back(lifted))
     return Verdict(is_outer, is_inner)
+
+
+def _is_nearly_true(work: Subproblems, point: Vector) -> bool:
+    """Whether the point is verified, or is so once its outputs have moved by less than would break a claim."""
+    known, reach = work.incumbent, _BROKEN * np.maximum(abs(point), work.original_sizes)
+    if max_violation(work.original, point) <= tolerances.FEASIBILITY and not work.original.expressions:
+        return bool((abs(known.dependents.sharpened(point, np.inf) - point) <= reach).all())
+    tight = known.dependents.completed(point)
+    candidates = point, np.where(abs(tight - point) <= reach, tight, point)
+    found = (known.verified(candidate, reach, tolerances.FEASIBILITY) for candidate in candidates)
+    allowed = work.original.sign * work.original.value(point) + abs(work.original.cost) @ reach
+    return any(true is not None and work.original.sign * work.original.value(true) <= allowed for true in found)

@@ -17,6 +17,7 @@ from expcc.analysis.lattices import without_fixed
 from expcc.analysis.switches import Switches, big_m_rows, indicators
 from expcc.cones.functions import ENTROPY, EXP, LOG
 from expcc.model import Affine, Indices, Mask, Model, Rows, SecondOrder, Vector
+from expcc.model.faint import faintness
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.disaggregation import disaggregate
 from expcc.rewrites.naming import substitute
@@ -97,8 +98,9 @@ def curves_in_perspective(model: Model, switches: Switches) -> tuple[Model, int]
     exp, entries = model.exp, without_fixed(model, model.exp)
     constant = np.where(entries.lengths == 0, entries.constant, 0.0).reshape(-1, 3)
     is_done = np.zeros(model.exp_count, dtype=bool)
+    is_faint = faintness(entries, switches.box.magnitudes) < 1  # it is all but linear, and needs its constant 1
     for f in (LOG, EXP, ENTROPY):
-        cones = np.flatnonzero((constant[:, f.entries[2]] > 0) & ~is_done)
+        cones = np.flatnonzero((constant[:, f.entries[2]] > 0) & ~is_done & ~is_faint)
         which, literals, argument = switches.fixing(entries[3 * cones + f.entries[0]])
         cones, scale = cones[which], constant[cones[which], f.entries[2]]
         with np.errstate(all="ignore"):

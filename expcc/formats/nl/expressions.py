@@ -35,6 +35,11 @@ class Original:
     def defined(self) -> Indices:
         return self.definitions.variables
 
+    @property
+    def unpriced(self) -> Indices:
+        priced = self.problem.graph.sums[self.problem.objective : self.problem.objective + 1].matrix.indices
+        return self.defined[(self.slack_ways != 0) & ~np.isin(self.defined, priced)]
+
     @cached_property
     def _written(self) -> Evaluation:
         return Evaluation(self.problem.graph)

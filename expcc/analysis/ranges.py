@@ -14,7 +14,7 @@ from expcc.cones import exponential
 from expcc.model import Mask, Model, Vector
 
 _WINDOW_AT_OPTIMUM = 0.5  # in z/y, the half-width of an assumed range around a continuous model's own optimum
-_CENTER_FREEDOM = 3.0  # how far auto may move the center of an assumed range to save a cone
+CENTER_FREEDOM = 3.0  # how far auto may move a center from a solved point to save a cone
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Ranges:
     high: Vector
     low_proven: Mask
     high_proven: Mask
-    center_freedom: float = _CENTER_FREEDOM  # how far the center of an assumed range may move
+    center_freedom: float = CENTER_FREEDOM  # how far the center of an assumed range may move
 
     @property
     def proven(self) -> Mask:

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from expcc import tolerances
-from expcc.analysis.ratios import binding_ratios
+from expcc.analysis.ratios import central_ratios
 from expcc.cones import exponential
 from expcc.continuous.solve import ConicSolution
 from expcc.model import Model, Vector
@@ -52,7 +52,7 @@ class Sighting:
         if duals is not None:
             weights = exponential.dual_weights(model.exp(point), duals[0])
             norm_weight = float(abs(duals[1] * model.soc.body(point))[model.soc.is_head].sum())
-        ratios = np.round(binding_ratios(model, point, duals), _RATIO_DIGITS) + 0.0
+        ratios = np.round(central_ratios(model, point, duals), _RATIO_DIGITS) + 0.0
         size = max(objective_size(model, point), tolerances.CANCELLATION * float(weights.sum()))
         return Sighting(point, ratios, weights, norm_weight, model.value(point), size, is_feasible)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from expcc import tolerances
 from expcc.analysis.ranges import Ranges, Reach, assume_ranges, ranges_at_optimum
-from expcc.analysis.ratios import binding_ratios
+from expcc.analysis.ratios import central_ratios
 from expcc.compiler.guide_point import GuidePoint
 from expcc.model import Model, Vector
 from expcc.options import Options
@@ -60,7 +60,7 @@ def choose_centers(
         is_cheap = options.method == "auto" and not options.uses_tangents
         centers = Centers(middle, "bounds", _WINDOW_BLIND if is_cheap else _WINDOW)
     else:
-        centers = Centers(binding_ratios(model, point, duals), guide.source)
+        centers = Centers(central_ratios(model, point, duals), guide.source)
     if guide.source == "relaxation" and guide.solution.is_solved and not model.has_integers:
         centers = replace(centers, is_optimum=True)
     ratios = np.round(np.clip(centers.ratios, reach.low, reach.high), _CENTER_DIGITS)

@@ -20,8 +20,7 @@ LEAST_VARIABLE = 2.0**-24  # SCIP fixes a smaller variable at a bound, and its t
 _SMALL_ROW, _LARGE_ROW = 2.0**-8, 2.0**24
 _LEAST_HEAD, _LARGEST_HEAD = 1.0, 2.0**6  # a cone whose heads are between these is left as it is
 _LEAST_RATIO = 2.0**21  # between twins; with less than 1e6, SCIP's presolve puts the user's variable back
-_SMALL_COST = 1e-5  # of a variable whose unit is `_WIDE_VARIABLE` or more: it is near the tolerance on costs
-_WIDE_VARIABLE = 2.0**16
+_SMALL_PRICE = 1e-4  # the objective's size over a variable's: below, a solver's tolerance on reduced costs shows
 _SMALL_OBJECTIVE = 1e-3  # below this, solvers' absolute gap of 1e-6 is ten times the default gap
 _LARGE_COST = 1e15  # HiGHS takes no more
 
@@ -38,11 +37,11 @@ def objective_scale(model: Model, sizes: Vector, size: float) -> float:
     return 10.0 ** -math.floor(math.log10(size)) if size >= _LARGE_COST else 1.0
 
 
-def file_units(model: Model, natural: Units, scale: float, is_centered: bool) -> Units:
-    """Those in which the model is approximated. Its objective stays as it is until `Twins` scales it."""
-    sizes, cost = natural.columns, abs(model.cost) * scale
+def file_units(model: Model, natural: Units, objective: float, is_centered: bool) -> Units:
+    """Those in which the model is approximated. `objective` is the size that its objective will have in the file."""
+    sizes = natural.columns
     is_off = (sizes <= _SMALL_VARIABLE) | (sizes >= _LARGE_VARIABLE)
-    is_off |= (sizes >= _WIDE_VARIABLE) & (cost > 0) & (cost < _SMALL_COST)
+    is_off |= (sizes >= 1 / _SMALL_VARIABLE) & (0 < objective < np.inf) & (objective < _SMALL_PRICE * sizes)
     is_scaled = (is_off | (np.arange(model.width) >= model.original)) & ~model.integer
     is_scaled &= (model.lower < model.upper) & (sizes != 1)
     is_far = (natural.rows <= _SMALL_ROW) | (natural.rows >= _LARGE_ROW) | model.rows.body.has(is_scaled)

@@ -226,11 +226,12 @@ def _planner(work: Subproblems, guide: GuidePoint, first: _FirstPoint | None, co
     prepared = work.prepared
     model, sizes = prepared.model, prepared.sizes
     known = [first.solution] if first and first.is_feasible else []
-    units, scale = _natural_units(work, [guide.solution, guide.relaxation, *known])
+    units, size = _natural_units(work, [guide.solution, guide.relaxation, *known])
+    scale = objective_scale(model, units.columns, size)
     if prepared.is_tame:
         scaling = Scaling(model, Units(sizes, np.ones(len(model.rows)), units.heads, 1.0))
     else:
-        scaling = Scaling(model, file_units(model, units, scale, METHODS[context.options.method].centered))
+        scaling = Scaling(model, file_units(model, units, scale * size, METHODS[context.options.method].centered))
     exact, heads = prepared.exact.followed_by(scaling.rewrite), scaling.units.heads[0]
     origins, box = np.log(heads[0::3] / heads[1::3]), propagate(exact.model)
     reach, structure = (
@@ -270,22 +271,19 @@ def _planner(work: Subproblems, guide: GuidePoint, first: _FirstPoint | None, co
 
 
 def _natural_units(work: Subproblems, solutions: list[ConicSolution]) -> tuple[Units, float]:
-    """Those of the solved points, of which the last is nearest to the optimum; and the objective's scale."""
+    """Those of the solved points, of which the last is nearest to the optimum; and the size of the objective's terms."""
     model, sizes = work.prepared.model, work.prepared.sizes
     if work.prepared.is_tame:
         return Units(sizes, np.zeros(0), tuple(np.ones(len(cones.body)) for cones in model.cones), 1.0), 1.0
     solved = [(solution, solution.point) for solution in solutions if solution.point is not None]
     if not solved:
         units = Units.of(model, sizes)
-        return units, objective_scale(
-            model, units.columns, abs(model.cost) @ units.columns + abs(model.offset)
-        )
+        return units, float(abs(model.cost) @ units.columns) + abs(model.offset)
     best, point = solved[-1]
     is_zero = abs(model.value(point)) <= best.zero
     largest = np.max([abs(point) for _, point in solved], axis=0)
     units = Units.of(model, np.maximum(sizes, largest), point, None if is_zero else best.prices(model))
-    size = abs(model.cost) @ (units.columns if is_zero else abs(point)) + abs(model.offset)
-    return units, objective_scale(model, units.columns, size)
+    return units, float(abs(model.cost) @ (units.columns if is_zero else abs(point))) + abs(model.offset)
 
 
 def _pilot(planner: Planner, context: Context) -> _FirstPoint | None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from expcc import tolerances
 from expcc.analysis.curves import Curves
-from expcc.analysis.ranges import Ranges, Reach, given_ranges
+from expcc.analysis.ranges import CENTER_FREEDOM, Ranges, Reach, given_ranges
 from expcc.compiler.aim import Aim
 from expcc.compiler.lines import Lines
 from expcc.compiler.planes import SIZING_MARGIN, Layout, Planes
@@ -37,6 +37,7 @@ _STEEPEST_PLANE = 20.0  # in z/y, from the cone's natural ratio: the same
 _GUARD_RATIO = 9.0  # in z/y, the least
 _FINEST_SCHEME = 1e-6  # in z/y: the objective asks no more of second-order cones
 _MOST_GAIN_LINEAR, _MOST_GAIN_SOC = 1024.0, 16.0  # by which a cone's entries are scaled up
+_INNER_GAIN = 4.0  # on an inner file's side, a solver's tolerance must be a small share of the error
 _WIDEST_CONES = 32
 _KEPT = 1e-7  # in z/y: a point that is cut off by less is within a solver's tolerance
 MOST_CONES = 200  # per exponential cone, when sizing from an accuracy
@@ -193,6 +194,8 @@ def _planes_where_faster(
 def _gains(options: Options, aim: Aim, is_linear: Mask) -> Vector:
     """Where the objective asks for more than --eps, the rows are scaled up in step."""
     wanted = np.maximum(min(TIGHT_EPS * 10, options.accuracy) / aim.near, 1.0)
+    if options.chosen_side == "inner" and options.N is None:
+        wanted = np.maximum(wanted, _INNER_GAIN)
     return np.minimum(
         np.exp2(np.floor(np.log2(wanted))), np.where(is_linear, _MOST_GAIN_LINEAR, _MOST_GAIN_SOC)
     )
@@ -220,7 +223,9 @@ def _groups(
         return []
     freedom = np.zeros(len(centers))
     if options.method == "auto" and options.center is None:
-        freedom = np.where(ranges.proven | bool(options.range), np.inf, ranges.center_freedom)
+        # Away from its center, a scheme magnifies the solver's tolerance.
+        widest = CENTER_FREEDOM if needs.aim.sightings and not options.range else np.inf
+        freedom = np.where(ranges.proven | bool(options.range), widest, ranges.center_freedom)
     if options.center in (None, "relaxation", "best-scale"):
         centers = np.where(needs.is_x_constant, centers, np.clip(centers, -CENTER_LIMIT, CENTER_LIMIT))
     if options.center is None and METHODS[options.method].centered:  # a scheme touches only at its center

@@ -26,7 +26,7 @@ from expcc.rewrites.base import Rewrite
 from expcc.rewrites.bounds import bound_integers, rows_to_bounds
 from expcc.rewrites.faint import with_explicit_ones
 from expcc.rewrites.loss import smooth_form
-from expcc.rewrites.poles import positive_heads, without_poles
+from expcc.rewrites.poles import positive_heads, with_face_rows, without_poles
 from expcc.rewrites.power import without_power_cones
 from expcc.rewrites.scaling import Scaling, minimising
 from expcc.rewrites.structure import reformulate
@@ -133,6 +133,9 @@ def prepare(original: Model, recipe: Recipe, cutoff: Cutoff = Cutoff()) -> Prepa
         found = reformulate(plain, recipe.for_a_file)
         if found.findings:
             exact, findings = exact.followed_by(found.rewrite), findings + found.findings
+
+    if recipe.structure and recipe.for_a_file and is_analysed:  # a search solves each face on the true cones
+        exact = exact.followed_by(with_face_rows(exact.model)[0])
 
     model = exact.model
     if recipe.for_a_file and model.nonzeros >= _QUICK_FROM and looks_well_scaled(model):

@@ -1,7 +1,12 @@
-"""Rows that keep the integers away from a pole, such as n = 0 in log n or in 1/n.
+"""Rows for the places where integers can hold a cone's head at 0: at a pole, or on its face.
 
-A cone rules a pole out only in the limit, so no approximation does, and an expression that was simplified may
-not rule it out at all. For a continuous variable that is harmless. For an integer it is a whole new choice.
+A cone rules out a pole, such as n = 0 in log n or in 1/n, only in the limit. So no approximation does, and an
+expression that was simplified may not rule it out at all. For a continuous variable that is harmless. For an
+integer it is a whole new choice. The same goes for the face: in t^2 <= n, a solver's tolerance of 1e-6 lets t
+be 1e-3 at n = 0.
+
+Both are mended with a head's *gate*: an expression of integers that is never negative, and is at least 1
+wherever the head is positive.
 """
 
 from dataclasses import replace
@@ -9,10 +14,10 @@ from dataclasses import replace
 import numpy as np
 
 from expcc import tolerances
-from expcc.analysis.bounds import Box
-from expcc.analysis.lattices import binaries, find_lattices, on_integers
+from expcc.analysis.bounds import Box, propagate
+from expcc.analysis.lattices import find_lattices, on_integers
 from expcc.analysis.switches import Switches
-from expcc.model import Affine, Model, Rows, runs
+from expcc.model import Affine, Indices, Mask, Model, Rows, runs
 from expcc.runtime.arrays import summing
 
 _MOST_ROUNDS = 24  # the height of the tallest tower
@@ -23,10 +28,8 @@ def positive_heads(model: Model, box: Box) -> Affine:
 
     Such an entry may be the head of another cone, as in a tower for a power.
     """
-    is_positive, found = np.zeros(model.width, dtype=bool), []
-    kinds = [
-        (cones, *box.interval(cones.body), *cones.body.sole_terms()) for cones in model.cones if len(cones)
-    ]
+    is_positive = np.zeros(model.width, dtype=bool)
+    kinds = [(cones, *box.interval(cones.body), *cones.body.sole_terms()) for cones in model.cones if len(cones)]
     for _ in range(_MOST_ROUNDS):
         before, found = is_positive.sum(), []
         for cones, low, high, column, scale in kinds:
@@ -42,47 +45,84 @@ def positive_heads(model: Model, box: Box) -> Affine:
 
 def without_poles(model: Model, box: Box, positive: Affine) -> tuple[Model, int]:
     """The model with what follows for its integers from `positive > 0`, and how many rows that took."""
-    if not len(positive := positive[box.interval(positive)[0] <= 0]):
-        return model, 0
-    lattices = find_lattices(model, box, positive).from_zero(inclusive=False)
-    is_lattice = lattices.step > 0
-    least = lattices[is_lattice].at(lattices.first[is_lattice])
-    rows = Rows.stack(
-        Rows.of(positive[is_lattice] - Affine.constants(least)),
-        _covers(model, box, on_integers(model, positive[~is_lattice])),
-    )
+    _, gates = _gates(model, box, positive)
+    rows = Rows.of(gates - Affine.constants(np.ones(len(gates))))
     return model.with_rows(rows) if len(rows) else model, len(rows)
 
 
-def _covers(model: Model, box: Box, positive: Affine) -> Rows:
-    """If an expression is not positive while some integers are at their bounds, one of those must leave it.
+def with_face_rows(model: Model) -> tuple[Model, int]:
+    """For each entry e that is 0 where a head is, the rows |e| <= (its largest size) times that head's gate.
+
+    Such an entry may be the head of another cone, which then has the same gate.
+    """
+    if not model.has_integers or not (kinds := [cones for cones in model.cones if len(cones)]):
+        return model, 0
+    body, box = Affine.stack(*(cones.body for cones in kinds)), propagate(model)
+    firsts = np.cumsum([0, *map(len, kinds)])
+    owner = np.concatenate([cones.owner + first for cones, first in zip(kinds, firsts, strict=False)])
+    is_head, is_held = (
+        np.concatenate(masks) for masks in zip(*((cones.is_epigraph, cones.face_senses == 0) for cones in kinds), strict=True)
+    )
+    which, gates = _gates(model, box, body[is_head])
+    if not len(which) or (box := propagate(model, through_cones=True)).is_empty:
+        return model, 0
+    # Which gates each cone has: those of its heads, and those of the cones that hold one of its heads at 0.
+    column, scale = body.sole_terms()
+    plain = Affine.variables(column).wide(model.width) * ((scale != 0) & (body.constant == 0))[:, None]
+    heads, held = (summing(owner, firsts[-1], 1.0 * mask) @ plain for mask in (is_head, is_held))
+    has_gate = own = summing(owner[is_head][which], firsts[-1])
+    for _ in range(_MOST_ROUNDS):
+        before, has_gate = has_gate.nnz, ((own + heads @ (held.T @ has_gate)) > 0).astype(float)
+        if has_gate.nnz == before:
+            break
+    chosen = np.flatnonzero(is_held & (body.lengths > 0))
+    place, gate = has_gate[owner[chosen]].nonzero()
+    entries, gates = body[chosen[place]], gates[gate]
+    low, high = box.outer_interval(entries)
+    parts = []
+    for sign, end in ((1.0, high), (-1.0, -low)):
+        is_needed = (end > 0) & (end < np.inf)
+        parts.append(gates[is_needed] * end[is_needed] - entries[is_needed] * sign)
+    rows = Rows.of(Affine.stack(*parts))
+    return model.with_rows(rows) if len(rows) else model, len(rows)
+
+
+def _gates(model: Model, box: Box, heads: Affine) -> tuple[Indices, Affine]:
+    """Those of the heads that the integers can hold at 0 or below, and the gate of each."""
+    if not len(which := np.flatnonzero((box.interval(heads)[0] <= 0) & (heads.lengths > 0))):
+        return which, Affine.stack()
+    heads = heads[which]
+    lattices = find_lattices(model, box, heads).from_zero(inclusive=False)
+    is_lattice = lattices.step > 0
+    least = lattices[is_lattice].at(lattices.first[is_lattice])
+    is_covered, covers = _covers(model, box, on_integers(model, heads[~is_lattice]))
+    return np.append(which[is_lattice], which[~is_lattice][is_covered]), Affine.stack(heads[is_lattice] * (1 / least), covers)
+
+
+def _covers(model: Model, box: Box, heads: Affine) -> tuple[Mask, Affine]:
+    """The heads that are not positive while some integers are at their bounds; and how far those are from them.
 
     They are its own integers, each where its term is least, and those that switch its other variables off.
     """
-    owner, column, coefficient = runs(positive.lengths)[0], positive.matrix.indices, positive.matrix.data
+    owner, column, coefficient = runs(heads.lengths)[0], heads.matrix.indices, heads.matrix.data
     is_whole = model.integer[column]
     value = np.where((coefficient > 0) == is_whole, box.lower[column], box.upper[column])
     integer, way, end = column.copy(), np.sign(coefficient) * is_whole, np.where(is_whole, value, 0.0)
 
-    # A count that holds a variable at 0 while it is 0 itself does so just as a binary would.
-    is_count = model.integer & (box.lower == 0)
-    as_binaries = replace(
-        model, lower=np.where(is_count, 0.0, model.lower), upper=np.where(is_count, 1.0, model.upper)
-    )
     if len(terms := np.flatnonzero(~is_whole)):
+        # A count that holds a variable at 0 while it is 0 itself does so just as a binary would.
+        is_count = model.integer & (box.lower == 0)
+        as_binaries = replace(model, lower=np.where(is_count, 0.0, model.lower), upper=np.where(is_count, 1.0, model.upper))
         which, literals, fixed = Switches.of(as_binaries, box).fixing(Affine.variables(column[terms]))
-        is_valid = (literals % 2 == 0) | binaries(replace(model, lower=box.lower, upper=box.upper))[
-            literals // 2
-        ]
+        is_valid = (literals % 2 == 0) | (box.upper[literals // 2] == 1)
         terms, literals = terms[which[is_valid]], literals[is_valid]
         value[terms], integer[terms], end[terms] = fixed[is_valid], literals // 2, literals % 2
         way[terms] = 1 - 2 * end[terms]
 
     with np.errstate(invalid="ignore"):
-        largest, size = (
-            positive.reduced(np.add, v, 0.0) for v in (coefficient * value, abs(coefficient * value))
-        )
-        is_pole = np.isfinite(size) & (largest + positive.constant <= tolerances.ROUNDING * size)
+        largest, size = (heads.reduced(np.add, v, 0.0) for v in (coefficient * value, abs(coefficient * value)))
+        is_covered = np.isfinite(size) & (largest + heads.constant <= tolerances.ROUNDING * size)
     moves = (Affine.variables(integer) - Affine.constants(np.where(np.isfinite(end), end, 0.0))) * way
-    moved = moves.combined(summing(owner, len(positive)))
-    return Rows.of(moved - Affine.constants(np.ones(len(moved))))[is_pole & (moved.lengths > 0)]
+    moved = moves.combined(summing(owner, len(heads)))
+    is_covered &= moved.lengths > 0
+    return is_covered, moved[is_covered]

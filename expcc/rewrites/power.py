@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from expcc import tolerances
+from expcc.analysis.bounds import propagate
 from expcc.cones import exponential, power
 from expcc.model import Affine, Indices, Model, Power, Rows, SecondOrder, Vector
 from expcc.model.constraints import informative
@@ -18,7 +20,7 @@ def without_power_cones(model: Model, largest: int = power.TOWER_IN_A_FILE) -> R
     tails = cones.sums(~cones.is_head).astype(int)
     signs = informative(Rows.of(cones.body[cones.is_head]))
     cones, tails = cones.select(tails > 0), tails[tails > 0]
-    grown, norms = replace(model.with_rows(signs), power=Power.stack()).with_helpers(np.zeros(len(cones)))
+    grown, norms = replace(model.with_rows(signs), power=Power.stack()).with_helpers(np.zeros(len(cones)), _largest_norms(model, cones))
     tail, owner = cones.body[~cones.is_head], cones.owner[~cones.is_head]
 
     is_single = tails[owner] == 1
@@ -38,6 +40,14 @@ def without_power_cones(model: Model, largest: int = power.TOWER_IN_A_FILE) -> R
         .then(lambda model: _towers(model, cones.select(is_tower), norms[is_tower], denominators[is_tower]))
         .then(lambda model: _exponentials(model, cones.select(~is_tower), norms[~is_tower]))
     )
+
+
+def _largest_norms(model: Model, cones: Power) -> Vector:
+    """Twice what the heads allow. A tower has its norm among its leaves, and so cannot show that limit."""
+    if (box := propagate(model, through_cones=True)).is_empty:
+        return np.zeros(len(cones))
+    most = 2 * cones.implied_ranges(*box.outer_interval(cones.body))[1][cones.starts + cones.sizes - 1]
+    return np.where(most < tolerances.SOLVER_INFINITY, most, np.inf)
 
 
 def _towers(model: Model, cones: Power, norms: Affine, denominators: Indices) -> Rewrite:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from expcc.analysis.units import WIDEST_COSTS, Units
+from expcc.analysis.units import Units
 from expcc.model import EQUAL, Affine, Indices, Mask, Model, Rows, Vector
 from expcc.rewrites.base import Rewrite
 
@@ -20,28 +20,28 @@ LEAST_VARIABLE = 2.0**-24  # SCIP fixes a smaller variable at a bound, and its t
 _SMALL_ROW, _LARGE_ROW = 2.0**-8, 2.0**24
 _LEAST_HEAD, _LARGEST_HEAD = 1.0, 2.0**6  # a cone whose heads are between these is left as it is
 _LEAST_RATIO = 2.0**21  # between twins; with less than 1e6, SCIP's presolve puts the user's variable back
-_SMALL_PRICE = 1e-4  # the objective's size over a variable's: below, a solver's tolerance on reduced costs shows
+# The objective's size over that of a user's variable. Below the first, a solver's 1e-7 on reduced costs stops
+# it short of the optimum, twin or no twin; the objective is then scaled up to the second.
+_SMALL_PRICE, _SAFE_PRICE = 2e-6, 1e-3
 _SMALL_OBJECTIVE = 1e-3  # below this, solvers' absolute gap of 1e-6 is ten times the default gap
-_LARGE_COST = 1e15  # HiGHS takes no more
+_LARGEST_TERM = 1e15  # of the objective; solvers take a cost of 1e20 for infinite
 
 
 def objective_scale(model: Model, sizes: Vector, size: float) -> float:
     """The power of ten for an objective whose terms have this size: 1, unless a solver could not resolve it."""
-    largest = float(abs(model.cost * sizes).max(initial=0.0))
+    largest, widest = float(abs(model.cost * sizes).max(initial=0.0)), sizes[: model.original].max(initial=1.0)
     if not (size > 0 and largest > 0):
         return 1.0
-    if size < _SMALL_OBJECTIVE:
-        return 10.0 ** max(
-            0, min(-math.floor(math.log10(size)), math.floor(math.log10(WIDEST_COSTS / largest)))
-        )
-    return 10.0 ** -math.floor(math.log10(size)) if size >= _LARGE_COST else 1.0
+    if size < max(_SMALL_OBJECTIVE, _SMALL_PRICE * widest):
+        wanted = math.ceil(math.log10(max(1.0, _SAFE_PRICE * widest) / size))
+        return 10.0 ** max(0, min(wanted, math.floor(math.log10(_LARGEST_TERM / largest))))
+    return 10.0 ** -math.floor(math.log10(size)) if size >= _LARGEST_TERM else 1.0
 
 
-def file_units(model: Model, natural: Units, objective: float, is_centered: bool) -> Units:
-    """Those in which the model is approximated. `objective` is the size that its objective will have in the file."""
+def file_units(model: Model, natural: Units, is_centered: bool) -> Units:
+    """Those in which the model is approximated."""
     sizes = natural.columns
     is_off = (sizes <= _SMALL_VARIABLE) | (sizes >= _LARGE_VARIABLE)
-    is_off |= (sizes >= 1 / _SMALL_VARIABLE) & (0 < objective < np.inf) & (objective < _SMALL_PRICE * sizes)
     is_scaled = (is_off | (np.arange(model.width) >= model.original)) & ~model.integer
     is_scaled &= (model.lower < model.upper) & (sizes != 1)
     is_far = (natural.rows <= _SMALL_ROW) | (natural.rows >= _LARGE_ROW) | model.rows.body.has(is_scaled)
@@ -71,9 +71,7 @@ class Twins:
         model = replace(model, cost=model.cost * self.scale, offset=model.offset * self.scale)
         if not len(columns := self.columns):
             return Rewrite(model)
-        ratios = np.where(
-            self.units < 1, np.minimum(self.units, 1 / _LEAST_RATIO), np.maximum(self.units, _LEAST_RATIO)
-        )
+        ratios = np.where(self.units < 1, np.minimum(self.units, 1 / _LEAST_RATIO), self.units)
         factors, width = np.where(self.is_tied, ratios / self.units, 1.0), model.width
         grown, twins = model.with_helpers(model.lower[columns] / factors, model.upper[columns] / factors)
         place, stretch = np.arange(grown.width), np.append(np.ones(width), factors)

@@ -231,7 +231,7 @@ def _planner(work: Subproblems, guide: GuidePoint, first: _FirstPoint | None, co
     if prepared.is_tame:
         scaling = Scaling(model, Units(sizes, np.ones(len(model.rows)), units.heads, 1.0))
     else:
-        scaling = Scaling(model, file_units(model, units, scale * size, METHODS[context.options.method].centered))
+        scaling = Scaling(model, file_units(model, units, METHODS[context.options.method].centered))
     exact, heads = prepared.exact.followed_by(scaling.rewrite), scaling.units.heads[0]
     origins, box = np.log(heads[0::3] / heads[1::3]), propagate(exact.model)
     reach, structure = (

@@ -55,10 +55,12 @@ def _cleaned_algebra(
         noise = np.where(
             helpers, np.maximum(noise, tolerances.SOLVER_TOLERANCE * abs(given)) * _HELPER_NOISE, noise
         )
-        mended = algebra.complete(
-            cleaned(bare, given, noise, tolerance * tolerances.STRICT_SHARE)[: model.original]
-        )
-        return mended if max_violation(model, mended) <= tolerance else start
+        # An argument that is below 0 by any amount is outside its function's domain.
+        for tighter in (tolerance * tolerances.STRICT_SHARE, tolerances.ROUNDING):
+            mended = algebra.complete(cleaned(bare, given, noise, tighter)[: model.original])
+            if max_violation(model, mended) <= tolerance:
+                return mended
+        return start
 
 
 def _rounded(model: Model, point: Vector, noise: Vector) -> Vector:

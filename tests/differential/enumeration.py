@@ -6,6 +6,7 @@ from math import inf
 import cvxpy as cp
 import numpy as np
 
+from tests.differential.atoms import POLES
 from tests.differential.spec import Sum
 
 
@@ -63,6 +64,15 @@ def truth(spec):
                 doubtful = min(doubtful, problem.solution.opt_val)
                 continue
             value, rest = problem.solution.opt_val, x.value
+            if _is_at_a_pole(sums, np.append(point, rest)):
+                doubtful = min(doubtful, value)
+                continue
         if value < best:
             best, where = value, np.append(point, rest)
     return None if doubtful < inf and not doubtful > best + 0.01 else (best, where)
+
+
+def _is_at_a_pole(sums, point):
+    """Clarabel takes the noise in an argument of 0 for a positive number."""
+    arguments = (lines[0] @ np.append(point, 1) for s in sums for _, name, lines in s.terms if name in POLES)
+    return any(argument < 1e-7 for argument in arguments)

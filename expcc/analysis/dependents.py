@@ -43,10 +43,14 @@ class _Outputs:
 
 
 class Dependents:
-    """The outputs of one model, and the ways to set them."""
+    """The outputs of one model, and the ways to set them.
 
-    def __init__(self, model: Model) -> None:
-        self.model, self._exp = model, without_fixed(model, model.exp)
+    Where only the variables `among` are unknown, they are found from the inside out instead: each is the
+    output of a constraint in which it is the last one.
+    """
+
+    def __init__(self, model: Model, among: Mask | None = None) -> None:
+        self.model, self._exp, self._among = model, without_fixed(model, model.exp), among
         self._is_free = ~model.integer & (model.lower < model.upper)
         groups = find_log_sum_exps(model, self._exp)
         exponents = composed(groups.to_exponent, self._exp)
@@ -65,7 +69,7 @@ class Dependents:
     def is_output(self) -> Mask:
         mask = np.zeros(self.model.width, dtype=bool)
         mask[self._peeled[0].column] = mask[self._shifts.column] = mask[self.shares] = True
-        return mask
+        return mask if self._among is None else mask & self._among
 
     @property
     def gains(self) -> Vector:
@@ -78,11 +82,10 @@ class Dependents:
         ways[self._shifts.column] = np.sign(self._shifts.coefficient)
         return ways
 
-    def completed(self, point: Vector, among: Mask | None = None) -> Vector:
-        """The point with each output, or each of these, at its best value for the other variables."""
+    def completed(self, point: Vector) -> Vector:
+        """The point with each output at its best value for the other variables."""
         (outputs, entries, rises, depth), model = self._peeled, self.model
         lowering = -np.sign(outputs.coefficient * rises)
-        is_set = self.is_output if among is None else self.is_output & among
         with np.errstate(all="ignore"):
             for _ in range(depth + 1):
                 low, high = self._limits(point)
@@ -91,7 +94,9 @@ class Dependents:
                 np.maximum.at(longest, outputs.column, lowering * needed)
                 moved = self._with_groups(point)
                 moved[outputs.column] = lowering * longest[outputs.column]
-                moved = np.where(is_set & np.isfinite(moved), np.clip(moved, model.lower, model.upper), point)
+                moved = np.where(
+                    self.is_output & np.isfinite(moved), np.clip(moved, model.lower, model.upper), point
+                )
                 if (moved == point).all():
                     break
                 point = moved
@@ -193,10 +198,24 @@ class Dependents:
                 ways[found], is_open[constraint[found]], is_free[column[found]] = way, False, False
             return bool(is_free.sum() < before)
 
-        # The objective's own chain of outputs goes first, and then what the other constraints press.
+        def follow(is_usable: Mask) -> bool:
+            """Find the variables that are the last unknown of one of these entries' constraints."""
+            is_unknown = is_open[constraint] & is_free[column]
+            is_last = np.bincount(constraint, is_unknown, len(is_open))[constraint] == 1
+            found = np.flatnonzero(is_unknown & is_last & is_usable[entry])
+            found = found[np.unique(column[found], return_index=True)[1]]
+            ways[found] = np.where(loosens[found] == 0, np.sign(terms.data[found]), -loosens[found])
+            is_open[constraint[found]], is_free[column[found]] = False, False
+            return len(found) > 0
+
         ways, depth = np.zeros(len(entry)), 0
-        while depth < _DEEPEST and (peel(~is_open[constraint]) or peel(np.ones(len(entry), dtype=bool))):
-            depth += 1
+        if self._among is None:  # the objective's own chain goes first, and then what other constraints press
+            while depth < _DEEPEST and (peel(~is_open[constraint]) or peel(np.ones(len(entry), dtype=bool))):
+                depth += 1
+        else:
+            is_free &= self._among
+            while depth < _DEEPEST and (follow(is_settable) or follow(owner < count)):
+                depth += 1
         found = np.flatnonzero(ways)
         outputs = _Outputs.of(body[entry[found]], column[found], terms.data[found])
         return outputs, entry[found], ways[found] * np.sign(terms.data[found]), 2 * depth + 1

@@ -17,7 +17,7 @@ from expcc import tolerances
 from expcc.analysis.ratios import central_ratios
 from expcc.cones import exponential
 from expcc.continuous.solve import ConicSolution
-from expcc.model import Model, Vector
+from expcc.model import Mask, Model, Vector
 from expcc.model.verify import objective_size
 from expcc.options import Options
 
@@ -40,7 +40,7 @@ class Sighting:
     weights: Vector  # the objective's gain per unit of error in each z/y
     norm_weight: float  # and per unit of relative error in all second-order cones
     objective: float
-    size: float  # of the objective: what a gap is relative to
+    own_size: float  # of the objective
     is_feasible: bool  # on the true cones, with whole integers
     bound: float | None = None  # of the search that found it, if that was cut short
 
@@ -53,15 +53,24 @@ class Sighting:
             weights = exponential.dual_weights(model.exp(point), duals[0])
             norm_weight = float(abs(duals[1] * model.soc.body(point))[model.soc.is_head].sum())
         ratios = np.round(central_ratios(model, point, duals), _RATIO_DIGITS) + 0.0
-        size = max(objective_size(model, point), tolerances.CANCELLATION * float(weights.sum()))
+        size = objective_size(model, point)
         return Sighting(point, ratios, weights, norm_weight, model.value(point), size, is_feasible)
+
+    @property
+    def size(self) -> float:
+        """What a gap is relative to."""
+        return max(self.own_size, tolerances.CANCELLATION * float(self.weights.sum()))
+
+    def without(self, is_exact: Mask) -> "Sighting":
+        """With no weight on the cones that need no share of the gap."""
+        return replace(self, weights=np.where(is_exact, 0.0, self.weights))
 
     def short_of(self, bound: float) -> "Sighting":
         """The optimum lies between. A first point can be very poor, so half of the larger size counts."""
         if not np.isfinite(bound):
             return self
-        smaller, larger = sorted((self.size, abs(bound)))
-        return replace(self, bound=bound, size=max(smaller, larger / 2))
+        smaller, larger = sorted((self.own_size, abs(bound)))
+        return replace(self, bound=bound, own_size=max(smaller, larger / 2))
 
 
 @dataclass(frozen=True)

@@ -136,13 +136,8 @@ def _lost_solution(result: CompileResult, planner: Planner, context: Context) ->
 def _filled_in(result: CompileResult, planner: Planner) -> Iterator[str]:
     """The user's variables whose values in the file are not yet those of a true point."""
     model, count = planner.work.original, planner.model.original
-    is_fixed = (result.model.lower[:count] == 0) & (result.model.upper[:count] == 0)
-    if len(columns := np.flatnonzero(is_fixed)):
-        columns = columns[
-            planner.work.incumbent.dependents.is_output[columns]
-            & ((model.lower != 0) | (model.upper != 0))[columns]
-        ]
-    if len(columns):
+    is_zero = (result.model.lower[:count] == 0) & (result.model.upper[:count] == 0)
+    if is_zero.any() and len(columns := np.flatnonzero(is_zero & planner.is_left_open[:count])):
         yield (
             f"note: {counted(len(columns), 'variable')}, such as {model.name_of(int(columns[0]))}, only "
             "spell a function, and are 0 in the file; `expcc check` fills them in"
@@ -200,8 +195,9 @@ def _units(result: CompileResult, planner: Planner) -> Iterator[str]:
                 "solver's tolerances; the stated error may not hold. Choose other units, or use --solve"
             )
     if model.nonzeros < _AUDITED_BELOW:
-        natural = Scaling(model, Units.of(model, planner.sizes)).model
+        natural = Scaling(model, Units.of(model, planner.sizes))
+        named = name_norm_entries(name_arguments(natural.model, is_natural=True).model).model
         if doubt := audit(
-            name_norm_entries(name_arguments(natural, is_natural=True).model).model, model.name_of
+            named, model.name_of, planner.work.prepared.box.magnitudes / planner.columns / natural.columns
         ):
             yield f"warning: {doubt.reason}; a solver's tolerances may void the stated error"

@@ -29,7 +29,10 @@ _LARGEST_TERM = 1e15  # of the objective; solvers take a cost of 1e20 for infini
 
 def objective_scale(model: Model, sizes: Vector, size: float) -> float:
     """The power of ten for an objective whose terms have this size: 1, unless a solver could not resolve it."""
-    largest, widest = float(abs(model.cost * sizes).max(initial=0.0)), sizes[: model.original].max(initial=1.0)
+    largest, widest = (
+        float(abs(model.cost * sizes).max(initial=0.0)),
+        sizes[: model.original].max(initial=1.0),
+    )
     if not (size > 0 and largest > 0):
         return 1.0
     if size < max(_SMALL_OBJECTIVE, _SMALL_PRICE * widest):

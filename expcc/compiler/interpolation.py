@@ -198,4 +198,5 @@ class Interpolation:
             (np.where(least < low, low, -np.inf), np.where(most > high, high, np.inf)),
             "of a number near 1, as lines in the difference",
             limits,
+            near_errors=_FAINT_ERROR * unit,
         )

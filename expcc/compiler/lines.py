@@ -4,6 +4,7 @@ Where neighbouring tangents have few values of a lattice between them, the secan
 place. They are exact at those values, tighter between them, and usually fewer.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -79,11 +80,11 @@ class Lines:
     finding: str
     limits: Rows = field(default_factory=Rows.stack)  # on the arguments and the values
     with_secants: int = 0  # curves, among tangents
+    near_errors: Vector | float = 0.0  # around the solved points, where these are not sized by the aim
 
     def written(self, model: Model, gains: Vector) -> Rewrite:
         """The model with these rows. The cones keep their places, as constants."""
-        curves, is_replaced = self.curves, np.zeros(model.exp_count, dtype=bool)
-        is_replaced[curves.cones] = True
+        curves, is_replaced = self.curves, replaced_by([self], model.exp_count)
         entries = Affine.stack(curves.value, curves.argument)
         # A helper is of no use where it would be far below 1, as the value of a faint cone is.
         is_long = (entries.lengths > 1) & (entries.reduced(np.maximum, abs(entries.matrix.data), 1.0) > FAINT)
@@ -101,6 +102,14 @@ class Lines:
         return replace(
             lined, model=replace(lined.model, exp=model.exp * np.repeat(1.0 * ~is_replaced, 3)), kept=()
         )
+
+
+def replaced_by(lines: Sequence[Lines], count: int) -> Mask:
+    """Which of so many cones these lines stand for."""
+    is_replaced = np.zeros(count, dtype=bool)
+    for part in lines:
+        is_replaced[part.curves.cones] = True
+    return is_replaced
 
 
 def softplus_lines(curves: Curves, anchors: Vector, spacing: Spacing) -> Lines:

@@ -7,7 +7,8 @@ import numpy as np
 
 from expcc import tolerances
 from expcc.analysis.bounds import Box, propagate
-from expcc.analysis.curves import Curves, find_curves
+from expcc.analysis.curves import Curves, find_curves, share_columns
+from expcc.analysis.dependents import Dependents
 from expcc.analysis.ranges import Ranges, Reach, find_reach, given_ranges
 from expcc.analysis.units import Units
 from expcc.compiler.aim import Sighting, take_aim
@@ -15,7 +16,7 @@ from expcc.compiler.centering import Centers, choose_centers
 from expcc.compiler.file_units import LEAST_VARIABLE, Twins, file_units, objective_scale
 from expcc.compiler.guide_point import GuidePoint, find_guide, side_clock, subproblem
 from expcc.compiler.interpolation import Interpolation
-from expcc.compiler.lines import Lines
+from expcc.compiler.lines import Lines, replaced_by
 from expcc.compiler.logic import face_sizes, pinned_ratios
 from expcc.compiler.lowering import approximate
 from expcc.compiler.sizing import Needs, Plan, make_plan
@@ -34,6 +35,7 @@ from expcc.schemes import METHODS
 from expcc.schemes.tangent import Grid
 from expcc.solvers.base import Verdict
 
+_OPEN_MARGIN = 256.0  # a compile with other options may find sizes that are off by this factor
 _LARGEST_PILOT = 40_000  # nonzeros of the coarse model
 
 
@@ -101,12 +103,34 @@ class Planner:
             )
 
     @cached_property
+    def is_left_open(self) -> Mask:
+        """The original's variables that a file may leave at 0: those that only spell a function, or are tiny."""
+        original, model = self.work.original, self.model
+        is_open = (self.columns * self.sizes < _OPEN_MARGIN * LEAST_VARIABLE) | (model.lower == model.upper)
+        for curves in find_curves(model, self.box, nested=True) if self.curves else ():
+            is_open[share_columns(curves)] = True
+        tidy = self.work.incumbent.dependents
+        is_open[tidy.shares] = True
+        return is_open[: original.width] & ~original.integer & (tidy.model.lower < tidy.model.upper)
+
+    @cached_property
     def twins(self) -> Twins:
         columns = np.flatnonzero(self.columns[: self.model.original] != 1)
         is_tied = self.columns[columns] >= LEAST_VARIABLE
-        if not is_tied.all():  # only what `check` can fill in is left out
-            is_tied |= ~self.work.incumbent.dependents.is_output[columns]
+        if (
+            not is_tied.all() and self.work.prepared.recipe.structure
+        ):  # only what `check` can fill in is left out
+            is_tied |= ~self._is_filled_in[columns]
+        else:
+            is_tied[:] = True
         return Twins(columns, self.columns[columns], is_tied, self.scale)
+
+    @property
+    def _is_filled_in(self) -> Mask:
+        original = self.work.original
+        if original.expressions:
+            return np.isin(np.arange(original.width), original.expressions.defined)
+        return Dependents(self.work.incumbent.dependents.model, among=self.is_left_open).is_output
 
     @cached_property
     def face_sizes(self) -> Vector:
@@ -136,9 +160,11 @@ class Planner:
 
     def plan(self, options: Options) -> tuple[Ranges, Plan]:
         model, ranges = self.model, self.ranges(options)
-        aim = take_aim(options, model.exp_count, self.sightings)
+        lines = self._interpolated(options)
+        is_lined = replaced_by(lines, model.exp_count)
+        aim = take_aim(options, model.exp_count, tuple(seen.without(is_lined) for seen in self.sightings))
         curves = self.curves if options.method == "auto" and options.target != "soc" else []
-        is_x_constant, lines = model.exp.lengths[0::3] == 0, self._interpolated(options)
+        is_x_constant = model.exp.lengths[0::3] == 0
         needs = Needs(
             aim, self.pins(options), self.face_sizes, is_x_constant, model.has_integers, curves, lines
         )

@@ -14,7 +14,7 @@ from expcc import tolerances
 from expcc.analysis.curves import Curves
 from expcc.analysis.ranges import CENTER_FREEDOM, Ranges, Reach, given_ranges
 from expcc.compiler.aim import Aim
-from expcc.compiler.lines import Lines
+from expcc.compiler.lines import Lines, replaced_by
 from expcc.compiler.planes import SIZING_MARGIN, Layout, Planes
 from expcc.cones.functions import SOFTPLUS
 from expcc.errors import LimitError
@@ -148,9 +148,7 @@ def make_plan(
     steepest = np.where(np.isfinite(face_ratios), face_ratios, -np.inf)
     curves = needs.curves if options.method == "auto" and options.chosen_side != "inner" else []
     layout = Layout(options, ranges, centers, needs.aim, needs.pins, curves, steepest)
-    is_open = np.ones(count, dtype=bool)
-    for lines in needs.lines:
-        is_open[lines.curves.cones] = False
+    is_open = ~replaced_by(needs.lines, count)
     is_linear, planes = is_open & options.uses_tangents, Planes.none(count)
     if options.uses_tangents:
         check_size(3.0 * (options.N * count if options.N else layout.counts()[is_open].sum()), options)
@@ -162,6 +160,8 @@ def make_plan(
     errors = planes.errors.copy()
     groups = _groups(options, reach, ranges, centers, needs, np.flatnonzero(~is_linear), errors)
     near = np.where(is_linear & (options.N is None), np.minimum(errors, needs.aim.near), errors)
+    for lines in needs.lines:
+        near[lines.curves.cones] = np.reshape(lines.near_errors, (-1, 1))
     is_guarded = ~is_linear & (needs.face_sizes > 0) & (options.method == "auto" and options.target is None)
     guards = Grid(np.arange(count), np.clip(ranges.high, _GUARD_RATIO, _STEEPEST_PLANE)).of_cones(is_guarded)
     gains = _gains(options, needs.aim, is_linear)

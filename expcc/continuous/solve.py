@@ -194,7 +194,9 @@ def _with_tangents(model: Model, settings: Settings, request: Request) -> Outcom
     duals, count = np.zeros(len(model.exp)), len(model.rows)
     duals[is_kept] = found.cones[0]
     weights = found.rows[count:] / size[cones] / model.exp.constant[3 * cones + 1]
-    duals.reshape(-1, 3)[cones] += weights[:, None] * np.column_stack([slope, level - slope, -np.ones(len(cones))])
+    duals.reshape(-1, 3)[cones] += weights[:, None] * np.column_stack(
+        [slope, level - slope, -np.ones(len(cones))]
+    )
     return replace(outcome, duals=replace(found, rows=found.rows[:count], cones=(duals, *found.cones[1:])))
 
 

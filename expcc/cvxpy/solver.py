@@ -49,7 +49,9 @@ class _UsersBoundsOnly:
 
     def __bool__(self) -> bool:
         frame = inspect.currentframe()
-        return not (frame and frame.f_back and frame.f_back.f_globals.get("__name__") == "cvxpy.utilities.bounds")
+        return not (
+            frame and frame.f_back and frame.f_back.f_globals.get("__name__") == "cvxpy.utilities.bounds"
+        )
 
 
 class Expcc(ConicSolver):

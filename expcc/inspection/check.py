@@ -4,22 +4,18 @@ The point is cleaned of a solver's noise first, and the cleaned one is judged an
 integers and solves for the rest.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from expcc import tolerances
 from expcc.analysis.bounds import propagate
-from expcc.analysis.dependents import Dependents
 from expcc.analysis.units import variable_sizes
-from expcc.compiler.planner import make_planner
+from expcc.compiler.planner import Planner, make_planner
 from expcc.cones import exponential
 from expcc.continuous.cleaning import cleaned
 from expcc.inspection.filling import filled_in
 from expcc.model import Model, Vector
 from expcc.model.verify import max_violation, violations
 from expcc.results import CheckResult, SolveResult, Stray, Violation
-from expcc.rewrites.bounds import rows_to_bounds
 from expcc.rewrites.presolve import fix_integers
 from expcc.runtime.context import Context
 from expcc.search.single_solve import Attempt
@@ -27,21 +23,24 @@ from expcc.search.solve import conclude, solve_model
 from expcc.search.state import SearchState
 
 _LISTED = 5
+_SMALL_SHARE = 1e-3  # a softplus that is low by less of its value keeps the benefit of the tolerance
 _NOISE_SIZES = 3.0  # a variable's natural size is known only to about this factor
 
 
 def check_point(model: Model, point: Vector, context: Context, repair: bool) -> CheckResult:
     """The options are those of the compile whose ranges the point is held against."""
-    tidy, is_stated = rows_to_bounds(replace(model, expressions=None)), slice(model.stated)
-    dependents = Dependents(tidy)
-    given, notes = filled_in(model, dependents, point)
+    planner, is_stated = make_planner(model, context), slice(model.stated)
+    known = planner.work.incumbent
+    given, notes = filled_in(model, planner.is_left_open, point)
+    tidy = known.dependents.model
     sizes = variable_sizes(tidy, propagate(tidy, through_cones=True))
     noise = tolerances.SOLVER_TOLERANCE * np.maximum(_NOISE_SIZES * sizes, abs(given))
     point = cleaned(model, given, noise)
     if model.expressions:  # cleaning sets a defined variable to its definition, however far that is
         point = model.completed(np.where((abs(point - given) > noise) & ~model.integer, given, point))
-    else:
-        point = dependents.sharpened(point, _NOISE_SIZES * tolerances.FEASIBILITY)
+    sharp = known.sharpened(point, _NOISE_SIZES * tolerances.FEASIBILITY)
+    if sharp is not point and not tolerances.FEASIBILITY < max_violation(model, sharp) <= _SMALL_SHARE:
+        point = sharp
     worst = [
         Violation(kind, _place(model, kind, int(i)), float(amounts[i]))
         for kind, amounts in violations(model, point).items()
@@ -54,7 +53,7 @@ def check_point(model: Model, point: Vector, context: Context, repair: bool) -> 
         model.value(point),
         largest,
         tuple(sorted(worst, key=lambda violation: -violation.amount)),
-        *_strays(model, point, context),
+        *_strays(planner, point, context),
         _repair(model, point, context) if repair else None,
         notes=notes,
         cleaned=int((point != given)[is_stated].sum()),
@@ -80,9 +79,9 @@ def _place(model: Model, kind: str, index: int) -> str:
     return f"{kind.upper()} cone {index} (from {f'row {start}' if start >= 0 else model.name_of(-1 - start)})"
 
 
-def _strays(model: Model, point: Vector, context: Context) -> tuple[int, tuple[Stray, ...]]:
+def _strays(planner: Planner, point: Vector, context: Context) -> tuple[int, tuple[Stray, ...]]:
     """A cone is in its range if that meets the stretch between z/y and log(x/y)."""
-    planner = make_planner(model, context)
+    model = planner.work.original
     ranges = planner.stated_ranges(context.options).shifted(planner.origins)
     own = np.flatnonzero(planner.structure.is_kept)
     with np.errstate(all="ignore"):

@@ -1,6 +1,7 @@
 """The best point that is known. It counts only once it is verified on the original model."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,10 +9,12 @@ import numpy as np
 from expcc import tolerances
 from expcc.analysis.dependents import Dependents
 from expcc.continuous.cleaning import cleaned
-from expcc.model import Model, Vector
-from expcc.model.verify import max_violation, objective_size, zero_level
+from expcc.model import Affine, Indices, Model, Rows, Vector
+from expcc.model.verify import max_violation, objective_size, row_violations, zero_level
 from expcc.rewrites.bounds import rows_to_bounds
+from expcc.rewrites.faint import hidden_rows
 
+_ROUNDING_OF_ONE = 2.0**-52
 _SQUARED_ROUNDING = 1e-27  # of the least cost: a sum of squares this small has only rounding left
 _MOST_CANCELLATION = 1e5  # terms that are so many times the objective hide it in a MILP solver's tolerances
 
@@ -29,17 +32,45 @@ class Incumbent:
 
     @cached_property
     def dependents(self) -> Dependents:
-        return Dependents(rows_to_bounds(self.model))
+        return Dependents(rows_to_bounds(replace(self.model, expressions=None)))
+
+    @cached_property
+    def hidden(self) -> tuple[Rows, Indices]:
+        return (
+            hidden_rows(self.dependents.model)
+            if self.model.exp_count > 1
+            else (Rows.stack(), np.zeros(0, dtype=int))
+        )
+
+    @cached_property
+    def _judged(self) -> Model:
+        """The model with the rows that a variable near 1 hides. Those of shares are kept by sharpening."""
+        rows, columns = self.hidden
+        rows = rows[~np.isin(columns, self.dependents.shares)] if len(rows) else rows
+        return self.model.with_rows(rows) if len(rows) else self.model
+
+    def violation(self, point: Vector) -> float:
+        """The largest, with each function that the cones spell judged as that function."""
+        model, worst = self._judged, max_violation(self._judged, point)
+        if model.expressions and model is not self.model:  # here log r is a helper, and has the rounding of r
+            rows = model.rows[len(self.model.rows) :]
+            rows = Rows.of(rows.body + Affine.constants(np.full(len(rows), _ROUNDING_OF_ONE)))
+            worst = max(worst, row_violations(rows, point, abs(point) * ~model.integer).max())
+        return worst
 
     def verified(self, point: Vector, noise: Vector, tolerance: float) -> Vector | None:
         """The point without its noise, if that holds on the true model."""
-        model = self.model
+        model = self._judged
         point = cleaned(model, point, noise, tolerance)
-        if not model.expressions and model.exp_count > 1:
-            if (sharp := self.dependents.sharpened(point, math.inf)) is not point:
-                point = self.dependents.sharpened(cleaned(model, sharp, noise, tolerance), math.inf)
+        if (sharp := self.sharpened(point)) is not point:
+            point = self.sharpened(cleaned(model, sharp, noise, tolerance))
         is_whole = (point == np.round(point))[model.integer].all()
-        return point if is_whole and max_violation(model, point) <= tolerance else None
+        return point if is_whole and self.violation(point) <= tolerance else None
+
+    def sharpened(self, point: Vector, limit: float = math.inf) -> Vector:
+        """With each log-sum-exp that is low by at most `limit` at its value. Expressions have theirs already."""
+        is_spelled = self.model.exp_count > 1 and not self.model.expressions
+        return self.dependents.sharpened(point, limit) if is_spelled else point
 
     def offer(self, point: Vector, noise: Vector, tolerance: float, balance: float = 0.0) -> bool:
         """Keep the point if it is verified and better."""

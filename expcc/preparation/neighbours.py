@@ -6,7 +6,7 @@ copy for each, so they are made and judged together.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -15,9 +15,12 @@ from expcc import tolerances
 from expcc.analysis.dependents import Dependents
 from expcc.analysis.shape import integer_rows
 from expcc.model import EQUAL, Affine, Model, Power, Rows, SecondOrder, Vector
-from expcc.model.verify import violations
+from expcc.model.verify import row_violations, violations
+from expcc.preparation.incumbent import Incumbent
 from expcc.rewrites.bounds import rows_to_bounds
 
+_WORK = 20_000  # nonzeros and variables, over all neighbours: a few milliseconds
+_FEWEST, _MOST = 2, 64
 _MOST_SCREENED = 400  # moves of each kind that are held against the rows of integers alone
 
 
@@ -30,10 +33,11 @@ class Neighbours:
     gains: Vector  # for each output, the way in which it is pressed against its constraint; else 0
 
 
-def neighbours(
-    model: Model, point: Vector, most: int, ends: tuple[Vector, Vector] | None = None
-) -> Neighbours:
-    """Up to `most` of them. With `ends`, an integer also moves to either of its own."""
+def neighbours(known: Incumbent, point: Vector, to_ends: bool = False) -> Neighbours:
+    """As many as a fixed amount of work allows. With `to_ends`, an integer also moves to either of its bounds."""
+    model = known.dependents.model
+    most = min(max(_WORK // max(model.nonzeros + model.width, 1), _FEWEST), _MOST)
+    ends = (model.lower, model.upper) if to_ends else ()
     point = np.where(model.integer, np.round(point), point)
     moves = _allowed(model, point, _moves(model, point, ends))[: most - 1]
     count = 1 + moves.shape[0]
@@ -41,14 +45,15 @@ def neighbours(
     points = np.tile(point, count) + np.append(np.zeros(model.width), moves.toarray())
     dependents = Dependents(whole)
     points = dependents.completed(_within_rows(whole, points))
-    worst = np.max(
-        [found.reshape(count, -1).max(axis=1, initial=0.0) for found in violations(whole, points).values()],
-        axis=0,
-    )
+    found = violations(whole, points)
+    if len(hidden := known.hidden[0]):
+        copied = Rows.of(_copied(hidden.body, model.width, count))
+        found["hidden"] = row_violations(copied, points, abs(points) * ~whole.integer)
+    worst = np.max([values.reshape(count, -1).max(axis=1, initial=0.0) for values in found.values()], axis=0)
     return Neighbours(points.reshape(count, -1), worst, dependents.gains[: model.width])
 
 
-def _moves(model: Model, point: Vector, ends: tuple[Vector, Vector] | None) -> sparse.csr_array:
+def _moves(model: Model, point: Vector, ends: tuple[Vector, ...]) -> sparse.csr_array:
     """A row for each: single steps, jumps to the ends, and pairs of steps. Each kind is in a seeded order."""
     random, integers = np.random.default_rng(0), np.flatnonzero(model.integer)
 
@@ -58,7 +63,7 @@ def _moves(model: Model, point: Vector, ends: tuple[Vector, Vector] | None) -> s
         return Affine.variables(chosen) * (target[chosen] - point[chosen])
 
     up, down = towards(point + 1), towards(point - 1)
-    jumps = [towards(np.where(abs(end - point) > 1, end, point)) for end in ends or ()]
+    jumps = [towards(np.where(abs(end - point) > 1, end, point)) for end in ends]
     singles = Affine.stack(up, down, *jumps)
     count = len(up) * len(down)
     first, second = np.divmod(
@@ -87,18 +92,8 @@ def _within_rows(model: Model, point: Vector) -> Vector:
 
 
 def _copies(model: Model, count: int) -> Model:
-    def copied(body: Affine) -> Affine:
-        matrix, offsets = body.matrix, np.arange(count)[:, None]
-        columns, ends = matrix.indices + model.width * offsets, matrix.indptr[1:] + matrix.nnz * offsets
-        parts = each(matrix.data), columns.ravel(), np.append(0, ends)
-        return Affine(
-            sparse.csr_array(parts, shape=(count * len(body), count * model.width)), each(body.constant)
-        )
-
-    def each(values: Any) -> Any:
-        return np.tile(values, count)
-
     soc, power = model.soc, model.power
+    each, copied = partial(np.tile, reps=count), partial(_copied, width=model.width, count=count)
     return Model(
         *(each(model.cost), model.offset, model.maximize, each(model.lower), each(model.upper)),
         integer=each(model.integer),
@@ -107,4 +102,13 @@ def _copies(model: Model, count: int) -> Model:
         exp=copied(model.exp),
         soc=SecondOrder(copied(soc.body), each(soc.sizes), each(soc.rotated)),
         power=Power(copied(power.body), each(power.sizes), each(power.weights)),
+    )
+
+
+def _copied(body: Affine, width: int, count: int) -> Affine:
+    matrix, offsets = body.matrix, np.arange(count)[:, None]
+    columns, ends = matrix.indices + width * offsets, matrix.indptr[1:] + matrix.nnz * offsets
+    parts = np.tile(matrix.data, count), columns.ravel(), np.append(0, ends)
+    return Affine(
+        sparse.csr_array(parts, shape=(count * len(body), count * width)), np.tile(body.constant, count)
     )

@@ -59,9 +59,13 @@ class Subproblems:
         self._adopt(prepare(self.original, recipe or self.prepared.recipe, Cutoff(known.value, known.size)))
         if known.point is not None:
             point = self.natural.forth(known.point)
-            has_subproblem = 0 < self.model.integer.sum() == (abs(point[self.model.integer]) < LARGE_INTEGER).sum()
+            has_subproblem = (
+                0 < self.model.integer.sum() == (abs(point[self.model.integer]) < LARGE_INTEGER).sum()
+            )
             solution = self.solve_subproblem(point) if has_subproblem else ConicSolution(Verdict.STOPPED)
-            self.best = self.best or (solution if solution.is_accurate else ConicSolution(Verdict.STOPPED, point))
+            self.best = self.best or (
+                solution if solution.is_accurate else ConicSolution(Verdict.STOPPED, point)
+            )
             known.weigh(solution.balance)
 
     @property

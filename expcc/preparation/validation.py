@@ -15,7 +15,6 @@ import numpy as np
 
 from expcc import tolerances
 from expcc.model import EQUAL, Model, Vector
-from expcc.model.verify import max_violation
 from expcc.preparation.neighbours import neighbours
 from expcc.preparation.subproblems import Subproblems
 from expcc.rewrites.base import Rewrite
@@ -25,8 +24,7 @@ REFUTED = "an exact rewrite failed its check on the true model"
 # Each is a violation in the translation, against the larger of 1 and the terms of the row or the cone.
 _HELD, _BROKEN = 1e-9, 1e-4
 _TOO_GOOD = 1e-3  # of an output's size: far more than the noise that cleaning removes
-_WORK = 40_000  # nonzeros, over all neighbours
-_FEWEST, _MOST, _MOST_CARRIED = 2, 64, 12
+_MOST_CARRIED = 12
 
 
 @dataclass(frozen=True)
@@ -74,9 +72,7 @@ def holds(model: Model, point: Vector) -> bool:
 
 def validate(work: Subproblems, translation: Rewrite, around: Vector, scale: float) -> Verdict:
     """`around` is a point of the original. The translation's objective is `scale` times the original's."""
-    original, model = work.original, work.incumbent.dependents.model
-    most = min(max(_WORK // max(model.nonzeros + model.width, 1), _FEWEST), _MOST)
-    near = neighbours(model, around, most, ends=(model.lower, model.upper))
+    original, near = work.original, neighbours(work.incumbent, around, to_ends=True)
     is_true = near.violations <= tolerances.STRICT_FEASIBILITY
     is_outer = is_inner = True
     with np.errstate(all="ignore"):
@@ -86,7 +82,7 @@ def validate(work: Subproblems, translation: Rewrite, around: Vector, scale: flo
             size = abs(original.cost) @ np.maximum(abs(point), work.original_sizes)
             loss = original.sign * (translation.model.value(lifted) / scale - original.value(point))
             if (excess(translation.model, lifted) > _BROKEN or loss > _BROKEN * size) and is_outer:
-                is_outer = max_violation(original, point) > tolerances.FEASIBILITY
+                is_outer = work.incumbent.violation(point) > tolerances.FEASIBILITY
         too_good = near.points + _TOO_GOOD * near.gains * np.maximum(abs(near.points), work.original_sizes)
         for point in [
             *too_good[is_true][: _MOST_CARRIED // 2],
@@ -101,10 +97,10 @@ def validate(work: Subproblems, translation: Rewrite, around: Vector, scale: flo
 def _is_nearly_true(work: Subproblems, point: Vector) -> bool:
     """Whether the point is verified, or is so once its outputs have moved by less than would break a claim."""
     known, reach = work.incumbent, _BROKEN * np.maximum(abs(point), work.original_sizes)
-    if max_violation(work.original, point) <= tolerances.FEASIBILITY and not work.original.expressions:
-        return bool((abs(known.dependents.sharpened(point, np.inf) - point) <= reach).all())
     tight = known.dependents.completed(point)
     candidates = point, np.where(abs(tight - point) <= reach, tight, point)
     found = (known.verified(candidate, reach, tolerances.FEASIBILITY) for candidate in candidates)
     allowed = work.original.sign * work.original.value(point) + abs(work.original.cost) @ reach
-    return any(true is not None and work.original.sign * work.original.value(true) <= allowed for true in found)
+    return any(
+        true is not None and work.original.sign * work.original.value(true) <= allowed for true in found
+    )

@@ -60,6 +60,24 @@ def with_explicit_ones(model: Model, magnitudes: Vector) -> tuple[Rewrite, int]:
     return Rewrite(after, back, lambda point: np.where(is_gone, 0.0, point)), len(ones)
 
 
+def hidden_rows(model: Model) -> tuple[Rows, Indices]:
+    """The first-order row of each cone whose x is such an r, with r at its limit; and those r.
+
+    A point that moves r by the tolerance could break these by any share of their own size.
+    """
+    entries = without_fixed(model, model.exp)
+    cones = np.flatnonzero((entries.lengths[1::3] == 0) & (entries.constant[1::3] > 0))
+    x = entries[3 * cones]
+    which, _, columns, limits = _limited(model, x)
+    x, y, z = (
+        limits * x.sole_terms()[1][which],
+        entries.constant[3 * cones[which] + 1],
+        entries[3 * cones[which] + 2],
+    )
+    is_near_one = x.constant == y
+    return Rows.of(((Affine(x.matrix, np.zeros(len(x))) - z) * (1 / y))[is_near_one]), columns[is_near_one]
+
+
 def _limited(model: Model, x: Affine) -> tuple[Indices, Indices, Indices, Affine]:
     """The entries that are a variable r which only one row keeps from rising; those rows, r, and its limit."""
     (column, scale), rows = x.sole_terms(), model.rows

@@ -98,7 +98,9 @@ def curves_in_perspective(model: Model, switches: Switches) -> tuple[Model, int]
     exp, entries = model.exp, without_fixed(model, model.exp)
     constant = np.where(entries.lengths == 0, entries.constant, 0.0).reshape(-1, 3)
     is_done = np.zeros(model.exp_count, dtype=bool)
-    is_faint = faintness(entries, switches.box.magnitudes) < 1  # it is all but linear, and needs its constant 1
+    is_faint = (
+        faintness(entries, switches.box.magnitudes) < 1
+    )  # it is all but linear, and needs its constant 1
     for f in (LOG, EXP, ENTROPY):
         cones = np.flatnonzero((constant[:, f.entries[2]] > 0) & ~is_done & ~is_faint)
         which, literals, argument = switches.fixing(entries[3 * cones + f.entries[0]])

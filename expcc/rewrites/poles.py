@@ -29,7 +29,9 @@ def positive_heads(model: Model, box: Box) -> Affine:
     Such an entry may be the head of another cone, as in a tower for a power.
     """
     is_positive = np.zeros(model.width, dtype=bool)
-    kinds = [(cones, *box.interval(cones.body), *cones.body.sole_terms()) for cones in model.cones if len(cones)]
+    kinds = [
+        (cones, *box.interval(cones.body), *cones.body.sole_terms()) for cones in model.cones if len(cones)
+    ]
     for _ in range(_MOST_ROUNDS):
         before, found = is_positive.sum(), []
         for cones, low, high, column, scale in kinds:
@@ -61,7 +63,8 @@ def with_face_rows(model: Model) -> tuple[Model, int]:
     firsts = np.cumsum([0, *map(len, kinds)])
     owner = np.concatenate([cones.owner + first for cones, first in zip(kinds, firsts, strict=False)])
     is_head, is_held = (
-        np.concatenate(masks) for masks in zip(*((cones.is_epigraph, cones.face_senses == 0) for cones in kinds), strict=True)
+        np.concatenate(masks)
+        for masks in zip(*((cones.is_epigraph, cones.face_senses == 0) for cones in kinds), strict=True)
     )
     which, gates = _gates(model, box, body[is_head])
     if not len(which) or (box := propagate(model, through_cones=True)).is_empty:
@@ -96,7 +99,9 @@ def _gates(model: Model, box: Box, heads: Affine) -> tuple[Indices, Affine]:
     is_lattice = lattices.step > 0
     least = lattices[is_lattice].at(lattices.first[is_lattice])
     is_covered, covers = _covers(model, box, on_integers(model, heads[~is_lattice]))
-    return np.append(which[is_lattice], which[~is_lattice][is_covered]), Affine.stack(heads[is_lattice] * (1 / least), covers)
+    return np.append(which[is_lattice], which[~is_lattice][is_covered]), Affine.stack(
+        heads[is_lattice] * (1 / least), covers
+    )
 
 
 def _covers(model: Model, box: Box, heads: Affine) -> tuple[Mask, Affine]:
@@ -112,7 +117,9 @@ def _covers(model: Model, box: Box, heads: Affine) -> tuple[Mask, Affine]:
     if len(terms := np.flatnonzero(~is_whole)):
         # A count that holds a variable at 0 while it is 0 itself does so just as a binary would.
         is_count = model.integer & (box.lower == 0)
-        as_binaries = replace(model, lower=np.where(is_count, 0.0, model.lower), upper=np.where(is_count, 1.0, model.upper))
+        as_binaries = replace(
+            model, lower=np.where(is_count, 0.0, model.lower), upper=np.where(is_count, 1.0, model.upper)
+        )
         which, literals, fixed = Switches.of(as_binaries, box).fixing(Affine.variables(column[terms]))
         is_valid = (literals % 2 == 0) | (box.upper[literals // 2] == 1)
         terms, literals = terms[which[is_valid]], literals[is_valid]
@@ -120,7 +127,9 @@ def _covers(model: Model, box: Box, heads: Affine) -> tuple[Mask, Affine]:
         way[terms] = 1 - 2 * end[terms]
 
     with np.errstate(invalid="ignore"):
-        largest, size = (heads.reduced(np.add, v, 0.0) for v in (coefficient * value, abs(coefficient * value)))
+        largest, size = (
+            heads.reduced(np.add, v, 0.0) for v in (coefficient * value, abs(coefficient * value))
+        )
         is_covered = np.isfinite(size) & (largest + heads.constant <= tolerances.ROUNDING * size)
     moves = (Affine.variables(integer) - Affine.constants(np.where(np.isfinite(end), end, 0.0))) * way
     moved = moves.combined(summing(owner, len(heads)))

@@ -133,7 +133,9 @@ class OuterApproximation:
         self.master = master = Master(
             self.search.model, units, self.relaxed_from, self.is_seeded and not self.is_dense
         )
-        self.doubt = audit(master.bare, self.search.original.name_of)
+        self.doubt = audit(
+            master.bare, self.search.original.name_of, self.search.magnitudes / master.scaling.columns
+        )
         self._seeded: ConicSolution | None = None
         if self.relaxation:
             master.support(self.relaxation)

@@ -9,19 +9,16 @@ from expcc.continuous.solve import TRUST_SHARE
 from expcc.preparation.neighbours import neighbours
 from expcc.search.state import SearchState
 
-_WORK = 40_000  # nonzeros, over all neighbours of one point; a few milliseconds
-_FEWEST, _MOST = 2, 128
 _LONGEST_DESCENT = 50
 
 
 def descend(search: SearchState) -> None:
     """Move the incumbent to its best neighbour, for as long as one is clearly better."""
-    ledger, model = search.ledger, search.ledger.dependents.model
-    most = min(max(_WORK // max(model.nonzeros + model.width, 1), _FEWEST), _MOST)
+    ledger, model = search.ledger, search.original
     for _ in range(_LONGEST_DESCENT):
         if ledger.point is None or search.clock.expired:
             return
-        near = neighbours(model, ledger.point, most)
+        near = neighbours(ledger, ledger.point)
         values = model.sign * (near.points @ model.cost + model.offset)
         is_better = (near.violations <= tolerances.FEASIBILITY) & (
             values < ledger.value - TRUST_SHARE * ledger.allowance

@@ -37,6 +37,7 @@ def truth(spec):
     rows += [v >= low for v, low in zip(variables[k:], spec.lower[k:], strict=False) if low > -inf]
     rows += [v <= high for v, high in zip(variables[k:], spec.upper[k:], strict=False) if high < inf]
     problem = cp.Problem(cp.Minimize(bodies[0] + 0 * x[0]), rows)
+    any_point = cp.Problem(cp.Minimize(0 * x[0]), [*rows, bodies[0] <= cp.Variable()])  # a ray needs one too
     best, where, doubtful = inf, None, inf
     for point in itertools.product(
         *(range(int(a), int(b) + 1) for a, b in zip(spec.lower[:k], spec.upper[:k], strict=False))
@@ -56,9 +57,9 @@ def truth(spec):
                 value = problem.solve(solver="CLARABEL")
             except cp.SolverError:
                 return None
-            if problem.status == "unbounded":
+            if problem.status == "unbounded" and np.isfinite(any_point.solve(solver="CLARABEL")):
                 return -inf, None
-            if problem.status.startswith("infeasible"):
+            if problem.status.startswith("infeasible") or problem.status == "unbounded":
                 continue
             if problem.status != "optimal" or not np.isfinite(value) or abs(x.value).max() > 1e4:
                 doubtful = min(doubtful, problem.solution.opt_val)

@@ -93,6 +93,7 @@ def measure(path: Path, optimum: float, kind: str, limit: float, baseline: Path 
         status, value = (on_highs if "linear" in kind else on_scip)(f"{folder}/model.mps", limit)
         seconds = min(time.process_time() - started, limit) if status == "optimal" else limit
     is_warned = any(note.startswith("warning") for note in record["notes"])
+    value /= record.get("objective_scale", 1.0)
     return Run(status, (value - optimum) / abs(optimum), seconds, is_warned, record["read"]["integers"] > 0)
 
 

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from expcc.model import Affine, Model, Vector
+from expcc.model import Affine, Model, Rows
 
 # Each is a ratio of the largest coefficient to the least.
 _BIG_M = 1e6  # an integer within the solver's tolerance of 0 then switches nothing off
 _WIDE = 1e8  # the least is lost in the tolerances
+_WIDE_MIXED = 1e7  # the same beside an integer, where HiGHS's presolve was seen to fail at 1.7e7
 _HOPELESS = 1e13  # every solver drops it, so that two which agree prove nothing
-_NEGLIGIBLE = 1e-7  # the same, of a term at its largest and the largest continuous one
 
 # Past this value, slopes fall below a solver's tolerance, and it takes an endless rise for an optimum.
 LARGEST_VALUE = 1e7
@@ -29,25 +29,24 @@ class Doubt:
     is_hopeless: bool = False
 
 
-def audit(model: Model, name: Callable[[int], str], magnitudes: Vector | None = None) -> Doubt | None:
+def audit(model: Model, name: Callable[[int], str], cuts: Rows | None = None) -> Doubt | None:
     """The worst row, if it is bad enough. `name` gives a variable's name in the user's model.
 
-    `magnitudes` are the largest values of the first variables. With them, a term that stays far below its
-    row's tolerance does not count.
+    Of the `cuts`, only those with an integer of several values count: a presolve rounds their errors into
+    false bounds on it. A binary's coefficient is often tiny by cancellation, and does no harm.
     """
+    if cuts is not None:
+        model = model.with_rows(cuts[cuts.body.has(model.integer & (model.upper - model.lower > 1))])
     body = Affine.stack(model.rows.body, Affine.row(model.cost, 0.0))
     size, column = abs(body.matrix.data), body.matrix.indices
     is_open = (model.lower < model.upper)[column]
-    if magnitudes is not None:
-        reach = np.append(magnitudes, np.full(model.width - len(magnitudes), np.inf))[column]
-        continuous = body.reduced(np.maximum, size * is_open * ~model.integer[column], 0.0)
-        is_open = is_open & (size * reach > _NEGLIGIBLE * np.repeat(continuous, body.lengths))
     least = body.reduced(np.minimum, np.where(is_open, size, np.inf), np.inf)
     most = body.reduced(np.maximum, size * is_open, 0.0)
     switch = body.reduced(np.maximum, size * is_open * model.integer[column], 0.0)
     switched = body.reduced(np.maximum, size * is_open * ~model.integer[column], 0.0)
     spread = most / least
-    badness = np.maximum(spread / _WIDE, switch / np.where(switched > 0, switched, np.inf) / _BIG_M)
+    wide = np.where((switch > 0) & (switched > 0), _WIDE_MIXED, _WIDE)
+    badness = np.maximum(spread / wide, switch / np.where(switched > 0, switched, np.inf) / _BIG_M)
     badness[-1] = spread[-1] / _WIDE
     if badness[worst := int(badness.argmax())] < 1:
         return None

@@ -42,6 +42,9 @@ class Box:
         """The largest absolute value of each variable."""
         return np.maximum(-self.lower, self.upper)
 
+    def in_units(self, columns: Vector) -> "Box":
+        return Box(self.lower / columns, self.upper / columns)
+
     def interval(self, body: Affine) -> tuple[Vector, Vector]:
         """The least and the greatest value of each expression."""
         # Each column becomes two: (lower, upper) for positive coefficients, (upper, lower) for negative.

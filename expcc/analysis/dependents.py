@@ -203,6 +203,7 @@ class Dependents:
             is_unknown = is_open[constraint] & is_free[column]
             is_last = np.bincount(constraint, is_unknown, len(is_open))[constraint] == 1
             found = np.flatnonzero(is_unknown & is_last & is_usable[entry])
+            found = found[np.argsort(-loosens[found], kind="stable")]  # an epigraph is taken from below
             found = found[np.unique(column[found], return_index=True)[1]]
             ways[found] = np.where(loosens[found] == 0, np.sign(terms.data[found]), -loosens[found])
             is_open[constraint[found]], is_free[column[found]] = False, False

@@ -195,9 +195,6 @@ def _units(result: CompileResult, planner: Planner) -> Iterator[str]:
                 "solver's tolerances; the stated error may not hold. Choose other units, or use --solve"
             )
     if model.nonzeros < _AUDITED_BELOW:
-        natural = Scaling(model, Units.of(model, planner.sizes))
-        named = name_norm_entries(name_arguments(natural.model, is_natural=True).model).model
-        if doubt := audit(
-            named, model.name_of, planner.work.prepared.box.magnitudes / planner.columns / natural.columns
-        ):
+        natural = name_arguments(Scaling(model, Units.of(model, planner.sizes)).model, is_natural=True)
+        if doubt := audit(name_norm_entries(natural.model).model, model.name_of):
             yield f"warning: {doubt.reason}; a solver's tolerances may void the stated error"

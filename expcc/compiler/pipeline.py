@@ -37,9 +37,9 @@ class Translation:
         result, planner = self.result, self.planner
         if (result.side == "nearest" and not result.exact) or planner.work.prepared.is_tame:
             return True
-        return validate(planner.work, self.ways, planner.best_point, planner.scale).allows(
-            result.side, result.exact
-        )
+        return validate(
+            planner.work, self.ways, planner.best_point, planner.scale, planner.is_rounded
+        ).allows(result.side, result.exact)
 
 
 def compile_model(model: Model, context: Context) -> CompileResult:
@@ -77,7 +77,9 @@ def _translated(planner: Planner, options: Options) -> Translation:
     error = float(plan.errors.max(initial=0.0))
     lifts_own_cones = options.target == "linear" and len(planner.model.soc) > 0
     soc_error = own_cone_lifting(planner.model.soc, plan)[1] if lifts_own_cones else 0.0
-    is_exact = error <= 2 * ERROR_ROUNDING and bool(ranges.proven.all()) and not soc_error
+    is_exact = (
+        error <= 2 * ERROR_ROUNDING and bool(ranges.proven.all()) and not (soc_error or planner.is_rounded)
+    )
     estimate = 0.0 if is_exact else None
     if planner.sightings and error < np.inf:
         seen = [seen for seen in planner.sightings if seen.is_feasible] or planner.sightings

@@ -25,10 +25,12 @@ from expcc.errors import LimitError
 from expcc.model import Mask, Model, Vector
 from expcc.options import Options
 from expcc.preparation.chain import ANALYSED_BELOW, Recipe
-from expcc.preparation.first_point import PILOT_GAP, pilot_solve
+from expcc.preparation.descent import descend
+from expcc.preparation.first_point import PILOT_GAP, find_first_point, pilot_solve
 from expcc.preparation.incumbent import Incumbent
 from expcc.preparation.subproblems import Subproblems
 from expcc.rewrites.base import Rewrite
+from expcc.rewrites.negligible import without_negligible_terms
 from expcc.rewrites.scaling import Scaling
 from expcc.runtime.context import Context
 from expcc.schemes import METHODS
@@ -36,6 +38,8 @@ from expcc.schemes.tangent import Grid
 from expcc.solvers.base import Verdict
 
 _OPEN_MARGIN = 256.0  # a compile with other options may find sizes that are off by this factor
+_ROUNDED_SHARE = 1e-2  # of the accuracy: a term that moves a cone's z/y by less is rounded away
+_POOR_POINT = 4.0  # times the size of the relaxation's objective
 _LARGEST_PILOT = 40_000  # nonzeros of the coarse model
 
 
@@ -84,6 +88,7 @@ class Planner:
     reach: Reach
     centers: Centers
     sightings: tuple[Sighting, ...]  # of the relaxation, and then of a first integer point
+    is_rounded: bool  # negligible terms were left out, which is right only for the points that matter
 
     @property
     def model(self) -> Model:
@@ -107,7 +112,10 @@ class Planner:
         """The original's variables that a file may leave at 0: those that only spell a function, or are tiny."""
         original, model = self.work.original, self.model
         is_open = (self.columns * self.sizes < _OPEN_MARGIN * LEAST_VARIABLE) | (model.lower == model.upper)
-        for curves in find_curves(model, self.box, nested=True) if self.curves else ():
+        plain = self.work.prepared.plain
+        for curves in (
+            find_curves(plain, propagate(plain), nested=True) if plain.nonzeros < ANALYSED_BELOW else ()
+        ):
             is_open[share_columns(curves)] = True
         tidy = self.work.incumbent.dependents
         is_open[tidy.shares] = True
@@ -183,9 +191,7 @@ class Planner:
             or self.box.is_empty
         ):
             return []
-        narrow = (
-            self.box if narrow.is_empty else Box(narrow.lower / self.columns, narrow.upper / self.columns)
-        )
+        narrow = self.box if narrow.is_empty else narrow.in_units(self.columns)
         takes_secants = model.has_integers and options.target != "soc"
         curves = find_curves(model, self.box, nested=True) if takes_secants else []
         return Interpolation(model, self.box, narrow, self.sizes, options.chosen_side == "inner").lines(
@@ -236,9 +242,25 @@ def _looked_at(work: Subproblems, context: Context) -> Planner:
     # A given --eps needs an integer point only for the units, and to be sure that the file has one.
     is_sized = options.N is None and (options.eps is None or options.gap is not None)
     is_wanted = options.method == "auto" or is_sized or (options.N is None and options.chosen_side != "outer")
-    if work.original.has_integers and planner.sightings and is_wanted and (first := _pilot(planner, context)):
-        return _planner(work, guide, first, context)
-    return planner
+    if not (work.original.has_integers and planner.sightings and is_wanted):
+        return planner
+    first = _pilot(planner, context)
+    if planner.model.nonzeros <= _LARGEST_PILOT:
+        first = _improved(work, planner.sightings[0], planner.columns) or first
+    return _planner(work, guide, first, context) if first else planner
+
+
+def _improved(work: Subproblems, relaxed: Sighting, columns: Vector) -> "_FirstPoint | None":
+    """A better point, if the pilot's is missing or so far above the relaxation that it says little of the units."""
+    known, before = work.incumbent, work.incumbent.value
+    if known.size <= _POOR_POINT * relaxed.size:
+        return None
+    find_first_point(work, relaxed.point * columns / work.prepared.scaling.columns, dives=False)
+    descend(work)
+    if known.point is None or known.value == before:
+        return None
+    solution = subproblem(work, work.prepared.exact.forth(known.point))
+    return None if solution.point is None else _FirstPoint(solution, True, None)
 
 
 @dataclass(frozen=True)
@@ -259,6 +281,14 @@ def _planner(work: Subproblems, guide: GuidePoint, first: _FirstPoint | None, co
     else:
         scaling = Scaling(model, file_units(model, units, METHODS[context.options.method].centered))
     exact, heads = prepared.exact.followed_by(scaling.rewrite), scaling.units.heads[0]
+    rounded = exact.model
+    if prepared.recipe.structure and not (prepared.is_tame or prepared.box.is_empty):
+        error = min(tolerances.FEASIBILITY, _ROUNDED_SHARE * context.options.accuracy)
+        is_inner = context.options.chosen_side == "inner"
+        rounded = without_negligible_terms(
+            exact.model, prepared.box.in_units(scaling.columns), error, is_inner
+        )
+    is_rounded, exact = rounded is not exact.model, exact.followed_by(rounded)
     origins, box = np.log(heads[0::3] / heads[1::3]), propagate(exact.model)
     reach, structure = (
         find_reach(exact.model, box),
@@ -293,6 +323,7 @@ def _planner(work: Subproblems, guide: GuidePoint, first: _FirstPoint | None, co
         reach,
         centers,
         tuple(sightings),
+        is_rounded,
     )
 
 

@@ -12,14 +12,13 @@ import numpy as np
 from expcc import tolerances
 from expcc.analysis.units import Prices, Units, variable_sizes, within_box
 from expcc.continuous.cleaning import cleaned
-from expcc.model import Affine, Model, Rows, Vector
-from expcc.model.faint import deviations, faintness
+from expcc.continuous.faint import solve_with_tangents
+from expcc.model import Model, Vector
 from expcc.model.verify import max_violation, objective_size, zero_level
 from expcc.rewrites.presolve import Reduced, presolve
 from expcc.rewrites.scaling import Scaling
 from expcc.runtime.clock import Clock
-from expcc.solvers import SOLVERS
-from expcc.solvers.base import Outcome, Request, Settings, Verdict
+from expcc.solvers.base import Request, Settings, Verdict
 
 TRUST_SHARE = 0.1  # of the gap: the most that an answer's residuals may move its value
 _FAR = 1e4  # an answer whose own units are off by more gives no bound
@@ -31,8 +30,6 @@ _ATTEMPTS: tuple[dict[str, float], ...] = (
     {"max_step_fraction": 0.7, "min_switch_step_length": 0.01, "max_iter": 400},
     {"max_step_fraction": 0.9, "equilibrate_enable": False},
 )
-_UNRESOLVED = 2.0**-16  # Clarabel's 1e-10 is a share of the gap in a fainter cone, which gets only a tangent
-_LINEAR = 1e-9  # up to this d, the tangent at 0 is as good as any
 _MOST_RESCALINGS = 5  # besides those attempts
 
 
@@ -154,7 +151,7 @@ def _attempt(
     model, unit = scaling.source, scaling.units.objective
     request = Request(clock.remaining, should_stop=lambda bound: clock.expired)
     settings = replace(settings, objective_unit=settings.objective_unit * unit)
-    outcome = _with_tangents(scaling.model, settings, request)
+    outcome = solve_with_tangents(scaling.model, settings, request)
     if (found := outcome.duals) is None:
         return ConicSolution(outcome.verdict)
     duals = scaling.duals_back(found.cones)
@@ -169,35 +166,6 @@ def _attempt(
     bound = unit * outcome.bound if found.dual_error <= allowed else -math.inf
     prices = unit * found.prices / scaling.columns
     return ConicSolution(outcome.verdict, point, is_accurate, bound, duals, prices, balance, zero)
-
-
-def _with_tangents(model: Model, settings: Settings, request: Request) -> Outcome:
-    """Clarabel's answer, with a tangent beside each faint cone, or in its place if that errs by less.
-
-    The first tangent is at d = 0, and the second at the first answer's d. The duals are given as if of the
-    model itself: a tangent's dual is its cone's.
-    """
-    size = faintness(model.exp)
-    if not len(cones := np.flatnonzero(size < 1)):
-        return SOLVERS["clarabel"].load(model, settings).solve(request)
-    is_kept, (d, z), at = np.repeat(size > _UNRESOLVED, 3), deviations(model.exp, cones), np.zeros(len(cones))
-    for is_last in (False, True):
-        slope, level = 1 / (1 + at), np.log1p(at) - at / (1 + at)
-        tangents = Rows.of((d * slope - z + Affine.constants(level)) * (1 / size[cones]))
-        given = replace(model, exp=model.exp[is_kept]).with_rows(tangents)
-        outcome = SOLVERS["clarabel"].load(given, settings).solve(request)
-        if is_last or outcome.point is None or abs(d(outcome.point)).max() <= _LINEAR:
-            break
-        at = np.clip(d(outcome.point), -0.5, 0.5)
-    if (found := outcome.duals) is None:
-        return outcome
-    duals, count = np.zeros(len(model.exp)), len(model.rows)
-    duals[is_kept] = found.cones[0]
-    weights = found.rows[count:] / size[cones] / model.exp.constant[3 * cones + 1]
-    duals.reshape(-1, 3)[cones] += weights[:, None] * np.column_stack(
-        [slope, level - slope, -np.ones(len(cones))]
-    )
-    return replace(outcome, duals=replace(found, rows=found.rows[:count], cones=(duals, *found.cones[1:])))
 
 
 def _restored(model: Model, reduced: Reduced, found: ConicSolution, units: Units) -> ConicSolution:

@@ -55,6 +55,11 @@ class Cutoff:
     value: float = math.inf
     size: float = math.inf
 
+    @property
+    def level(self) -> float:
+        """No point with a higher value matters."""
+        return self.value + _CUTOFF_MARGIN * self.size
+
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
@@ -177,7 +182,7 @@ def _is_open_to_structure(model: Model, recipe: Recipe) -> bool:
 
 def _narrowed_box(model: Model, cutoff: Cutoff) -> Box:
     if cutoff.value < math.inf and model.cost.any():
-        row = objective_row(minimising(model), at_most=cutoff.value + _CUTOFF_MARGIN * cutoff.size)
+        row = objective_row(minimising(model), at_most=cutoff.level)
         if not (box := propagate(model.with_rows(row), through_cones=True)).is_empty:
             return box
     return propagate(model, through_cones=True)

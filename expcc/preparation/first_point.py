@@ -24,10 +24,13 @@ _MOST_STEPS = 1000
 _PATIENCE = 4  # the work allowed is this many times more while there is no point
 
 
-def find_first_point(work: Subproblems, relaxed: Vector) -> None:
-    """Dive if the integers are switches. Otherwise round, if the rows on integers alone allow it."""
+def find_first_point(work: Subproblems, relaxed: Vector, dives: bool = True) -> None:
+    """Dive if the integers are switches. Otherwise round, if the rows on integers alone allow it.
+
+    A dive is ended by the clock, so a compile, whose output must not depend on that, takes none.
+    """
     model, rounded = work.model, np.round(relaxed)
-    if only_switch(model):
+    if dives and only_switch(model):
         dive(work, relaxed)
     elif not row_violations(integer_rows(model), rounded, np.zeros(len(rounded))).any():
         work.solve_subproblem(relaxed)

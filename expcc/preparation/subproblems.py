@@ -82,6 +82,11 @@ class Subproblems:
         return self.prepared.scaling.units.columns / self.prepared.scaling.columns
 
     @property
+    def box(self) -> Box:
+        """It holds the points of `model` that matter."""
+        return self.prepared.box.in_units(self.prepared.scaling.columns)
+
+    @property
     def original_sizes(self) -> Vector:
         return self.prepared.scaling.units.columns[: self.original.width]
 
@@ -107,9 +112,7 @@ class Subproblems:
             or prepared.box.least_value(prepared.scaling.source) > -math.inf
         ):
             return None
-        columns = prepared.scaling.columns
-        box = Box(prepared.box.lower / columns, prepared.box.upper / columns)
-        if (direction := endless_direction(self.model, box, self.clock)) is None:
+        if (direction := endless_direction(self.model, self.box, self.clock)) is None:
             return None
         name = original.name_of(int(abs(direction[: original.original]).argmax()))
         return f"warning: the objective looks unbounded: it improves without end, though ever more slowly, with {name}"

@@ -70,10 +70,18 @@ def holds(model: Model, point: Vector) -> bool:
     return not excess(model, point) > _BROKEN
 
 
-def validate(work: Subproblems, translation: Rewrite, around: Vector, scale: float) -> Verdict:
-    """`around` is a point of the original. The translation's objective is `scale` times the original's."""
+def validate(
+    work: Subproblems, translation: Rewrite, around: Vector, scale: float, is_narrow: bool
+) -> Verdict:
+    """`around` is a point of the original. The translation's objective is `scale` times the original's.
+
+    One that `is_narrow` is meant only for the points that are about as good as the known one.
+    """
     original, near = work.original, neighbours(work.incumbent, around, to_ends=True)
     is_true = near.violations <= tolerances.STRICT_FEASIBILITY
+    if is_narrow:
+        values = original.sign * (near.points @ original.cost + original.offset)
+        is_true &= values <= work.prepared.cutoff.level
     is_outer = is_inner = True
     with np.errstate(all="ignore"):
         for point in near.points[is_true][:_MOST_CARRIED]:

@@ -30,6 +30,11 @@ def with_explicit_ones(model: Model, magnitudes: Vector) -> tuple[Rewrite, int]:
         return Rewrite(model), 0
     x, y, z = entries[3 * cones], y[cones], entries[3 * cones + 2]
     which, rows, columns, limits = _limited(model, x)
+    # An upper bound of r must follow from its limit, and a row can give way to only one r.
+    is_capped = np.isfinite(model.upper[columns])
+    is_capped &= is_capped.any() and propagate(model).interval(limits)[1] > model.upper[columns]
+    chosen = np.sort(np.flatnonzero(~is_capped)[np.unique(rows[~is_capped], return_index=True)[1]])
+    which, rows, columns, limits = which[chosen], rows[chosen], columns[chosen], limits[chosen]
     x = substitute(x, np.isin(np.arange(len(x)), which), limits * x.sole_terms()[1][which])
     with np.errstate(all="ignore"):
         ratio = np.log(x.constant / y)
@@ -89,7 +94,4 @@ def _limited(model: Model, x: Affine) -> tuple[Indices, Indices, Indices, Affine
     row, coefficient = own.indices, own.data
     limits = (rows.body[row] - Affine.variables(column) * coefficient) * (-1 / coefficient)
     fits = (rows.sense[row] == EQUAL) | (rows.sense[row] * coefficient < 0)
-    if np.isfinite(model.upper[column]).any():
-        fits &= propagate(model).interval(limits)[1] <= model.upper[column]
-    chosen = np.sort(np.flatnonzero(fits)[np.unique(row[fits], return_index=True)[1]])
-    return which[chosen], row[chosen], column[chosen], limits[chosen]
+    return which[fits], row[fits], column[fits], limits[fits]

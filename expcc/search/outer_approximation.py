@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
+from expcc import tolerances
 from expcc.analysis.audit import LARGEST_VALUE, Doubt, audit
 from expcc.analysis.bounds import objective_row
 from expcc.analysis.shape import is_dense
@@ -20,6 +21,7 @@ from expcc.errors import SolverError
 from expcc.model import Rows, Vector
 from expcc.model.verify import objective_size
 from expcc.preparation.subproblems import LARGE_INTEGER
+from expcc.rewrites.negligible import without_negligible_terms
 from expcc.search.branching import BranchAndBound
 from expcc.search.exclusion import no_good
 from expcc.search.master import LAZY_VIOLATION, Master
@@ -32,6 +34,7 @@ from expcc.solvers.driver import SolverDriver, eligible
 
 _LEAST_PROGRESS = 1e-2  # a round that closes less of the open gap is idle
 _STALL_TOLERANCE = 1e-8  # asked of a solver once cuts have stalled
+_ROUNDED_SHARE = 1e-2  # of the gap: a term that moves a cone's z/y by less is rounded away
 _POINTS_CUT = 5  # of a tree's last points
 _IDLE_ROUNDS = 30  # with no new integers and no better bound
 _MOST_EXCLUSIONS, _MOST_RESCALINGS = 50, 30
@@ -130,12 +133,9 @@ class OuterApproximation:
         return master_units(self.search, self._anchor, self.relaxation, self._far_point, self.relaxed_from)
 
     def _build(self, units: Units) -> None:
-        self.master = master = Master(
-            self.search.model, units, self.relaxed_from, self.is_seeded and not self.is_dense
-        )
-        self.doubt = audit(
-            master.bare, self.search.original.name_of, self.search.magnitudes / master.scaling.columns
-        )
+        search, error = self.search, min(tolerances.FEASIBILITY, _ROUNDED_SHARE * self.ledger.target)
+        model = without_negligible_terms(search.model, search.box, error)
+        self.master = master = Master(model, units, self.relaxed_from, self.is_seeded and not self.is_dense)
         self._seeded: ConicSolution | None = None
         if self.relaxation:
             master.support(self.relaxation)
@@ -176,14 +176,15 @@ class OuterApproximation:
 
     def _solve(self, is_outer: bool = True) -> tuple[TreeSearch, Outcome]:
         best, master = self._anchor, self.master
+        doubt = self._audit()
         has_start = best is not None and best.point is not None and not len(self.exclusions)
         request = Request(
             gap=self.ledger.target * TREE_SHARE,
-            tolerance=self.tolerance or (_STALL_TOLERANCE if self.doubt else None),
+            tolerance=self.tolerance or (_STALL_TOLERANCE if doubt else None),
             start=master.rewrite.forth(best.point) if best and best.point is not None and has_start else None,
         )
         # A solver's presolve on quadratic rows is fragile.
-        doubt = self.doubt or (
+        doubt = doubt or (
             Doubt("the bound came from second-order cones") if self.is_curved and not best else None
         )
         ceiling = self.excluded_bound if is_outer else -math.inf
@@ -199,11 +200,22 @@ class OuterApproximation:
             )
         outcome = tree.run(request)
         self.driver.add_rows(Rows.stack(*self._found_inside))
+        if self._found_inside and not doubt and (late := self._audit()):
+            tree.cast_doubt(late)
         self._found_inside = []
         if outcome.point is not None and is_outer:
             is_far = abs(outcome.point).max(initial=0.0) > LARGEST_VALUE / _FAR_IN_A_STALL
             self._far_point = master.rewrite.back(outcome.point) if is_far else self._far_point
         return tree, outcome
+
+    def _audit(self) -> Doubt | None:
+        bare = self.master.bare
+        cuts = (
+            self.master.linear.rows[len(bare.rows) :]
+            if self.is_curved
+            else self.driver.model.rows[len(bare.rows) :]
+        )
+        return audit(bare, self.search.original.name_of, cuts)
 
     def _refines_inside(self) -> bool:
         is_linear = bool(self.master.families) and not self.is_curved

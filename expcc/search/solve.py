@@ -6,12 +6,12 @@ from functools import partial
 from expcc.continuous.duals import duals_of
 from expcc.model import Model, Vector
 from expcc.model.verify import max_violation
+from expcc.preparation.descent import descend
 from expcc.preparation.validation import REFUTED, holds
 from expcc.results import SolveResult
 from expcc.runtime.context import Context
 from expcc.search.default import solve_default
 from expcc.search.outer_approximation import approximate_from_outside, settle
-from expcc.search.refutation import descend
 from expcc.search.single_solve import Attempt, solve_approximation, solve_native
 from expcc.search.start import try_start
 from expcc.search.state import SearchState

@@ -4,7 +4,7 @@ import math
 from functools import cached_property
 
 from expcc.continuous.rays import has_improving_ray
-from expcc.model import Model, Vector
+from expcc.model import Model
 from expcc.preparation.chain import Prepared, Recipe
 from expcc.preparation.subproblems import Subproblems
 from expcc.runtime.clock import RESERVE_SHARE
@@ -33,11 +33,6 @@ class SearchState(Subproblems):
         self.ledger.withdraw_all()
         box = prepared.box
         self.ledger.prove("bounds", math.inf if box.is_empty else box.least_value(prepared.scaling.source))
-
-    @property
-    def magnitudes(self) -> Vector:
-        """The largest value of each of `model`'s variables that matters."""
-        return self.prepared.box.magnitudes / self.prepared.scaling.columns
 
     @cached_property
     def has_ray(self) -> bool:

@@ -52,7 +52,7 @@ class TreeSearch:
         self.restarts, self.stops_early = restarts, stops_early
         self.visits: list[Visit] = []
         self.was_cut_short = False
-        self._looked_at = -math.inf
+        self._looked_at = self._bound = -math.inf
         self._pending: Vector | None = None
         self._value, self._found_at, self._started = math.inf, 0.0, search.clock.elapsed
 
@@ -98,8 +98,15 @@ class TreeSearch:
         self._claim(math.inf if outcome.verdict is Verdict.INFEASIBLE else outcome.bound)
         return outcome
 
+    def cast_doubt(self, doubt: Doubt) -> None:
+        """Its bound now needs a second witness, because of cuts that came up while it ran."""
+        self.doubt = doubt
+        self.search.ledger.withdraw(self)
+        self._claim(self._bound)
+
     def _claim(self, bound: float) -> None:
         """No point can refute "infeasible", so that always needs a second witness."""
+        self._bound = max(self._bound, bound)
         bound, error = min(bound, self.ceiling), tolerances.SOLVER_TOLERANCE * self.driver.objective_unit
         self.search.ledger.claim(
             self, Claim(bound, self.driver.solver.name, bool(self.doubt) or bound == math.inf, error)

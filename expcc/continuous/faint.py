@@ -1,0 +1,50 @@
+"""Clarabel on a model with faint cones. Each gets a tangent, which holds no 1 and so shows what the cone hides."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from expcc.model import Affine, Mask, Model, Rows, Vector
+from expcc.model.faint import deviations, faintness
+from expcc.solvers import SOLVERS
+from expcc.solvers.base import Outcome, Request, Settings, Verdict
+
+_UNRESOLVED = (
+    2.0**-16
+)  # Clarabel's 1e-10 is a share of the gap in a fainter cone, which gets only its tangent
+_LINEAR = 1e-9  # up to this d, the tangent at 0 is as good as any
+
+
+def solve_with_tangents(model: Model, settings: Settings, request: Request) -> Outcome:
+    """The first tangents are at d = 0, and the second at the first answer's d. The model is in natural units."""
+    size = faintness(model.exp)
+    if not len(cones := np.flatnonzero(size < 1)):
+        return SOLVERS["clarabel"].load(model, settings).solve(request)
+    d, z = deviations(model.exp, cones)
+
+    def solve(is_kept: Mask, at: Vector) -> Outcome:
+        """The duals are given as if of the model itself: a tangent's dual is its cone's."""
+        slope, level, entries = 1 / (1 + at), np.log1p(at) - at / (1 + at), np.repeat(is_kept, 3)
+        tangents = Rows.of((d * slope - z + Affine.constants(level)) * (1 / size[cones]))
+        given = replace(model, exp=model.exp[entries]).with_rows(tangents)
+        outcome = SOLVERS["clarabel"].load(given, settings).solve(request)
+        if (found := outcome.duals) is None:
+            return outcome
+        duals, count = np.zeros(len(model.exp)), len(model.rows)
+        duals[entries] = found.cones[0]
+        weights = found.rows[count:] / size[cones] / model.exp.constant[3 * cones + 1]
+        duals.reshape(-1, 3)[cones] += weights[:, None] * np.column_stack(
+            [slope, level - slope, -np.ones(len(at))]
+        )
+        return replace(
+            outcome, duals=replace(found, rows=found.rows[:count], cones=(duals, *found.cones[1:]))
+        )
+
+    is_kept = size > _UNRESOLVED
+    first = solve(is_kept, np.zeros(len(cones)))
+    if first.point is None or (first.verdict is Verdict.OPTIMAL and abs(d(first.point)).max() <= _LINEAR):
+        return first
+    second = solve(
+        is_kept if first.verdict is Verdict.OPTIMAL else size == 1, np.clip(d(first.point), -0.5, 0.5)
+    )
+    return second if second.verdict is Verdict.OPTIMAL else first

@@ -1,0 +1,38 @@
+"""Round away the terms of an exponent that stay far below the tolerance, as t does in exp(a - t) at 1e-9.
+
+A solver is misled by a row whose coefficients span nine orders, even where the small ones change nothing.
+This is an approximation, with a side.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from expcc.analysis.bounds import Box
+from expcc.model import Affine, Model
+from expcc.model.faint import faintness
+
+
+def without_negligible_terms(model: Model, box: Box, error: float, is_inner: bool = False) -> Model:
+    """Each term of a z that varies by less than `error` in z/y within the box is put at one end of its range.
+
+    The model is then outer for the points in the box, or else inner, with that end as a bound. In a faint cone all terms are small.
+    """
+    body, place = model.exp, np.arange(len(model.exp))
+    y = np.where(body.lengths == 0, body.constant, 0.0)[1::3] * (faintness(body, box.magnitudes) == 1)
+    limit = np.repeat(np.where(place % 3 == 2, error * y[place // 3], 0.0), body.lengths)
+    coefficient, column = body.matrix.data, body.matrix.indices
+    is_gone = (abs(coefficient) * box.magnitudes[column] < limit) & (abs(coefficient) < limit)
+    if not is_gone.any():
+        return model
+    end = np.where((coefficient > 0) == is_inner, box.upper[column], box.lower[column])
+    constant = body.constant + body.reduced(np.add, coefficient * np.where(is_gone, end, 0.0), 0.0)
+    matrix = body.matrix.copy()
+    matrix.data[is_gone] = 0.0
+    rounded = replace(model, exp=Affine(matrix, constant))
+    if not is_inner:
+        return rounded
+    lower, upper = model.lower.copy(), model.upper.copy()
+    for bounds, chosen in ((upper, is_gone & (coefficient > 0)), (lower, is_gone & (coefficient < 0))):
+        bounds[column[chosen]] = end[chosen]
+    return replace(rounded, lower=lower, upper=upper)

@@ -74,7 +74,7 @@ class Curves:
                 _, y, z = f.boundary(arguments).T
                 return (z / y)[:, None]
             outer, inner = self.to_value.constant - f.value(arguments), arguments - self.to_argument.constant
-        return np.column_stack([outer, inner + outer if f is SOFTPLUS else -inner])
+            return np.column_stack([outer, inner + outer if f is SOFTPLUS else -inner])
 
     def sign_rows(self) -> Rows:
         """An exponential is positive. The bounds that a lattice was found within may rest on that."""

@@ -30,7 +30,7 @@ _SENSITIVE_OBJECTIVE = (
 )
 _RATIO_DIGITS = 6
 _COARSE = 1e-3  # in z/y: a given -N with a larger error gets advice
-_HUGE = 1e8  # an integer's size at which a solver's tolerance on reduced costs passes 1 %
+_HUGE = 2.0**31  # solvers count in 32 bits, and may take a larger integer for continuous
 _AUDITED_BELOW = 1_000_000  # nonzeros
 
 

@@ -346,11 +346,14 @@ def _natural_units(work: Subproblems, solutions: list[ConicSolution]) -> tuple[U
 def _pilot(planner: Planner, context: Context) -> _FirstPoint | None:
     """From a short solve of a coarse linear file. A big-M model's relaxation can be far from its optimum.
 
-    Where no cone is left to be sized, any point will do. If the time runs out, the point is void.
+    Where no cone is left to be sized, any point will do, and none is worth a polygon for each norm.
+    If the time runs out, the point is void.
     """
     options, clock = Options(target="linear", gap=PILOT_GAP, max_size=_LARGEST_PILOT), side_clock(context)
     work, model, relaxed = planner.work, planner.model, planner.sightings[0]
-    if model.nonzeros > _LARGEST_PILOT:
+    if model.nonzeros > _LARGEST_PILOT or (
+        len(model.soc) and not model.exp_count and context.options.target != "linear"
+    ):
         return None
     around = replace(planner, centers=Centers(relaxed.ratios, "relaxation"))
     try:

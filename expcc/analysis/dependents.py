@@ -132,7 +132,7 @@ class Dependents:
     def _shifting_variables(
         self, exponents: Affine, owner: Indices, sizes: Indices
     ) -> tuple[Indices, Vector]:
-        """For each log-sum-exp, a variable with one slope in all its exponents; the slope is 0 if none has."""
+        """For each log-sum-exp, a variable with one slope in all its exponents, and that slope or 0."""
         terms, width = exponents.matrix.tocoo(), self.model.width
         keys = owner[terms.row] * width + terms.col
         _, first, place, counts = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
@@ -152,9 +152,9 @@ class Dependents:
         for cones in (cones for cones in model.cones if len(cones)):
             entries = cones.body(point)
             parts.append(cones.implied_ranges(entries, entries))
-        cones, d = self._near_one
-        if len(cones):
-            parts[1][1][3 * cones + 2] = self._exp.constant[3 * cones + 1] * np.log1p(d(point))
+        chosen, d = self._near_one
+        if len(chosen):
+            parts[1][1][3 * chosen + 2] = self._exp.constant[3 * chosen + 1] * np.log1p(d(point))
         return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
 
     @cached_property
@@ -164,7 +164,7 @@ class Dependents:
 
     @cached_property
     def _peeled(self) -> tuple[_Outputs, Indices, Vector, int]:
-        """The outputs; for each, its row or cone entry, and 1 if that rises to its limit or -1 if it falls."""
+        """The outputs, their rows or cone entries, the ways of those to their limits, and the depth."""
         model, width, count = self.model, self.model.width, len(self.model.rows)
         body = Affine.stack(*model.bodies)
         owner, loosening, is_settable = _entry_roles(model)
@@ -223,9 +223,9 @@ class Dependents:
 
 
 def _entry_roles(model: Model) -> tuple[Indices, Vector, Mask]:
-    """For each row and cone entry: its constraint, the way that loosens it, and whether it can be solved for."""
+    """For each row and cone entry: its constraint, the way that loosens it, and if it can be solved for."""
     first, sense = len(model.rows), model.rows.sense
-    owners, ways, settable = [np.arange(first)], [1.0 * sense], [sense == EQUAL]
+    owners, ways, settable = list[Indices]([np.arange(first)]), [1.0 * sense], [sense == EQUAL]
     for cones in model.cones:
         owners.append(first + cones.owner)
         ways.append(1.0 * cones.is_epigraph - (cones.face_senses < 0))

@@ -115,7 +115,7 @@ def choices(model: Model) -> tuple[sparse.csr_array, Mask]:
 
 
 def enumerated(model: Model, box: Box, body: Affine, most: int) -> tuple[Indices, Vector]:
-    """The values of each expression of integers with at most so many combinations: its number, and the value."""
+    """Each value of each expression of integers with at most so many combinations, and whose it is."""
     body = on_integers(model, body)
     column, counts = body.matrix.indices, box.upper - box.lower + 1
     with np.errstate(over="ignore", invalid="ignore"):

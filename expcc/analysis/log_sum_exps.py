@@ -44,7 +44,7 @@ def occurrences(model: Model, *bodies: Affine) -> Indices:
 
 
 def find_log_sum_exps(model: Model, entries: Affine) -> LogSumExps:
-    """`entries` are those of the model's exponential cones, with each fixed variable replaced by its value."""
+    """`entries` are those of the model's exponential cones, with each fixed variable at its value."""
     x, y, rows = entries[0::3], np.where(entries.lengths == 0, entries.constant, 0.0)[1::3], model.rows
     column, scale = x.sole_terms()
     is_own = ~model.integer & (model.cost == 0) & (model.lower <= 0)

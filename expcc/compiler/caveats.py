@@ -18,7 +18,7 @@ from expcc.errors import counted
 from expcc.model import Vector
 from expcc.options import Options
 from expcc.results import CompileResult
-from expcc.rewrites.naming import name_arguments, name_norm_entries
+from expcc.rewrites.naming import name_entries
 from expcc.rewrites.presolve import fix_integers
 from expcc.rewrites.scaling import Scaling, minimising
 from expcc.runtime.context import Context
@@ -142,10 +142,11 @@ def _filled_in(result: CompileResult, planner: Planner) -> Iterator[str]:
             f"note: {counted(len(columns), 'variable')}, such as {model.name_of(int(columns[0]))}, only "
             "spell a function, and are 0 in the file; `expcc check` fills them in"
         )
-    if model.expressions and len(columns := model.expressions.unpriced):
+    if model.expressions and len(unpriced := model.expressions.unpriced):
         yield (
-            f"note: the file keeps {counted(len(columns), 'variable')}, such as {model.name_of(int(columns[0]))}, "
-            "only on one side of the equation that defines it; `expcc check` sets each to its definition"
+            f"note: the file keeps {counted(len(unpriced), 'variable')}, such as "
+            f"{model.name_of(int(unpriced[0]))}, only on one side of the equation that defines it; "
+            "`expcc check` sets each to its definition"
         )
 
 
@@ -182,7 +183,10 @@ def _units(result: CompileResult, planner: Planner) -> Iterator[str]:
     """What the file's scaling tells the user, and what no scaling of ours can mend."""
     model, twins = planner.model, planner.twins
     if result.objective_scale != 1:
-        yield f"note: the file's objective is {result.objective_scale:g} times the model's; `expcc check` gives the model's"
+        yield (
+            f"note: the file's objective is {result.objective_scale:g} times the model's; "
+            "`expcc check` gives the model's"
+        )
     sizes = (planner.sizes * planner.columns)[: model.original]
     is_small = np.isin(np.arange(len(sizes)), twins.columns[twins.is_tied & (twins.units < LEAST_VARIABLE)])
     is_large = (sizes > _HUGE) & (model.integer & (model.lower < model.upper))[: model.original]
@@ -191,10 +195,10 @@ def _units(result: CompileResult, planner: Planner) -> Iterator[str]:
             worst, others = int(np.where(is_off, abs(np.log(sizes)), 0.0).argmax()), int(is_off.sum()) - 1
             also = f" (and {others:,} more)" if others else ""
             yield (
-                f"warning: {model.name_of(worst)}{also} is of the order of {sizes[worst]:.0e}, too {what} for a "
-                "solver's tolerances; the stated error may not hold. Choose other units, or use --solve"
+                f"warning: {model.name_of(worst)}{also} is of the order of {sizes[worst]:.0e}, too {what} "
+                "for a solver's tolerances; the stated error may not hold. Choose other units, or use --solve"
             )
     if model.nonzeros < _AUDITED_BELOW:
-        natural = name_arguments(Scaling(model, Units.of(model, planner.sizes)).model, is_natural=True)
-        if doubt := audit(name_norm_entries(natural.model).model, model.name_of):
+        natural = name_entries(Scaling(model, Units.of(model, planner.sizes)).model)
+        if doubt := audit(natural.model, model.name_of):
             yield f"warning: {doubt.reason}; a solver's tolerances may void the stated error"

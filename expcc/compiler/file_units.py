@@ -23,12 +23,12 @@ _LEAST_RATIO = 2.0**21  # between twins; with less than 1e6, SCIP's presolve put
 # The objective's size over that of a user's variable. Below the first, a solver's 1e-7 on reduced costs stops
 # it short of the optimum, twin or no twin; the objective is then scaled up to the second.
 _SMALL_PRICE, _SAFE_PRICE = 2e-6, 1e-3
-_SMALL_OBJECTIVE = 1e-3  # below this, solvers' absolute gap of 1e-6 is ten times the default gap
+_SMALL_OBJECTIVE = 1e-3  # here, solvers' absolute gap of 1e-6 is ten times the default gap
 _LARGEST_TERM = 1e15  # of the objective; solvers take a cost of 1e20 for infinite
 
 
 def objective_scale(model: Model, sizes: Vector, size: float) -> float:
-    """The power of ten for an objective whose terms have this size: 1, unless a solver could not resolve it."""
+    """The power of ten for an objective whose terms have this size: 1, if a solver can resolve it."""
     largest, widest = (
         float(abs(model.cost * sizes).max(initial=0.0)),
         sizes[: model.original].max(initial=1.0),
@@ -54,7 +54,11 @@ def file_units(model: Model, natural: Units, is_centered: bool) -> Units:
         heads.append(np.where((cones.sums(is_far_head) > 0)[cones.owner], head, 1.0))
     if not is_centered:  # the paper's method is accurate around the user's own z/y = 0
         heads[0][0::3] = heads[0][1::3]
-    return Units(np.where(is_scaled, sizes, 1.0), np.where(is_far, natural.rows, 1.0), tuple(heads), 1.0)
+    columns, body = np.where(is_scaled, sizes, 1.0), model.rows.body
+    # A row of large integers has small coefficients in its natural unit, and solvers would drop those.
+    largest = body.reduced(np.maximum, abs(body.matrix.data) * columns[body.matrix.indices], 1.0)
+    rows = np.minimum(natural.rows, np.exp2(np.ceil(np.log2(np.maximum(largest / _SMALL_ROW, 1.0)))))
+    return Units(columns, np.where(is_far, rows, 1.0), tuple(heads), 1.0)
 
 
 @dataclass(frozen=True, eq=False)

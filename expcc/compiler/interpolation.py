@@ -25,9 +25,9 @@ from expcc.schemes.tangent import Grid
 
 _FLATTEST, _STEEPEST = 1e-6, 1e5  # of a value's natural size: the stretch that gets secants
 _PAST, _BEYOND = 2.0, 8.0  # times the highest value that matters: the last knot, and the most that is written
-_FEW, _MOST_FEW = 64, 30_000  # so few secants are always worth it, up to this number in all
+_FEW, _MOST_FEW = 16, 30_000  # so few secants are no more than a grid's planes; and their number in all
 _MOST = 3000  # secants in all, of curves with more; a solver's time shows no rows up to about here
-_MOST_COMBINATIONS = 4096  # of the integers in an argument that is on no lattice
+_MOST_COMBINATIONS, _MOST_ENUMERATED = 4096, 500  # of the integers in an argument on no lattice; and of those
 _FAINT_ERROR = 2e-6  # of a faint cone's d, which is relative to its value
 _FAINT_REACH = 1e3  # times the size of that d
 
@@ -43,7 +43,7 @@ class Interpolation:
     is_inner: bool
 
     def lines(self, curves: list[Curves]) -> list[Lines]:
-        """Secants for those of these curves that have few values, and lines for the faint cones that are left."""
+        """Secants for the curves that have few values, and lines for the faint cones that are left."""
         found = [self._secants(part) for part in curves if self._may_replace(part).any()]
         lines = [part for part in found if part]
         size = faintness(self.model.exp, np.minimum(self.narrow.magnitudes, self.sizes / FAINT))
@@ -54,7 +54,7 @@ class Interpolation:
         return lines
 
     def _may_replace(self, curves: Curves) -> Mask:
-        """An inner file keeps the user's shares feasible as they stand, unless the value is too small for that."""
+        """An inner file keeps the user's shares feasible as they stand, unless the value is too small."""
         if not (self.is_inner and (share_columns(curves) < self.model.original).any()):
             return np.ones(len(curves), dtype=bool)
         return self.narrow.interval(curves.value)[1] <= FAINT
@@ -83,7 +83,7 @@ class Interpolation:
         return self._through(curves[chosen], knots, is_open, unit[chosen], highest[chosen])
 
     def _knots(self, curves: Curves, low: Vector, high: Vector) -> tuple[Grid, Mask, Mask]:
-        """Each argument's values from the last at or below `low` to the first at or above `high`, if they are few.
+        """Each argument's values, if few, from the last at or below `low` to the first at or above `high`.
 
         Also, whether the first and the last of them are the least and the greatest of all.
         """
@@ -97,7 +97,7 @@ class Interpolation:
         owner, place = runs(np.where(is_lattice, last - first + 1, 0).astype(int))
         on_lattices = Grid(owner, lattices[owner].at(first[owner] + place))
         is_first, is_last = first == lattices.first, last == lattices.last
-        if len(others := np.flatnonzero(lattices.step == 0)) * _FEW > _MOST_FEW:
+        if len(others := np.flatnonzero(lattices.step == 0)) > _MOST_ENUMERATED:
             return on_lattices, is_first, is_last
 
         owner, values = enumerated(self.model, self.box, curves.argument[others], _MOST_COMBINATIONS)

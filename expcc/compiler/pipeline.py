@@ -7,7 +7,8 @@ import numpy as np
 
 from expcc.compiler import caveats, guarantee
 from expcc.compiler.lowering import approximate, own_cone_lifting
-from expcc.compiler.planner import Planner, make_planner
+from expcc.compiler.planner import Planner
+from expcc.compiler.scouting import make_planner
 from expcc.compiler.sizing import Plan, assumed_tolerance
 from expcc.errors import UsageError
 from expcc.formats import format_of
@@ -37,9 +38,8 @@ class Translation:
         result, planner = self.result, self.planner
         if (result.side == "nearest" and not result.exact) or planner.work.prepared.is_tame:
             return True
-        return validate(
-            planner.work, self.ways, planner.best_point, planner.scale, planner.is_rounded
-        ).allows(result.side, result.exact)
+        verdict = validate(planner.work, self.ways, planner.best_point, planner.scale, planner.is_rounded)
+        return verdict.allows(result.side, result.exact)
 
 
 def compile_model(model: Model, context: Context) -> CompileResult:

@@ -9,38 +9,22 @@ from expcc import tolerances
 from expcc.analysis.bounds import Box, propagate
 from expcc.analysis.curves import Curves, find_curves, share_columns
 from expcc.analysis.dependents import Dependents
-from expcc.analysis.ranges import Ranges, Reach, find_reach, given_ranges
-from expcc.analysis.units import Units
+from expcc.analysis.ranges import Ranges, Reach, given_ranges
 from expcc.compiler.aim import Sighting, take_aim
-from expcc.compiler.centering import Centers, choose_centers
-from expcc.compiler.file_units import LEAST_VARIABLE, Twins, file_units, objective_scale
-from expcc.compiler.guide_point import GuidePoint, find_guide, side_clock, subproblem
+from expcc.compiler.centering import Centers
+from expcc.compiler.file_units import LEAST_VARIABLE, Twins
 from expcc.compiler.interpolation import Interpolation
 from expcc.compiler.lines import Lines, replaced_by
 from expcc.compiler.logic import face_sizes, pinned_ratios
-from expcc.compiler.lowering import approximate
 from expcc.compiler.sizing import Needs, Plan, make_plan
-from expcc.continuous.solve import ConicSolution
-from expcc.errors import LimitError
 from expcc.model import Mask, Model, Vector
 from expcc.options import Options
-from expcc.preparation.chain import ANALYSED_BELOW, Recipe
-from expcc.preparation.descent import descend
-from expcc.preparation.first_point import PILOT_GAP, find_first_point, pilot_solve
-from expcc.preparation.incumbent import Incumbent
+from expcc.preparation.chain import ANALYSED_BELOW
 from expcc.preparation.subproblems import Subproblems
 from expcc.rewrites.base import Rewrite
-from expcc.rewrites.negligible import without_negligible_terms
-from expcc.rewrites.scaling import Scaling
-from expcc.runtime.context import Context
-from expcc.schemes import METHODS
 from expcc.schemes.tangent import Grid
-from expcc.solvers.base import Verdict
 
 _OPEN_MARGIN = 256.0  # a compile with other options may find sizes that are off by this factor
-_ROUNDED_SHARE = 1e-2  # of the accuracy: a term that moves a cone's z/y by less is rounded away
-_POOR_POINT = 4.0  # times the size of the relaxation's objective
-_LARGEST_PILOT = 40_000  # nonzeros of the coarse model
 
 
 @dataclass(frozen=True)
@@ -75,7 +59,7 @@ class Structure:
 
 @dataclass(frozen=True)
 class Planner:
-    """`model` is the prepared one in the units of its file. Ratios count from each cone's natural one, `origins`."""
+    """`model` is the prepared one in its file's units. Ratios count from the natural ones, `origins`."""
 
     work: Subproblems
     exact: Rewrite  # from the original
@@ -109,14 +93,12 @@ class Planner:
 
     @cached_property
     def is_left_open(self) -> Mask:
-        """The original's variables that a file may leave at 0: those that only spell a function, or are tiny."""
+        """The original's variables that a file may leave at 0: the tiny, and those that spell a function."""
         original, model = self.work.original, self.model
         is_open = (self.columns * self.sizes < _OPEN_MARGIN * LEAST_VARIABLE) | (model.lower == model.upper)
-        plain = self.work.prepared.plain
-        for curves in (
-            find_curves(plain, propagate(plain), nested=True) if plain.nonzeros < ANALYSED_BELOW else ()
-        ):
-            is_open[share_columns(curves)] = True
+        if (plain := self.work.prepared.plain).nonzeros < ANALYSED_BELOW:
+            for curves in find_curves(plain, propagate(plain), nested=True):
+                is_open[share_columns(curves)] = True
         tidy = self.work.incumbent.dependents
         is_open[tidy.shares] = True
         return is_open[: original.width] & ~original.integer & (tidy.model.lower < tidy.model.upper)
@@ -124,13 +106,9 @@ class Planner:
     @cached_property
     def twins(self) -> Twins:
         columns = np.flatnonzero(self.columns[: self.model.original] != 1)
-        is_tied = self.columns[columns] >= LEAST_VARIABLE
-        if (
-            not is_tied.all() and self.work.prepared.recipe.structure
-        ):  # only what `check` can fill in is left out
+        is_tied = (self.columns[columns] >= LEAST_VARIABLE) | (not self.work.prepared.recipe.structure)
+        if not is_tied.all():  # only what `check` can fill in is left out
             is_tied |= ~self._is_filled_in[columns]
-        else:
-            is_tied[:] = True
         return Twins(columns, self.columns[columns], is_tied, self.scale)
 
     @property
@@ -183,20 +161,14 @@ class Planner:
 
     def _interpolated(self, options: Options) -> list[Lines]:
         model, narrow = self.model, self.work.prepared.box
-        if (
-            options.method != "auto"
-            or not self.work.prepared.recipe.structure
-            or options.range
-            or not self.curves
-            or self.box.is_empty
-        ):
+        is_free = options.method == "auto" and self.work.prepared.recipe.structure and not options.range
+        if not (is_free and self.curves) or self.box.is_empty:
             return []
         narrow = self.box if narrow.is_empty else narrow.in_units(self.columns)
         takes_secants = model.has_integers and options.target != "soc"
         curves = find_curves(model, self.box, nested=True) if takes_secants else []
-        return Interpolation(model, self.box, narrow, self.sizes, options.chosen_side == "inner").lines(
-            curves
-        )
+        is_inner = options.chosen_side == "inner"
+        return Interpolation(model, self.box, narrow, self.sizes, is_inner).lines(curves)
 
     def _with_span(self, ranges: Ranges, lines: Lines) -> Ranges:
         """The cones of these lines have their whole reach, or else what the lines span."""
@@ -205,7 +177,7 @@ class Planner:
         low[cones], high[cones] = (
             np.clip(end[cones], -limit, limit) for end in (self.reach.low, self.reach.high)
         )
-        is_cut = np.isfinite(lines.span).any(axis=0)
+        is_cut = np.isfinite(lines.span[0]) | np.isfinite(lines.span[1])
         ends = np.clip(self.box.interval(lines.curves.argument), *lines.span)
         first, second = (
             np.clip(np.nan_to_num(lines.curves.ratios(end)), -limit, limit)[is_cut] for end in ends
@@ -213,167 +185,3 @@ class Planner:
         low[cones[is_cut]], high[cones[is_cut]] = np.minimum(first, second), np.maximum(first, second)
         low_proven[cones] = high_proven[cones] = ~is_cut[:, None]
         return replace(ranges, low=low, high=high, low_proven=low_proven, high_proven=high_proven)
-
-
-def make_planner(model: Model, context: Context, rewrites: bool = True) -> Planner:
-    """Prepare the model, and look at its relaxation and at a first integer point. These may narrow it.
-
-    Without `rewrites`, no structure is used.
-    """
-    options = context.options
-    is_auto = options.method == "auto" and rewrites
-    recipe = Recipe(
-        True, is_auto, faint_cones=is_auto, keeps_cones=True, keeps_shares=options.chosen_side == "inner"
-    )
-    work = Subproblems(Incumbent(model, tolerances.DEFAULT_GAP), recipe, context.clock)
-    while True:
-        said: list[str] = []
-        with context.clock.deferring_interrupts():
-            planner = _looked_at(work, replace(context, notes=said, on_note=lambda note: None))
-        if not work.is_outdated or context.clock.expired:
-            context.say(*said)
-            return planner
-        work.prepare_again()
-
-
-def _looked_at(work: Subproblems, context: Context) -> Planner:
-    options, guide = context.options, find_guide(work, context)
-    planner = _planner(work, guide, None, context)
-    # A given --eps needs an integer point only for the units, and to be sure that the file has one.
-    is_sized = options.N is None and (options.eps is None or options.gap is not None)
-    is_wanted = options.method == "auto" or is_sized or (options.N is None and options.chosen_side != "outer")
-    if not (work.original.has_integers and planner.sightings and is_wanted):
-        return planner
-    first = _pilot(planner, context)
-    if planner.model.nonzeros <= _LARGEST_PILOT:
-        first = _improved(work, planner.sightings[0], planner.columns) or first
-    return _planner(work, guide, first, context) if first else planner
-
-
-def _improved(work: Subproblems, relaxed: Sighting, columns: Vector) -> "_FirstPoint | None":
-    """A better point, if the pilot's is missing or so far above the relaxation that it says little of the units."""
-    known, before = work.incumbent, work.incumbent.value
-    if known.size <= _POOR_POINT * relaxed.size:
-        return None
-    find_first_point(work, relaxed.point * columns / work.prepared.scaling.columns, dives=False)
-    descend(work)
-    if known.point is None or known.value == before:
-        return None
-    solution = subproblem(work, work.prepared.exact.forth(known.point))
-    return None if solution.point is None else _FirstPoint(solution, True, None)
-
-
-@dataclass(frozen=True)
-class _FirstPoint:
-    solution: ConicSolution  # of the prepared model
-    is_feasible: bool
-    bound: float | None  # of a search that was cut short
-
-
-def _planner(work: Subproblems, guide: GuidePoint, first: _FirstPoint | None, context: Context) -> Planner:
-    prepared = work.prepared
-    model, sizes = prepared.model, prepared.sizes
-    known = [first.solution] if first and first.is_feasible else []
-    units, size = _natural_units(work, [guide.solution, guide.relaxation, *known])
-    scale = objective_scale(model, units.columns, size)
-    if prepared.is_tame:
-        scaling = Scaling(model, Units(sizes, np.ones(len(model.rows)), units.heads, 1.0))
-    else:
-        scaling = Scaling(model, file_units(model, units, METHODS[context.options.method].centered))
-    exact, heads = prepared.exact.followed_by(scaling.rewrite), scaling.units.heads[0]
-    rounded = exact.model
-    if prepared.recipe.structure and not (prepared.is_tame or prepared.box.is_empty):
-        error = min(tolerances.FEASIBILITY, _ROUNDED_SHARE * context.options.accuracy)
-        is_inner = context.options.chosen_side == "inner"
-        rounded = without_negligible_terms(
-            exact.model, prepared.box.in_units(scaling.columns), error, is_inner
-        )
-    is_rounded, exact = rounded is not exact.model, exact.followed_by(rounded)
-    origins, box = np.log(heads[0::3] / heads[1::3]), propagate(exact.model)
-    reach, structure = (
-        find_reach(exact.model, box),
-        Structure(prepared.findings, prepared.is_kept, prepared.reach),
-    )
-    if before := structure.before:  # with whole integers, a perspective is the cone that it was, or 0
-        is_new = reach.touches_face & ~before.touches_face
-        low, high = (
-            np.where(is_new, old - origins, new)
-            for old, new in ((before.low, reach.low), (before.high, reach.high))
-        )
-        reach = replace(reach, low=low, high=high)
-    centers = choose_centers(
-        exact.model, reach, origins, replace(guide, solution=guide.solution.carried(scaling)), context
-    )
-    sightings = []
-    if guide.relaxation.point is not None:
-        sightings.append(Sighting.of(exact.model, guide.relaxation.carried(scaling), not model.has_integers))
-    if first:
-        seen = Sighting.of(exact.model, first.solution.carried(scaling), first.is_feasible)
-        sightings.append(seen if first.bound is None else seen.short_of(first.bound))
-    columns = scaling.columns
-    return Planner(
-        work,
-        exact,
-        structure,
-        columns,
-        units.columns / columns,
-        scale,
-        origins,
-        box,
-        reach,
-        centers,
-        tuple(sightings),
-        is_rounded,
-    )
-
-
-def _natural_units(work: Subproblems, solutions: list[ConicSolution]) -> tuple[Units, float]:
-    """Those of the solved points, of which the last is nearest to the optimum; and the size of the objective's terms."""
-    model, sizes = work.prepared.model, work.prepared.sizes
-    if work.prepared.is_tame:
-        return Units(sizes, np.zeros(0), tuple(np.ones(len(cones.body)) for cones in model.cones), 1.0), 1.0
-    solved = [(solution, solution.point) for solution in solutions if solution.point is not None]
-    if not solved:
-        units = Units.of(model, sizes)
-        return units, float(abs(model.cost) @ units.columns) + abs(model.offset)
-    best, point = solved[-1]
-    is_zero = abs(model.value(point)) <= best.zero
-    largest = np.max([abs(point) for _, point in solved], axis=0)
-    units = Units.of(model, np.maximum(sizes, largest), point, None if is_zero else best.prices(model))
-    return units, float(abs(model.cost) @ (units.columns if is_zero else abs(point))) + abs(model.offset)
-
-
-def _pilot(planner: Planner, context: Context) -> _FirstPoint | None:
-    """From a short solve of a coarse linear file. A big-M model's relaxation can be far from its optimum.
-
-    Where no cone is left to be sized, any point will do, and none is worth a polygon for each norm.
-    If the time runs out, the point is void.
-    """
-    options, clock = Options(target="linear", gap=PILOT_GAP, max_size=_LARGEST_PILOT), side_clock(context)
-    work, model, relaxed = planner.work, planner.model, planner.sightings[0]
-    if model.nonzeros > _LARGEST_PILOT or (
-        len(model.soc) and not model.exp_count and context.options.target != "linear"
-    ):
-        return None
-    around = replace(planner, centers=Centers(relaxed.ratios, "relaxation"))
-    try:
-        coarse = approximate(model, around.plan(options)[1], options)
-    except LimitError:
-        return None
-    sizes = np.append(planner.sizes, np.ones(coarse.model.width - model.width))
-    outcome = pilot_solve(coarse.model, sizes, clock, improves=model.exp_count > 0)
-    if clock.expired:
-        context.say(
-            "the search for a first integer point ran out of time (--relaxation-time); going on without it"
-        )
-        return None
-    if outcome.point is None:
-        return None
-    point = coarse.back(outcome.point) * planner.columns
-    solution, bound = (
-        subproblem(work, point),
-        None if outcome.verdict is Verdict.OPTIMAL else model.sign * outcome.bound,
-    )
-    if solution.verdict is Verdict.OPTIMAL and solution.point is not None:
-        return _FirstPoint(solution, True, bound)
-    return _FirstPoint(ConicSolution(Verdict.STOPPED, point), False, bound)

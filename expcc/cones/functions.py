@@ -26,8 +26,8 @@ Formula = Callable[[Vector], Vector]
 class Function:
     """`entries` are those of a, of t and of the 1.
 
-    An error in t counts against `sensitivity`: the change of t that moves z/y by 1, or t itself where t decays
-    like an exponential.
+    An error in t counts against `sensitivity`: the change of t that moves z/y by 1, or t itself where t
+    decays like an exponential.
     """
 
     name: str

@@ -1,4 +1,4 @@
-"""Clarabel on a model with faint cones. Each gets a tangent, which holds no 1 and so shows what the cone hides."""
+"""Clarabel on a model with faint cones. Each gets a tangent, which has no 1 to hide anything."""
 
 from dataclasses import replace
 
@@ -9,14 +9,12 @@ from expcc.model.faint import deviations, faintness
 from expcc.solvers import SOLVERS
 from expcc.solvers.base import Outcome, Request, Settings, Verdict
 
-_UNRESOLVED = (
-    2.0**-16
-)  # Clarabel's 1e-10 is a share of the gap in a fainter cone, which gets only its tangent
+_UNRESOLVED = 2.0**-16  # a fainter cone gets only its tangent: Clarabel's 1e-10 is a share of the gap there
 _LINEAR = 1e-9  # up to this d, the tangent at 0 is as good as any
 
 
 def solve_with_tangents(model: Model, settings: Settings, request: Request) -> Outcome:
-    """The first tangents are at d = 0, and the second at the first answer's d. The model is in natural units."""
+    """For a model in natural units. The first tangents are at d = 0, and the second at the answer's d."""
     size = faintness(model.exp)
     if not len(cones := np.flatnonzero(size < 1)):
         return SOLVERS["clarabel"].load(model, settings).solve(request)

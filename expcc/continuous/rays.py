@@ -69,7 +69,7 @@ def endless_direction(model: Model, box: Box, clock: Clock) -> Vector | None:
 
 
 def _open_heads(cones: ConeSet, box: Box) -> Mask:
-    """The heads with no upper limit, in cones that grow more slowly than that head and have no limit either."""
+    """The heads with no upper limit, in cones whose tails have none either, but grow more slowly."""
     (low, high), owner = box.interval(cones.body), cones.owner
     is_slow = cones.sums(cones.is_head & np.isfinite(high)) > 0
     is_flat = cones.sums(cones.is_head & (high <= 0)) > 0

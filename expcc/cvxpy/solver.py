@@ -44,7 +44,8 @@ class Answer(NamedTuple):
 class _UsersBoundsOnly:
     """True, but to the part of CVXPY that would derive bounds for its own helpers.
 
-    Those are of no use to us. They can be false, and where they cross, CVXPY raises a ValueError.
+    Those are of no use to us. They can be false, and where they cross, CVXPY raises a ValueError. It has one
+    flag for both kinds, so only the caller tells them apart.
     """
 
     def __bool__(self) -> bool:

@@ -9,7 +9,8 @@ import numpy as np
 from expcc import tolerances
 from expcc.analysis.bounds import propagate
 from expcc.analysis.units import variable_sizes
-from expcc.compiler.planner import Planner, make_planner
+from expcc.compiler.planner import Planner
+from expcc.compiler.scouting import make_planner
 from expcc.cones import exponential
 from expcc.continuous.cleaning import cleaned
 from expcc.inspection.filling import filled_in

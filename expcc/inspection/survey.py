@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 
 from expcc.compiler.centering import Centers
-from expcc.compiler.planner import Planner, make_planner
+from expcc.compiler.planner import Planner
+from expcc.compiler.scouting import make_planner
 from expcc.errors import LimitError
 from expcc.model import Model
 from expcc.options import Options

@@ -5,8 +5,8 @@ With the integers rounded and held, a constraint f(x) <= 0 is violated by
     max(0, f(x) - rounding) / sum over continuous j of |x_j df/dx_j|,
 
 the least relative move of the continuous variables that mends it (Oettli and Prager's backward error), and at
-most 1. A cone is measured as a row: its supporting plane at the point, or the rows of its face. One that holds
-1 + d must keep its first-order row too, which shows a d that is below the rounding of the 1.
+most 1. A cone is measured as a row: its supporting plane at the point, or the rows of its face. One that
+holds 1 + d must keep its first-order row too, which shows a d that is below the rounding of the 1.
 """
 
 import numpy as np

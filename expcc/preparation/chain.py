@@ -128,7 +128,7 @@ class Prepared:
         return not is_zero and bool(is_smaller.any())
 
 
-def prepare(original: Model, recipe: Recipe, cutoff: Cutoff = Cutoff()) -> Prepared:  # noqa: B008
+def prepare(original: Model, recipe: Recipe, cutoff: Cutoff = Cutoff()) -> Prepared:
     is_analysed = not recipe.for_a_file or original.nonzeros < ANALYSED_BELOW
     tidy, findings = tidied(original, recipe.structure and is_analysed), tuple[str, ...]()
     exact = without_power_cones(tidy, TOWER_IN_A_FILE if recipe.keeps_cones else TOWER_FOR_CUTS)

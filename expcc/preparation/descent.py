@@ -1,7 +1,7 @@
 """A primal heuristic on the true model: move the incumbent to its best neighbour while one is better.
 
-It shares nothing with a proof: no rewrite, no cut and no solver. So it is also the attempt to refute "optimal"
-before that is claimed. A better point makes the ledger drop each bound that it passes.
+It shares nothing with a proof: no rewrite, no cut and no solver. So it is also the attempt to refute
+"optimal" before that is claimed. A better point makes the ledger drop each bound that it passes.
 """
 
 from expcc import tolerances

@@ -37,7 +37,7 @@ def find_first_point(work: Subproblems, relaxed: Vector, dives: bool = True) -> 
 
 
 def pilot_solve(coarse: Model, sizes: Vector, clock: Clock, improves: bool) -> Outcome:
-    """The best point and the bound of a short solve of a linear model, in its own units and as a minimisation.
+    """The point and the bound of a short solve of a linear model, in its units and as a minimisation.
 
     The solve ends by counted work, never by the clock, so the same input gives the same point. Unless it
     `improves` on it, it ends at its first point.

@@ -68,7 +68,7 @@ class Incumbent:
         return point if is_whole and self.violation(point) <= tolerance else None
 
     def sharpened(self, point: Vector, limit: float = math.inf) -> Vector:
-        """With each log-sum-exp that is low by at most `limit` at its value. Expressions have theirs already."""
+        """With each log-sum-exp that is low by at most `limit` at its value. Expressions have theirs."""
         is_spelled = self.model.exp_count > 1 and not self.model.expressions
         return self.dependents.sharpened(point, limit) if is_spelled else point
 

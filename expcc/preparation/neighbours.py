@@ -34,7 +34,7 @@ class Neighbours:
 
 
 def neighbours(known: Incumbent, point: Vector, to_ends: bool = False) -> Neighbours:
-    """As many as a fixed amount of work allows. With `to_ends`, an integer also moves to either of its bounds."""
+    """As many as a fixed amount of work allows. With `to_ends`, an integer also moves to its bounds."""
     model = known.dependents.model
     most = min(max(_WORK // max(model.nonzeros + model.width, 1), _FEWEST), _MOST)
     ends = (model.lower, model.upper) if to_ends else ()
@@ -78,13 +78,13 @@ def _allowed(model: Model, point: Vector, moves: sparse.csr_array) -> sparse.csr
     rows = integer_rows(model)
     change = (rows.body.wide(model.width) @ moves.T).tocoo()
     value, sense = rows.body(point)[change.row] + change.data, rows.sense[change.row]
-    slack = tolerances.STRICT_FEASIBILITY * (rows.body.terms(point)[change.row] + abs(change.data))
+    slack = tolerances.ROUNDING * (rows.body.terms(point)[change.row] + abs(change.data))
     is_broken = np.where(sense == EQUAL, abs(value), -sense * value) > slack
     return moves[np.bincount(change.col, is_broken, moves.shape[0]) == 0]
 
 
 def _within_rows(model: Model, point: Vector) -> Vector:
-    """With each continuous variable inside the bounds that rows give it at these integers, as a switch does."""
+    """With each continuous variable inside the bounds that rows, such as a switch, give it here."""
     body = model.rows.body
     rows = Rows(Affine(body.only(~model.integer).matrix, body(point * model.integer)), model.rows.sense)
     bounded = rows_to_bounds(replace(model, rows=rows[rows.body.lengths == 1]))

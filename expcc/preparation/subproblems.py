@@ -115,7 +115,7 @@ class Subproblems:
         if (direction := endless_direction(self.model, self.box, self.clock)) is None:
             return None
         name = original.name_of(int(abs(direction[: original.original]).argmax()))
-        return f"warning: the objective looks unbounded: it improves without end, though ever more slowly, with {name}"
+        return f"warning: the objective looks unbounded: it improves slowly, but without end, with {name}"
 
     def solve(self, model: Model, clock: Clock, sizes: Vector | None = None, **options: Any) -> ConicSolution:
         """The continuous relaxation of `model`, with other bounds."""

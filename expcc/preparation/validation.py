@@ -47,11 +47,11 @@ def excess(model: Model, point: Vector, noise: float = _HELD) -> float:
     """
     rows = model.rows
     with np.errstate(all="ignore"):
-        values = rows.body(point)
+        values = rows.body.beyond_rounding(point)
         found = [
             np.maximum(model.lower - point, point - model.upper) / np.maximum(1.0, abs(point)),
             np.where(rows.sense == EQUAL, abs(values), -rows.sense * values)
-            / np.maximum(1.0, rows.body.terms(point)),
+            / np.maximum(1.0, rows.body.leverage(abs(point) * ~model.integer)),
         ]
         for cones in (cones for cones in model.cones if len(cones)):
             entries, sizes = cones.body(point), np.maximum(1.0, cones.body.terms(point))
@@ -103,7 +103,7 @@ def validate(
 
 
 def _is_nearly_true(work: Subproblems, point: Vector) -> bool:
-    """Whether the point is verified, or is so once its outputs have moved by less than would break a claim."""
+    """Whether the point is verified, once its outputs have moved by less than would break a claim."""
     known, reach = work.incumbent, _BROKEN * np.maximum(abs(point), work.original_sizes)
     tight = known.dependents.completed(point)
     candidates = point, np.where(abs(tight - point) <= reach, tight, point)

@@ -84,7 +84,7 @@ def hidden_rows(model: Model) -> tuple[Rows, Indices]:
 
 
 def _limited(model: Model, x: Affine) -> tuple[Indices, Indices, Indices, Affine]:
-    """The entries that are a variable r which only one row keeps from rising; those rows, r, and its limit."""
+    """The entries that are a variable r which only one row keeps from rising; the rows, r, and limits."""
     (column, scale), rows = x.sole_terms(), model.rows
     is_own = ~model.integer & (model.cost == 0) & (model.lower <= 0)
     is_own &= (occurrences(model, *model.bodies) == 2) & (occurrences(model, rows.body) == 1)

@@ -35,8 +35,12 @@ def name_arguments(model: Model, is_natural: bool = False) -> Rewrite:
     return _by_definitions(model, replace(named, exp=body * np.repeat(size, 3) + ones))
 
 
-def name_norm_entries(model: Model) -> Rewrite:
-    """Name each long or badly scaled entry of a second-order cone, so that no cut copies it."""
+def name_entries(model: Model) -> Rewrite:
+    """The same for the entries of all cones of a model in natural units, so that no cut copies one."""
+    return name_arguments(model, is_natural=True).then(_name_norm_entries)
+
+
+def _name_norm_entries(model: Model) -> Rewrite:
     named, body = name(model, model.soc.body, _is_awkward(model.soc.body, 1), nonnegative=model.soc.is_head)
     return _by_definitions(model, replace(named, soc=replace(model.soc, body=body)))
 

@@ -8,16 +8,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from expcc import tolerances
 from expcc.analysis.bounds import Box
 from expcc.model import Affine, Model
 from expcc.model.faint import faintness
 
+_ROUNDED_SHARE = 1e-2  # of the accuracy: a term that moves a cone's z/y by less is rounded away
 
-def without_negligible_terms(model: Model, box: Box, error: float, is_inner: bool = False) -> Model:
-    """Each term of a z that varies by less than `error` in z/y within the box is put at one end of its range.
 
-    The model is then outer for the points in the box, or else inner, with that end as a bound. In a faint cone all terms are small.
+def without_negligible_terms(model: Model, box: Box, accuracy: float, is_inner: bool = False) -> Model:
+    """Each term of a z that hardly varies within the box is put at one end of its range.
+
+    The model is then outer for the points in the box, or else inner, with that end as a bound. A faint
+    cone is left as it is, since all of its terms are small.
     """
+    error = min(tolerances.FEASIBILITY, _ROUNDED_SHARE * accuracy)
     body, place = model.exp, np.arange(len(model.exp))
     y = np.where(body.lengths == 0, body.constant, 0.0)[1::3] * (faintness(body, box.magnitudes) == 1)
     limit = np.repeat(np.where(place % 3 == 2, error * y[place // 3], 0.0), body.lengths)

@@ -105,7 +105,7 @@ def _gates(model: Model, box: Box, heads: Affine) -> tuple[Indices, Affine]:
 
 
 def _covers(model: Model, box: Box, heads: Affine) -> tuple[Mask, Affine]:
-    """The heads that are not positive while some integers are at their bounds; and how far those are from them.
+    """The heads that are not positive while some integers are at their bounds; and those distances.
 
     They are its own integers, each where its term is least, and those that switch its other variables off.
     """

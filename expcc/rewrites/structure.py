@@ -25,7 +25,7 @@ from expcc.rewrites.tables import superadditive_rows, tabulate
 
 
 class Facts:
-    """What is known of a model. Curves are written as rows only `for_a_file`; a search adds those as it goes."""
+    """What is known of a model. Curves become rows only `for_a_file`; a search adds those as it goes."""
 
     def __init__(self, model: Model, for_a_file: bool) -> None:
         self.model, self.for_a_file = model, for_a_file

@@ -54,7 +54,7 @@ class CutFamily(ABC):
 
 
 class Tangents(CutFamily):
-    """Exponential cones, touched at ratios. A faint cone starts with its first-order row, and is scaled up."""
+    """Exponential cones, touched at ratios. A faint one is scaled up, and starts with one at 0."""
 
     def __init__(self, triples: Affine, is_wanted: Mask) -> None:
         super().__init__()

@@ -13,7 +13,7 @@ from expcc.continuous.solve import ConicSolution
 from expcc.model import Model, Rows, SecondOrder, Vector
 from expcc.model.constraints import informative
 from expcc.rewrites.disaggregation import disaggregate
-from expcc.rewrites.naming import name_arguments, name_norm_entries
+from expcc.rewrites.naming import name_entries
 from expcc.rewrites.scaling import Scaling, centered
 from expcc.schemes.quadrature import Quadrature
 from expcc.search.cut_pool import STEEPEST_TANGENT, CutFamily, Secants, Slopes, Tangents
@@ -31,9 +31,7 @@ class Master:
 
     def __init__(self, model: Model, units: Units, relaxed_from: float, secants: bool = False) -> None:
         self.units, self.scaling = units, Scaling(model, replace(units, objective=1.0), relaxed_from)
-        named = self.scaling.rewrite.followed_by(name_arguments(self.scaling.model, is_natural=True)).then(
-            name_norm_entries
-        )
+        named = self.scaling.rewrite.followed_by(name_entries(self.scaling.model))
         self.true, self.rewrite = named.model, named.then(disaggregate)
         split = self.rewrite.model
         self.bare = replace(without_exp(split), soc=SecondOrder.stack())

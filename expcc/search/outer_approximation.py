@@ -11,7 +11,6 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from expcc import tolerances
 from expcc.analysis.audit import LARGEST_VALUE, Doubt, audit
 from expcc.analysis.bounds import objective_row
 from expcc.analysis.shape import is_dense
@@ -34,7 +33,6 @@ from expcc.solvers.driver import SolverDriver, eligible
 
 _LEAST_PROGRESS = 1e-2  # a round that closes less of the open gap is idle
 _STALL_TOLERANCE = 1e-8  # asked of a solver once cuts have stalled
-_ROUNDED_SHARE = 1e-2  # of the gap: a term that moves a cone's z/y by less is rounded away
 _POINTS_CUT = 5  # of a tree's last points
 _IDLE_ROUNDS = 30  # with no new integers and no better bound
 _MOST_EXCLUSIONS, _MOST_RESCALINGS = 50, 30
@@ -133,8 +131,7 @@ class OuterApproximation:
         return master_units(self.search, self._anchor, self.relaxation, self._far_point, self.relaxed_from)
 
     def _build(self, units: Units) -> None:
-        search, error = self.search, min(tolerances.FEASIBILITY, _ROUNDED_SHARE * self.ledger.target)
-        model = without_negligible_terms(search.model, search.box, error)
+        model = without_negligible_terms(self.search.model, self.search.box, self.ledger.target)
         self.master = master = Master(model, units, self.relaxed_from, self.is_seeded and not self.is_dense)
         self._seeded: ConicSolution | None = None
         if self.relaxation:
@@ -209,13 +206,8 @@ class OuterApproximation:
         return tree, outcome
 
     def _audit(self) -> Doubt | None:
-        bare = self.master.bare
-        cuts = (
-            self.master.linear.rows[len(bare.rows) :]
-            if self.is_curved
-            else self.driver.model.rows[len(bare.rows) :]
-        )
-        return audit(bare, self.search.original.name_of, cuts)
+        bare, linear = self.master.bare, self.master.linear if self.is_curved else self.driver.model
+        return audit(bare, self.search.original.name_of, linear.rows[len(bare.rows) :])
 
     def _refines_inside(self) -> bool:
         is_linear = bool(self.master.families) and not self.is_curved

@@ -14,7 +14,7 @@ from expcc.model import Affine, Model, Vector
 from expcc.model.faint import faintness
 from expcc.results import CompileResult
 from expcc.rewrites.bounds import rows_to_bounds
-from expcc.rewrites.naming import name, name_arguments, name_norm_entries
+from expcc.rewrites.naming import name, name_arguments, name_entries
 from expcc.rewrites.scaling import Scaling, minimising
 from expcc.search.cut_pool import STEEPEST_TANGENT
 from expcc.search.outer_approximation import settle
@@ -118,9 +118,7 @@ def _solve(
     driver = SolverDriver(search.context, solvers, sign=search.original.sign)
     unit = Units.of(search.model, search.sizes).objective
     driver.load(model, unit)
-    doubt = audit(
-        name_norm_entries(name_arguments(search.model, is_natural=True).model).model, search.original.name_of
-    )
+    doubt = audit(name_entries(search.model).model, search.original.name_of)
     tree = TreeSearch(search, driver, back, math.inf if is_outer else -math.inf, doubt, stops_early=False)
     outcome = tree.run(Request(gap=search.ledger.target * _ONCE_SHARE))
     if search.best and (prices := search.best.prices(search.model)) and not search.ledger.is_zero:

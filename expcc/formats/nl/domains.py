@@ -29,16 +29,11 @@ class Domains:
     def __init__(
         self, graph: Graph, algebra: Algebra, nodes: list[Form], operands: list[list[Form]], integer: Mask
     ) -> None:
-        self.graph, self.algebra, self.nodes, self.operands, self.integer = (
-            graph,
-            algebra,
-            nodes,
-            operands,
-            integer,
-        )
+        self.graph, self.algebra, self.integer = graph, algebra, integer
+        self.nodes, self.operands = nodes, operands
 
     def poles(self, is_imposed: Mask) -> Iterator[tuple[int, Form, int]]:
-        """A row, an affine form that must not be 0 for it, and that form's sign; 0 if the bounds show none."""
+        """A row, an affine form that must not be 0 for it, and its sign, or 0 if the bounds show none."""
         graph, width = self.graph, self.graph.width
         users = sparse.csr_array(graph.needs()[:, width:].T)
         rows = sparse.csr_array(graph.sums.matrix[np.flatnonzero(is_imposed)][:, width:].T)

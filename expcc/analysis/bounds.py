@@ -125,6 +125,16 @@ def _propagated(model: Model, through_cones: bool, progress: float, rounding: fl
     return Box(lower, upper)
 
 
+def limited_by_cones(model: Model) -> Box:
+    """One round through the cones alone. It goes on where bounds cross."""
+    lower, upper = model.lower.copy(), model.upper.copy()
+    for matrix, _, low, _ in _pieces(first_order_rows(model.exp, near_one(model.exp)), model.width):
+        _tighten(matrix, np.diff(matrix.indptr) > 0, -1.0, low, lower, upper)
+    for cones in (cones for cones in model.cones if len(cones)):
+        _tighten_through(cones, lower, upper)
+    return Box(lower, upper)
+
+
 def _pieces(rows: Rows, width: int) -> list[tuple[sparse.csr_array, sparse.csr_array, Vector, Vector]]:
     matrix, (low, high) = rows.body.wide(width), rows.sides
     cuts = np.unique([0, *np.searchsorted(matrix.indptr, np.arange(0, matrix.nnz, _BLOCK)), len(rows)])

@@ -109,7 +109,7 @@ def _relaxation(work: Subproblems, context: Context, instead: str | None) -> Con
     """If it fails, a note says what is done `instead`."""
     clock = side_clock(context)
     budget = f"its budget of {clock.deadline - clock.started:.3g} s (--relaxation-time)"
-    cause = f"is too large to be solved within {budget}"
+    cause, verdict = f"is too large to be solved within {budget}", Verdict.FAILED
     if is_affordable(work.prepared.model, clock):
         solution = work.relax(clock)
         if clock.expired and not solution.is_accurate:
@@ -118,18 +118,18 @@ def _relaxation(work: Subproblems, context: Context, instead: str | None) -> Con
             work.offer_unsolved(solution.point, solution.balance)
         if solution.verdict is Verdict.OPTIMAL and solution.point is not None:
             return solution.carried(work.prepared.scaling, back=True)
-        cause = _FAILURES.get(solution.verdict, "could not be solved")
+        cause, verdict = _FAILURES.get(solution.verdict, "could not be solved"), solution.verdict
         if context.clock.interrupted:
             cause = "was interrupted"
         elif solution.verdict is Verdict.STOPPED:
             cause = f"was not solved within {budget}"
     if instead is None:
-        return _NOTHING
+        return ConicSolution(verdict)
     note = f"the continuous relaxation {cause}; going on without it, {instead}"
     if context.options.sizes_by_objective and cause not in _FAILURES.values():
         note = f"warning: {note}, so the error in the objective is not known"
     context.say(note)
-    return _NOTHING
+    return ConicSolution(verdict)
 
 
 def _from_pilot(work: Subproblems, first: GuidePoint, context: Context) -> GuidePoint:

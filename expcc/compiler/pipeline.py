@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from expcc.compiler import caveats, guarantee
+from expcc.compiler.guide_point import side_clock
 from expcc.compiler.lowering import approximate, own_cone_lifting
 from expcc.compiler.planner import Planner
 from expcc.compiler.scouting import make_planner
@@ -16,7 +17,9 @@ from expcc.formats.sink import open_output
 from expcc.model import Model
 from expcc.options import Options
 from expcc.preparation.chain import tidied
-from expcc.preparation.validation import REFUTED, validate
+from expcc.preparation.neighbours import neighbours
+from expcc.preparation.refutation import look_without_rewrites
+from expcc.preparation.validation import REFUTED, is_inner, is_outer
 from expcc.results import CompileResult, Size
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.naming import plain_cones
@@ -33,13 +36,18 @@ class Translation:
     planner: Planner
     plan: Plan
 
-    def passes(self) -> bool:
+    def passes(self, context: Context) -> bool:
         """Whether no point refutes the side that is claimed, or that the file is exact."""
-        result, planner = self.result, self.planner
-        if (result.side == "nearest" and not result.exact) or planner.work.prepared.is_tame:
+        planner, work = self.planner, self.planner.work
+        sides = {"outer", "inner"} if self.result.exact else {self.result.side} - {"nearest"}
+        if not sides or work.prepared.is_tame:
             return True
-        verdict = validate(planner.work, self.ways, planner.best_point, planner.scale, planner.is_rounded)
-        return verdict.allows(result.side, result.exact)
+        if planner.looks_infeasible and work.prepared.findings:
+            look_without_rewrites(work, side_clock(context))
+        near = neighbours(work.incumbent, planner.best_point, to_ends=True)
+        if "outer" in sides and not is_outer(work, self.ways, near, planner.scale, planner.is_rounded):
+            return False
+        return "inner" not in sides or is_inner(work, self.ways, near)
 
 
 def compile_model(model: Model, context: Context) -> CompileResult:
@@ -50,11 +58,11 @@ def translate(model: Model, context: Context) -> Translation:
     """A file that fails its validation is made again without the exact rewrites, and else claims nothing."""
     context.say(*model.notes)
     made = _translated(make_planner(model, context), context.options)
-    passes = made.passes()
+    passes = made.passes(context)
     if not passes and made.result.structure:
         context.say(f"warning: {REFUTED}, so the file is written without it")
         made = _translated(make_planner(model, context, rewrites=False), context.options)
-        passes = made.passes()
+        passes = made.passes(context)
     result = made.result
     if not passes:
         context.say(

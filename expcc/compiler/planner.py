@@ -72,6 +72,7 @@ class Planner:
     reach: Reach
     centers: Centers
     sightings: tuple[Sighting, ...]  # of the relaxation, and then of a first integer point
+    looks_infeasible: bool  # the relaxation does
     is_rounded: bool  # negligible terms were left out, which is right only for the points that matter
 
     @property

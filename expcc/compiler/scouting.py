@@ -19,9 +19,9 @@ from expcc.errors import LimitError
 from expcc.model import Model, Vector
 from expcc.options import Options
 from expcc.preparation.chain import Recipe
-from expcc.preparation.descent import descend
 from expcc.preparation.first_point import PILOT_GAP, find_first_point, pilot_solve
 from expcc.preparation.incumbent import Incumbent
+from expcc.preparation.refutation import descend
 from expcc.preparation.subproblems import Subproblems
 from expcc.rewrites.negligible import without_negligible_terms
 from expcc.rewrites.scaling import Scaling
@@ -137,6 +137,8 @@ def _planner(work: Subproblems, guide: GuidePoint, first: _FirstPoint | None, co
         reach=reach,
         centers=centers,
         sightings=tuple(sightings),
+        looks_infeasible=box.is_empty
+        or Verdict.INFEASIBLE in (guide.solution.verdict, guide.relaxation.verdict),
         is_rounded=is_rounded,
     )
 

@@ -47,6 +47,11 @@ class Recipe:
     keeps_cones: bool = False  # the solver is given second-order cones, so tall towers are no burden
     keeps_shares: bool = False  # the shares of a softplus must be feasible as they stand
 
+    @property
+    def plain(self) -> "Recipe":
+        """With no rewrite that can be left out."""
+        return replace(self, structure=False, faint_cones=False)
+
 
 @dataclass(frozen=True)
 class Cutoff:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from expcc import tolerances
+from expcc.analysis.bounds import limited_by_cones
 from expcc.analysis.dependents import Dependents
 from expcc.analysis.shape import integer_rows
 from expcc.model import EQUAL, Affine, Model, Power, Rows, SecondOrder, Vector
@@ -29,6 +30,7 @@ class Neighbours:
     """A row of `points` for each. The first has the given point's own integers."""
 
     points: Vector
+    values: Vector  # of the minimisation form
     violations: Vector
     gains: Vector  # for each output, the way in which it is pressed against its constraint; else 0
 
@@ -44,13 +46,15 @@ def neighbours(known: Incumbent, point: Vector, to_ends: bool = False) -> Neighb
     whole = _copies(model, count)
     points = np.tile(point, count) + np.append(np.zeros(model.width), moves.toarray())
     dependents = Dependents(whole)
-    points = dependents.completed(_within_rows(whole, points))
+    points = dependents.completed(_within_bounds(whole, points))
     found = violations(whole, points)
     if len(hidden := known.hidden[0]):
         copied = Rows.of(_copied(hidden.body, model.width, count))
         found["hidden"] = row_violations(copied, points, abs(points) * ~whole.integer)
     worst = np.max([values.reshape(count, -1).max(axis=1, initial=0.0) for values in found.values()], axis=0)
-    return Neighbours(points.reshape(count, -1), worst, dependents.gains[: model.width])
+    points = points.reshape(count, -1)
+    values = model.sign * (points @ model.cost + model.offset)
+    return Neighbours(points, values, worst, dependents.gains[: model.width])
 
 
 def _moves(model: Model, point: Vector, ends: tuple[Vector, ...]) -> sparse.csr_array:
@@ -83,12 +87,15 @@ def _allowed(model: Model, point: Vector, moves: sparse.csr_array) -> sparse.csr
     return moves[np.bincount(change.col, is_broken, moves.shape[0]) == 0]
 
 
-def _within_rows(model: Model, point: Vector) -> Vector:
-    """With each continuous variable inside the bounds that rows, such as a switch, give it here."""
+def _within_bounds(model: Model, point: Vector) -> Vector:
+    """With each continuous variable inside the bounds that these integers give it, as a switch does."""
     body = model.rows.body
     rows = Rows(Affine(body.only(~model.integer).matrix, body(point * model.integer)), model.rows.sense)
     bounded = rows_to_bounds(replace(model, rows=rows[rows.body.lengths == 1]))
-    return np.where(model.integer, point, np.clip(point, bounded.lower, bounded.upper))
+    lower, upper = (np.where(model.integer, point, end) for end in (bounded.lower, bounded.upper))
+    with np.errstate(all="ignore"):
+        box = limited_by_cones(replace(bounded, lower=lower, upper=upper))
+    return np.clip(np.clip(point, box.lower, box.upper), lower, upper)
 
 
 def _copies(model: Model, count: int) -> Model:

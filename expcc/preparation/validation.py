@@ -3,19 +3,17 @@
 The points are a known one and its neighbours, each with its outputs at their true values, and again with
 those a little too good. Each is lifted into the translation.
 
-    outer   a point that is true must be held there
+    outer   a point that is true must be held there, at no higher cost
     inner   a point that is held there must come back as a true one
 
 An exact translation must pass both. The translation is judged as a solver would, with absolute tolerances.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from expcc import tolerances
 from expcc.model import EQUAL, Model, Vector
-from expcc.preparation.neighbours import neighbours
+from expcc.preparation.neighbours import Neighbours
 from expcc.preparation.subproblems import Subproblems
 from expcc.rewrites.base import Rewrite
 
@@ -27,16 +25,40 @@ _TOO_GOOD = 1e-3  # of an output's size: far more than the noise that cleaning r
 _MOST_CARRIED = 12
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """Which sides no point has refuted."""
+def is_outer(
+    work: Subproblems, translation: Rewrite, near: Neighbours, scale: float, is_narrow: bool
+) -> bool:
+    """Whether no point refutes that. The translation's objective is `scale` times the original's.
 
-    is_outer: bool = True
-    is_inner: bool = True
+    One that `is_narrow` is meant only for the points that are about as good as the known one.
+    """
+    original, is_true = work.original, near.violations <= tolerances.STRICT_FEASIBILITY
+    if is_narrow:
+        is_true &= near.values <= work.prepared.cutoff.level
+    known = [] if work.incumbent.point is None or is_true[0] else [work.incumbent.point]
+    with np.errstate(all="ignore"):
+        for point in map(original.completed, [*known, *near.points[is_true][:_MOST_CARRIED]]):
+            lifted = translation.forth(point)
+            size = abs(original.cost) @ np.maximum(abs(point), work.original_sizes)
+            loss = original.sign * (translation.model.value(lifted) / scale - original.value(point))
+            is_lost = excess(translation.model, lifted) > _BROKEN or loss > _BROKEN * size
+            if is_lost and work.incumbent.violation(point) <= tolerances.FEASIBILITY:
+                return False
+    return True
 
-    def allows(self, side: str, is_exact: bool) -> bool:
-        return (self.is_outer or not (is_exact or side == "outer")) and (
-            self.is_inner or not (is_exact or side == "inner")
+
+def is_inner(work: Subproblems, translation: Rewrite, near: Neighbours) -> bool:
+    """Whether no point refutes that. The neighbours that are not true go first."""
+    is_true = near.violations <= tolerances.STRICT_FEASIBILITY
+    with np.errstate(all="ignore"):
+        too_good = near.points + _TOO_GOOD * near.gains * np.maximum(abs(near.points), work.original_sizes)
+        others = near.points[np.argsort(is_true, kind="stable")]
+        return all(
+            _is_nearly_true(work, translation.back(lifted))
+            for lifted in map(
+                translation.forth, [*too_good[is_true][: _MOST_CARRIED // 2], *others[:_MOST_CARRIED]]
+            )
+            if excess(translation.model, lifted, noise=0.0) <= _HELD
         )
 
 
@@ -64,42 +86,6 @@ def excess(model: Model, point: Vector, noise: float = _HELD) -> float:
             ]
             found[-1][np.isinf(found[-1])] = 0.0
     return float(np.max([np.max(part, initial=0.0) for part in found]))
-
-
-def holds(model: Model, point: Vector) -> bool:
-    return not excess(model, point) > _BROKEN
-
-
-def validate(
-    work: Subproblems, translation: Rewrite, around: Vector, scale: float, is_narrow: bool
-) -> Verdict:
-    """`around` is a point of the original. The translation's objective is `scale` times the original's.
-
-    One that `is_narrow` is meant only for the points that are about as good as the known one.
-    """
-    original, near = work.original, neighbours(work.incumbent, around, to_ends=True)
-    is_true = near.violations <= tolerances.STRICT_FEASIBILITY
-    if is_narrow:
-        values = original.sign * (near.points @ original.cost + original.offset)
-        is_true &= values <= work.prepared.cutoff.level
-    is_outer = is_inner = True
-    with np.errstate(all="ignore"):
-        for point in near.points[is_true][:_MOST_CARRIED]:
-            point = original.completed(point)
-            lifted = translation.forth(point)
-            size = abs(original.cost) @ np.maximum(abs(point), work.original_sizes)
-            loss = original.sign * (translation.model.value(lifted) / scale - original.value(point))
-            if (excess(translation.model, lifted) > _BROKEN or loss > _BROKEN * size) and is_outer:
-                is_outer = work.incumbent.violation(point) > tolerances.FEASIBILITY
-        too_good = near.points + _TOO_GOOD * near.gains * np.maximum(abs(near.points), work.original_sizes)
-        for point in [
-            *too_good[is_true][: _MOST_CARRIED // 2],
-            *near.points[np.argsort(is_true, kind="stable")][:_MOST_CARRIED],
-        ]:
-            lifted = translation.forth(point)
-            if is_inner and excess(translation.model, lifted, noise=0.0) <= _HELD:
-                is_inner = _is_nearly_true(work, translation.back(lifted))
-    return Verdict(is_outer, is_inner)
 
 
 def _is_nearly_true(work: Subproblems, point: Vector) -> bool:

@@ -1,14 +1,14 @@
 """Run the algorithm that the options name, and report what it established."""
 
-from dataclasses import replace
 from functools import partial
 
 from expcc.continuous.duals import duals_of
 from expcc.model import Model, Vector
 from expcc.model.verify import max_violation
-from expcc.preparation.descent import descend
-from expcc.preparation.validation import REFUTED, holds
+from expcc.preparation.refutation import descend, look_without_rewrites
+from expcc.preparation.validation import REFUTED, is_outer
 from expcc.results import SolveResult
+from expcc.runtime.clock import Clock
 from expcc.runtime.context import Context
 from expcc.search.default import solve_default
 from expcc.search.outer_approximation import approximate_from_outside, settle
@@ -18,6 +18,7 @@ from expcc.search.state import SearchState
 from expcc.tolerances import ZERO_SHARE
 
 _MOST_REFUTATIONS = 3  # after so many, the solve ends with what is left
+_LEAST_LOOK = 1.0  # seconds for the attempt to refute "infeasible"; or as long as the proof took
 
 
 def solve_model(model: Model, context: Context, start: Vector | None = None) -> SolveResult:
@@ -40,18 +41,32 @@ def _run_until_confirmed(search: SearchState, is_default: bool) -> Attempt:
         if search.is_outdated:
             search.prepare_again()
         attempt = _run(search)
-        if was_optimal := ledger.status == "optimal" and not search.is_outdated:
-            descend(search)
-        if search.is_outdated:
+        was_settled = ledger.status in ("optimal", "infeasible") and not search.is_outdated
+        if was_settled and not _rewrites_survive_a_refutation(search):
             ledger.withdraw_all()
-            if not search.clock.expired:
-                continue
-        if ledger.is_settled or not (was_optimal and is_default) or refutations == _MOST_REFUTATIONS:
-            return attempt
-        refutations += 1
-        if ledger.point is not None and not holds(search.model, search.natural.forth(ledger.point)):
+            if (recipe := search.prepared.recipe) == recipe.plain or search.clock.expired:
+                search.context.say(f"warning: {REFUTED}, so no bound is claimed")
+                return attempt
             search.context.say(f"warning: {REFUTED}, and the solve starts again without it")
-            search.prepare_again(replace(search.prepared.recipe, structure=False, faint_cones=False))
+            search.prepare_again(recipe.plain)
+        elif search.is_outdated:
+            ledger.withdraw_all()
+            if search.clock.expired:
+                return attempt
+        elif ledger.is_settled or not (was_settled and is_default) or refutations == _MOST_REFUTATIONS:
+            return attempt
+        else:
+            refutations += 1
+
+
+def _rewrites_survive_a_refutation(search: SearchState) -> bool:
+    """Look for a better point, and carry the points that turn up into the model that was solved."""
+    prepared = search.prepared
+    if search.ledger.proof == "infeasible" and prepared.findings:
+        look_without_rewrites(search, Clock(max(search.clock.elapsed, _LEAST_LOOK), search.clock))
+    if (near := descend(search)) is None or not (prepared.findings or len(search.original.power)):
+        return True
+    return is_outer(search, search.natural, near, search.original.sign, is_narrow=True)
 
 
 def _run(search: SearchState) -> Attempt:

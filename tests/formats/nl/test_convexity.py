@@ -5,7 +5,6 @@ import os
 import random
 from dataclasses import replace
 
-import clarabel
 import numpy as np
 import pytest
 from scipy import sparse
@@ -13,6 +12,7 @@ from scipy import sparse
 import expcc
 from expcc.formats.nl.reader import parse_nl
 from expcc.model.verify import max_violation
+from tests.conic import Conic
 from tests.nl_files import INF, evaluate, nl_bytes
 
 CASES = int(os.environ.get("EXPCC_RANDOM_CASES", 300))
@@ -54,38 +54,7 @@ def expression(rng, depth):
 
 def conic_value(model, point):
     """The best that the cones allow with the variables held, by Clarabel on the cones as they are."""
-    n, cones, parts = model.original, [], []
-    for sense, kind in (
-        (0, clarabel.ZeroConeT),
-        (1, clarabel.NonnegativeConeT),
-        (-1, clarabel.NonnegativeConeT),
-    ):
-        parts.append(model.rows.body[model.rows.sense == sense] * float(sense or 1))
-        cones.append(kind(len(parts[-1])))
-    parts.append(model.exp[np.arange(len(model.exp)).reshape(-1, 3)[:, ::-1].ravel()])
-    cones += [clarabel.ExponentialConeT()] * model.exp_count
-    for start, size, rotated in zip(model.soc.starts, model.soc.sizes, model.soc.rotated, strict=True):
-        turn = np.eye(size)
-        if rotated:
-            turn[:2, :2] = np.array([[1, 1], [1, -1]]) / math.sqrt(2)
-        parts.append(model.soc.body[start : start + size].combined(sparse.csr_array(turn)))
-        cones.append(clarabel.SecondOrderConeT(size))
-    for start, size in zip(model.power.starts, model.power.sizes, strict=True):
-        weights = model.power.weights[start : start + size - 1]
-        parts.append(model.power.body[start : start + size])
-        cones.append(clarabel.GenPowerConeT([*weights[:-1], 1 - sum(weights[:-1])], 1))
-    matrix = sparse.vstack([part.wide(model.width) for part in parts], format="csc")
-    constant = np.concatenate([part.constant for part in parts]) + matrix[:, :n] @ point
-    settings, free = clarabel.DefaultSettings(), model.width - n + 1  # one more, so that there is one
-    settings.verbose = False
-    body = sparse.csc_matrix(sparse.hstack([-matrix[:, n:], sparse.csc_array((len(constant), 1))]))
-    cost = np.append(model.sign * model.cost[n:], 0.0)
-    found = clarabel.DefaultSolver(
-        sparse.csc_matrix((free, free)), cost, body, constant, cones, settings
-    ).solve()
-    if str(found.status) == "Solved":
-        return model.value(np.append(point, found.x[:-1]))
-    return {"PrimalInfeasible": model.sign * INF, "DualInfeasible": -model.sign * INF}.get(str(found.status))
+    return Conic(model, np.arange(model.width) < model.original, with_bounds=False).best(point)[0]
 
 
 def is_moderate(model, point):

@@ -1,0 +1,92 @@
+"""Each rewrite of the preparation keeps the value of every integer point. A broken one is caught."""
+
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import expcc
+from benchmarks.rescaling import rescaled
+from expcc.preparation.chain import Recipe, prepare
+from expcc.preparation.validation import excess
+from expcc.rewrites.structure import STEPS, reformulate
+from tests import peers
+from tests.helpers import assert_never_wrong
+from tests.rewrites.families import (
+    FAMILIES,
+    REWRITES,
+    as_model,
+    example,
+    intercept,
+    miscalculated,
+    news,
+    solver_of,
+)
+
+CLARABEL = 2e-6  # absolute: its accuracy on these models, whose numbers are near 1
+
+
+def least(family):
+    return min(value for _, value, _ in example(family)[1])
+
+
+def assert_exact(family, spread):
+    """The truth is that of the model as written. The rewrites get it in other units."""
+    model, truths = example(family)
+    changed, factor, columns = rescaled(model, spread, seed=1)
+    natural = prepare(changed, Recipe(for_a_file=True, structure=True, keeps_cones=True)).natural
+    after = replace(natural.model, cost=natural.model.cost / factor, offset=natural.model.offset / factor)
+    best = solver_of(after, np.pad(model.integer, (0, after.width - model.width)))
+    for whole, value, point in truths:
+        new_value, new_point = best(whole)
+        assert new_value == pytest.approx(value, rel=CLARABEL, abs=CLARABEL)
+        if value < np.inf:
+            assert excess(model, natural.back(new_point) / columns, CLARABEL) <= CLARABEL
+            assert excess(after, natural.forth(point * columns), CLARABEL) <= CLARABEL
+    assert sum(value < np.inf for _, value, _ in truths) > 2
+
+
+@pytest.mark.parametrize("name", REWRITES)
+def test_every_integer_point_keeps_its_value(name, monkeypatch):
+    made = []
+
+    def watched(before, after):
+        entries, bounds = news(before, after)
+        made.append(np.concatenate([*entries, *bounds]).any())
+        return after
+
+    example(FAMILIES[name])
+    intercept(name, monkeypatch, watched)
+    assert_exact(FAMILIES[name], 1e4)
+    assert any(made)
+
+
+@pytest.mark.parametrize("name", REWRITES)
+def test_a_broken_rewrite_fails_that_test_and_loses_its_claim(name, tmp_path, monkeypatch):
+    family = FAMILIES[name]
+    model, optimum = example(family)[0], least(family)
+    intercept(name, monkeypatch, miscalculated)
+    with pytest.raises(AssertionError):
+        assert_exact(family, 1)
+    result = expcc.compile(model)
+    assert any("failed its check on the true model" in note for note in result.notes)
+    expcc.write(result, tmp_path / "m.mps")
+    assert result.side == "nearest" or peers.scip(tmp_path / "m.mps") <= optimum + 1e-5 * abs(optimum)
+    assert_never_wrong(expcc.solve(model, solver="highs"), optimum, tolerance=1e-5)
+
+
+@pytest.mark.parametrize("name", STEPS)
+def test_the_relaxation_tightens(name):
+    model, optimum = example(FAMILIES[name])[0], least(FAMILIES[name])
+    found = reformulate(model)
+    assert any(STEPS[name].finding in line for line in found.findings)
+    before, after = (expcc.solve(m.relaxed(), gap=1e-7).objective for m in (model, found.rewrite.model))
+    assert before + 1e-4 * abs(optimum) < after <= optimum + 1e-6 * abs(optimum)
+
+
+def test_a_value_that_a_row_holds_up_is_not_merged(tmp_path):
+    n, t = cp.Variable(integer=True), cp.Variable(2)
+    rows = [n >= 0, n <= 100, t[0] >= cp.exp(n), t[1] >= cp.exp(n), t[0] + n >= 5]
+    found = reformulate(as_model(cp.sum(t), rows, tmp_path))
+    assert expcc.solve(found.rewrite.model).objective == pytest.approx(6)

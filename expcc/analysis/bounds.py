@@ -5,7 +5,7 @@ all rows at once. Rounding errors are given away, so bounds that cross prove tha
 """
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -19,7 +19,8 @@ _PROGRESS = 1e-4  # a smaller relative change does not start another round
 # Of a row's terms. Rows that contradict by less, such as two halves of an equation, prove no infeasibility.
 _DATA_ERROR = 1e-11
 _FIRST_ORDER = 1e-6  # of y: a limit on a cone's d or z that is smaller is left to its first-order row
-_MOST_ROUNDS = 40
+_MOST_ROUNDS, _MOST_TRIALS = 40, 2
+_FAR = 1e18  # beyond any value that a solver can work with
 _WORK_FLOOR, _WORK_PER_NONZERO = 2_000_000, 1  # nonzeros visited before no further round starts
 _BLOCK = 2**18  # nonzeros at a time, to stay in the cache
 
@@ -123,6 +124,26 @@ def _propagated(model: Model, through_cones: bool, progress: float, rounding: fl
         if work < 0 or not changed.any() or Box(lower, upper).is_empty:
             break
     return Box(lower, upper)
+
+
+def around_cycles(model: Model, box: Box, chosen: Mask) -> Box:
+    """A box that also bounds those chosen variables which bound each other, as in t^2 <= a and a^2 <= t.
+
+    They start from far bounds. The points of given integers are a convex set, so if all of those bounds then
+    move inward, none of them cut anything off.
+    """
+    chosen = chosen & np.isinf(box.magnitudes) & ~model.integer
+    for _ in range(_MOST_TRIALS):
+        if not chosen.any():
+            break
+        far = np.where(chosen, _FAR, np.inf)
+        lower, upper = np.maximum(box.lower, -far), np.minimum(box.upper, far)
+        if (trial := propagate(replace(model, lower=lower, upper=upper), through_cones=True)).is_empty:
+            break
+        if not (is_stuck := trial.magnitudes > far / 2).any():
+            return trial
+        chosen &= ~is_stuck
+    return box
 
 
 def limited_by_cones(model: Model) -> Box:

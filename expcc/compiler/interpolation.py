@@ -17,7 +17,7 @@ from expcc.analysis.bounds import Box
 from expcc.analysis.curves import Curves, faint_curves, share_columns
 from expcc.analysis.lattices import enumerated
 from expcc.compiler.lines import Lines
-from expcc.cones.functions import LOG1P
+from expcc.cones.functions import LOG1P, SOFTPLUS
 from expcc.model import Affine, Mask, Model, Rows, Vector, runs
 from expcc.model.faint import FAINT, faintness
 from expcc.schemes.base import ERROR_ROUNDING
@@ -72,6 +72,10 @@ class Interpolation:
         knots, is_first_of_all, is_last_of_all = self._knots(curves, low, high)
         counts = np.bincount(knots.cone, minlength=len(curves))
         is_few = counts <= _FEW
+        if f is SOFTPLUS:  # it ends as a line, on which a grid spends nothing
+            counts[
+                ~is_few & (np.minimum(high, self.box.interval(curves.argument)[1]) > -np.log(_FLATTEST))
+            ] = 0
         chosen = (counts > 0) & np.where(
             is_few, counts[is_few].sum() <= _MOST_FEW, counts[~is_few].sum() <= _MOST
         )

@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from expcc import tolerances
-from expcc.analysis.bounds import Box, propagate
+from expcc.analysis.bounds import Box, around_cycles, propagate
 from expcc.analysis.lattices import find_lattices, on_integers
 from expcc.analysis.switches import Switches
 from expcc.model import Affine, Indices, Mask, Model, Rows, runs
@@ -81,6 +81,7 @@ def with_face_rows(model: Model) -> tuple[Model, int]:
     chosen = np.flatnonzero(is_held & (body.lengths > 0))
     place, gate = has_gate[owner[chosen]].nonzero()
     entries, gates = body[chosen[place]], gates[gate]
+    box = around_cycles(model, box, np.isin(np.arange(model.width), entries.matrix.indices))
     low, high = box.outer_interval(entries)
     parts = []
     for sign, end in ((1.0, high), (-1.0, -low)):

@@ -48,4 +48,4 @@ def test_a_narrow_cone_gets_fewer_rows():
     result = expcc.compile(
         expcc.build([1, 0, 0, 1, 0, 0], np.eye(6), np.zeros(6), [("EXP", 3)] * 2, lower=lower, upper=upper)
     )
-    assert [scheme["N"] + scheme.get("s", 0) for scheme in result.schemes] == [1, 6]
+    assert [scheme["N"] + scheme.get("s", 0) for scheme in result.schemes] == [1, 7]

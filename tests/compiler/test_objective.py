@@ -9,8 +9,8 @@ import pytest
 from scipy.special import xlogy
 
 import expcc
-from expcc.compiler import guide_point
 from expcc.families import paper as families
+from expcc.preparation.subproblems import Subproblems
 from tests import peers
 from tests.helpers import CASES, SAMPLES, one_cone
 
@@ -99,7 +99,7 @@ def test_a_coarse_size_names_the_least_that_reaches_the_default(method):
 
 
 def test_a_relaxation_that_cannot_fit_its_budget_is_not_tried(monkeypatch):
-    monkeypatch.setattr(guide_point, "solve_continuous", None)
+    monkeypatch.setattr(Subproblems, "relax", None)
     model = families.knapsack("packing", "continuous", n=1000, p=100, m=100)
     result = expcc.compile(model, relaxation_time=0.1)
     assert (result.center, result.max_error <= 1e-4) == ("bounds", True)

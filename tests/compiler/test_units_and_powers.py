@@ -1,4 +1,4 @@
-"""A file keeps its optimum in any units, or warns; and power cones compile to every target."""
+"""A file keeps its optimum in any units; and power cones compile to every target."""
 
 import csv
 
@@ -17,7 +17,8 @@ with open(UNITS / "index.csv") as index:
 
 def optimum_of(result, folder):
     expcc.write(result, folder / "m.mps")
-    return (peers.highs if result.target == "linear" else peers.scip)(folder / "m.mps")
+    peer = peers.highs if result.target == "linear" else peers.scip
+    return peer(folder / "m.mps", folder / "m.sol") / result.objective_scale
 
 
 def is_warned(result):
@@ -46,22 +47,33 @@ def test_in_any_units_a_file_is_right_or_warns(tmp_path, sample):
         assert is_warned(result) or optimum_of(result, tmp_path) == pytest.approx(
             optimum * factor, rel=1e-4, abs=0
         )
-        assert spread > 1e2 or not is_warned(result) or sample.stem == "on_off"
+        assert spread > 1e4 or not is_warned(result) or sample.stem == "on_off"
 
 
 @pytest.mark.parametrize("name", OPTIMA)
-def test_a_model_in_its_own_units_is_right_or_warns(tmp_path, name):
+def test_a_model_in_its_own_units_is_right(tmp_path, name):
     result = expcc.compile(UNITS / name, target="linear")
-    assert is_warned(result) or optimum_of(result, tmp_path) == pytest.approx(OPTIMA[name], rel=1e-4, abs=0)
+    assert optimum_of(result, tmp_path) == pytest.approx(OPTIMA[name], rel=1e-4, abs=0)
+    assert is_warned(result) == (name == "integer_billions.cbf")
 
 
-@pytest.mark.parametrize(
-    ("size", "cost", "warning"),
-    [(1e-9, 1, "x0 is of the order of"), (1e12, 1, "too large"), (2, 1e-9, "the objective is of the order")],
-)
-def test_the_warning_names_what_is_off(size, cost, warning):
+@pytest.mark.parametrize(("size", "cost"), [(1e-6, 1), (1e-9, 1), (1e12, 1), (2, 1e-9), (2, 1e18)])
+def test_a_variable_or_an_objective_far_from_one_is_scaled(tmp_path, size, cost):
+    """The largest cost * log x. The solver's answer is still in the user's units."""
     model = one_cone([size / 2, 1, -np.inf], [size, 1, np.inf], cost=(0, 0, cost))
-    assert any(warning in note for note in expcc.compile(model).notes)
+    result = expcc.compile(model, target="linear")
+    assert not is_warned(result) and (cost == 1 or result.objective_scale != 1)
+    assert optimum_of(result, tmp_path) == pytest.approx(cost * np.log(size), rel=1e-4, abs=0)
+    assert (result.objective_scale != 1) == any(line.startswith("scale") for line in result.model.header)
+    checked = expcc.check(model, tmp_path / "m.sol")
+    assert checked.max_violation <= 1e-4 and checked.objective == pytest.approx(
+        cost * np.log(size), rel=1e-4, abs=0
+    )
+
+
+def test_an_integer_too_large_for_solvers_gets_a_warning():
+    model = one_cone([5e11, 1, -np.inf], [1e12, 1, np.inf], integers=[0])
+    assert any("x0 is of the order of 1e+12, too large" in note for note in expcc.compile(model).notes)
 
 
 @pytest.mark.parametrize("side", ["outer", "inner", "nearest"])

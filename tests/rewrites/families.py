@@ -211,18 +211,18 @@ def news(before, after):
     return [~np.isin(body(point), old) for body in after.bodies], bounds
 
 
-def miscalculated(before, after):
+def miscalculated(before, after, error=0.1):
     """As by a slip in a formula: whatever the rewrite made asks for a little too much."""
     (rows, *entries), (is_lower, is_upper) = news(before, after)
     body, sense = after.rows.body, after.rows.sense
-    lack = 0.1 * rows * np.where(sense, sense, 1) * body.reduced(np.maximum, abs(body.matrix.data), 0.0)
+    lack = error * rows * np.where(sense, sense, 1) * body.reduced(np.maximum, abs(body.matrix.data), 0.0)
     cones = [
-        replace(cones, body=cones.body * np.where(is_new & cones.is_head, 0.9, 1.0))
+        replace(cones, body=cones.body * np.where(is_new & cones.is_head, 1 - error, 1.0))
         for cones, is_new in zip(after.cones, entries, strict=True)
     ]
     return replace(
         after.with_cones(cones),
         rows=Rows(body - Affine.constants(lack), sense),
-        lower=after.lower + 0.1 * is_lower,
-        upper=after.upper - 0.1 * is_upper,
+        lower=after.lower + error * is_lower,
+        upper=after.upper - error * is_upper,
     )

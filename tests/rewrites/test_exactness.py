@@ -1,6 +1,7 @@
 """Each rewrite of the preparation keeps the value of every integer point. A broken one is caught."""
 
 from dataclasses import replace
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
@@ -74,6 +75,15 @@ def test_a_broken_rewrite_fails_that_test_and_loses_its_claim(name, tmp_path, mo
     expcc.write(result, tmp_path / "m.mps")
     assert result.side == "nearest" or peers.scip(tmp_path / "m.mps") <= optimum + 1e-5 * abs(optimum)
     assert_never_wrong(expcc.solve(model, solver="highs"), optimum, tolerance=1e-5)
+
+
+@pytest.mark.parametrize("side", ["outer", "inner"])
+@pytest.mark.parametrize("name", ["secants", "tables"])
+def test_a_file_that_asks_too_little_is_not_called_exact(name, side, monkeypatch):
+    model = example(FAMILIES[name])[0]
+    assert expcc.compile(model, side=side).exact
+    intercept(name, monkeypatch, partial(miscalculated, error=-0.01))
+    assert any("failed its check on the true model" in note for note in expcc.compile(model, side=side).notes)
 
 
 @pytest.mark.parametrize("name", STEPS)

@@ -104,13 +104,13 @@ def test_a_close_fit_is_not_taken_for_an_exact_one(tmp_path, digits):
     assert_right(expcc.solve(through_a_file(problem, tmp_path)), np.linalg.lstsq(design, readings)[1][0])
 
 
-def test_a_gain_too_faint_to_resolve_is_not_called_zero(tmp_path):
+def test_a_gain_of_a_billionth_is_proven(tmp_path):
     gain, price, all_on = 1e-9 * np.array([1.0, 2.5, 1.7, 2.1]), np.array([1, 3, 2, 2.5]), grid(0, 1, 4)
     watts, on = cp.Variable(4, nonneg=True), cp.Variable(4, boolean=True)
     rate = 1e9 * cp.sum(cp.log1p(cp.multiply(gain, watts)))
     problem = cp.Problem(cp.Maximize(rate), [watts <= on, price @ on <= 5])
     optimum = (1e9 * all_on @ np.log1p(gain))[all_on @ price <= 5].max()
-    assert_never_wrong(expcc.solve(through_a_file(problem, tmp_path), time_limit=2), optimum, True, 1e-5)
+    assert_right(expcc.solve(through_a_file(problem, tmp_path)), optimum, maximize=True)
 
 
 def test_an_objective_that_counts_as_zero_says_so(tmp_path):

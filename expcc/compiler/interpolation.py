@@ -97,8 +97,8 @@ class Interpolation:
                 np.clip(whole((end - lattices.origin) / lattices.step), lattices.first, lattices.last)
                 for whole, end in ((np.floor, low), (np.ceil, high))
             )
-            is_lattice = (lattices.step > 0) & (last - first < _MOST)
-        owner, place = runs(np.where(is_lattice, last - first + 1, 0).astype(int))
+            counts = np.where((lattices.step > 0) & (last - first < _MOST), last - first + 1, 0)
+        owner, place = runs(counts.astype(int))
         on_lattices = Grid(owner, lattices[owner].at(first[owner] + place))
         is_first, is_last = first == lattices.first, last == lattices.last
         if len(others := np.flatnonzero(lattices.step == 0)) > _MOST_ENUMERATED:

@@ -48,16 +48,17 @@ def is_outer(
 
 
 def is_inner(work: Subproblems, translation: Rewrite, near: Neighbours) -> bool:
-    """Whether no point refutes that. The neighbours that are not true go first."""
+    """Whether no point refutes that. Two true points are enough to try the way back."""
     is_true = near.violations <= tolerances.STRICT_FEASIBILITY
     with np.errstate(all="ignore"):
         too_good = near.points + _TOO_GOOD * near.gains * np.maximum(abs(near.points), work.original_sizes)
-        others = near.points[np.argsort(is_true, kind="stable")]
+        false = [
+            *too_good[is_true & near.gains.any()][: _MOST_CARRIED // 2],
+            *near.points[~is_true][:_MOST_CARRIED],
+        ]
         return all(
             _is_nearly_true(work, translation.back(lifted))
-            for lifted in map(
-                translation.forth, [*too_good[is_true][: _MOST_CARRIED // 2], *others[:_MOST_CARRIED]]
-            )
+            for lifted in map(translation.forth, [*false, *near.points[is_true][:2]])
             if excess(translation.model, lifted, noise=0.0) <= _HELD
         )
 

@@ -3,7 +3,7 @@
 wrong       a false status, bound or value; or a file on the wrong side, with no warning
 loose       a file on its side, but ten times farther than stated, with no warning
 warned      a file that is either, with a warning
-withdrawn   a file whose first form failed expcc's own validation
+withdrawn   a file or a solve whose first form failed expcc's own validation
 unproven    a solve that claims nothing false, and too little
 unsolved    a file that SCIP does not finish
 """
@@ -50,6 +50,8 @@ def judge_solve(spec, best, size, result):
             result.status == "optimal" and value > best + (GAP + NOISE) * size
         ):
             return "wrong", told
+    if any("failed its check" in note for note in result.notes):
+        return "withdrawn", str(result.notes)
     return ("right", "") if result.status == expected else ("unproven", f"{told} {result.notes}")
 
 

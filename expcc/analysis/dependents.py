@@ -229,6 +229,6 @@ def _entry_roles(model: Model) -> tuple[Indices, Vector, Mask]:
     for cones in model.cones:
         owners.append(first + cones.owner)
         ways.append(1.0 * cones.is_epigraph - (cones.face_senses < 0))
-        settable.append(cones.is_epigraph | (~cones.is_head & (cones.sums(~cones.is_head) == 1)[cones.owner]))
+        settable.append(cones.is_solvable)
         first += len(cones)
     return np.concatenate(owners), np.concatenate(ways), np.concatenate(settable)

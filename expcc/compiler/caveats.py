@@ -15,12 +15,14 @@ from expcc.compiler.planner import Planner
 from expcc.compiler.sizing import MOST_CONES, TIGHT_EPS, Plan, assumed_tolerance, error_at_size
 from expcc.continuous.solve import solve_continuous
 from expcc.errors import counted
-from expcc.model import Vector
+from expcc.model import Model, Vector
 from expcc.options import Options
+from expcc.preparation.first_point import pilot_solve
 from expcc.results import CompileResult
 from expcc.rewrites.naming import name_entries
 from expcc.rewrites.presolve import fix_integers
 from expcc.rewrites.scaling import Scaling, minimising
+from expcc.runtime.clock import Clock
 from expcc.runtime.context import Context
 from expcc.schemes import METHODS
 from expcc.solvers.base import Verdict
@@ -127,10 +129,15 @@ def _lost_solution(result: CompileResult, planner: Planner, context: Context) ->
         return
     elif not planner.sightings and (result.side != "inner" or options.N is not None):
         return
-    if is_affordable(model, clock):
-        verdict = solve_continuous(model, clock, tolerances.DEFAULT_GAP, attempts=1).verdict
-        if verdict in (Verdict.INFEASIBLE, Verdict.FAILED):
-            yield f"warning: a trial found no point in the file, which may have none; {remedy}"
+    if is_affordable(model, clock) and _relaxed_verdict(model, clock) in (Verdict.INFEASIBLE, Verdict.FAILED):
+        yield f"warning: a trial found no point in the file, which may have none or only poor ones; {remedy}"
+
+
+def _relaxed_verdict(model: Model, clock: Clock) -> Verdict:
+    """The simplex method sees a lack that an interior point spreads over many rows."""
+    if len(model.soc):
+        return solve_continuous(model, clock, tolerances.DEFAULT_GAP, attempts=1).verdict
+    return pilot_solve(model.relaxed(), np.ones(model.width), clock, improves=False).verdict
 
 
 def _filled_in(result: CompileResult, planner: Planner) -> Iterator[str]:

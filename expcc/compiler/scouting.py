@@ -153,7 +153,7 @@ def _natural_units(work: Subproblems, solutions: list[ConicSolution]) -> tuple[U
         units = Units.of(model, sizes)
         return units, float(abs(model.cost) @ units.columns) + abs(model.offset)
     best, point = solved[-1]
-    is_zero = abs(model.value(point)) <= best.zero
+    is_zero = abs(model.value(point)) <= best.zero or work.incumbent.is_zero
     largest = np.max([abs(point) for _, point in solved], axis=0)
     units = Units.of(model, np.maximum(sizes, largest), point, None if is_zero else best.prices(model))
     return units, float(abs(model.cost) @ (units.columns if is_zero else abs(point))) + abs(model.offset)

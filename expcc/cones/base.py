@@ -67,6 +67,11 @@ class Cones(ABC):
     def implied_ranges(self, low: Vector, high: Vector) -> tuple[Vector, Vector]:
         """The limits that the cone puts on each entry, given those on the others. Open ends are infinite."""
 
+    @property
+    def is_solvable(self) -> Mask:
+        """The entries that meet their cone's boundary at those limits: epigraphs, and a lone tail."""
+        return self.is_epigraph | (~self.is_head & (self.sums(~self.is_head) == 1)[self.owner])
+
     def range_sizes(self, ends: Vector, high: Vector) -> Vector:
         """What the rounding error of those limits is relative to. `high` is as above."""
         return abs(ends)

@@ -81,11 +81,8 @@ def excess(model: Model, point: Vector, noise: float = _HELD) -> float:
             eased = entries + noise * sizes * cones.is_epigraph
             low, high = cones.implied_ranges(eased, eased)
             lack = np.maximum(low - eased, eased - high) / sizes
-            found += [
-                -(eased / sizes)[cones.is_head],
-                np.minimum.reduceat(np.where(lack > 0, lack, np.inf), cones.starts),
-            ]
-            found[-1][np.isinf(found[-1])] = 0.0
+            least = np.minimum.reduceat(np.where((lack > 0) & cones.is_solvable, lack, np.inf), cones.starts)
+            found += [-(eased / sizes)[cones.is_head], least[least < np.inf]]
     return float(np.max([np.max(part, initial=0.0) for part in found]))
 
 

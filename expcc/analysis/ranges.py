@@ -36,6 +36,7 @@ class Ranges:
     low_proven: Mask
     high_proven: Mask
     center_freedom: float = CENTER_FREEDOM  # how far the center of an assumed range may move
+    floor: Vector | float = -tolerances.RATIO_LIMIT  # no plane is put below this ratio
 
     @property
     def proven(self) -> Mask:

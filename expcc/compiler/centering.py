@@ -17,6 +17,7 @@ _WINDOW_BLIND = 10.0  # the same, where the relaxation gave no center
 _FARTHEST_END_SOC = 20.0  # a proven end farther from the center costs too much, and the window's is taken
 _FARTHEST_END_LINEAR = 10.0
 _AROUND_SIGHTING = 1.0  # an assumed range reaches this far past a solved point
+_SUNKEN, _FLOOR = -10.0, -14.0  # in z/y from the natural ratio; at the floor, x is a solver's tolerance
 _CENTER_DIGITS = 6  # computed centers are rounded, so that solver noise stays out of files
 
 
@@ -28,9 +29,25 @@ class Centers:
     source: str
     window: float = _WINDOW
     is_optimum: bool = False  # the model is continuous, and these are its optimum's ratios
+    floor: Vector | float = -tolerances.RATIO_LIMIT
+
+    def above_the_noise(self, model: Model, reach: Reach, seen: Vector | None) -> "Centers":
+        """For an inner file, with a floor under each cone whose x has sunk far below its natural size.
+
+        Its value no longer counts there. Chords would hold x at 1e-9, which a solver's presolve takes for 0.
+        """
+        least = self.ratios if seen is None else np.minimum(self.ratios, seen)
+        has_sunk = (least < _SUNKEN) & (reach.high > _SUNKEN) & (model.exp.lengths[0::3] > 0)
+        ratios = np.where(has_sunk, np.maximum(self.ratios, _SUNKEN), self.ratios)
+        return replace(self, ratios=ratios, floor=np.where(has_sunk, _FLOOR, self.floor))
 
     def ranges(self, reach: Reach, options: Options, seen: Vector | None) -> Ranges:
         """The ranges that follow from the centers, where the user gave none. They hold the ratios `seen`."""
+        ranges = self._around(reach, options, seen if seen is None else np.maximum(seen, self.floor))
+        low, is_kept = np.maximum(ranges.low, self.floor), ranges.low >= self.floor
+        return replace(ranges, low=low, low_proven=ranges.low_proven & is_kept, floor=self.floor)
+
+    def _around(self, reach: Reach, options: Options, seen: Vector | None) -> Ranges:
         farthest = _FARTHEST_END_LINEAR if options.uses_tangents else _FARTHEST_END_SOC
         if self.is_optimum:
             return ranges_at_optimum(reach, self.ratios, farthest)

@@ -24,18 +24,19 @@ _LEAST_RATIO = 2.0**21  # between twins; with less than 1e6, SCIP's presolve put
 # it short of the optimum, twin or no twin; the objective is then scaled up to the second.
 _SMALL_PRICE, _SAFE_PRICE = 2e-6, 1e-3
 _SMALL_OBJECTIVE = 1e-3  # here, solvers' absolute gap of 1e-6 is ten times the default gap
+_SMALL_COST, _MODEST_OBJECTIVE = 1e-3, 0.1  # with all costs below the first, duals near that 1e-7 add up
 _LARGEST_TERM = 1e15  # of the objective; solvers take a cost of 1e20 for infinite
 
 
 def objective_scale(model: Model, sizes: Vector, size: float) -> float:
     """The power of ten for an objective whose terms have this size: 1, if a solver can resolve it."""
-    largest, widest = (
-        float(abs(model.cost * sizes).max(initial=0.0)),
-        sizes[: model.original].max(initial=1.0),
-    )
+    largest, own = float(abs(model.cost * sizes).max(initial=0.0)), sizes[: model.original]
     if not (size > 0 and largest > 0):
         return 1.0
-    if size < max(_SMALL_OBJECTIVE, _SMALL_PRICE * widest):
+    is_priced_twin = (own <= _SMALL_VARIABLE) & (model.cost[: model.original] != 0)
+    widest, twin = own.max(initial=1.0), _LEAST_RATIO * own[is_priced_twin].max(initial=0.0)
+    least = _MODEST_OBJECTIVE if abs(model.cost).max() < _SMALL_COST else _SMALL_OBJECTIVE
+    if size < max(least, _SMALL_PRICE * widest, _SAFE_PRICE * twin):
         wanted = math.ceil(math.log10(max(1.0, _SAFE_PRICE * widest) / size))
         return 10.0 ** max(0, min(wanted, math.floor(math.log10(_LARGEST_TERM / largest))))
     return 10.0 ** -math.floor(math.log10(size)) if size >= _LARGEST_TERM else 1.0

@@ -83,7 +83,8 @@ class Interpolation:
             return None
         knots = knots.of_cones(chosen)
         knots = Grid((np.cumsum(chosen) - 1)[knots.cone], knots.point)
-        is_open = ~is_first_of_all[chosen], ~is_last_of_all[chosen]
+        # Any other function has knots on all of the box, and no value beyond that is feasible.
+        is_open = ~is_first_of_all[chosen] & bool(f.inverse), ~is_last_of_all[chosen] & bool(f.inverse)
         return self._through(curves[chosen], knots, is_open, unit[chosen], highest[chosen])
 
     def _knots(self, curves: Curves, low: Vector, high: Vector) -> tuple[Grid, Mask, Mask]:

@@ -179,7 +179,7 @@ class Layout:
         """Thinning points past an unproven end keep the model bounded, and roughly right, out there."""
         ranges, grid = self.ranges, Grid.empty()
         for end, is_open, direction, wanted in (
-            (ranges.low, ~ranges.low_proven, -1.0, _TAIL),
+            (ranges.low, ~ranges.low_proven, -1.0, np.clip(ranges.low - ranges.floor, 0.0, _TAIL)),
             (ranges.high, ~ranges.high_proven, 1.0, np.maximum(_TAIL, self.face_ratios - ranges.high)),
         ):
             length = direction * np.clip(tolerances.RATIO_LIMIT - direction * end, 0.0, wanted)

@@ -30,6 +30,7 @@ from expcc.schemes import METHODS
 from expcc.solvers.base import Verdict
 
 _POOR_POINT = 4.0  # times the size of the relaxation's objective
+_ODD_UNIT = 2.0**-12  # of a variable
 _LARGEST_PILOT = 40_000  # nonzeros of the coarse model
 
 
@@ -125,6 +126,8 @@ def _planner(work: Subproblems, guide: GuidePoint, first: _FirstPoint | None, co
     if first:
         seen = Sighting.of(exact.model, first.solution.carried(scaling), first.is_feasible)
         sightings.append(seen if first.bound is None else seen.short_of(first.bound))
+    if context.options.chosen_side == "inner" and guide.source == "relaxation":
+        centers = centers.above_the_noise(exact.model, reach, sightings[-1].ratios if sightings else None)
     return Planner(
         work=work,
         exact=exact,
@@ -154,6 +157,8 @@ def _natural_units(work: Subproblems, solutions: list[ConicSolution]) -> tuple[U
         return units, float(abs(model.cost) @ units.columns) + abs(model.offset)
     best, point = solved[-1]
     is_zero = abs(model.value(point)) <= best.zero or work.incumbent.is_zero
+    if model.has_integers and work.incumbent.point is None:  # a big-M model's relaxation is often just 0
+        is_zero |= abs(model.cost) @ abs(point) <= tolerances.ZERO_SHARE * abs(model.cost) @ sizes
     largest = np.max([abs(point) for _, point in solved], axis=0)
     units = Units.of(model, np.maximum(sizes, largest), point, None if is_zero else best.prices(model))
     return units, float(abs(model.cost) @ (units.columns if is_zero else abs(point))) + abs(model.offset)
@@ -162,14 +167,14 @@ def _natural_units(work: Subproblems, solutions: list[ConicSolution]) -> tuple[U
 def _pilot(planner: Planner, context: Context) -> _FirstPoint | None:
     """From a short solve of a coarse linear file. A big-M model's relaxation can be far from its optimum.
 
-    Where no cone is left to be sized, any point will do, and none is worth a polygon for each norm.
-    If the time runs out, the point is void.
+    Where no cone is left to be sized, any point will do. It is worth a polygon for each norm only if the
+    relaxation has suggested odd units. If the time runs out, the point is void.
     """
     options, clock = Options(target="linear", gap=PILOT_GAP, max_size=_LARGEST_PILOT), side_clock(context)
     work, model, relaxed = planner.work, planner.model, planner.sightings[0]
-    if model.nonzeros > _LARGEST_PILOT or (
-        len(model.soc) and not model.exp_count and context.options.target != "linear"
-    ):
+    is_sized = model.exp_count or not len(model.soc) or context.options.target == "linear"
+    is_odd = planner.scale != 1 or (planner.sizes * planner.columns).min(initial=1.0) < _ODD_UNIT
+    if model.nonzeros > _LARGEST_PILOT or not (is_sized or is_odd):
         return None
     around = replace(planner, centers=Centers(relaxed.ratios, "relaxation"))
     try:

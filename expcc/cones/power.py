@@ -49,10 +49,10 @@ class MeanCones(Cones):
         is_open = np.isinf(tops)
         with np.errstate(all="ignore"):
             most = np.nan_to_num(self.means(tops), nan=0.0, posinf=np.inf)[owner]
-            finite = np.where(is_open, 1.0, tops)
+            finite = np.where(is_open | (tops == 0), 1.0, tops)
             others = np.where(
                 self.sums(is_open)[owner] > is_open, np.inf, self.means(finite)[owner] / finite**a
-            )
+            ) * (self.sums(tops == 0)[owner] == (tops == 0))
             needed = (self.norms(least_size(low, high))[owner] / others) ** (1 / a)
         return np.where(head, np.where(np.isfinite(needed), needed, 0.0), -most), np.where(head, np.inf, most)
 

@@ -158,7 +158,7 @@ def _natural_units(work: Subproblems, solutions: list[ConicSolution]) -> tuple[U
     best, point = solved[-1]
     is_zero = abs(model.value(point)) <= best.zero or work.incumbent.is_zero
     if model.has_integers and work.incumbent.point is None:  # a big-M model's relaxation is often just 0
-        is_zero |= abs(model.cost) @ abs(point) <= tolerances.ZERO_SHARE * abs(model.cost) @ sizes
+        is_zero |= bool(abs(model.cost) @ (abs(point) - tolerances.ZERO_SHARE * sizes) <= 0)
     largest = np.max([abs(point) for _, point in solved], axis=0)
     units = Units.of(model, np.maximum(sizes, largest), point, None if is_zero else best.prices(model))
     return units, float(abs(model.cost) @ (units.columns if is_zero else abs(point))) + abs(model.offset)

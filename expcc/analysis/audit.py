@@ -51,9 +51,8 @@ def audit(model: Model, name: Callable[[int], str], cuts: Rows | None = None) ->
     if badness[worst := int(badness.argmax())] < 1:
         return None
     row = body[worst : worst + 1].matrix
-    ends = [name(int(row.indices[at(abs(row.data))])) for at in (np.argmax, np.argmin)]
+    large, small = (name(int(row.indices[at(abs(row.data))])) for at in (np.argmax, np.argmin))
     place = "the objective" if worst == len(model.rows) else "one row"
-    reason = (
-        f"in {place}, the term of {ends[0]} is {spread[worst]:.0e} times that of {ends[1]}, in natural units"
-    )
+    one, other = ("one term", "another") if large == small else (f"the term of {large}", f"that of {small}")
+    reason = f"in {place}, {one} is {spread[worst]:.0e} times {other}, in natural units"
     return Doubt(reason, bool(spread[:-1].max(initial=0.0) >= _HOPELESS))

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from expcc.continuous.rays import has_improving_ray
 from expcc.continuous.solve import ConicSolution
 from expcc.preparation.first_point import find_first_point
 from expcc.runtime.clock import Clock
@@ -45,8 +46,12 @@ def solve_default(search: SearchState) -> None:
 
 def _solve_smooth(search: SearchState) -> None:
     name = search.context.options.solver
-    if (name != "auto" and not SOLVERS[name].lazy_cuts) or (center := _relax(search).point) is None:
+    if name != "auto" and not SOLVERS[name].lazy_cuts:
         return
+    if (center := (relaxation := _relax(search)).point) is None:
+        return
+    if not relaxation.is_accurate and has_improving_ray(search.model, search.clock):
+        return  # cuts would follow the ray forever
     assert search.smooth
     if not (abs(center[search.smooth.kept]).max() <= _FARTHEST_CENTER and np.isfinite(center).all()):
         return

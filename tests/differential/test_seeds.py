@@ -7,8 +7,18 @@ import pytest
 import expcc
 from tests.differential.judging import verdicts
 
+HARD = (
+    500_015,  # an inner file of a term that sinks below the solver's tolerance
+    500_183,  # a big-M relaxation far from every integer point
+    500_300,  # a variable that only the relaxation drives to 1e-106
+    1_500_956,  # a priced variable so small that it needs a twin
+    2_500_223,  # a long sum that falls along a ray
+    2_500_395,  # lines for a function with no inverse
+    2_500_532,  # many costs near the solver's tolerance on duals
+)
 
-@pytest.mark.parametrize("seed", [*range(6), *range(1_000_000, 1_000_006), 2_000_000, 2_000_001])
+
+@pytest.mark.parametrize("seed", [*range(3), *range(1_000_000, 1_000_004), 2_000_000, *HARD])
 def test_solves_and_files_agree_with_enumeration(seed):
     found = verdicts(seed)
     assert found and [entry for entry in found if entry[1] not in ("right", "refused")] == []

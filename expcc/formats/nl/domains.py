@@ -53,9 +53,11 @@ class Domains:
     def _zeros(self, node: int) -> Iterator[tuple[Form, int]]:
         """The affine forms at whose 0 this node is undefined."""
         algebra, code, operands = self.algebra, self.graph.code[node], self.operands[node]
-        if code in _POWERS and not (value_of(operands[1]) or 0.0) < 0:
+        exponent = (value_of(operands[1]) or 0.0) if code in _POWERS else -1.0
+        if exponent >= 0:
             return
         argument = operands[1 if code == op.DIVIDE else 0]
+        needs_positive = code in _LOGARITHMS or bool(exponent % 1)
         for base, power in algebra.sole(argument, PRODUCT) or ((argument, 1.0),):
             is_held = any(
                 term in algebra.switched or (0 <= term < algebra.width and self.integer[term])
@@ -64,10 +66,8 @@ class Domains:
             if power > 0 and is_held and algebra.is_affine(base):
                 low, high = algebra.range(base)
                 if low <= 0 <= high:
-                    yield (
-                        base,
-                        1 if (code in _LOGARITHMS and base is argument) or power % 1 else algebra.sign(base),
-                    )
+                    is_positive = (needs_positive and base is argument) or power % 1
+                    yield base, 1 if is_positive else algebra.sign(base)
 
     def _may_vanish(self, node: int, zero: Form) -> bool:
         """Whether the node is a product that could tend to 0 along with this form."""

@@ -56,6 +56,11 @@ def test_a_pole_between_an_integers_bounds_is_refused(tmp_path):
         expcc.read(written(m, tmp_path))
 
 
+def test_a_root_in_a_divisor_gives_its_sign(tmp_path):
+    m = of_one_integer(lambda n: 0.3 * n + 2 * n**-0.5, bounds=(-4, 6))
+    assert optimum_of(m, tmp_path) == pytest.approx(min(0.3 * k + 2 * k**-0.5 for k in range(1, 7)))
+
+
 def test_a_switch_is_kept_on_under_a_logarithm(tmp_path):
     m = pyo.ConcreteModel()
     m.on, m.flow = pyo.Var(within=pyo.Binary), pyo.Var(bounds=(0, 5))

@@ -24,6 +24,7 @@ from expcc.preparation.incumbent import Incumbent
 from expcc.preparation.refutation import descend
 from expcc.preparation.subproblems import Subproblems
 from expcc.rewrites.negligible import without_negligible_terms
+from expcc.rewrites.poles import with_held_faces
 from expcc.rewrites.scaling import Scaling
 from expcc.runtime.context import Context
 from expcc.schemes import METHODS
@@ -108,7 +109,7 @@ def _planner(work: Subproblems, guide: GuidePoint, first: _FirstPoint | None, co
         )
     is_rounded, exact = rounded is not exact.model, exact.followed_by(rounded)
     origins, box = np.log(heads[0::3] / heads[1::3]), propagate(exact.model)
-    reach = find_reach(exact.model, box)
+    exact, reach = exact.followed_by(with_held_faces(exact.model, box)), find_reach(exact.model, box)
     structure = Structure(prepared.findings, prepared.is_kept, prepared.reach)
     if before := structure.before:  # with whole integers, a perspective is the cone that it was, or 0
         is_new = reach.touches_face & ~before.touches_face

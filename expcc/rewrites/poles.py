@@ -91,6 +91,22 @@ def with_face_rows(model: Model) -> tuple[Model, int]:
     return model.with_rows(rows) if len(rows) else model, len(rows)
 
 
+def with_held_faces(model: Model, box: Box) -> Model:
+    """Where the bounds hold a head at 0, the cone is its face: linear rows. In a tower, so is the next."""
+    kinds = [(cones, np.zeros(len(cones), dtype=bool)) for cones in model.cones if len(cones)]
+    for _ in range(_MOST_ROUNDS):
+        parts = []
+        for cones, is_done in kinds:
+            is_new = (cones.sums(cones.is_head & (box.interval(cones.body)[1] <= 0)) > 0) & ~is_done
+            is_done |= is_new
+            chosen = is_new[cones.owner] & (cones.face_senses <= 0) & (cones.body.lengths > 0)
+            parts.append(Rows(cones.body[chosen], cones.face_senses[chosen]))
+        if box.is_empty or not len(rows := Rows.stack(*parts)):
+            break
+        box = propagate(model := model.with_rows(rows))
+    return model
+
+
 def _gates(model: Model, box: Box, heads: Affine) -> tuple[Indices, Affine]:
     """Those of the heads that the integers can hold at 0 or below, and the gate of each."""
     if not len(which := np.flatnonzero((box.interval(heads)[0] <= 0) & (heads.lengths > 0))):

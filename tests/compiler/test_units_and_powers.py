@@ -2,11 +2,13 @@
 
 import csv
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
 import expcc
 from benchmarks.rescaling import rescaled
+from expcc.cvxpy import write
 from tests import peers
 from tests.helpers import ROOT, SAMPLES, one_cone
 
@@ -93,3 +95,27 @@ def test_power_cones_compile_with_a_side_and_an_error(tmp_path, weights, target,
     error = optimum_of(result, tmp_path) / np.prod(shares**shares) - 1
     slack = 2e-5 if result.target == "soc" else 1e-7  # the solver's tolerance
     assert (-slack if side == "outer" else -1e-4) <= error <= (slack if side == "inner" else 1e-4)
+
+
+@pytest.mark.parametrize("options", [{}, {"target": "linear"}, {"method": "tangent", "N": 5}], ids=str)
+@pytest.mark.parametrize(("most_x", "most_y"), [(3, 0), (0, 3)])
+def test_a_cone_that_the_bounds_hold_on_its_face_is_exact(tmp_path, most_x, most_y, options):
+    """There, y is 0 and z is at most 0."""
+    model = one_cone([0, 0, -np.inf], [most_x, most_y, np.inf], cost=(0, 100, 1))
+    assert optimum_of(expcc.compile(model, **options), tmp_path) == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("cone", [("QR", 3), ("POW", 3, (1, 15))], ids=["square", "tower"])
+def test_a_root_of_a_head_that_is_held_at_zero_does_not_leak(tmp_path, cone):
+    """The largest z with x = 0. A solver's tolerance of 1e-6 would let it be 1e-3, or 0.4 in the tower."""
+    rows = np.vstack([np.eye(3), [1, 0, 0], [0, 1, 0]])
+    model = expcc.build([0, 0, 1], rows, [0, 0, 0, 0, -5], [cone, ("L-", 2)], maximize=True)
+    assert optimum_of(expcc.compile(model, target="linear"), tmp_path) == pytest.approx(0, abs=1e-9)
+
+
+def test_a_big_m_relaxation_of_zero_does_not_set_the_objectives_scale(tmp_path):
+    """Three of four residuals must stay, but the relaxation removes all with slivers of their binaries."""
+    misfit, is_free, data = cp.Variable(4), cp.Variable(4, boolean=True), np.array([3.0, -7, 5, 11])
+    rows = [cp.abs(misfit - data) <= 1000 * is_free, cp.sum(is_free) <= 1]
+    result = write(cp.Problem(cp.Minimize(cp.sum_squares(misfit)), rows), tmp_path / "m.mps")
+    assert result.objective_scale == 1 and peers.scip(tmp_path / "m.mps") == pytest.approx(83, rel=1e-4)

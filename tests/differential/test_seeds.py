@@ -9,8 +9,8 @@ from tests.differential.judging import verdicts
 
 HARD = (
     500_015,  # an inner file of a term that sinks below the solver's tolerance
-    500_183,  # a big-M relaxation far from every integer point
-    500_300,  # a variable that only the relaxation drives to 1e-106
+    500_183,  # powers and means of integers, some of which are held at 0
+    500_300,  # an optimum of 0, where the relaxation leaves only noise
     1_500_956,  # a priced variable so small that it needs a twin
     2_500_223,  # a long sum that falls along a ray
     2_500_395,  # lines for a function with no inverse

@@ -2,13 +2,11 @@
 
 import csv
 
-import cvxpy as cp
 import numpy as np
 import pytest
 
 import expcc
 from benchmarks.rescaling import rescaled
-from expcc.cvxpy import write
 from tests import peers
 from tests.helpers import ROOT, SAMPLES, one_cone
 
@@ -111,11 +109,3 @@ def test_a_root_of_a_head_that_is_held_at_zero_does_not_leak(tmp_path, cone):
     rows = np.vstack([np.eye(3), [1, 0, 0], [0, 1, 0]])
     model = expcc.build([0, 0, 1], rows, [0, 0, 0, 0, -5], [cone, ("L-", 2)], maximize=True)
     assert optimum_of(expcc.compile(model, target="linear"), tmp_path) == pytest.approx(0, abs=1e-9)
-
-
-def test_a_big_m_relaxation_of_zero_does_not_set_the_objectives_scale(tmp_path):
-    """Three of four residuals must stay, but the relaxation removes all with slivers of their binaries."""
-    misfit, is_free, data = cp.Variable(4), cp.Variable(4, boolean=True), np.array([3.0, -7, 5, 11])
-    rows = [cp.abs(misfit - data) <= 1000 * is_free, cp.sum(is_free) <= 1]
-    result = write(cp.Problem(cp.Minimize(cp.sum_squares(misfit)), rows), tmp_path / "m.mps")
-    assert result.objective_scale == 1 and peers.scip(tmp_path / "m.mps") == pytest.approx(83, rel=1e-4)

@@ -239,3 +239,8 @@ def test_minlplib_is_read_where_convex_and_otherwise_refused_or_right():
             continue
         if path.parent.name == "nonconvex" or path.name.startswith(("syn", "tls2", "portfol", "cvxnonsep_p")):
             assert_right(expcc.solve(model), optimum, model.maximize, PUBLISHED_TOLERANCE)
+
+
+def test_a_big_m_relaxation_of_zero_does_not_scale_an_objective_near_a_hundred():
+    (path,) = (path for path in minlplib() if path.name.startswith("watercontamination0202r"))
+    assert expcc.compile(path).objective_scale == 1

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from expcc import tolerances
-from expcc.analysis.bounds import propagate
 from expcc.analysis.ranges import find_reach
 from expcc.analysis.units import Units
 from expcc.compiler.aim import Sighting
@@ -107,9 +106,9 @@ def _planner(work: Subproblems, guide: GuidePoint, first: _FirstPoint | None, co
         rounded = without_negligible_terms(
             exact.model, narrow, options.accuracy, options.chosen_side == "inner"
         )
-    is_rounded, exact = rounded is not exact.model, exact.followed_by(rounded)
-    origins, box = np.log(heads[0::3] / heads[1::3]), propagate(exact.model)
-    exact, reach = exact.followed_by(with_held_faces(exact.model, box)), find_reach(exact.model, box)
+    on_faces, box = with_held_faces(rounded)
+    is_rounded, exact = rounded is not exact.model, exact.followed_by(on_faces)
+    origins, reach = np.log(heads[0::3] / heads[1::3]), find_reach(exact.model, box)
     structure = Structure(prepared.findings, prepared.is_kept, prepared.reach)
     if before := structure.before:  # with whole integers, a perspective is the cone that it was, or 0
         is_new = reach.touches_face & ~before.touches_face

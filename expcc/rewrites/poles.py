@@ -91,8 +91,12 @@ def with_face_rows(model: Model) -> tuple[Model, int]:
     return model.with_rows(rows) if len(rows) else model, len(rows)
 
 
-def with_held_faces(model: Model, box: Box) -> Model:
-    """Where the bounds hold a head at 0, the cone is its face: linear rows. In a tower, so is the next."""
+def with_held_faces(model: Model) -> tuple[Model, Box]:
+    """Where the bounds hold a head at 0, the cone is its face: linear rows. In a tower, so is the next.
+
+    The box is that of the model with these rows.
+    """
+    box = propagate(model)
     kinds = [(cones, np.zeros(len(cones), dtype=bool)) for cones in model.cones if len(cones)]
     for _ in range(_MOST_ROUNDS):
         parts = []
@@ -104,7 +108,7 @@ def with_held_faces(model: Model, box: Box) -> Model:
         if box.is_empty or not len(rows := Rows.stack(*parts)):
             break
         box = propagate(model := model.with_rows(rows))
-    return model
+    return model, box
 
 
 def _gates(model: Model, box: Box, heads: Affine) -> tuple[Indices, Affine]:

@@ -100,7 +100,8 @@ def test_power_cones_compile_with_a_side_and_an_error(tmp_path, weights, target,
 def test_a_cone_that_the_bounds_hold_on_its_face_is_exact(tmp_path, most_x, most_y, options):
     """There, y is 0 and z is at most 0."""
     model = one_cone([0, 0, -np.inf], [most_x, most_y, np.inf], cost=(0, 100, 1))
-    assert optimum_of(expcc.compile(model, **options), tmp_path) == pytest.approx(0, abs=1e-9)
+    assert optimum_of(result := expcc.compile(model, **options), tmp_path) == pytest.approx(0, abs=1e-9)
+    assert not any("y can be 0" in note for note in result.notes)
 
 
 @pytest.mark.parametrize("cone", [("QR", 3), ("POW", 3, (1, 15))], ids=["square", "tower"])

@@ -1,6 +1,7 @@
 """The rows that each method emits, optimised by a real solver, give its closed form."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -68,11 +69,14 @@ def test_the_whole_face_is_kept(setting):
 
 @every_setting
 def test_positive_z_on_the_face_is_cut_off_or_warned_of(setting):
-    model = one_cone([0, 0, 0.5], [np.inf, 0, 0.5], (1, 0, 0), False)
+    """y is put at 0 only after the compile, as a branch of the solver would."""
+    model = one_cone([0, 0, 0.5], [np.inf, 1, 0.5], (1, 0, 0), False)
     is_warned = any("y can be 0" in note for note in expcc.compile(model, center=0, **setting).notes)
     is_loose = setting["method"] == "tangent" or (setting.get("side") == "outer" and "s" not in setting)
     assert is_warned == is_loose
-    outcome = optimise(one_cone([2, 0, -np.inf], [2, 0, np.inf]), center=0, **setting)
+    compiled = minimising(expcc.compile(one_cone([2, 0, -np.inf], [2, 1, np.inf]), center=0, **setting).model)
+    on_face = replace(compiled, upper=np.where(np.arange(compiled.width) == 1, 0.0, compiled.upper))
+    outcome = SOLVERS["clarabel"].load(on_face, Settings(threads=1)).solve(Request(tolerance=1e-9))
     # At y = 0 the rows have no interior, and each square root turns a residual r into sqrt(r).
     assert (outcome.point[2] > 0.05) == is_loose
 

@@ -101,7 +101,9 @@ def with_held_faces(model: Model) -> tuple[Model, Box]:
     for _ in range(_MOST_ROUNDS):
         parts = []
         for cones, is_done in kinds:
-            is_new = (cones.sums(cones.is_head & (box.interval(cones.body)[1] <= 0)) > 0) & ~is_done
+            is_held = cones.is_head.copy()
+            is_held[cones.is_head] = box.interval(cones.body[cones.is_head])[1] <= 0
+            is_new = (cones.sums(is_held) > 0) & ~is_done
             is_done |= is_new
             chosen = is_new[cones.owner] & (cones.face_senses <= 0) & (cones.body.lengths > 0)
             parts.append(Rows(cones.body[chosen], cones.face_senses[chosen]))

@@ -39,6 +39,7 @@ _MOST_EXCLUSIONS, _MOST_RESCALINGS = 50, 30
 _MOST_FLOORS, _FLOOR_GROWTH = 30, 4.0
 _FAR, _FAR_IN_A_STALL = 1e3, 10.0  # the master is rescaled when the incumbent's own units are off by more
 _FIRST_NODES, _MOST_NODES = 100, 2000  # of branch and bound on the true cones
+_FIRST_WORK = 200_000  # nonzeros over those first nodes: a second or two
 
 
 class OuterApproximation:
@@ -306,7 +307,7 @@ def approximate_from_outside(search: SearchState, relaxation: ConicSolution | No
         return
     tree = BranchAndBound(search)
     if search.model.has_integers:
-        tree.run(_FIRST_NODES)
+        tree.run(min(_FIRST_NODES, _FIRST_WORK // (search.model.nonzeros + 1)))
     if not search.is_over:
         solver, context = search.solver, search.context
         search.context = context.aside(gap=context.options.gap)

@@ -12,6 +12,7 @@ _FINEST_PART = 20  # a lattice's step is at least this share of the smallest coe
 _WHOLE = 1e-13  # a multiple of the step that is this near a whole number, against its own size, is whole
 _MOST_STEPS = 1e6  # in one coefficient; with more, rounding could pass for a lattice
 _CELL_ROUNDING = 1e-7  # in steps
+_MOST_COMBINATIONS, MOST_ENUMERATED = 4096, 500  # of the integers in an expression; and of such expressions
 
 
 def without_fixed(model: Model, body: Affine) -> Affine:
@@ -114,12 +115,14 @@ def choices(model: Model) -> tuple[sparse.csr_array, Mask]:
     return sparse.csr_array(sets.wide(model.width) != 0).astype(float), is_exact
 
 
-def enumerated(model: Model, box: Box, body: Affine, most: int) -> tuple[Indices, Vector]:
-    """Each value of each expression of integers with at most so many combinations, and whose it is."""
+def enumerated(model: Model, box: Box, body: Affine) -> tuple[Indices, Vector]:
+    """Each value of each expression of integers with few combinations, and whose it is."""
     body = on_integers(model, body)
     column, counts = body.matrix.indices, box.upper - box.lower + 1
     with np.errstate(over="ignore", invalid="ignore"):
-        is_few = is_integral(model, body) & (body.reduced(np.multiply, counts[column], 1.0) <= most)
+        is_few = is_integral(model, body) & (
+            body.reduced(np.multiply, counts[column], 1.0) <= _MOST_COMBINATIONS
+        )
     owner, values = np.flatnonzero(is_few), body.constant[is_few]
     for place in range(body.lengths[is_few].max(initial=0)):
         term = body.matrix.indptr[owner] + np.minimum(place, body.lengths[owner] - 1)

@@ -15,8 +15,8 @@ import numpy as np
 
 from expcc.analysis.bounds import Box
 from expcc.analysis.curves import Curves, faint_curves, share_columns
-from expcc.analysis.lattices import enumerated
-from expcc.compiler.lines import Lines
+from expcc.analysis.lattices import MOST_ENUMERATED, enumerated
+from expcc.compiler.lines import Lines, replaced_by
 from expcc.cones.functions import LOG1P, SOFTPLUS
 from expcc.model import Affine, Mask, Model, Rows, Vector, runs
 from expcc.model.faint import FAINT, faintness
@@ -27,7 +27,6 @@ _FLATTEST, _STEEPEST = 1e-6, 1e5  # of a value's natural size: the stretch that 
 _PAST, _BEYOND = 2.0, 8.0  # times the highest value that matters: the last knot, and the most that is written
 _FEW, _MOST_FEW = 16, 30_000  # so few secants are no more than a grid's planes; and their number in all
 _MOST = 3000  # secants in all, of curves with more; a solver's time shows no rows up to about here
-_MOST_COMBINATIONS, _MOST_ENUMERATED = 4096, 500  # of the integers in an argument on no lattice; and of those
 _FAINT_ERROR = 2e-6  # of a faint cone's d, which is relative to its value
 _FAINT_REACH = 1e3  # times the size of that d
 
@@ -42,13 +41,19 @@ class Interpolation:
     sizes: Vector
     is_inner: bool
 
-    def lines(self, curves: list[Curves]) -> list[Lines]:
-        """Secants for the curves that have few values, and lines for the faint cones that are left."""
-        found = [self._secants(part) for part in curves if self._may_replace(part).any()]
-        lines = [part for part in found if part]
+    def lines(self, curves: list[Curves], unnested: list[Curves]) -> list[Lines]:
+        """Secants for the curves that have few values, and lines for the faint cones that are left.
+
+        Where two nested cones must stay, each is taken as its own curve, from `unnested`.
+        """
+        stays, chosen = np.zeros(self.model.exp_count, dtype=bool), []
+        for part in curves:
+            stays[part.cones[~(is_free := self._may_replace(part))]] = True
+            chosen.append(part[is_free])
+        chosen += [part[stays[part.cones[:, 0]]] for part in unnested if not part.is_paired]
+        lines = [found for part in chosen if len(part) and (found := self._secants(part))]
         size = faintness(self.model.exp, np.minimum(self.narrow.magnitudes, self.sizes / FAINT))
-        for part in lines:
-            size[part.curves.cones] = 1.0
+        size[replaced_by(lines, len(size))] = 1.0
         if len(cones := np.flatnonzero(size < 1)):
             lines.append(self._faint_lines(faint_curves(self.model, cones), size[cones]))
         return lines
@@ -60,7 +65,7 @@ class Interpolation:
         return self.narrow.interval(curves.value)[1] <= FAINT
 
     def _secants(self, curves: Curves) -> Lines | None:
-        curves, f = curves[self._may_replace(curves)], curves.function
+        f = curves.function
         (low, high), highest = self.box.interval(curves.argument), self.narrow.interval(curves.value)[1]
         unit = np.ones(len(curves))
         if f.inverse:
@@ -102,10 +107,10 @@ class Interpolation:
         owner, place = runs(counts.astype(int))
         on_lattices = Grid(owner, lattices[owner].at(first[owner] + place))
         is_first, is_last = first == lattices.first, last == lattices.last
-        if len(others := np.flatnonzero(lattices.step == 0)) > _MOST_ENUMERATED:
+        if len(others := np.flatnonzero(lattices.step == 0)) > MOST_ENUMERATED:
             return on_lattices, is_first, is_last
 
-        owner, values = enumerated(self.model, self.box, curves.argument[others], _MOST_COMBINATIONS)
+        owner, values = enumerated(self.model, self.box, curves.argument[others])
         with np.errstate(all="ignore"):
             is_defined = ~np.isnan(f.value(values)) & ((values != f.domain) | np.isfinite(f.value(values)))
         every = Grid.of(others[owner[is_defined]], values[is_defined])

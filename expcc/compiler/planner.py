@@ -169,7 +169,7 @@ class Planner:
         takes_secants = model.has_integers and options.target != "soc"
         curves = find_curves(model, self.box, nested=True) if takes_secants else []
         is_inner = options.chosen_side == "inner"
-        return Interpolation(model, self.box, narrow, self.sizes, is_inner).lines(curves)
+        return Interpolation(model, self.box, narrow, self.sizes, is_inner).lines(curves, self.curves)
 
     def _with_span(self, ranges: Ranges, lines: Lines) -> Ranges:
         """The cones of these lines have their whole reach, or else what the lines span."""

@@ -5,7 +5,7 @@ loose       a file on its side, but ten times farther than stated, with no warni
 warned      a file that is either, with a warning
 withdrawn   a file or a solve whose first form failed expcc's own validation
 unproven    a solve that claims nothing false, and too little
-unsolved    a file that SCIP does not finish
+unsolved    a file that SCIP does not finish, for lack of time or by an error of its own
 """
 
 import logging
@@ -55,16 +55,21 @@ def judge_solve(spec, best, size, result):
     return ("right", "") if result.status == expected else ("unproven", f"{told} {result.notes}")
 
 
-def judge_file(spec, best, size, result, path):
+def solved(path):
     solver = pyscipopt.Model()
     solver.hideOutput()
-    try:
-        solver.readProblem(str(path))
-    except Exception as error:  # all of SCIP's errors have this type
-        return "unsolved", f"{error} {result.notes}"
+    solver.readProblem(str(path))
     solver.setParam("limits/time", TIME_LIMIT)
     solver.setParam("nlp/disable", True)  # its NLP solver can corrupt the heap
     solver.optimize()
+    return solver
+
+
+def judge_file(spec, best, size, result, path):
+    try:
+        solver = solved(path)
+    except Exception as error:  # all of SCIP's errors have this type
+        return "unsolved", f"{error} {result.notes}"
     status, scale = solver.getStatus(), spec.sense * spec.objective.unit
     in_file = scale * result.objective_scale
     if status not in ("optimal", "infeasible", "unbounded"):

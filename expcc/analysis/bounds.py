@@ -93,6 +93,11 @@ def propagate(model: Model, through_cones: bool = False, progress: float = _PROG
     return _propagated(model, through_cones, progress, _DATA_ERROR) if box.is_empty else box
 
 
+def propagate_inexact(model: Model) -> Box:
+    """Through the cones, with room that may be only the data's error taken for none."""
+    return _propagated(model, True, _PROGRESS, _DATA_ERROR)
+
+
 def _propagated(model: Model, through_cones: bool, progress: float, rounding: float) -> Box:
     width = model.width
     lower = np.where(model.lower > -tolerances.SOLVER_INFINITY, model.lower, -np.inf)

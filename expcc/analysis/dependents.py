@@ -150,7 +150,7 @@ class Dependents:
         model = self.model
         parts = [(np.zeros(len(model.rows)),) * 2]
         for cones in (cones for cones in model.cones if len(cones)):
-            entries = cones.body(point)
+            entries = cones.body.beyond_rounding(point)
             parts.append(cones.implied_ranges(entries, entries))
         chosen, d = self._near_one
         if len(chosen):

@@ -42,13 +42,16 @@ def check_point(model: Model, point: Vector, context: Context, repair: bool) -> 
     sharp = known.sharpened(point, _NOISE_SIZES * tolerances.FEASIBILITY)
     if sharp is not point and not tolerances.FEASIBILITY < max_violation(model, sharp) <= _SMALL_SHARE:
         point = sharp
+    found = violations(model, point)
+    for kind, is_at_pole in known.poles(point, noise).items():
+        found[kind][is_at_pole] = 1.0
     worst = [
         Violation(kind, _place(model, kind, int(i)), float(amounts[i]))
-        for kind, amounts in violations(model, point).items()
+        for kind, amounts in found.items()
         for i in np.argsort(-amounts, kind="stable")[:_LISTED]
         if amounts[i] > 0
     ]
-    largest = max_violation(model, point)
+    largest = max([max_violation(model, point), *(violation.amount for violation in worst)])
     return CheckResult(
         largest <= tolerances.FEASIBILITY,
         model.value(point),

@@ -17,6 +17,7 @@ import numpy as np
 
 from expcc.analysis.bounds import Box, objective_row, propagate
 from expcc.analysis.curves import find_curves, share_columns
+from expcc.analysis.poles import positive_behind_poles, positive_heads
 from expcc.analysis.ranges import Reach, find_reach
 from expcc.analysis.units import Units, looks_well_scaled, variable_sizes
 from expcc.cones.power import TOWER_FOR_CUTS, TOWER_IN_A_FILE
@@ -26,7 +27,7 @@ from expcc.rewrites.base import Rewrite
 from expcc.rewrites.bounds import bound_integers, rows_to_bounds
 from expcc.rewrites.faint import with_explicit_ones
 from expcc.rewrites.loss import smooth_form
-from expcc.rewrites.poles import positive_heads, with_face_rows, without_poles
+from expcc.rewrites.poles import with_face_rows, without_poles
 from expcc.rewrites.power import without_power_cones
 from expcc.rewrites.scaling import Scaling, minimising
 from expcc.rewrites.structure import reformulate
@@ -169,7 +170,7 @@ def tidied(original: Model, of_cones: bool = False) -> Model:
     if not (model.has_integers and (of_cones or len(positive))) or (box := propagate(model)).is_empty:
         return model
     if of_cones:
-        positive = Affine.stack(positive, positive_heads(model, box))
+        positive = Affine.stack(positive, positive_heads(model, box), positive_behind_poles(model, box))
     after, count = without_poles(model, box, positive)
     return rows_to_bounds(after) if count else model
 

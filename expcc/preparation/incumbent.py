@@ -8,8 +8,9 @@ import numpy as np
 
 from expcc import tolerances
 from expcc.analysis.dependents import Dependents
+from expcc.analysis.poles import at_poles
 from expcc.continuous.cleaning import cleaned
-from expcc.model import Affine, Indices, Model, Rows, Vector
+from expcc.model import Affine, Indices, Mask, Model, Rows, Vector
 from expcc.model.verify import max_violation, objective_size, row_violations, zero_level
 from expcc.rewrites.bounds import rows_to_bounds
 from expcc.rewrites.faint import hidden_rows
@@ -65,7 +66,12 @@ class Incumbent:
         if (sharp := self.sharpened(point)) is not point:
             point = self.sharpened(cleaned(model, sharp, noise, tolerance))
         is_whole = (point == np.round(point))[model.integer].all()
-        return point if is_whole and self.violation(point) <= tolerance else None
+        is_true = is_whole and self.violation(point) <= tolerance
+        return point if is_true and not self.poles(point, noise) else None
+
+    def poles(self, point: Vector, noise: Vector) -> dict[str, Mask]:
+        """The cones that the point has at a pole. Expressions are evaluated, and so show theirs."""
+        return {} if self.model.expressions else at_poles(self.dependents.model, point, noise)
 
     def sharpened(self, point: Vector, limit: float = math.inf) -> Vector:
         """With each log-sum-exp that is low by at most `limit` at its value. Expressions have theirs."""

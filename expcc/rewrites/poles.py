@@ -15,41 +15,32 @@ import numpy as np
 
 from expcc import tolerances
 from expcc.analysis.bounds import Box, around_cycles, propagate
-from expcc.analysis.lattices import find_lattices, on_integers
+from expcc.analysis.lattices import MOST_ENUMERATED, enumerated, find_lattices, is_integral, on_integers
+from expcc.analysis.poles import TALLEST_TOWER
 from expcc.analysis.switches import Switches
 from expcc.model import Affine, Indices, Mask, Model, Rows, runs
 from expcc.runtime.arrays import summing
-
-_MOST_ROUNDS = 24  # the height of the tallest tower
-
-
-def positive_heads(model: Model, box: Box) -> Affine:
-    """The heads of each cone that cannot be on its face, since an entry that is 0 there is not.
-
-    Such an entry may be the head of another cone, as in a tower for a power.
-    """
-    is_positive = np.zeros(model.width, dtype=bool)
-    kinds = [
-        (cones, *box.interval(cones.body), *cones.body.sole_terms()) for cones in model.cones if len(cones)
-    ]
-    for _ in range(_MOST_ROUNDS):
-        before, found = is_positive.sum(), []
-        for cones, low, high, column, scale in kinds:
-            is_plain, sense = (scale != 0) & (cones.body.constant == 0), cones.face_senses
-            is_nonzero = (low > 0) | (high < 0) | (is_plain & is_positive[column])
-            is_off_face = cones.sums(np.where(sense == 0, is_nonzero, (sense < 0) & (low > 0))) > 0
-            found.append(cones.is_head & is_off_face[cones.owner] & (low <= 0))
-            is_positive[column[found[-1] & is_plain]] = True
-        if is_positive.sum() == before:
-            break
-    return Affine.stack(*(cones.body[chosen] for (cones, *_), chosen in zip(kinds, found, strict=True)))
 
 
 def without_poles(model: Model, box: Box, positive: Affine) -> tuple[Model, int]:
     """The model with what follows for its integers from `positive > 0`, and how many rows that took."""
     _, gates = _gates(model, box, positive)
-    rows = Rows.of(gates - Affine.constants(np.ones(len(gates))))
+    rows = Rows.of(
+        Affine.stack(gates - Affine.constants(np.ones(len(gates))), _off_zero(model, box, positive))
+    )
     return model.with_rows(rows) if len(rows) else model, len(rows)
+
+
+def _off_zero(model: Model, box: Box, positive: Affine) -> Affine:
+    """A gate misses a 0 above an expression's least value, on no lattice. It must reach its next value."""
+    if len(positive := positive[box.outer_interval(positive)[0] < 0]):
+        is_whole = is_integral(model, on_integers(model, positive))
+        positive = positive[is_whole & (find_lattices(model, box, positive).step == 0)]
+    if not 0 < len(positive) <= MOST_ENUMERATED:
+        return Affine.stack()
+    (owner, values), least = enumerated(model, box, positive), positive.terms(np.ones(model.width))
+    np.minimum.at(least, owner[values > 0], values[values > 0])
+    return (positive - Affine.constants(least))[np.bincount(owner, values == 0, len(positive)) > 0]
 
 
 def with_face_rows(model: Model) -> tuple[Model, int]:
@@ -74,7 +65,7 @@ def with_face_rows(model: Model) -> tuple[Model, int]:
     plain = Affine.variables(column).wide(model.width) * ((scale != 0) & (body.constant == 0))[:, None]
     heads, held = (summing(owner, firsts[-1], 1.0 * mask) @ plain for mask in (is_head, is_held))
     has_gate = own = summing(owner[is_head][which], firsts[-1])
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(TALLEST_TOWER):
         before, has_gate = has_gate.nnz, ((own + heads @ (held.T @ has_gate)) > 0).astype(float)
         if has_gate.nnz == before:
             break
@@ -98,7 +89,7 @@ def with_held_faces(model: Model) -> tuple[Model, Box]:
     """
     box = propagate(model)
     kinds = [(cones, np.zeros(len(cones), dtype=bool)) for cones in model.cones if len(cones)]
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(TALLEST_TOWER):
         parts = []
         for cones, is_done in kinds:
             is_held = cones.is_head.copy()
@@ -115,7 +106,7 @@ def with_held_faces(model: Model) -> tuple[Model, Box]:
 
 def _gates(model: Model, box: Box, heads: Affine) -> tuple[Indices, Affine]:
     """Those of the heads that the integers can hold at 0 or below, and the gate of each."""
-    if not len(which := np.flatnonzero((box.interval(heads)[0] <= 0) & (heads.lengths > 0))):
+    if not len(which := np.flatnonzero((box.outer_interval(heads)[0] <= 0) & (heads.lengths > 0))):
         return which, Affine.stack()
     heads = heads[which]
     lattices = find_lattices(model, box, heads).from_zero(inclusive=False)

@@ -11,7 +11,10 @@ HARD = (
     500_015,  # an inner file of a term that sinks below the solver's tolerance
     500_183,  # powers and means of integers, some of which are held at 0
     500_300,  # an optimum of 0, where the relaxation leaves only noise
+    700_202,  # a neighbour whose divisor is only rounding
+    700_375,  # the one point left is a pole behind two cones
     1_500_956,  # a priced variable so small that it needs a twin
+    1_700_136,  # an inner file that keeps nested cones on a lattice
     2_500_223,  # a long sum that falls along a ray
     2_500_395,  # lines for a function with no inverse
     2_500_532,  # many costs near the solver's tolerance on duals

@@ -79,10 +79,12 @@ def excess(model: Model, point: Vector, noise: float = _HELD) -> float:
         for cones in (cones for cones in model.cones if len(cones)):
             entries, sizes = cones.body(point), np.maximum(1.0, cones.body.terms(point))
             eased = entries + noise * sizes * cones.is_epigraph
+            found.append(-(eased / sizes)[cones.is_head])
+            eased = np.where(cones.is_head, np.maximum(eased, 0.0), eased)  # which alone mends no cone
             low, high = cones.implied_ranges(eased, eased)
             lack = np.maximum(low - eased, eased - high) / sizes
             least = np.minimum.reduceat(np.where((lack > 0) & cones.is_solvable, lack, np.inf), cones.starts)
-            found += [-(eased / sizes)[cones.is_head], least[least < np.inf]]
+            found.append(least[least < np.inf])
     return float(np.max([np.max(part, initial=0.0) for part in found]))
 
 

@@ -22,9 +22,9 @@ _LEAST_HEAD, _LARGEST_HEAD = 1.0, 2.0**6  # a cone whose heads are between these
 _LEAST_RATIO = 2.0**21  # between twins; with less than 1e6, SCIP's presolve puts the user's variable back
 # The objective's size over that of a user's variable. Below the first, a solver's 1e-7 on reduced costs stops
 # it short of the optimum, twin or no twin; the objective is then scaled up to the second.
-_SMALL_PRICE, _SAFE_PRICE = 2e-6, 1e-3
+_SMALL_PRICE, _SAFE_PRICE = 1e-4, 1e-3
 _SMALL_OBJECTIVE = 1e-3  # here, solvers' absolute gap of 1e-6 is ten times the default gap
-_SMALL_COST, _MODEST_OBJECTIVE = 1e-3, 0.1  # with all costs below the first, duals near that 1e-7 add up
+_MODEST = 0.1  # with the objective and all costs below this, SCIP can prune the optimum after its presolve
 _LARGEST_TERM = 1e15  # of the objective; solvers take a cost of 1e20 for infinite
 
 
@@ -35,7 +35,7 @@ def objective_scale(model: Model, sizes: Vector, size: float) -> float:
         return 1.0
     is_priced_twin = (own <= _SMALL_VARIABLE) & (model.cost[: model.original] != 0)
     widest, twin = own.max(initial=1.0), _LEAST_RATIO * own[is_priced_twin].max(initial=0.0)
-    least = _MODEST_OBJECTIVE if abs(model.cost).max() < _SMALL_COST else _SMALL_OBJECTIVE
+    least = _MODEST if abs(model.cost).max() < _MODEST else _SMALL_OBJECTIVE
     if size < max(least, _SMALL_PRICE * widest, _SAFE_PRICE * twin):
         wanted = math.ceil(math.log10(max(1.0, _SAFE_PRICE * widest) / size))
         return 10.0 ** max(0, min(wanted, math.floor(math.log10(_LARGEST_TERM / largest))))

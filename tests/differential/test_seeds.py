@@ -13,11 +13,14 @@ HARD = (
     500_300,  # an optimum of 0, where the relaxation leaves only noise
     700_202,  # a neighbour whose divisor is only rounding
     700_375,  # the one point left is a pole behind two cones
+    800_254,  # a neighbour whose divisor is below 0 by rounding
+    800_300,  # a small objective with small costs
     1_500_956,  # a priced variable so small that it needs a twin
     1_700_136,  # an inner file that keeps nested cones on a lattice
     2_500_223,  # a long sum that falls along a ray
     2_500_395,  # lines for a function with no inverse
     2_500_532,  # many costs near the solver's tolerance on duals
+    2_800_086,  # variables that are large beside the objective
 )
 
 

@@ -55,10 +55,12 @@ def judge_solve(spec, best, size, result):
     return ("right", "") if result.status == expected else ("unproven", f"{told} {result.notes}")
 
 
-def solved(path):
+def solved(path, has_objective=True):
     solver = pyscipopt.Model()
     solver.hideOutput()
     solver.readProblem(str(path))
+    if not has_objective:
+        solver.setObjective(0)
     solver.setParam("limits/time", TIME_LIMIT)
     solver.setParam("nlp/disable", True)  # its NLP solver can corrupt the heap
     solver.optimize()
@@ -72,8 +74,13 @@ def judge_file(spec, best, size, result, path):
         return "unsolved", f"{error} {result.notes}"
     status, scale = solver.getStatus(), spec.sense * spec.objective.unit
     in_file = scale * result.objective_scale
+    if status == "inforunbd" or (status == "infeasible" and best == -inf):
+        # With quadratic rows, SCIP can take an unbounded file for an infeasible one. One point settles it.
+        said, status = status, "unbounded" if solved(path, has_objective=False).getNSols() else "infeasible"
+        if (said, status) == ("infeasible", "unbounded"):
+            return "unsolved", "SCIP calls it infeasible, and finds a point once it has no objective"
     if status not in ("optimal", "infeasible", "unbounded"):
-        return ("right", "") if status == "inforunbd" and np.isinf(best) else ("unsolved", status)
+        return "unsolved", status
     value = solver.getObjVal() / in_file if status == "optimal" else inf if status == "infeasible" else -inf
     has_warning = any(note.startswith("warning") for note in result.notes)
     if any("failed its check" in note for note in result.notes):

@@ -61,11 +61,31 @@ def at_poles(model: Model, point: Vector, noise: Vector) -> dict[str, Mask]:
     held, found = replace(model, lower=lower, upper=upper), {}
     suspects = [(cones, mask & is_small[cones.label]) for cones, mask in _poles(held, Box(lower, upper))]
     if any(mask.any() for _, mask in suspects):
-        box = propagate_inexact(held)
+        box = propagate_inexact(_unleashed(held, suspects))
         for cones, is_suspect in suspects:
             is_shut = box.interval(cones.body)[1] <= _NO_ROOM * cones.body.terms(point)
             found[cones.label] = cones.sums(is_suspect & is_shut) > 0
     return {label: mask for label, mask in found.items() if mask.any()}
+
+
+def _unleashed(model: Model, suspects: list[tuple[ConeSet, Mask]]) -> Model:
+    """With nothing to stop the other entries of these heads' cones from running off.
+
+    A head is then shut in by the integers alone. Otherwise t <= 1e-12 would seem to leave no room for the
+    share exp(u - t) <= 1 - exp(-t) of a softplus.
+    """
+    is_loose = np.zeros(model.width, dtype=bool)
+    for cones, is_suspect in suspects:
+        is_loose[cones.body[(cones.sums(is_suspect) > 0)[cones.owner]].matrix.indices] = True
+    for cones, is_suspect in suspects:
+        is_loose[cones.body[is_suspect].matrix.indices] = False
+    is_loose &= model.lower < model.upper
+    return replace(
+        model,
+        lower=np.where(is_loose, -np.inf, model.lower),
+        upper=np.where(is_loose, np.inf, model.upper),
+        rows=model.rows[~model.rows.body.has(is_loose)],
+    ).with_cones([cones.select(cones.sums(cones.body.has(is_loose)) == 0) for cones in model.cones])
 
 
 def _off_their_faces(model: Model, box: Box) -> list[tuple[ConeSet, Mask]]:

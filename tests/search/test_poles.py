@@ -85,6 +85,19 @@ def test_a_pole_that_no_row_rules_out_gives_no_false_point():
     assert_never_wrong(solved(cp.Problem(cp.Minimize(cost(cp, *n)))), optimum)
 
 
+@pytest.mark.parametrize("risk", [1e-12, 1e-15])
+def test_a_tiny_share_of_a_softplus_is_no_pole(tmp_path, risk):
+    rates, prices = np.array([5.15, 7.08, 6]), np.array([20, 85, -1])
+    points = np.array(list(itertools.product(range(1, 9), repeat=3)))
+    optimum = min(points[np.log1p(np.exp(-rates * points)).sum(axis=1) <= risk] @ prices)
+    n = cp.Variable(3, integer=True, bounds=[1, 8])
+    problem = cp.Problem(cp.Minimize(prices @ n), [cp.sum(cp.logistic(-cp.multiply(rates, n))) / risk <= 1])
+    assert_right(solved(problem), optimum)
+    compiled = write(problem, tmp_path / "m.mps", side="inner")
+    assert not any("failed its check" in note for note in compiled.notes)
+    assert peers.scip(tmp_path / "m.mps") == pytest.approx(optimum)
+
+
 @pytest.mark.parametrize(("n", "is_true"), [(1, True), (2, False)])
 def test_check_sees_a_pole_within_the_tolerance(tmp_path, n, is_true):
     """Maximise t <= log h, for h = 4 - s and s >= n^2. The point has a small h."""

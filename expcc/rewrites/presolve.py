@@ -55,12 +55,6 @@ def presolve(model: Model) -> Reduced | None:
         box = propagate(model, through_cones=True, progress=_PROGRESS)
         if box.is_empty:
             return None
-        size = np.minimum(abs(box.lower), abs(box.upper))
-        fixed = np.isfinite(size) & (box.upper - box.lower <= _FIXED_WIDTH * size)
-        values = np.where(fixed, np.clip(np.clip(0.0, box.lower, box.upper), model.lower, model.upper), 0.0)
-        model = replace(
-            model, lower=np.where(fixed, values, model.lower), upper=np.where(fixed, values, model.upper)
-        )
         faces = []
         for cones, is_kept in zip(model.cones, kept, strict=True):
             if len(cones):
@@ -71,6 +65,10 @@ def presolve(model: Model) -> Reduced | None:
             break
         model = model.with_rows(*faces)
 
+    # A fixed value may be off by the box's width, so it is never propagated: that could rule out every point.
+    size = np.minimum(abs(box.lower), abs(box.upper))
+    fixed = np.isfinite(size) & (box.upper - box.lower <= _FIXED_WIDTH * size)
+    values = np.where(fixed, np.clip(np.clip(0.0, box.lower, box.upper), model.lower, model.upper), 0.0)
     free, movable = np.flatnonzero(~fixed), np.where(integer, 0.0, abs(values))
     small = model.with_bodies(
         lambda body: (

@@ -15,6 +15,7 @@ HARD = (
     700_375,  # the one point left is a pole behind two cones
     800_254,  # a neighbour whose divisor is below 0 by rounding
     800_300,  # a small objective with small costs
+    910_271,  # a variable that propagation all but fixes, beside a cone on its face
     1_500_956,  # a priced variable so small that it needs a twin
     1_700_136,  # an inner file that keeps nested cones on a lattice
     2_500_223,  # a long sum that falls along a ray

@@ -92,7 +92,9 @@ def _off_their_faces(model: Model, box: Box) -> list[tuple[ConeSet, Mask]]:
     """A cone is off its face if an entry that is 0 there is not. That may be the head of another cone."""
     is_positive = np.zeros(model.width, dtype=bool)
     kinds = [
-        (cones, *box.interval(cones.body), *cones.body.sole_terms()) for cones in model.cones if len(cones)
+        (cones, *box.outer_interval(cones.body), *cones.body.sole_terms())
+        for cones in model.cones
+        if len(cones)
     ]
     for _ in range(TALLEST_TOWER):
         before, found = is_positive.sum(), []

@@ -145,7 +145,9 @@ def _through_cones(cones: ConeSet, box: Box, opened: Box) -> Affine:
     """A cone is convex. So a limit on one of its entries is open if it would be wider without open bounds."""
     is_lower, is_upper = np.isfinite(opened.lower), np.isfinite(opened.upper)
     within, without = (
-        Box(np.where(is_lower, lower, box.lower), np.where(is_upper, upper, box.upper)).interval(cones.body)
+        Box(np.where(is_lower, lower, box.lower), np.where(is_upper, upper, box.upper)).outer_interval(
+            cones.body
+        )
         for lower, upper in ((opened.lower, opened.upper), (-np.inf, np.inf))
     )
     (low, high), (least, most) = cones.implied_ranges(*within), cones.implied_ranges(*without)

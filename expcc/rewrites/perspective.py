@@ -51,7 +51,7 @@ def with_values_bounded(model: Model, box: Box, curves: list[Curves], switches: 
 
 def _largest_rest(curves: Curves, box: Box) -> Vector:
     """The function's largest, less the value's constant. Rounding is given away, and alone it counts as 0."""
-    (low, high), share = box.interval(curves.argument), tolerances.CONE_ROUNDING
+    (low, high), share = box.outer_interval(curves.argument), tolerances.CONE_ROUNDING
     largest = curves.function.range(low, high)[1]
     with np.errstate(invalid="ignore"):
         ends = (

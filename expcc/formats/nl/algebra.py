@@ -12,6 +12,7 @@ from typing import Any
 from expcc.formats.nl import intervals
 from expcc.formats.nl.intervals import Interval
 from expcc.model import Affine
+from expcc.tolerances import ROUNDING
 
 Form = tuple[tuple[int, float], ...]
 Factors = tuple[tuple[Form, float], ...]  # bases and their exponents
@@ -89,13 +90,17 @@ class Algebra:
         return None
 
     def sum(self, parts: Iterable[tuple[Form, float]]) -> Form:
+        """A constant that is only the rounding of those that cancel is 0, or it would cut off x = 0."""
         total: dict[int, float] = {}
-        count = 0
+        count, constants = 0, 0.0
         for form, factor in parts:
             count += len(form)
             for term, value in form:
                 total[term] = total.get(term, 0.0) + value * factor
+            constants += abs(constant_of(form) * factor)
         self.spend(count)
+        if constants and abs(total[CONSTANT]) < ROUNDING * constants:
+            del total[CONSTANT]
         return tuple(sorted([entry for entry in total.items() if entry[1]]))
 
     def exp(self, form: Form) -> Form:

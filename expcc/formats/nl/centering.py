@@ -7,6 +7,7 @@ For any shifts s, w l^2 = w (l + s)^2 - 2 w s l - w s^2. They are chosen to canc
 import numpy as np
 
 from expcc.formats.nl.algebra import CONSTANT, PRODUCT, Algebra, Form, constant, lone
+from expcc.tolerances import ROUNDING
 
 _LEFT_OVER = 0.01  # of the sum's constant: squares are centered if that leaves less of it
 _CANCELLED = 1e-13  # of the terms that make up a linear coefficient: less is the rounding of the shifts
@@ -42,7 +43,7 @@ def centered(algebra: Algebra, form: Form, linear: Form, side: int, always: bool
     rest = []
     for column, values in moved.items():
         left = total.get(column, 0.0) - sum(values)
-        is_left = column == CONSTANT or abs(left) > _CANCELLED * sum(map(abs, values))
+        is_left = abs(left) > (ROUNDING if column == CONSTANT else _CANCELLED) * sum(map(abs, values))
         rest.append((column, left * is_left - own.get(column, 0.0)))
     kept = tuple(entry for entry in form if entry[0] not in moved)
     return algebra.sum([(kept, 1.0), (tuple(rest), 1.0), *parts])

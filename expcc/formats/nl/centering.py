@@ -66,4 +66,6 @@ def _shifts(squares: list[tuple[float, Form]], linear: dict[int, float]) -> list
     matrix, target = matrix / units[:, None], target / units
     if not (np.isfinite(matrix).all() and np.isfinite(target).all()):
         return [0.0] * len(lines)
-    return (np.linalg.lstsq(matrix, target)[0] / np.sqrt(abs(weights))).tolist()
+    found = np.linalg.lstsq(matrix, target)[0]
+    found[abs(found) < ROUNDING * abs(found).max()] = 0.0
+    return (found / np.sqrt(abs(weights))).tolist()

@@ -40,6 +40,7 @@ def caveats(result: CompileResult, planner: Planner, plan: Plan, context: Contex
     yield from _numbers(result, planner, plan)
     yield from _objective(result, planner)
     yield from _lost_points(result, planner, plan, context)
+    yield from _false_points(result, planner)
     yield from _larger_size(result, planner, plan)
     yield from _filled_in(result, planner)
     yield from _units(result, planner)
@@ -138,6 +139,13 @@ def _relaxed_verdict(model: Model, clock: Clock) -> Verdict:
     if len(model.soc):
         return solve_continuous(model, clock, tolerances.DEFAULT_GAP, attempts=1).verdict
     return pilot_solve(model.relaxed(), np.ones(model.width), clock, improves=False).verdict
+
+
+def _false_points(result: CompileResult, planner: Planner) -> Iterator[str]:
+    """With no point to center on, the ranges are guesses, and the file can have points beyond them."""
+    is_doubted = planner.looks_infeasible and planner.work.incumbent.point is None
+    if is_doubted and result.side != "inner" and not result.exact:
+        yield "warning: the model looks infeasible, but the file may have points; --solve settles it"
 
 
 def _filled_in(result: CompileResult, planner: Planner) -> Iterator[str]:

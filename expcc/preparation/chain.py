@@ -159,7 +159,9 @@ def prepare(original: Model, recipe: Recipe, cutoff: Cutoff = Cutoff()) -> Prepa
             exact, box = exact.followed_by(after), _narrowed_box(after.model, cutoff)
             findings += (f"{counted(count, 'logarithm')} of a number near 1, taken from the difference",)
     model = exact.model
-    sizes = np.ones(model.width) if box.is_empty else variable_sizes(model, box)
+    # Where only the cones rule out every point, the rows still give the units in which a file shows that.
+    sized_by = propagate(model) if box.is_empty else box
+    sizes = np.ones(model.width) if sized_by.is_empty else variable_sizes(model, sized_by)
     return Prepared(original, recipe, cutoff, plain, exact, findings, is_smooth, box, sizes, False)
 
 

@@ -18,6 +18,7 @@ HARD = (
     910_271,  # a variable that propagation all but fixes, beside a cone on its face
     1_500_956,  # a priced variable so small that it needs a twin
     1_700_136,  # an inner file that keeps nested cones on a lattice
+    1_920_783,  # a tiny risk that no point attains
     2_500_223,  # a long sum that falls along a ray
     2_500_395,  # lines for a function with no inverse
     2_500_532,  # many costs near the solver's tolerance on duals

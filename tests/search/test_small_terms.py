@@ -119,3 +119,14 @@ def test_the_bounds_that_cvxpy_would_derive_for_its_helpers_are_not_asked_for():
     n, x = cp.Variable(integer=True, bounds=[-2, 5]), cp.Variable(2)
     cost = n - 2 * cp.log(n) + cp.square(3 * (np.array([1, -1]) @ x)) + cp.sum_squares(x - [1, 0])
     assert_right(solved(cp.Problem(cp.Minimize(cost))), 2 - 2 * math.log(2) + 9 / 19)
+
+
+@pytest.mark.parametrize("share", [0.5, 2])
+def test_the_file_of_a_risk_that_no_design_attains_gets_a_warning(tmp_path, share):
+    n, rates = cp.Variable(2, integer=True, bounds=[1, 11]), np.array([2.3, 2.9])
+    least = np.log1p(np.exp(-11 * rates)).sum()
+    problem = cp.Problem(
+        cp.Minimize(cp.sum(n)), [cp.sum(cp.logistic(-cp.multiply(rates, n))) <= share * least]
+    )
+    notes = write(problem, tmp_path / "m.mps").notes
+    assert any(note.startswith("warning: the model looks infeasible") for note in notes) == (share < 1)

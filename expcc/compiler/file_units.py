@@ -28,14 +28,17 @@ _MODEST = 0.1  # with the objective and all costs below this, SCIP can prune the
 _LARGEST_TERM = 1e15  # of the objective; solvers take a cost of 1e20 for infinite
 
 
-def objective_scale(model: Model, sizes: Vector, size: float) -> float:
-    """The power of ten for an objective whose terms have this size: 1, if a solver can resolve it."""
+def objective_scale(model: Model, sizes: Vector, size: float, columns: Vector) -> float:
+    """The power of ten for an objective whose terms have this size: 1, if a solver can resolve it.
+
+    `sizes` are the variables' natural units, and `columns` those in which the file has them.
+    """
     largest, own = float(abs(model.cost * sizes).max(initial=0.0)), sizes[: model.original]
     if not (size > 0 and largest > 0):
         return 1.0
     is_priced_twin = (own <= _SMALL_VARIABLE) & (model.cost[: model.original] != 0)
     widest, twin = own.max(initial=1.0), _LEAST_RATIO * own[is_priced_twin].max(initial=0.0)
-    least = _MODEST if abs(model.cost).max() < _MODEST else _SMALL_OBJECTIVE
+    least = _MODEST if abs(model.cost * columns).max() < _MODEST else _SMALL_OBJECTIVE
     if size < max(least, _SMALL_PRICE * widest, _SAFE_PRICE * twin):
         wanted = math.ceil(math.log10(max(1.0, _SAFE_PRICE * widest) / size))
         return 10.0 ** max(0, min(wanted, math.floor(math.log10(_LARGEST_TERM / largest))))

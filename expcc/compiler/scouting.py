@@ -94,7 +94,6 @@ def _planner(work: Subproblems, guide: GuidePoint, first: _FirstPoint | None, co
     model, sizes = prepared.model, prepared.sizes
     known = [first.solution] if first and first.is_feasible else []
     units, size = _natural_units(work, [guide.solution, guide.relaxation, *known])
-    scale = objective_scale(model, units.columns, size)
     if prepared.is_tame:
         scaling = Scaling(model, Units(sizes, np.ones(len(model.rows)), units.heads, 1.0))
     else:
@@ -134,7 +133,7 @@ def _planner(work: Subproblems, guide: GuidePoint, first: _FirstPoint | None, co
         structure=structure,
         columns=scaling.columns,
         sizes=units.columns / scaling.columns,
-        scale=scale,
+        scale=objective_scale(model, units.columns, size, scaling.columns),
         origins=origins,
         box=box,
         reach=reach,

@@ -23,6 +23,7 @@ HARD = (
     2_500_395,  # lines for a function with no inverse
     2_500_532,  # many costs near the solver's tolerance on duals
     2_800_086,  # variables that are large beside the objective
+    2_930_583,  # costs that are small only once their helpers are scaled
 )
 
 

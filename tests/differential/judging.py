@@ -20,6 +20,7 @@ import pyscipopt
 
 import expcc
 import expcc.cvxpy
+from tests.by_cvxpy import result_of
 from tests.differential.drawing import draw
 from tests.differential.enumeration import truth
 from tests.differential.spec import as_cvxpy, as_nl
@@ -74,11 +75,11 @@ def judge_file(spec, best, size, result, path):
         return "unsolved", f"{error} {result.notes}"
     status, scale = solver.getStatus(), spec.sense * spec.objective.unit
     in_file = scale * result.objective_scale
-    if status == "inforunbd" or (status == "infeasible" and best == -inf):
-        # With quadratic rows, SCIP can take an unbounded file for an infeasible one. One point settles it.
-        said, status = status, "unbounded" if solved(path, has_objective=False).getNSols() else "infeasible"
-        if (said, status) == ("infeasible", "unbounded"):
-            return "unsolved", "SCIP calls it infeasible, and finds a point once it has no objective"
+    if status == "inforunbd":
+        status = "unbounded" if solved(path, has_objective=False).getNSols() else "infeasible"
+    elif status == "infeasible" and best == -inf and solved(path, has_objective=False).getNSols():
+        # With quadratic rows, SCIP can take an unbounded file for an infeasible one.
+        return "unsolved", "SCIP calls it infeasible, and finds a point once it has no objective"
     if status not in ("optimal", "infeasible", "unbounded"):
         return "unsolved", status
     value = solver.getObjVal() / in_file if status == "optimal" else inf if status == "infeasible" else -inf
@@ -105,9 +106,8 @@ def trials(spec, best, size, folder, seed):
     nl, file = as_nl(spec, folder / "model.nl"), folder / ("model.lp" if seed % 3 == 0 else "model.mps")
 
     def by_cvxpy(solver):
-        problem, method = as_cvxpy(spec), expcc.cvxpy.Expcc(solver=solver, time_limit=TIME_LIMIT, threads=1)
-        data, chain, _ = problem.get_problem_data(method)
-        return judge_solve(spec, best, size, chain.solve_via_data(problem, data).result)
+        result = result_of(as_cvxpy(spec), solver=solver, time_limit=TIME_LIMIT, threads=1)
+        return judge_solve(spec, best, size, result)
 
     def by_pyomo(solver):
         return judge_solve(spec, best, size, expcc.solve(nl, solver=solver, time_limit=TIME_LIMIT, threads=1))

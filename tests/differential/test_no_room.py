@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import expcc
-from expcc.cvxpy import Expcc
+from tests.by_cvxpy import result_of
 from tests.differential.atoms import ATOMS, COMMON
 from tests.differential.judging import NOISE
 from tests.differential.spec import Spec, Sum, as_cvxpy, as_nl
@@ -76,11 +76,9 @@ def draw(seed):
 @pytest.mark.parametrize("seed", [*range(3), *(seed for seeds in HARD.values() for seed in seeds)])
 def test_a_point_with_no_room_is_kept(tmp_path, seed):
     spec, point = draw(seed)
-    problem, method = as_cvxpy(spec), Expcc(solver="highs")
-    data, chain, _ = problem.get_problem_data(method)
     known, scale = spec.objective.at(point), spec.sense * spec.objective.unit
     for result in (
-        chain.solve_via_data(problem, data).result,
+        result_of(as_cvxpy(spec), solver="highs"),
         expcc.solve(as_nl(spec, tmp_path / "m.nl"), solver="scip"),
     ):
         assert result.status == "optimal"

@@ -10,8 +10,9 @@ import pyomo.environ as pyo
 import pytest
 
 import expcc
-from expcc.cvxpy import Expcc, write
+from expcc.cvxpy import write
 from tests import peers
+from tests.by_cvxpy import result_of
 from tests.helpers import assert_never_wrong, assert_right
 
 BY_HAND = SimpleNamespace(log=math.log, exp=math.exp, sqrt=math.sqrt, abs=abs)
@@ -39,19 +40,13 @@ def least(cost, points):
     return min(values)
 
 
-def solved(problem):
-    method = Expcc(solver="highs")
-    data, chain, _ = problem.get_problem_data(method)
-    return chain.solve_via_data(problem, data).result
-
-
 @pytest.mark.parametrize("name", COSTS)
 def test_an_integer_is_kept_off_a_hidden_pole(tmp_path, name):
     cost, low, high = COSTS[name]
     optimum, file = least(cost, zip(range(low, high + 1))), tmp_path / "m.mps"
     n = cp.Variable(integer=True)
     problem = cp.Problem(cp.Minimize(cost(cp, n)), [n >= low, n <= high])
-    assert_right(solved(problem), optimum)
+    assert_right(result_of(problem, solver="highs"), optimum)
     for side in ("outer", "inner"):
         assert write(problem, file, side=side).side == side
         assert peers.scip(file) == pytest.approx(optimum, rel=1e-4)
@@ -71,7 +66,7 @@ def test_a_dose_on_no_lattice_is_kept_off_a_pole(tmp_path, least_dose):
     n = cp.Variable(2, integer=True, bounds=[0, 5])
     problem = cp.Problem(cp.Minimize(cost(cp, *n)))
     optimum = least(cost, itertools.product(range(6), repeat=2))
-    assert_right(solved(problem), optimum)
+    assert_right(result_of(problem, solver="highs"), optimum)
     write(problem, tmp_path / "m.mps", side="inner")
     assert peers.scip(tmp_path / "m.mps") == pytest.approx(optimum, rel=1e-4)
 
@@ -82,7 +77,7 @@ def test_a_pole_that_no_row_rules_out_gives_no_false_point():
 
     n = cp.Variable(2, integer=True, bounds=[0, 6])
     optimum = least(cost, itertools.product(range(7), repeat=2))
-    assert_never_wrong(solved(cp.Problem(cp.Minimize(cost(cp, *n)))), optimum)
+    assert_never_wrong(result_of(cp.Problem(cp.Minimize(cost(cp, *n))), solver="highs"), optimum)
 
 
 @pytest.mark.parametrize("risk", [1e-12, 1e-15])
@@ -92,7 +87,7 @@ def test_a_tiny_share_of_a_softplus_is_no_pole(tmp_path, risk):
     optimum = min(points[np.log1p(np.exp(-rates * points)).sum(axis=1) <= risk] @ prices)
     n = cp.Variable(3, integer=True, bounds=[1, 8])
     problem = cp.Problem(cp.Minimize(prices @ n), [cp.sum(cp.logistic(-cp.multiply(rates, n))) / risk <= 1])
-    assert_right(solved(problem), optimum)
+    assert_right(result_of(problem, solver="highs"), optimum)
     compiled = write(problem, tmp_path / "m.mps", side="inner")
     assert not any("failed its check" in note for note in compiled.notes)
     assert peers.scip(tmp_path / "m.mps") == pytest.approx(optimum)

@@ -21,13 +21,13 @@ from common import heading, row
 import expcc
 from expcc.compiler import caveats, pipeline
 from expcc.preparation.subproblems import Subproblems
-from expcc.search import outer_approximation, solve
+from expcc.search import master, solve
 
 CHECKS = (
     (pipeline.Translation, "passes"),
     (solve, "_rewrites_survive_a_refutation"),
     (Subproblems, "endless_growth"),
-    (outer_approximation.OuterApproximation, "_audit"),
+    (master.Master, "_audit"),
     (caveats, "_units"),
 )
 spent = [0.0]

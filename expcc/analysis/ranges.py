@@ -13,18 +13,16 @@ from expcc.analysis.bounds import Box
 from expcc.cones import exponential
 from expcc.model import Mask, Model, Vector
 
-_WINDOW_AT_OPTIMUM = 0.5  # in z/y, the half-width of an assumed range around a continuous model's own optimum
 CENTER_FREEDOM = 3.0  # how far auto may move a center from a solved point to save a cone
 
 
 @dataclass(frozen=True)
-class Reach:
-    """What the bounds prove about each cone. An open end is infinite."""
+class RatioBounds:
+    """What the variables' bounds prove about each cone's z/y. An open end is infinite."""
 
     low: Vector
     high: Vector
     touches_face: Mask  # y can be 0
-    x_unbounded: Mask
 
 
 @dataclass(frozen=True)
@@ -50,36 +48,22 @@ class Ranges:
         return (float(self.low.min()) + 0.0, float(self.high.max()) + 0.0) if len(self.low) else None
 
 
-def find_reach(model: Model, box: Box) -> Reach:
+def ratio_bounds(model: Model, box: Box) -> RatioBounds:
     low, high = box.interval(model.exp)
-    return Reach(*exponential.ratio_limits(low, high), low[1::3] <= 0, np.isinf(high[0::3]))
+    return RatioBounds(*exponential.ratio_limits(low, high), low[1::3] <= 0)
 
 
-def assume_ranges(reach: Reach, center: Vector, window: float, farthest: Vector | float) -> Ranges:
-    """Keep each proven end that is near enough to the center; assume the window's for the others."""
+def assume_ranges(bounds: RatioBounds, center: Vector, window: float, farthest: Vector | float) -> Ranges:
+    """Ranges with each proven end that is within `farthest` of the center, and the window's for the rest."""
     limit = tolerances.RATIO_LIMIT
-    anchor = np.clip(np.clip(center, reach.low, reach.high), -limit, limit)
-    low_proven = (reach.low >= np.maximum(anchor - farthest, -limit)) & (reach.low <= limit)
-    high_proven = (reach.high <= np.minimum(anchor + farthest, limit)) & (reach.high >= -limit)
-    low = np.where(low_proven, reach.low, np.maximum(anchor - window, -limit))
-    high = np.where(high_proven, reach.high, np.minimum(anchor + window, limit))
+    anchor = np.clip(np.clip(center, bounds.low, bounds.high), -limit, limit)
+    low_proven = (bounds.low >= np.maximum(anchor - farthest, -limit)) & (bounds.low <= limit)
+    high_proven = (bounds.high <= np.minimum(anchor + farthest, limit)) & (bounds.high >= -limit)
+    low = np.where(low_proven, bounds.low, np.maximum(anchor - window, -limit))
+    high = np.where(high_proven, bounds.high, np.minimum(anchor + window, limit))
     return Ranges(low, high, low_proven, high_proven)
 
 
-def ranges_at_optimum(reach: Reach, center: Vector, farthest: float) -> Ranges:
-    """A scheme that is exact at the optimum keeps it, so a range that cannot be proven may be narrow."""
-    window = _WINDOW_AT_OPTIMUM
-    proven = assume_ranges(reach, center, window, farthest).proven
-    ranges = assume_ranges(reach, center, window, np.where(proven, farthest, window))
-    return replace(ranges, center_freedom=0.0)
-
-
-def given_ranges(reach: Reach, low: Vector | float, high: Vector | float) -> Ranges:
+def given_ranges(bounds: RatioBounds, low: Vector, high: Vector) -> Ranges:
     """The user's range, for every cone. An end is proven where the analysis agrees."""
-    count = len(reach.low)
-    return Ranges(
-        np.full(count, low, dtype=float),
-        np.full(count, high, dtype=float),
-        reach.low >= low,
-        reach.high <= high,
-    )
+    return Ranges(low, high, bounds.low >= low, bounds.high <= high)

@@ -9,31 +9,32 @@ from expcc import tolerances
 from expcc.analysis.audit import audit
 from expcc.analysis.ranges import Ranges
 from expcc.analysis.units import Units
+from expcc.compiler.error_budget import RATIO_DIGITS
 from expcc.compiler.file_units import LEAST_VARIABLE
-from expcc.compiler.guide_point import is_affordable, side_clock
+from expcc.compiler.pilot import pilot_solve
+from expcc.compiler.plan import Plan, make_plan
 from expcc.compiler.planner import Planner
-from expcc.compiler.sizing import MOST_CONES, TIGHT_EPS, Plan, assumed_tolerance, error_at_size
+from expcc.compiler.relaxation import is_affordable, side_clock
+from expcc.compiler.requirements import Requirements
+from expcc.compiler.scheme_sizing import MOST_CONES, TIGHT_EPS, assumed_tolerance, largest_size, named_scheme
 from expcc.continuous.solve import solve_continuous
 from expcc.errors import counted
 from expcc.model import Model, Vector
 from expcc.options import Options
-from expcc.preparation.first_point import pilot_solve
+from expcc.preparation.chain import ANALYSED_BELOW
 from expcc.results import CompileResult
 from expcc.rewrites.naming import name_entries
 from expcc.rewrites.presolve import fix_integers
 from expcc.rewrites.scaling import Scaling, minimising
 from expcc.runtime.clock import Clock
 from expcc.runtime.context import Context
-from expcc.schemes import METHODS
+from expcc.schemes import METHODS, accuracy
 from expcc.solvers.base import Verdict
 
-_SENSITIVE_OBJECTIVE = (
-    1e-2  # a named method's estimated error past this share of the objective gets a warning
-)
-_RATIO_DIGITS = 6
+_SENSITIVE_OBJECTIVE = 1e-2  # of the objective: a named method's larger estimated error gets a warning
 _COARSE = 1e-3  # in z/y: a given -N with a larger error gets advice
 _HUGE = 2.0**31  # solvers count in 32 bits, and may take a larger integer for continuous
-_AUDITED_BELOW = 1_000_000  # nonzeros
+_WIDEST_CONES = 32  # that stand for all when the error of N tangents is sought
 
 
 def caveats(result: CompileResult, planner: Planner, plan: Plan, context: Context) -> Iterator[str]:
@@ -49,7 +50,8 @@ def caveats(result: CompileResult, planner: Planner, plan: Plan, context: Contex
 
 
 def _numbers(result: CompileResult, planner: Planner, plan: Plan) -> Iterator[str]:
-    options, reach = result.options, planner.reach
+    """Where a solver's tolerances, or its limits on coefficients, outweigh the stated error."""
+    options, bounds = result.options, planner.bounds
     promised = options.accuracy if options.N is None and options.gap is None else result.max_error
     if plan.roots and result.tolerance_error > max(promised, TIGHT_EPS):
         yield (
@@ -61,7 +63,7 @@ def _numbers(result: CompileResult, planner: Planner, plan: Plan) -> Iterator[st
             f"warning: --eps {options.accuracy:g} holds only if the solver's feasibility tolerance is "
             f"set to {assumed_tolerance(options.accuracy):g}"
         )
-    is_loose = np.full(len(reach.low), options.target == "linear" or options.uses_tangents)
+    is_loose = np.full(len(bounds.low), options.target == "linear" or options.uses_tangents)
     for group in plan.groups:
         is_loose[group.cones] |= not group.scheme.exact_on_face
     if result.side != "inner" and (loose := int((is_loose & np.isinf(planner.face_sizes)).sum())):
@@ -69,7 +71,7 @@ def _numbers(result: CompileResult, planner: Planner, plan: Plan) -> Iterator[st
             f"warning: in {counted(loose, 'cone')}, y can be 0 and x has no upper bound; these rows then "
             "let z be positive at y = 0, by any amount. Bound x, or use --method auto with --target soc"
         )
-    if beyond := int(((reach.low > tolerances.RATIO_LIMIT) | (reach.high < -tolerances.RATIO_LIMIT)).sum()):
+    if beyond := int(((bounds.low > tolerances.RATIO_LIMIT) | (bounds.high < -tolerances.RATIO_LIMIT)).sum()):
         yield (
             f"warning: in {counted(beyond, 'cone')}, |z/y| is sure to pass {tolerances.RATIO_LIMIT:g}, "
             "where no approximation is accurate; rescale the model"
@@ -83,10 +85,11 @@ def _numbers(result: CompileResult, planner: Planner, plan: Plan) -> Iterator[st
 
 
 def _objective(result: CompileResult, planner: Planner) -> Iterator[str]:
+    """Where the objective's estimated error passes the gap, or the optimum's size is a guess."""
     options, estimate = result.options, result.objective_error_estimate
     if not estimate or options.N is not None or (options.eps is not None and options.gap is None):
         return
-    best = planner.sightings[-1]
+    best = planner.references[-1]
     allowed = options.relative_gap if options.sizes_by_objective else _SENSITIVE_OBJECTIVE
     if estimate > allowed * (abs(best.objective) if best.bound is None else best.size):
         remedy = "--solve proves the optimum" if options.sizes_by_objective else "ask for more with --gap"
@@ -103,11 +106,12 @@ def _objective(result: CompileResult, planner: Planner) -> Iterator[str]:
 
 
 def _lost_points(result: CompileResult, planner: Planner, plan: Plan, context: Context) -> Iterator[str]:
+    """Where a file that is not outer may have cut off every point."""
     options = result.options
     if result.side == "outer" or result.exact:
         return
-    if len(lost := plan.cut_off(planner.pins(options))):
-        ratio = round(lost.point[0] + planner.origins[lost.cone[0]], _RATIO_DIGITS) + 0.0
+    if len(lost := plan.cut_off(planner.pins)):
+        ratio = round(lost.point[0] + planner.origins[lost.cone[0]], RATIO_DIGITS) + 0.0
         centered = "" if METHODS[options.method].twin else f"--center={ratio:.8g}, "
         cones = counted(len(np.unique(lost.cone)), "cone")
         yield (
@@ -120,22 +124,22 @@ def _lost_points(result: CompileResult, planner: Planner, plan: Plan, context: C
 
 
 def _lost_solution(result: CompileResult, planner: Planner, context: Context) -> Iterator[str]:
-    """The file is tried with the integers of a true point, or else relaxed."""
+    """A warning, unless a trial finds a point in the file: with the integers of a true one, or relaxed."""
     options, model, clock = result.options, minimising(result.model), side_clock(context)
     remedy = "if the solver finds none, use a smaller --eps, or --side outer"
-    if planner.sightings and (best := planner.sightings[-1]).is_feasible:
+    if planner.references and (best := planner.references[-1]).is_feasible:
         model = fix_integers(model, np.append(best.point, np.zeros(model.width - len(best.point))))
-    elif result.side == "inner" and options.N is None and (planner.sightings or result.center == "bounds"):
+    elif result.side == "inner" and options.N is None and (planner.references or result.center == "bounds"):
         yield f"warning: the file is not known to have a point; {remedy}"
         return
-    elif not planner.sightings and (result.side != "inner" or options.N is not None):
+    elif not planner.references and (result.side != "inner" or options.N is not None):
         return
     if is_affordable(model, clock) and _relaxed_verdict(model, clock) in (Verdict.INFEASIBLE, Verdict.FAILED):
         yield f"warning: a trial found no point in the file, which may have none or only poor ones; {remedy}"
 
 
 def _relaxed_verdict(model: Model, clock: Clock) -> Verdict:
-    """The simplex method sees a lack that an interior point spreads over many rows."""
+    """Whether the relaxation has a point. The simplex method sees a lack that a barrier spreads thin."""
     if len(model.soc):
         return solve_continuous(model, clock, tolerances.DEFAULT_GAP, attempts=1).verdict
     return pilot_solve(model.relaxed(), np.ones(model.width), clock, improves=False).verdict
@@ -178,14 +182,21 @@ def _larger_size(result: CompileResult, planner: Planner, plan: Plan) -> Iterato
 
 
 def _least_size(options: Options, ranges: Ranges, centers: Vector) -> int | None:
-    """By doubling, and then by halves."""
+    """The least N that reaches the default eps, found by doubling and then by halves; None if none does."""
     assert options.N is not None
-    most = int(min(METHODS[options.method].parameters["N"][1], options.max_n))
-    if not options.uses_tangents:
-        most = min(most, MOST_CONES)
+    below, above = ranges.low - centers, ranges.high - centers
+    most = largest_size(options, np.inf if options.uses_tangents else MOST_CONES)
+    widest = np.argsort(below - above)[:_WIDEST_CONES]
 
     def reaches(N: int) -> bool:
-        return error_at_size(replace(options, N=N), ranges, centers) <= tolerances.DEFAULT_EPS
+        if options.uses_tangents:
+            ends = ranges.low[widest], ranges.high[widest]
+            error = make_plan(
+                Requirements.on_ranges(replace(options, N=N), *ends, centers[widest])
+            ).errors.max()
+        else:
+            error = accuracy.error(named_scheme(options, N), float(below.min()), float(above.max()))
+        return bool(error <= tolerances.DEFAULT_EPS)
 
     low, high = options.N, most + 1
     while high - low > 1:
@@ -213,7 +224,7 @@ def _units(result: CompileResult, planner: Planner) -> Iterator[str]:
                 f"warning: {model.name_of(worst)}{also} is of the order of {sizes[worst]:.0e}, too {what} "
                 "for a solver's tolerances; the stated error may not hold. Choose other units, or use --solve"
             )
-    if model.nonzeros < _AUDITED_BELOW:
+    if model.nonzeros < ANALYSED_BELOW:
         natural = name_entries(Scaling(model, Units.of(model, planner.sizes)).model)
         if doubt := audit(natural.model, model.name_of):
             yield f"warning: {doubt.reason}; a solver's tolerances may void the stated error"

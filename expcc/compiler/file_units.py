@@ -10,14 +10,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from expcc import tolerances
 from expcc.analysis.units import Units
+from expcc.continuous.solve import ConicSolution
 from expcc.model import EQUAL, Affine, Indices, Mask, Model, Rows, Vector
+from expcc.preparation.subproblems import Subproblems
 from expcc.rewrites.base import Rewrite
+from expcc.rewrites.scaling import Scaling
 
 # Each is a natural unit. Where SCIP and HiGHS begin to go wrong was found by trial.
-_SMALL_VARIABLE, _LARGE_VARIABLE = 2.0**-12, 2.0**24  # from these on, a variable gets a twin
+SMALL_VARIABLE, _LARGE_VARIABLE = 2.0**-12, 2.0**24  # from these on, a variable gets a twin
 LEAST_VARIABLE = 2.0**-24  # SCIP fixes a smaller variable at a bound, and its twin with it
-_SMALL_ROW, _LARGE_ROW = 2.0**-8, 2.0**24
+_SMALL_ROW, _LARGE_ROW = 2.0**-8, 2.0**24  # from these on, a row is scaled
 _LEAST_HEAD, _LARGEST_HEAD = 1.0, 2.0**6  # a cone whose heads are between these is left as it is
 _LEAST_RATIO = 2.0**21  # between twins; with less than 1e6, SCIP's presolve puts the user's variable back
 # The objective's size over that of a user's variable. Below the first, a solver's 1e-7 on reduced costs stops
@@ -28,7 +32,38 @@ _MODEST = 0.1  # with the objective and all costs below this, SCIP can prune the
 _LARGEST_TERM = 1e15  # of the objective; solvers take a cost of 1e20 for infinite
 
 
-def objective_scale(model: Model, sizes: Vector, size: float, columns: Vector) -> float:
+def choose_units(
+    work: Subproblems, solutions: list[ConicSolution], is_centered: bool
+) -> tuple[Scaling, Vector, float]:
+    """The scaling to a model's file, the variables' natural sizes there, and the objective's scale."""
+    model, sizes = work.prepared.model, work.prepared.sizes
+    if work.prepared.is_tame:
+        heads = tuple(np.ones(len(cones.body)) for cones in model.cones)
+        scaling = Scaling(model, Units(sizes, np.ones(len(model.rows)), heads, 1.0))
+        return scaling, sizes, _objective_scale(model, sizes, 1.0, sizes)
+    natural, size = _natural_units(work, solutions)
+    scaling = Scaling(model, _file_units(model, natural, is_centered))
+    scale = _objective_scale(model, natural.columns, size, scaling.columns)
+    return scaling, natural.columns / scaling.columns, scale
+
+
+def _natural_units(work: Subproblems, solutions: list[ConicSolution]) -> tuple[Units, float]:
+    """The units of the solved points, the last being the best; and the size of the objective's terms."""
+    model, sizes = work.prepared.model, work.prepared.sizes
+    solved = [(solution, solution.point) for solution in solutions if solution.point is not None]
+    if not solved:
+        units = Units.of(model, sizes)
+        return units, float(abs(model.cost) @ units.columns) + abs(model.offset)
+    best, point = solved[-1]
+    is_zero = abs(model.value(point)) <= best.zero or work.incumbent.is_zero
+    if model.has_integers and work.incumbent.point is None:  # a big-M model's relaxation is often just 0
+        is_zero |= bool(abs(model.cost) @ (abs(point) - tolerances.ZERO_SHARE * sizes) <= 0)
+    largest = np.max([abs(point) for _, point in solved], axis=0)
+    units = Units.of(model, np.maximum(sizes, largest), point, None if is_zero else best.prices(model))
+    return units, float(abs(model.cost) @ (units.columns if is_zero else abs(point))) + abs(model.offset)
+
+
+def _objective_scale(model: Model, sizes: Vector, size: float, columns: Vector) -> float:
     """The power of ten for an objective whose terms have this size: 1, if a solver can resolve it.
 
     `sizes` are the variables' natural units, and `columns` those in which the file has them.
@@ -36,7 +71,7 @@ def objective_scale(model: Model, sizes: Vector, size: float, columns: Vector) -
     largest, own = float(abs(model.cost * sizes).max(initial=0.0)), sizes[: model.original]
     if not (size > 0 and largest > 0):
         return 1.0
-    is_priced_twin = (own <= _SMALL_VARIABLE) & (model.cost[: model.original] != 0)
+    is_priced_twin = (own <= SMALL_VARIABLE) & (model.cost[: model.original] != 0)
     widest, twin = own.max(initial=1.0), _LEAST_RATIO * own[is_priced_twin].max(initial=0.0)
     least = _MODEST if abs(model.cost * columns).max() < _MODEST else _SMALL_OBJECTIVE
     if size < max(least, _SMALL_PRICE * widest, _SAFE_PRICE * twin):
@@ -45,10 +80,10 @@ def objective_scale(model: Model, sizes: Vector, size: float, columns: Vector) -
     return 10.0 ** -math.floor(math.log10(size)) if size >= _LARGEST_TERM else 1.0
 
 
-def file_units(model: Model, natural: Units, is_centered: bool) -> Units:
-    """Those in which the model is approximated."""
+def _file_units(model: Model, natural: Units, is_centered: bool) -> Units:
+    """The natural units for helpers and for all that is far from 1, and the user's for the rest."""
     sizes = natural.columns
-    is_off = (sizes <= _SMALL_VARIABLE) | (sizes >= _LARGE_VARIABLE)
+    is_off = (sizes <= SMALL_VARIABLE) | (sizes >= _LARGE_VARIABLE)
     is_scaled = (is_off | (np.arange(model.width) >= model.original)) & ~model.integer
     is_scaled &= (model.lower < model.upper) & (sizes != 1)
     is_far = (natural.rows <= _SMALL_ROW) | (natural.rows >= _LARGE_ROW) | model.rows.body.has(is_scaled)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from expcc import solvers, tolerances
 from expcc.compiler.pipeline import write_model
-from expcc.compiler.sizing import assumed_tolerance
+from expcc.compiler.scheme_sizing import assumed_tolerance
 from expcc.formats import format_of
 from expcc.formats.readers import READERS, Run
 from expcc.formats.text import constant_as_cost

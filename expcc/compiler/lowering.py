@@ -5,29 +5,47 @@ from dataclasses import replace
 import numpy as np
 
 from expcc.compiler.linearize import linearize, split_depth
-from expcc.compiler.sizing import Plan, check_size
+from expcc.compiler.plan import Plan, check_size
 from expcc.compiler.stamping import stamp, without_exp
 from expcc.cones import exponential
-from expcc.model import Model, Rows, SecondOrder
+from expcc.cuts.secants import LinedCurves, replaced_by
+from expcc.model import Affine, Model, Rows, SecondOrder, Vector
 from expcc.model.constraints import informative, plane_rows, triples_of
+from expcc.model.faint import FAINT
 from expcc.options import Options
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.bounds import rows_to_bounds
-from expcc.rewrites.naming import name_arguments
+from expcc.rewrites.curves import without_curves
+from expcc.rewrites.naming import name, name_arguments
 from expcc.rewrites.scaling import centered
 from expcc.schemes import polygon
 
 
 def approximate(model: Model, plan: Plan, options: Options) -> Rewrite:
-    """The way forth lifts a true point to one that an outer model holds."""
+    """The approximate model. The way forth lifts a true point to one that an outer model holds."""
     lowered = Rewrite(model)
-    for lines in plan.planes.lines:
-        lowered = lowered.followed_by(lines.written(lowered.model, plan.gains))
+    for lined in plan.planes.lined:
+        lowered = lowered.followed_by(_with_lines(lowered.model, lined, plan.gains))
     lowered = lowered.then(name_arguments)
     # The model's own rows are most of the nonzeros. Set aside, they are copied only once.
     own_rows = lowered.model.rows
     lowered = lowered.followed_by(_replace_cones(replace(lowered.model, rows=Rows.stack()), plan, options))
     return lowered.then(lambda added: replace(added, rows=Rows.stack(own_rows, added.rows)))
+
+
+def _with_lines(model: Model, lined: LinedCurves, gains: Vector) -> Rewrite:
+    """The model with lines for these curves. Their cones keep their places, as constants."""
+    curves, is_replaced = lined.curves, replaced_by([lined], model.exp_count)
+    entries = Affine.stack(curves.value, curves.argument)
+    # A helper is of no use where it would be far below 1, as the value of a faint cone is.
+    is_long = (entries.lengths > 1) & (entries.reduced(np.maximum, abs(entries.matrix.data), 1.0) > FAINT)
+    named, short = name(model, entries, is_long, nonnegative=np.zeros(len(entries), dtype=bool))
+    rows = lined.lines.rows(short, short[len(curves) :], gains[curves.cones[lined.lines.which, 0]])
+    named = named.with_rows(informative(Rows.stack(rows, lined.limits)))
+    lowered = Rewrite.with_helpers(model, named, lambda point: entries(point)[is_long])
+    lowered = lowered.then(lambda after: without_curves(after, curves))
+    exp = model.exp * np.repeat(1.0 * ~is_replaced, 3)
+    return replace(lowered, model=replace(lowered.model, exp=exp), kept=())
 
 
 def _replace_cones(model: Model, plan: Plan, options: Options) -> Rewrite:

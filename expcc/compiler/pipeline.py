@@ -5,18 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from expcc import tolerances
+from expcc.analysis.ranges import Ranges
 from expcc.compiler import caveats, guarantee
-from expcc.compiler.guide_point import side_clock
 from expcc.compiler.lowering import approximate, own_cone_lifting
+from expcc.compiler.plan import Plan
 from expcc.compiler.planner import Planner
-from expcc.compiler.scouting import make_planner
-from expcc.compiler.sizing import Plan, assumed_tolerance
+from expcc.compiler.references import make_planner
+from expcc.compiler.relaxation import side_clock
+from expcc.compiler.scheme_sizing import assumed_tolerance
 from expcc.errors import UsageError
 from expcc.formats import format_of
 from expcc.formats.sink import open_output
 from expcc.model import Model
 from expcc.options import Options
-from expcc.preparation.chain import tidied
+from expcc.preparation.chain import Prepared, tidied
 from expcc.preparation.neighbours import neighbours
 from expcc.preparation.refutation import look_without_rewrites
 from expcc.preparation.validation import REFUTED, is_inner, is_outer
@@ -55,7 +58,10 @@ def compile_model(model: Model, context: Context) -> CompileResult:
 
 
 def translate(model: Model, context: Context) -> Translation:
-    """A file that fails its validation is made again without the exact rewrites, and else claims nothing."""
+    """The approximate model, validated, with its guarantee and its warnings.
+
+    One that fails its validation is made again without the exact rewrites, and else claims nothing.
+    """
     context.say(*model.notes)
     made = _translated(make_planner(model, context), context.options)
     passes = made.passes(context)
@@ -81,7 +87,7 @@ def _translated(planner: Planner, options: Options) -> Translation:
     ways = planner.exact.followed_by(approximate(planner.model, plan, options)).then(planner.twins.written)
     output, model = ways.model, planner.work.original
     stated = ranges.shifted(planner.origins)
-    each = planner.structure.stated(stated)
+    each = _with_rewritten_cones(stated, planner.work.prepared)
     error = float(plan.errors.max(initial=0.0))
     lifts_own_cones = options.target == "linear" and len(planner.model.soc) > 0
     soc_error = own_cone_lifting(planner.model.soc, plan)[1] if lifts_own_cones else 0.0
@@ -89,8 +95,8 @@ def _translated(planner: Planner, options: Options) -> Translation:
         error <= 2 * ERROR_ROUNDING and bool(ranges.proven.all()) and not (soc_error or planner.is_rounded)
     )
     estimate = 0.0 if is_exact else None
-    if planner.sightings and error < np.inf:
-        seen = [seen for seen in planner.sightings if seen.is_feasible] or planner.sightings
+    if planner.references and error < np.inf:
+        seen = [seen for seen in planner.references if seen.is_feasible] or planner.references
         estimate = float(seen[0].weights @ plan.near_errors) + seen[0].norm_weight * soc_error
     result = CompileResult(
         model=output,
@@ -112,11 +118,22 @@ def _translated(planner: Planner, options: Options) -> Translation:
         written=Size.of(output),
         notes=(),
         options=options,
-        structure=planner.structure.findings + plan.planes.findings,
+        structure=planner.work.prepared.findings + plan.planes.findings,
         exact=is_exact,
         objective_scale=planner.scale,
     )
     return Translation(result, ways, planner, plan)
+
+
+def _with_rewritten_cones(ranges: Ranges, prepared: Prepared) -> Ranges:
+    """The ranges of all cones, also of those that a rewrite took. A merged one is as good as what stayed."""
+    if (bounds := prepared.plain_bounds) is None:
+        return ranges
+    limit, is_kept = tolerances.RATIO_LIMIT, prepared.is_kept
+    is_proven = np.full(len(is_kept), ranges.proven.all())
+    low, high = np.where(is_proven, np.clip([bounds.low, bounds.high], -limit, limit), np.nan)
+    low[is_kept], high[is_kept], is_proven[is_kept] = ranges.low, ranges.high, ranges.proven
+    return Ranges(low, high, is_proven, is_proven)
 
 
 def write_model(model: Model, path: str, named_format: str | None = None) -> Size:

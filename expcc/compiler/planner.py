@@ -1,96 +1,116 @@
-"""What a compile knows before a scheme is chosen: the units of its file, and where each cone binds."""
+"""The prepared model in the units of its file, with all that is known of where each cone binds."""
 
-from dataclasses import astuple, dataclass, replace
+from copy import copy
+from dataclasses import astuple, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from expcc import tolerances
-from expcc.analysis.bounds import Box, propagate
+from expcc.analysis.bounds import propagate
 from expcc.analysis.curves import Curves, find_curves, share_columns
 from expcc.analysis.dependents import Dependents
-from expcc.analysis.ranges import Ranges, Reach, given_ranges
-from expcc.compiler.aim import Sighting, take_aim
-from expcc.compiler.centering import Centers
-from expcc.compiler.file_units import LEAST_VARIABLE, Twins
-from expcc.compiler.interpolation import Interpolation
-from expcc.compiler.lines import Lines, replaced_by
-from expcc.compiler.logic import face_sizes, pinned_ratios
-from expcc.compiler.sizing import Needs, Plan, make_plan
-from expcc.model import Mask, Model, Vector
+from expcc.analysis.ranges import Ranges, given_ranges, ratio_bounds
+from expcc.compiler.center_source import CenterSource
+from expcc.compiler.centering import Centers, choose_centers
+from expcc.compiler.error_budget import Reference, error_budget
+from expcc.compiler.file_units import LEAST_VARIABLE, SMALL_VARIABLE, Twins, choose_units
+from expcc.compiler.plan import Plan, make_plan
+from expcc.compiler.probing import face_sizes, pinned_ratios
+from expcc.compiler.requirements import Requirements
+from expcc.continuous.solve import ConicSolution
+from expcc.cuts.grid import Grid
+from expcc.cuts.interpolation import Interpolation
+from expcc.cuts.secants import LinedCurves, replaced_by
+from expcc.model import Mask, Vector
 from expcc.options import Options
 from expcc.preparation.chain import ANALYSED_BELOW
 from expcc.preparation.subproblems import Subproblems
-from expcc.rewrites.base import Rewrite
-from expcc.schemes.tangent import Grid
+from expcc.rewrites.negligible import without_negligible_terms
+from expcc.rewrites.poles import with_held_faces
+from expcc.schemes import METHODS
+from expcc.solvers.base import Verdict
 
 _OPEN_MARGIN = 256.0  # a compile with other options may find sizes that are off by this factor
 
 
-@dataclass(frozen=True)
-class Structure:
-    """What the exact reformulation did."""
-
-    findings: tuple[str, ...]
-    is_kept: Mask  # for each exponential cone before it
-    whole: Reach | None = None  # of those cones, in the user's ratios
-
-    @property
-    def before(self) -> Reach | None:
-        """Of the kept cones."""
-        return self.whole and Reach(*(values[self.is_kept] for values in astuple(self.whole)))
-
-    def stated(self, ranges: Ranges) -> Ranges:
-        """With the cones that were rewritten. One that was merged is only as good as the one that stayed."""
-        if self.whole is None:
-            return ranges
-        limit, is_proven = tolerances.RATIO_LIMIT, np.full(len(self.is_kept), ranges.proven.all())
-        low, high = (
-            np.where(is_proven, np.clip(end, -limit, limit), np.nan)
-            for end in (self.whole.low, self.whole.high)
-        )
-        low[self.is_kept], high[self.is_kept], is_proven[self.is_kept] = (
-            ranges.low,
-            ranges.high,
-            ranges.proven,
-        )
-        return Ranges(low, high, is_proven, is_proven)
+class FirstPoint(NamedTuple):
+    solution: ConicSolution  # of the prepared model
+    is_feasible: bool
+    bound: float | None = None  # of a search that was cut short
 
 
-@dataclass(frozen=True)
 class Planner:
-    """`model` is the prepared one in its file's units. Ratios count from the natural ones, `origins`."""
+    """Makes the plans for `model`, which `exact` leads to from the original.
 
-    work: Subproblems
-    exact: Rewrite  # from the original
-    structure: Structure
-    columns: Vector  # the variables' units here, against the user's
-    sizes: Vector  # the variables' natural sizes here
-    scale: float  # of the file's objective
-    origins: Vector
-    box: Box
-    reach: Reach
-    centers: Centers
-    sightings: tuple[Sighting, ...]  # of the relaxation, and then of a first integer point
-    looks_infeasible: bool  # the relaxation does
-    is_rounded: bool  # negligible terms were left out, which is right only for the points that matter
+    Its variables are in the units `columns`, against the user's, and have the natural `sizes` there. Its
+    ratios count from the natural ones, `origins`. The file's objective will be `scale` times its own.
+    """
+
+    def __init__(
+        self, work: Subproblems, options: Options, source: CenterSource, first: FirstPoint | None = None
+    ) -> None:
+        self.work, prepared, is_inner = work, work.prepared, options.chosen_side == "inner"
+        solutions = [
+            source.solution,
+            source.relaxation,
+            *([first.solution] if first and first.is_feasible else []),
+        ]
+        scaling, self.sizes, self.scale = choose_units(work, solutions, METHODS[options.method].centered)
+        self.columns, (x, y, _) = scaling.columns, scaling.units.heads[0].reshape(-1, 3).T
+        self.origins, rounded = np.log(x / y), scaling.model
+        if prepared.recipe.structure and not (prepared.is_tame or prepared.box.is_empty):
+            narrow = prepared.box.in_units(self.columns)
+            rounded = without_negligible_terms(rounded, narrow, options.accuracy, is_inner)
+        self.is_rounded = rounded is not scaling.model  # which is right only for the points that matter
+        on_faces, self.box = with_held_faces(rounded)
+        self.exact = prepared.exact.followed_by(scaling.rewrite).followed_by(on_faces)
+        self.model = model = self.exact.model
+        verdicts = source.solution.verdict, source.relaxation.verdict
+        self.looks_infeasible = self.box.is_empty or Verdict.INFEASIBLE in verdicts
+
+        self.bounds = ratio_bounds(model, self.box)
+        self._had_face: Mask | bool = True
+        if (
+            before := prepared.plain_bounds
+        ):  # with whole integers, a perspective is the cone that it was, or 0
+            low, high, self._had_face = (values[prepared.is_kept] for values in astuple(before))
+            is_new = self.bounds.touches_face & ~self._had_face
+            self.bounds.low[is_new], self.bounds.high[is_new] = (np.array([low, high]) - self.origins)[
+                :, is_new
+            ]
+
+        self.references: tuple[Reference, ...] = ()  # the relaxation's, and then a first integer point
+        if source.relaxation.point is not None:
+            self.references += (
+                Reference.of(model, source.relaxation.carried(scaling), not model.has_integers),
+            )
+        if first:
+            self.references += (Reference.of(model, first.solution.carried(scaling), *first[1:]),)
+        source = replace(source, solution=source.solution.carried(scaling))
+        self.centers = choose_centers(model, self.bounds, self.origins, source, options)
+        if is_inner and source.name == "relaxation":
+            self.centers = self.centers.above_the_noise(model, self.bounds, self.references[-1].ratios)
+
+    def around(self, centers: Centers, references: tuple[Reference, ...]) -> "Planner":
+        """A planner for the same model, which is accurate around other points."""
+        other = copy(self)
+        other.centers, other.references = centers, references
+        return other
 
     @property
-    def model(self) -> Model:
-        return self.exact.model
+    def has_odd_units(self) -> bool:
+        return self.scale != 1 or (self.sizes * self.columns).min(initial=1.0) < SMALL_VARIABLE
 
     @property
     def best_point(self) -> Vector:
         """Of the original: a verified point, or else a solved one, or else one within the bounds."""
         if self.work.incumbent.point is not None:
             return self.work.incumbent.point
-        inside = np.clip(0.0, self.box.lower, self.box.upper)
+        point = self.references[-1].point if self.references else np.clip(0.0, self.box.lower, self.box.upper)
         with np.errstate(all="ignore"):
-            return np.nan_to_num(
-                self.exact.back(self.sightings[-1].point if self.sightings else inside),
-                posinf=0.0,
-                neginf=0.0,
-            )
+            return np.nan_to_num(self.exact.back(point), posinf=0.0, neginf=0.0)
 
     @cached_property
     def is_left_open(self) -> Mask:
@@ -106,61 +126,65 @@ class Planner:
 
     @cached_property
     def twins(self) -> Twins:
-        columns = np.flatnonzero(self.columns[: self.model.original] != 1)
+        """A variable that is too small to follow its twin is left at 0, if `check` can fill it in."""
+        columns, original = np.flatnonzero(self.columns[: self.model.original] != 1), self.work.original
         is_tied = (self.columns[columns] >= LEAST_VARIABLE) | (not self.work.prepared.recipe.structure)
-        if not is_tied.all():  # only what `check` can fill in is left out
-            is_tied |= ~self._is_filled_in[columns]
-        return Twins(columns, self.columns[columns], is_tied, self.scale)
-
-    @property
-    def _is_filled_in(self) -> Mask:
-        original = self.work.original
         if original.expressions:
-            return np.isin(np.arange(original.width), original.expressions.defined)
-        return Dependents(self.work.incumbent.dependents.model, among=self.is_left_open).is_output
+            is_tied |= ~np.isin(columns, original.expressions.defined)
+        elif not is_tied.all():
+            tidy = self.work.incumbent.dependents.model
+            is_tied |= ~Dependents(tidy, among=self.is_left_open).is_output[columns]
+        return Twins(columns, self.columns[columns], is_tied, self.scale)
 
     @cached_property
     def face_sizes(self) -> Vector:
-        """A cone that got its face from the perspective has its argument at 0 there."""
-        before = self.structure.before
-        return np.where(before.touches_face if before else True, face_sizes(self.model, self.box), 0.0)
+        """How large x can be where y = 0 and z > 0. A perspective has its argument at 0 on its new face."""
+        return np.where(self._had_face, face_sizes(self.model, self.box), 0.0)
 
     @cached_property
     def curves(self) -> list[Curves]:
         return find_curves(self.model, self.box) if self.model.nonzeros < ANALYSED_BELOW else []
 
     @cached_property
-    def _pins(self) -> Grid:
+    def pins(self) -> Grid:
         return pinned_ratios(self.model, self.box)
 
-    def pins(self, options: Options) -> Grid:
-        return Grid.empty() if options.chosen_side == "outer" else self._pins
-
     def ranges(self, options: Options) -> Ranges:
+        """Where each cone must be accurate: on the user's range, or around its center."""
         if options.range:
-            return given_ranges(self.reach, options.range[0] - self.origins, options.range[1] - self.origins)
-        return self.centers.ranges(self.reach, options, self.sightings[-1].ratios if self.sightings else None)
+            return given_ranges(self.bounds, options.range[0] - self.origins, options.range[1] - self.origins)
+        return self.centers.ranges(
+            self.bounds, options, self.references[-1].ratios if self.references else None
+        )
 
     def stated_ranges(self, options: Options) -> Ranges:
-        """Those that a compile reports. Only lines for whole curves change them."""
+        """The ranges that a compile reports. Only lines for whole curves change them."""
         return self.plan(options)[0] if options.method == "auto" and self.curves else self.ranges(options)
 
     def plan(self, options: Options) -> tuple[Ranges, Plan]:
-        model, ranges = self.model, self.ranges(options)
-        lines = self._interpolated(options)
-        is_lined = replaced_by(lines, model.exp_count)
-        aim = take_aim(options, model.exp_count, tuple(seen.without(is_lined) for seen in self.sightings))
-        curves = self.curves if options.method == "auto" and options.target != "soc" else []
-        is_x_constant = model.exp.lengths[0::3] == 0
-        needs = Needs(
-            aim, self.pins(options), self.face_sizes, is_x_constant, model.has_integers, curves, lines
+        """The plan for these options, and the ranges on which its errors hold."""
+        model, ranges, interpolated = self.model, self.ranges(options), self._interpolated(options)
+        is_lined = replaced_by(interpolated, model.exp_count)
+        takes_curves = options.method == "auto" and options.target != "soc" and options.chosen_side != "inner"
+        needs = Requirements(
+            options,
+            ranges,
+            self.centers.ratios,
+            error_budget(options, model.exp_count, tuple(seen.without(is_lined) for seen in self.references)),
+            self.face_sizes,
+            self.bounds.touches_face,
+            is_x_constant=model.exp.lengths[0::3] == 0,
+            pins=Grid() if options.chosen_side == "outer" else self.pins,
+            has_integers=model.has_integers,
+            curves=self.curves if takes_curves else (),
+            interpolated=interpolated,
         )
-        plan = make_plan(options, self.reach, ranges, self.centers.ratios, needs)
-        for part in () if options.range else plan.planes.lines:
+        plan = make_plan(needs)
+        for part in () if options.range else plan.planes.lined:
             ranges = self._with_span(ranges, part)
         return ranges, plan
 
-    def _interpolated(self, options: Options) -> list[Lines]:
+    def _interpolated(self, options: Options) -> list[LinedCurves]:
         model, narrow = self.model, self.work.prepared.box
         is_free = options.method == "auto" and self.work.prepared.recipe.structure and not options.range
         if not (is_free and self.curves) or self.box.is_empty:
@@ -171,18 +195,14 @@ class Planner:
         is_inner = options.chosen_side == "inner"
         return Interpolation(model, self.box, narrow, self.sizes, is_inner).lines(curves, self.curves)
 
-    def _with_span(self, ranges: Ranges, lines: Lines) -> Ranges:
-        """The cones of these lines have their whole reach, or else what the lines span."""
-        limit, cones = tolerances.RATIO_LIMIT, lines.curves.cones
-        low, high, low_proven, high_proven = (np.array(values) for values in astuple(ranges)[:4])
-        low[cones], high[cones] = (
-            np.clip(end[cones], -limit, limit) for end in (self.reach.low, self.reach.high)
-        )
-        is_cut = np.isfinite(lines.span[0]) | np.isfinite(lines.span[1])
-        ends = np.clip(self.box.interval(lines.curves.argument), *lines.span)
-        first, second = (
-            np.clip(np.nan_to_num(lines.curves.ratios(end)), -limit, limit)[is_cut] for end in ends
-        )
-        low[cones[is_cut]], high[cones[is_cut]] = np.minimum(first, second), np.maximum(first, second)
+    def _with_span(self, ranges: Ranges, lined: LinedCurves) -> Ranges:
+        """The ranges, in which these curves' cones have their proven bounds, or else what the lines span."""
+        limit, cones = tolerances.RATIO_LIMIT, lined.curves.cones
+        low, high, low_proven, high_proven = astuple(ranges)[:4]
+        low[cones], high[cones] = np.clip([self.bounds.low[cones], self.bounds.high[cones]], -limit, limit)
+        is_cut = np.isfinite(lined.span[0]) | np.isfinite(lined.span[1])
+        ends = np.clip(self.box.interval(lined.curves.argument), *lined.span)
+        ratios = np.clip(np.nan_to_num([lined.curves.ratios(end)[is_cut] for end in ends]), -limit, limit)
+        low[cones[is_cut]], high[cones[is_cut]] = np.sort(ratios, axis=0)
         low_proven[cones] = high_proven[cones] = ~is_cut[:, None]
         return replace(ranges, low=low, high=high, low_proven=low_proven, high_proven=high_proven)

@@ -10,7 +10,7 @@ from expcc import tolerances
 from expcc.analysis.bounds import propagate
 from expcc.analysis.units import variable_sizes
 from expcc.compiler.planner import Planner
-from expcc.compiler.scouting import make_planner
+from expcc.compiler.references import make_planner
 from expcc.cones import exponential
 from expcc.continuous.cleaning import cleaned
 from expcc.inspection.filling import filled_in
@@ -87,7 +87,7 @@ def _strays(planner: Planner, point: Vector, context: Context) -> tuple[int, tup
     """A cone is in its range if that meets the stretch between z/y and log(x/y)."""
     model = planner.work.original
     ranges = planner.stated_ranges(context.options).shifted(planner.origins)
-    own = np.flatnonzero(planner.structure.is_kept)
+    own = np.flatnonzero(planner.work.prepared.is_kept)
     with np.errstate(all="ignore"):
         by_z, by_x = planner.origins + np.array(
             exponential.ratios(planner.model.exp(planner.exact.forth(point)))

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from expcc.analysis.ranges import Reach, given_ranges
-from expcc.compiler.sizing import Plan, make_plan
+from expcc.compiler.plan import Plan, make_plan
+from expcc.compiler.requirements import Requirements
 from expcc.errors import LimitError, UsageError, printable, require
 from expcc.formats.sink import open_output
 from expcc.model import Vector
@@ -60,10 +60,9 @@ def plot_progress(path: str, result: SolveResult) -> None:
 def _plan(options: Options) -> Plan:
     """For one cone that stays in the range, centered in its middle if the method allows."""
     assert options.range
-    low, high = options.range
-    reach = Reach(np.array([low]), np.array([high]), np.array([False]), np.array([True]))
-    center = (low + high) / 2 * METHODS[options.method].centered
-    return make_plan(options, reach, given_ranges(reach, low, high), np.array([center]))
+    low, high = np.array(options.range, dtype=float)[:, None]
+    centers = (low + high) / 2 * METHODS[options.method].centered
+    return make_plan(Requirements.on_ranges(options, low, high, centers))
 
 
 def _boundary(plan: Plan, w: Vector) -> Vector:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from expcc.compiler.centering import Centers
 from expcc.compiler.planner import Planner
-from expcc.compiler.scouting import make_planner
+from expcc.compiler.references import make_planner
 from expcc.errors import LimitError
 from expcc.model import Model
 from expcc.options import Options
@@ -44,9 +44,9 @@ def survey_model(model: Model, context: Context) -> Survey:
     context.say(*model.notes)
     centered = make_planner(model, context)
     automatic = centered
-    if centered.structure.findings:  # the paper's methods take the model as it stands
+    if centered.work.prepared.findings:  # the paper's methods take the model as it stands
         centered = make_planner(model, replace(context, options=replace(options, method="log-scale")))
-    plain = replace(centered, centers=Centers(-centered.origins, "none"), sightings=())
+    plain = centered.around(Centers(-centered.origins, "none"), ())
     ranges, costs = centered.ranges(options).shifted(centered.origins), []
     for name, method in METHODS.items():
         if options.side in (None, *method.sides):
@@ -67,7 +67,7 @@ def survey_model(model: Model, context: Context) -> Survey:
         ranges.span,
         int(ranges.proven.sum()),
         int((~ranges.proven).sum()),
-        int(centered.reach.touches_face.sum()),
+        int(centered.bounds.touches_face.sum()),
         tuple(costs),
         tuple(context.notes),
     )

@@ -18,7 +18,7 @@ import numpy as np
 from expcc.analysis.bounds import Box, objective_row, propagate
 from expcc.analysis.curves import find_curves, share_columns
 from expcc.analysis.poles import positive_behind_poles, positive_heads
-from expcc.analysis.ranges import Reach, find_reach
+from expcc.analysis.ranges import RatioBounds, ratio_bounds
 from expcc.analysis.units import Units, looks_well_scaled, variable_sizes
 from expcc.cones.power import TOWER_FOR_CUTS, TOWER_IN_A_FILE
 from expcc.errors import counted
@@ -98,9 +98,9 @@ class Prepared:
         return is_kept
 
     @cached_property
-    def reach(self) -> Reach | None:
-        """Of those cones, if structure was found."""
-        return find_reach(self.plain, propagate(self.plain)) if self.findings else None
+    def plain_bounds(self) -> RatioBounds | None:
+        """The bounds on the ratios of `plain`, if structure was found."""
+        return ratio_bounds(self.plain, propagate(self.plain)) if self.findings else None
 
     @cached_property
     def scaling(self) -> Scaling:

@@ -1,52 +1,48 @@
-"""A first point for models whose binaries only switch continuous variables on, under a budget.
+"""A dive: fix some integers of a relaxed point, solve the relaxation again, and repeat."""
 
-Big-M rows make the binaries' own relaxed values useless, so the dive goes by how much each switch is
-needed: switch off the least needed, solve the relaxation again, and repeat until the rest fit.
-"""
-
-import math
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from expcc.analysis.shape import integer_rows, switch_needs
+from expcc.continuous.solve import ConicSolution
 from expcc.model import Model, Vector
-from expcc.preparation.subproblems import Subproblems
+from expcc.rewrites.presolve import fix_integers
 from expcc.runtime.clock import Clock
-from expcc.solvers import SOLVERS
-from expcc.solvers.base import Request, Settings
+from expcc.solvers.base import Verdict
 
-_IDLE_SWITCH = 1e-5  # a switch that is needed less than this share of the most needed is off
-_TIME_SHARE = 0.5
-_DROP_SHARE = 0.2  # of the switches that do not fit, in each step
-_MOST_STEPS = 200
-_FIT_SECONDS = 2.0
+if TYPE_CHECKING:
+    from expcc.preparation.subproblems import Subproblems
 
-
-def dive(work: Subproblems, point: Vector) -> None:
-    model, clock = work.model, Clock(_TIME_SHARE * work.clock.remaining, work.clock)
-    for _ in range(_MOST_STEPS):
-        needs = np.nan_to_num(switch_needs(model, point))
-        needs[needs <= _IDLE_SWITCH * needs.max()] = 0.0
-        if (chosen := _best_fit(model, needs, clock)) is None:
-            return
-        left_out = np.flatnonzero((needs > 0) & (chosen < 0.5))
-        work.solve_subproblem(chosen)
-        if not len(left_out) or work.is_over:
-            return
-        upper = model.upper.copy()
-        upper[left_out[np.argsort(needs[left_out])[: math.ceil(_DROP_SHARE * len(left_out))]]] = 0.0
-        model = replace(model, upper=upper)
-        answer = work.solve(model, clock, attempts=1)
-        if answer.point is None or clock.expired or answer.bound >= work.incumbent.value:
-            return
-        point = answer.point
+# From a model and its relaxed point, the models with more integers fixed that are worth a try, best first.
+Rule = Callable[[Model, Vector], Iterable[Model]]
 
 
-def _best_fit(model: Model, needs: Vector, clock: Clock) -> Vector | None:
-    """The integers that serve the most need, under the rows that hold only integers."""
-    lower, upper = (np.where(model.integer, bound, 0.0) for bound in (model.lower, model.upper))
-    cost = -needs / (needs.max() or 1.0)
-    integers = Model(cost, 0.0, False, lower, upper, model.integer, model.width, integer_rows(model))
-    request = Request(min(_FIT_SECONDS, clock.remaining), should_stop=lambda bound: clock.interrupted)
-    return SOLVERS["highs"].load(integers, Settings(threads=1)).solve(request).point
+def dive(
+    work: "Subproblems", model: Model, solution: ConicSolution, rule: Rule, clock: Clock, **options: int
+) -> ConicSolution:
+    """The solution at which the rule has nothing left to fix. `options` are those of each solve.
+
+    Each step takes the first of the rule's models that is solved accurately, or else its last. The dive fails
+    where that has no point, or none that could beat the incumbent.
+    """
+    while (point := solution.point) is not None and solution.bound < work.incumbent.value:
+        child = None
+        for child in rule(model, point):
+            solution = work.solve(child, clock, np.maximum(1.0, abs(point)), **options)
+            if solution.is_accurate:
+                break
+        if child is None:
+            return solution
+        model = child
+    return ConicSolution(Verdict.FAILED)
+
+
+def nearest_first(model: Model, point: Vector) -> Iterator[Model]:
+    """Round the half of the open integers that are nearest to whole; failing that the nearest, either way."""
+    is_open = model.integer & (model.lower < model.upper)
+    order = np.flatnonzero(is_open)[np.argsort(abs(point - np.round(point))[is_open], kind="stable")]
+    other_way = np.round(point) + np.where(point > np.round(point), 1.0, -1.0)
+    for values, chosen in ((point, order[: len(order) // 2]), (point, order[:1]), (other_way, order[:1])):
+        if len(chosen):
+            yield fix_integers(model, values, np.isin(np.arange(model.width), chosen))

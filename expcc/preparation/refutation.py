@@ -7,12 +7,13 @@ import numpy as np
 
 from expcc import tolerances
 from expcc.continuous.solve import TRUST_SHARE
-from expcc.preparation.first_point import find_first_point
+from expcc.preparation.heuristics import find_first_point
 from expcc.preparation.neighbours import Neighbours, neighbours
 from expcc.preparation.subproblems import Subproblems
 from expcc.runtime.clock import Clock
 
-_LONGEST_DESCENT, _MOST_TRIED = 50, 6
+_LONGEST_DESCENT = 50  # steps; the first refutes the bound, and the others only spare the next search
+_MOST_TRIED = 6  # of a relaxed point's neighbours; each takes a conic solve
 
 
 def descend(work: Subproblems) -> Neighbours | None:

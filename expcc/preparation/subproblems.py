@@ -15,8 +15,8 @@ from expcc.continuous.solve import TRUST_SHARE, ConicSolution, solve_continuous
 from expcc.model import Model, Vector
 from expcc.model.verify import objective_size
 from expcc.preparation.chain import Cutoff, Prepared, Recipe, prepare
+from expcc.preparation.dive import dive, nearest_first
 from expcc.preparation.incumbent import Incumbent
-from expcc.preparation.rounding import round_in_turn
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.loss import SmoothForm, smooth_form
 from expcc.rewrites.presolve import fix_integers
@@ -26,7 +26,7 @@ from expcc.solvers.base import Verdict
 LARGE_INTEGER = 2.0**16  # an integer of this size is treated as continuous, and rounded afterwards
 _GRACE_SECONDS = 2.0  # to verify the last point after Ctrl-C, or after a solver overran its limit
 _FALL = 16.0  # each time that the objective's size falls by this factor, the units are looked at again
-_MOST_PREPARATIONS = 8
+_MOST_PREPARATIONS = 8  # so that an objective that falls without end cannot keep a solve restarting
 
 
 class Subproblems:
@@ -99,18 +99,20 @@ class Subproblems:
     def is_over(self) -> bool:
         return self.is_outdated or self.clock.expired
 
+    @property
+    def half_clock(self) -> Clock:
+        """For a step that must leave time for others: a relaxation, or a primal heuristic."""
+        return Clock(self.clock.remaining / 2, self.clock)
+
     def relax(self, clock: Clock) -> ConicSolution:
-        """Solve the continuous relaxation."""
+        """The continuous relaxation's solution. It mostly places cuts, so it gets few attempts."""
         return self.solve(self.model, clock, attempts=2)
 
     def endless_growth(self) -> str | None:
         """A warning, if the objective improves without end along no ray, as log n does."""
         prepared, original = self.prepared, self.original
-        if (
-            prepared.is_tame
-            or prepared.box.is_empty
-            or prepared.box.least_value(prepared.scaling.source) > -math.inf
-        ):
+        box = prepared.box
+        if prepared.is_tame or box.is_empty or box.least_value(prepared.scaling.source) > -math.inf:
             return None
         if (direction := endless_direction(self.model, self.box, self.clock)) is None:
             return None
@@ -118,14 +120,11 @@ class Subproblems:
         return f"warning: the objective looks unbounded: it improves slowly, but without end, with {name}"
 
     def solve(self, model: Model, clock: Clock, sizes: Vector | None = None, **options: Any) -> ConicSolution:
-        """The continuous relaxation of `model`, with other bounds."""
+        """The solution of the continuous relaxation of a model that is `self.model` with other bounds."""
         if not (form := self.smooth):
-            return solve_continuous(
-                model, clock, self.incumbent.target, sizes=self.sizes if sizes is None else sizes, **options
-            )
-        start = (
-            np.zeros(self.model.width) if self.best is None or self.best.point is None else self.best.point
-        )
+            sizes = self.sizes if sizes is None else sizes
+            return solve_continuous(model, clock, self.incumbent.target, sizes=sizes, **options)
+        start = np.zeros(model.width) if self.best is None or self.best.point is None else self.best.point
         point, has_converged = newton(form, form.within(model), start[form.kept], clock)
         if point is None:
             return ConicSolution(Verdict.FAILED)
@@ -133,19 +132,22 @@ class Subproblems:
 
     def use_cones(self) -> None:
         """Solve on the cones from now on, which gives duals and bounds."""
+        if not self.smooth:
+            return
         self.smooth, self._subproblems = None, {}
         if self.best and self.best.point is not None:
             solution = self.solve_subproblem(self.best.point)
             self.best = solution if solution.is_accurate else self.best
 
-    def note_sizes(self, point: Vector) -> None:
-        """The size of an integer is best told by a value that it takes."""
-        self.sizes = np.where(self.model.integer, np.maximum(1.0, abs(point)), self.sizes)
+    def sizes_at(self, point: Vector) -> Vector:
+        """`sizes`, with each integer's told by its value at this point."""
+        return np.where(self.model.integer, np.maximum(1.0, abs(point)), self.sizes)
 
     def solve_subproblem(self, point: Vector) -> ConicSolution:
-        """Fix the point's integers, solve the true continuous model, and offer the result.
+        """The solution of the true continuous model at the point's integers. It is offered too.
 
-        Large integers stay free, so that the bound and the duals hold for all of their values.
+        Large integers stay free, so that the bound and the duals hold for all of their values. A dive rounds
+        them.
         """
         if (solution := self._subproblems.get(self._key(point))) is None:
             is_late = self.clock.remaining < _GRACE_SECONDS or self.clock.expired
@@ -154,15 +156,12 @@ class Subproblems:
             fixed = fix_integers(self.model, point, self.model.integer & ~is_large)
             sizes = np.where(is_large, abs(point), self.sizes)
             solution = self.solve(fixed, clock, sizes=sizes)
-            if (
-                not solution.is_accurate
-                and solution.bound < math.inf
-                and abs(point / sizes).max(initial=0.0) > LARGE_INTEGER
-            ):
+            is_far = abs(point / sizes).max(initial=0.0) > LARGE_INTEGER
+            if is_far and not solution.is_accurate and solution.bound < math.inf:
                 again = self.solve(fixed, clock, sizes=np.maximum(sizes, abs(point)))
                 solution = again if again.is_accurate else solution
-            if is_large.any() and solution.point is not None and solution.bound < self.incumbent.value:
-                self.offer(round_in_turn(fixed, solution, clock, self.incumbent.target))
+            if is_large.any():
+                self.offer(dive(self, fixed, solution, nearest_first, clock))
             self.subproblem_seconds += clock.elapsed
             if solution.verdict is not Verdict.STOPPED:
                 self._subproblems[self._key(point)] = solution
@@ -190,8 +189,9 @@ class Subproblems:
         return is_best
 
     def offer(self, solution: ConicSolution) -> bool:
-        """A point that is not a subproblem's optimum may lean on the tolerance, so it is held to a stricter
-        one.
+        """Whether the solution's point is the new incumbent.
+
+        One that is not accurate may lean on the tolerance to look better, so it is held to a stricter one.
         """
         if solution.point is None:
             return False

@@ -1,1 +1,1 @@
-"""The solve: points and bounds, trees, cuts, heuristics, and Ye and Xie's two algorithms."""
+"""The solve: a list of strategies that offer points and bounds to one ledger."""

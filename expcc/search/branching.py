@@ -1,11 +1,11 @@
-"""Branch and bound on the true cones. It is slow, but exact on the face, where no cut is, and it rescales
-each node, so it serves as the last resort and as a witness that shares little with a MILP solver.
+"""Branch and bound on the true cones: the last resort, and a witness that shares little with a MILP solver.
+
+It is slow, but exact on the face, where no cut is, and it rescales each node.
 """
 
 import heapq
 import itertools
 import math
-from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -16,23 +16,20 @@ from expcc.continuous.solve import ConicSolution
 from expcc.model import Model
 from expcc.preparation.subproblems import LARGE_INTEGER
 from expcc.rewrites.presolve import fix_integers
-from expcc.rewrites.scaling import fit_for_a_solver
-from expcc.search.master import Master
+from expcc.search.cut_pool import CutPool
 from expcc.search.state import SearchState
-from expcc.solvers import SOLVERS
-from expcc.solvers.base import Request, Settings, Verdict
+from expcc.solvers.base import Request, Verdict
+from expcc.solvers.driver import solve_linear
 
-_PRUNING_SHARE = 0.5  # of the gap
+_PRUNING_SHARE = 0.5  # of the gap: a node this near the incumbent is closed, and leaves the gap closed too
 
 
 class BranchAndBound:
-    """Takes the node with the least bound, and of equal ones the newest, and splits its most fractional
-    integer.
-    """
+    """Takes the newest of the nodes with the least bound, and splits its most fractional integer."""
 
     def __init__(self, search: SearchState) -> None:
         self.search, self.order = search, itertools.count(0, -1)
-        self.nodes = [(-math.inf, next(self.order), search.model)]
+        self.nodes = [(-math.inf, next(self.order), search.model)] if search.model.has_integers else []
         self.closed = math.inf  # the least bound of a node that was not split
 
     def run(self, count: int) -> None:
@@ -42,9 +39,8 @@ class BranchAndBound:
                 return
             bound, _, node = heapq.heappop(self.nodes)
             self._visit(bound, node)
-            self.search.ledger.prove(
-                "branching", min(self.closed, self.nodes[0][0] if self.nodes else math.inf)
-            )
+            least = self.nodes[0][0] if self.nodes else math.inf
+            self.search.ledger.prove("branching", min(self.closed, least))
 
     def _visit(self, bound: float, node: Model) -> None:
         search, ledger = self.search, self.search.ledger
@@ -56,10 +52,8 @@ class BranchAndBound:
             search.solve_subproblem(point)
             if abs(point[node.integer]).max(initial=0.0) >= LARGE_INTEGER:  # which the subproblem leaves free
                 search.offer(search.solve(fix_integers(node, point), search.clock))
-        if (
-            bound >= (math.inf if ledger.point is None else ledger.value - _PRUNING_SHARE * ledger.allowance)
-            or not is_open.any()
-        ):
+        cutoff = math.inf if ledger.point is None else ledger.value - _PRUNING_SHARE * ledger.allowance
+        if bound >= cutoff or not is_open.any():
             self.closed = min(self.closed, bound)
             return
         j = int(np.where(is_open, abs(point - np.round(point)), -1.0).argmax())
@@ -71,16 +65,14 @@ class BranchAndBound:
 
 
 def _is_empty(node: Model, solution: ConicSolution, search: SearchState) -> bool:
-    """Clarabel also says "infeasible" of models with only huge points, so an LP of its certificate's cuts
-    must agree.
+    """Whether the node has no point.
+
+    Clarabel also says "infeasible" of models with only huge points, so an LP of its certificate must agree.
     """
     if solution.verdict is not Verdict.INFEASIBLE or solution.bound == math.inf:
         return solution.bound == math.inf
     node = node.without_objective().relaxed()
-    master = Master(
-        node, Units.of(node, within_box(search.sizes, propagate(node, through_cones=True))), math.inf
-    )
-    master.support(solution)
-    linear = replace(master.linear, rows=fit_for_a_solver(master.linear.rows, master.bare))
-    with closing(SOLVERS["highs"].load(linear, Settings(threads=1))) as session:
-        return session.solve(Request(search.clock.remaining)).verdict is Verdict.INFEASIBLE
+    sizes = within_box(search.sizes, propagate(node, through_cones=True))
+    pool = CutPool(node, Units.of(node, sizes), math.inf)
+    pool.support(solution)
+    return solve_linear(pool.linear, Request(search.clock.remaining)).verdict is Verdict.INFEASIBLE

@@ -1,144 +1,87 @@
-"""The cuts of an outer approximation. Each family of constraints keeps the points at which it was touched."""
+"""A linear relaxation of a model that grows by cuts: its own rows, and what the separators have found."""
 
-from abc import ABC, abstractmethod
+from dataclasses import replace
 
 import numpy as np
 
-from expcc import tolerances
-from expcc.analysis.curves import Curves
-from expcc.cones import exponential, second_order
+from expcc.analysis.bounds import propagate
+from expcc.analysis.curves import find_curves
+from expcc.analysis.ratios import binding_ratios
+from expcc.analysis.units import Units
+from expcc.compiler.stamping import stamp, without_exp
 from expcc.continuous.solve import ConicSolution
-from expcc.model import Affine, Mask, Rows, SecondOrder, Vector
-from expcc.model.constraints import informative, plane_rows
-from expcc.model.faint import faintness
-from expcc.schemes.tangent import Grid
+from expcc.model import Model, Rows, SecondOrder, Vector
+from expcc.model.constraints import informative
+from expcc.rewrites.disaggregation import disaggregate
+from expcc.rewrites.naming import name_entries
+from expcc.rewrites.scaling import Scaling, centered
+from expcc.runtime.registry import applicable
+from expcc.schemes.quadrature import Quadrature
+from expcc.search import separators
+from expcc.search.separators import STEEPEST_TANGENT, Seed, Separator
 
-STEEPEST_TANGENT = 12.0  # in z/y; solvers take a reduced cost below about exp(-16) for 0
-CUT_VIOLATION = 1e-8  # a constraint in natural units that is violated by less gets no cut
-_FARTHEST_FAINT = 1e3  # times a faint cone's size: a tangent farther out has only a huge constant to add
-_LEAST_SLOPE = 1e-4  # of a cut on a triple; its coefficients are this and its inverse
-
-
-def found(values: Vector, wanted: Mask | bool = True) -> Grid:
-    """One point for each constraint that is wanted and has a finite value."""
-    chosen = np.flatnonzero(np.isfinite(values) & wanted)
-    return Grid(chosen, values[chosen])
+_CURVED = Quadrature(N=3, s=2, rule="outer")  # few roots, since each doubles a solver's tolerance
+LAZY_VIOLATION = 3e-6  # clear of a solver's tolerance, or it would offer the same point forever
 
 
-class CutFamily(ABC):
-    """Convex constraints of one form, each of which has a cut for every value of one number."""
+class CutPool:
+    """The cuts of a model in given units. Its objective keeps the user's.
 
-    def __init__(self) -> None:
-        self.kept = Grid.empty()
+    `true` is the model in those units with a variable for each long entry of a cone, so that no cut copies
+    one. `split` also has its second-order cones in triples, and `rewrite` leads there. `bare` has no cones.
+    """
 
-    def add(self, grid: Grid) -> Rows:
-        """Keep the cuts that are new, and return their rows."""
-        new = self.usable(grid) - self.kept if len(grid) else grid
-        self.kept = self.kept | new if len(new) else self.kept
-        return self.rows(new) if len(new) else Rows.stack()
+    def __init__(self, model: Model, units: Units, relaxed_from: float, uses_lattices: bool = False) -> None:
+        self.units, self.scaling = units, Scaling(model, replace(units, objective=1.0), relaxed_from)
+        scaled = self.scaling.model
+        named = self.scaling.rewrite.followed_by(name_entries(scaled))
+        self.true, self.rewrite = named.model, named.then(disaggregate)
+        self.split = split = self.rewrite.model
+        self.bare = replace(without_exp(split), soc=SecondOrder.stack())
+        self.on_lattices, self.is_on_lattice = [], np.zeros(split.exp_count, dtype=bool)
+        for curves in find_curves(scaled, propagate(scaled)) if uses_lattices else ():
+            if len(curves := replace(curves, entries=split.exp)[curves.lattices.step > 0]):
+                self.on_lattices.append(curves)
+                self.is_on_lattice[curves.cones] = True
+                self.bare = self.bare.with_rows(informative(curves.domain_rows()))
+        makers = applicable(separators.__name__, separators.SEPARATORS, self)
+        self.separators: list[Separator] = [each for make in makers for each in make(self)]
+        self.cut_columns = np.union1d(split.exp.matrix.indices, split.soc.body.matrix.indices)
 
-    @abstractmethod
-    def usable(self, grid: Grid) -> Grid:
-        """The nearest points whose cuts a solver can work with."""
+    @property
+    def linear(self) -> Model:
+        return self.bare.with_rows(*(informative(each.rows(each.kept)) for each in self.separators))
 
-    @abstractmethod
-    def rows(self, grid: Grid) -> Rows: ...
+    def seed(self, seed: Seed) -> Rows:
+        """Add the cuts that are likely to be needed around a solution of the model; return the new ones."""
+        seed = seed._replace(solution=self._carried(seed.solution))
+        return Rows.stack(*(each.add(each.seeds(seed)) for each in self.separators))
 
-    @abstractmethod
-    def separating(self, point: Vector) -> Grid:
-        """Cuts that a point of the master problem violates."""
+    def support(self, solution: ConicSolution) -> Rows:
+        """Add the cuts that hold a subproblem's optimum in place; return the new ones."""
+        solution = self._carried(solution)
+        return Rows.stack(*(each.add(each.supporting(solution)) for each in self.separators))
 
-    @abstractmethod
-    def supporting(self, solution: ConicSolution) -> Grid:
-        """Cuts that hold a subproblem's optimum in place, or that show it to be infeasible."""
+    def separate(self, point: Vector) -> Rows:
+        """Add the cuts that a point of `linear` violates; return the new ones."""
+        return Rows.stack(*(each.add(each.separating(point)) for each in self.separators))
 
+    def violated(self, point: Vector) -> Rows:
+        """The cuts that such a point clearly violates, new or not. They are not kept."""
+        grids = ((each, each.separating(point)) for each in self.separators)
+        rows = Rows.stack(*(each.rows(each.usable(grid)) for each, grid in grids if len(grid)))
+        return rows[rows.body(point) < -LAZY_VIOLATION]
 
-class Tangents(CutFamily):
-    """Exponential cones, touched at ratios. A faint one is scaled up, and starts with one at 0."""
+    def curved(self, around: ConicSolution | None) -> Model:
+        """`linear` with the true second-order cones and an outer quadrature, which is exact on the face."""
+        center = np.zeros(self.true.exp_count)
+        if around is not None and (around := self._carried(around)).point is not None:
+            center = binding_ratios(self.true, around.point, around.duals)
+        triples = centered(self.true.exp, np.clip(center, -STEEPEST_TANGENT, STEEPEST_TANGENT))
+        return stamp(replace(self.linear, soc=self.true.soc), _CURVED.block(), triples).model
 
-    def __init__(self, triples: Affine, is_wanted: Mask) -> None:
-        super().__init__()
-        size, self.is_wanted = faintness(triples), is_wanted
-        self.x_is_given, self.has_faint = triples.lengths[0::3] == 0, bool((size < 1).any())
-        self.triples = triples * np.repeat(1 / size, 3) if self.has_faint else triples
-        steepest = np.minimum(STEEPEST_TANGENT, _FARTHEST_FAINT * size)
-        self.limit = np.where(self.x_is_given, tolerances.RATIO_LIMIT, steepest)
-        self.kept = found(0.0 * size, is_wanted & (size < 1))
-
-    def usable(self, grid: Grid) -> Grid:
-        grid = grid.of_cones(self.is_wanted)
-        return Grid.of(grid.cone, np.clip(grid.point, -self.limit[grid.cone], self.limit[grid.cone]))
-
-    def rows(self, grid: Grid) -> Rows:
-        return informative(
-            plane_rows(self.triples, grid.cone, exponential.tangents(grid.point), self.has_faint)
+    def _carried(self, solution: ConicSolution) -> ConicSolution:
+        point = None if solution.point is None else self.rewrite.forth(solution.point)
+        return replace(
+            solution, point=point, duals=solution.duals and self.scaling.duals_forth(solution.duals)
         )
-
-    def separating(self, point: Vector) -> Grid:
-        first, second = exponential.separating_ratios(self.triples(point), self.x_is_given, CUT_VIOLATION)
-        return found(first) | found(second)
-
-    def supporting(self, solution: ConicSolution) -> Grid:
-        entries = None if solution.point is None else self.triples(solution.point)
-        return found(
-            exponential.supporting_ratios(
-                entries, solution.duals[0] if solution.duals else np.zeros(len(self.triples))
-            )
-        )
-
-
-class Secants(CutFamily):
-    """Curves on lattices, each step of which has a secant. A step is known by its number."""
-
-    def __init__(self, curves: Curves) -> None:
-        super().__init__()
-        self.curves, self.lattices = curves, curves.lattices
-        low, high = curves.function.arguments_within(STEEPEST_TANGENT)
-        self.first, self.last = (self.lattices.cell(np.full(len(curves), end)) for end in (low, high))
-
-    def usable(self, grid: Grid) -> Grid:
-        return Grid.of(grid.cone, np.clip(grid.point, self.first[grid.cone], self.last[grid.cone]))
-
-    def rows(self, grid: Grid) -> Rows:
-        return informative(self.curves.lines(grid.cone, self.lattices[grid.cone].at(grid.point + 0.5)))
-
-    def steps_at(self, point: Vector) -> Vector:
-        return self.lattices.cell(self.curves.argument(point))
-
-    def separating(self, point: Vector) -> Grid:
-        grid = self.usable(found(self.steps_at(point)))
-        rows = self.curves.lines(grid.cone, self.lattices[grid.cone].at(grid.point + 0.5))
-        return found(grid.point, rows.body(point) < -CUT_VIOLATION)
-
-    def supporting(self, solution: ConicSolution) -> Grid:
-        """The steps on both sides."""
-        if solution.point is None:
-            return Grid.empty()
-        steps = self.steps_at(solution.point)
-        return found(steps) | found(steps - 1)
-
-
-class Slopes(CutFamily):
-    """Second-order cones, split into rotated triples that are touched at slopes."""
-
-    def __init__(self, cones: SecondOrder, triples: Affine) -> None:
-        super().__init__()
-        self.cones, self.triples = cones, triples
-        even = cones.even_slopes()  # these bound each tail entry, and their sum, by the head
-        self.kept = found(even) | found(-even) | found(np.ones_like(even)) | found(-np.ones_like(even))
-
-    def usable(self, grid: Grid) -> Grid:
-        return Grid.of(
-            grid.cone, np.copysign(np.clip(abs(grid.point), _LEAST_SLOPE, 1 / _LEAST_SLOPE), grid.point)
-        )
-
-    def rows(self, grid: Grid) -> Rows:
-        return informative(plane_rows(self.triples, grid.cone, second_order.slope_planes(grid.point)))
-
-    def separating(self, point: Vector) -> Grid:
-        return found(second_order.separating_slopes(self.triples(point), CUT_VIOLATION))
-
-    def supporting(self, solution: ConicSolution) -> Grid:
-        entries = None if solution.point is None else self.cones.body(solution.point)
-        slope = self.cones.supporting_slopes(entries, solution.duals[1] if solution.duals else None)
-        return found(slope, abs(slope) >= _LEAST_SLOPE)

@@ -1,87 +1,177 @@
-"""The master problem of an outer approximation: the model's own rows, and cuts in place of its cones."""
+"""The master problem of an outer approximation: a pool of cuts, loaded into a MILP solver.
 
+With cuts at the master's own points alone, this is that of Ye and Xie's two algorithms. The default also
+seeds cuts in advance, and cuts with the subproblems' duals, as Pajarito does. Where the solver takes lazy
+cuts it does so inside the tree, so that one tree is usually enough.
+"""
+
+import math
 from dataclasses import replace
+from enum import Enum, auto
 
-import numpy as np
-
-from expcc.analysis.bounds import propagate
-from expcc.analysis.curves import find_curves
-from expcc.analysis.ratios import binding_ratios
+from expcc.analysis.audit import Doubt, audit
+from expcc.analysis.bounds import objective_row
+from expcc.analysis.shape import is_dense
 from expcc.analysis.units import Units
-from expcc.compiler.stamping import stamp, without_exp
 from expcc.continuous.solve import ConicSolution
-from expcc.model import Model, Rows, SecondOrder, Vector
-from expcc.model.constraints import informative
-from expcc.rewrites.disaggregation import disaggregate
-from expcc.rewrites.naming import name_entries
-from expcc.rewrites.scaling import Scaling, centered
-from expcc.schemes.quadrature import Quadrature
-from expcc.search.cut_pool import STEEPEST_TANGENT, CutFamily, Secants, Slopes, Tangents
+from expcc.model import Rows, Vector
+from expcc.rewrites.negligible import without_negligible_terms
+from expcc.search.cut_pool import LAZY_VIOLATION, CutPool
+from expcc.search.exclusion import Exclusions
+from expcc.search.master_units import MasterUnits
+from expcc.search.separators import Seed
+from expcc.search.state import SearchState
+from expcc.search.tree import TreeSearch, Visit
+from expcc.solvers.base import LazyCuts, Request, Shape
+from expcc.solvers.driver import SolverDriver, eligible
 
-_CURVED = Quadrature(N=3, s=2, rule="outer")
-LAZY_VIOLATION = 3e-6  # clear of a solver's tolerance, or it would offer the same point forever
+_CAREFUL_TOLERANCE = 1e-8  # on rows, for a solver whose default is 1e-6
+
+
+class Mode(Enum):
+    """How the master problem is solved. Each stall moves on to the next."""
+
+    QUICK = auto()
+    CAREFUL = auto()  # with a tight tolerance, cuts from duals, and no cuts inside the tree
+    CURVED = auto()  # with second-order cones beside the cuts
 
 
 class Master:
-    """A linear relaxation of a model, in given units, that grows by cuts.
+    """`pool` is built in the units of the best point, and again when a new one is far from them."""
 
-    `true` is the model in those units with a variable for each long entry of a cone, so that no cut copies
-    one. Its values are still the user's; `unit` is the objective's unit, for the solver.
-    """
-
-    def __init__(self, model: Model, units: Units, relaxed_from: float, secants: bool = False) -> None:
-        self.units, self.scaling = units, Scaling(model, replace(units, objective=1.0), relaxed_from)
-        named = self.scaling.rewrite.followed_by(name_entries(self.scaling.model))
-        self.true, self.rewrite = named.model, named.then(disaggregate)
-        split = self.rewrite.model
-        self.bare = replace(without_exp(split), soc=SecondOrder.stack())
-        scaled, is_plain = self.scaling.model, np.ones(split.exp_count, dtype=bool)
-        self.secants = []
-        for curves in find_curves(scaled, propagate(scaled)) if secants else ():
-            if len(curves := replace(curves, entries=split.exp)[curves.lattices.step > 0]):
-                self.secants.append(Secants(curves))
-                self.bare, is_plain[curves.cones] = (
-                    self.bare.with_rows(informative(curves.domain_rows())),
-                    False,
-                )
-        self.tangents = Tangents(split.exp, is_plain)
-        self.families: list[CutFamily] = [*[self.tangents] * bool(is_plain.any()), *self.secants]
-        self.families += [Slopes(self.true.soc, split.soc.body)] if len(split.soc) else []
-        self.cut_columns = np.union1d(split.exp.matrix.indices, split.soc.body.matrix.indices)
+    def __init__(self, search: SearchState) -> None:
+        self.search, self.mode, method = search, Mode.QUICK, search.context.options.method
+        self.is_seeded, self.is_lazy = method == "auto", method == "branch-and-cut"
+        self.is_dense, self.units, self.exclusions = is_dense(search.model), MasterUnits(search), Exclusions()
+        self.solutions: list[ConicSolution] = []  # of the subproblems that it was cut at
+        has_integers = search.model.has_integers
+        open_solvers = ("scip",) if has_integers else ("highs", "scip")
+        solvers = eligible(search.context.options.solver, open_solvers, has_integers, lazy_cuts=self.is_lazy)
+        shape: Shape = "dense" if self.is_dense else "sparse"
+        self.driver = SolverDriver(search.context, solvers, shape, search.original.sign)
+        self.build(self.units.fitting())
 
     @property
-    def linear(self) -> Model:
-        return self.bare.with_rows(*(family.rows(family.kept) for family in self.families))
+    def uses_duals(self) -> bool:
+        return self.is_seeded or self.mode is not Mode.QUICK
 
-    def seen(self, solution: ConicSolution) -> ConicSolution:
-        """A solution of the search's model, in the master's variables and units."""
-        return replace(
-            solution,
-            point=None if solution.point is None else self.rewrite.forth(solution.point),
-            duals=None if solution.duals is None else self.scaling.duals_forth(solution.duals),
+    def build(self, units: Units) -> None:
+        """Start a pool in these units, with the cuts of the relaxation and of every subproblem so far."""
+        search, relaxation = self.search, self.search.relaxation
+        model = without_negligible_terms(search.model, search.box, search.ledger.target)
+        self.pool = CutPool(model, units, self.units.relaxed_from, self.is_seeded and not self.is_dense)
+        self._seeded_at: ConicSolution | None = None
+        self.pool.support(relaxation)
+        self._seed(relaxation, is_first=True)
+        for solution in self.solutions:
+            self.pool.support(solution)
+        if self.solutions:
+            self.seed_incumbent()
+        self.load()
+
+    def rescale(self, in_a_stall: bool = False) -> bool:
+        """Whether other units fit better, and the master was built again in those."""
+        if units := self.units.better_than(self.pool.units, in_a_stall):
+            self.build(units)
+        return units is not None
+
+    def curve(self) -> None:
+        """Change over to second-order cones, which may take another solver."""
+        search, self.mode = self.search, Mode.CURVED
+        self.driver.close()
+        solvers = eligible(search.context.options.solver, ("scip",), True, soc=True)
+        self.driver = SolverDriver(search.context, solvers, sign=search.original.sign)
+        self.load()
+
+    def load(self, *rows: Rows) -> None:
+        """Hand the solver the pool, the exclusions and these rows, in place of what it has."""
+        model = self.pool.curved(self.search.best) if self.mode is Mode.CURVED else self.pool.linear
+        excluded = replace(
+            self.exclusions.rows, body=self.exclusions.rows.body.in_units(self.pool.scaling.columns)
         )
+        self.driver.load(model.with_rows(excluded, *rows), self.pool.units.objective)
 
-    def support(self, solution: ConicSolution) -> Rows:
-        """Add the cuts that hold a subproblem's optimum in place; return the new ones."""
-        seen = self.seen(solution)
-        return Rows.stack(*(family.add(family.supporting(seen)) for family in self.families))
+    def seed_incumbent(self) -> Rows:
+        """The new cuts at and around an incumbent that has none yet."""
+        if not self.is_seeded or (best := self.units.anchor) is None or best is self._seeded_at:
+            return Rows.stack()
+        self._seeded_at, rows = best, self.pool.support(best)
+        if self.is_dense and self._cuts_inside:  # its first patch is near, and a second would slow each LP
+            return rows
+        return Rows.stack(rows, self._seed(best, is_first=False))
 
-    def separate(self, point: Vector) -> Rows:
-        """Add the cuts that a point of the master violates; return the new ones."""
-        return Rows.stack(*(family.add(family.separating(point)) for family in self.families))
+    def cut(self, visits: list[Visit]) -> bool:
+        """Cut off these points of the master. Returns whether any cut is new."""
+        parts = []
+        for visit in visits:
+            self.solutions.append(visit.solution)
+            parts.append(self.pool.separate(visit.point))
+            if self.uses_duals:
+                parts.append(self.pool.support(visit.solution))
+        self.driver.add_rows(rows := Rows.stack(*parts))
+        return len(rows) > 0
 
-    def violated(self, point: Vector) -> Rows:
-        """The cuts that a point clearly violates, new or not. They are not kept."""
-        grids = ((family, family.separating(point)) for family in self.families)
-        rows = Rows.stack(*(family.rows(family.usable(grid)) for family, grid in grids if len(grid)))
-        return rows[rows.body(point) < -LAZY_VIOLATION]
+    def solve(self) -> TreeSearch:
+        """Search its tree. The points go to the subproblems, and the bound to the ledger."""
+        pool, doubt, found = self.pool, self._audit(), list[Rows]()
+        tree, request = self._tree(self.exclusions.bound, doubt)
+        if self.is_lazy:
+            request = replace(request, lazy=LazyCuts(pool.violated, pool.cut_columns.tolist()))
+        elif self._cuts_inside:
+            lazy = tree.lazily(lambda point: self._cut_inside(tree, point, found), pool.cut_columns)
+            request = replace(request, lazy=lazy)
+        point = tree.run(request).point
+        self.driver.add_rows(Rows.stack(*found))
+        if found and not doubt and (late := self._audit()):
+            tree.cast_doubt(late)
+        if point is not None:
+            self.units.note(point, pool.rewrite.back(point))
+        return tree
 
-    def curved(self, around: ConicSolution | None) -> Model:
-        """The same, with the true second-order cones and an outer quadrature, which is exact on the face."""
-        center = np.zeros(self.true.exp_count)
-        if around is not None and (seen := self.seen(around)).point is not None:
-            center = binding_ratios(self.true, seen.point, seen.duals)
-        center = np.clip(center, -STEEPEST_TANGENT, STEEPEST_TANGENT)
-        return stamp(
-            replace(self.linear, soc=self.true.soc), _CURVED.block(), centered(self.true.exp, center)
-        ).model
+    def solve_above(self, floor: float) -> TreeSearch:
+        """Search its tree with a floor under the objective. That gives points, but no bound."""
+        self.load(objective_row(self.pool.bare, at_least=floor))
+        tree, request = self._tree(-math.inf, self._audit())
+        tree.run(request)
+        self.load()
+        return tree
+
+    def _tree(self, ceiling: float, doubt: Doubt | None) -> tuple[TreeSearch, Request]:
+        best, is_careful = self.units.anchor, self.mode is Mode.CAREFUL or doubt
+        if self.mode is Mode.CURVED and not best:  # a solver's presolve on quadratic rows is fragile
+            doubt = doubt or Doubt("the bound came from second-order cones")
+        tree = TreeSearch(
+            self.search, self.driver, self.pool.rewrite, ceiling, doubt, restarts=self.is_seeded
+        )
+        start = None if len(self.exclusions.rows) else best
+        return tree, replace(tree.request(start), tolerance=_CAREFUL_TOLERANCE if is_careful else None)
+
+    def _seed(self, solution: ConicSolution, is_first: bool) -> Rows:
+        if solution.point is not None and solution.duals is None:
+            return Rows.stack()
+        return self.pool.seed(Seed(solution, self.search.ledger, self.is_dense, is_first))
+
+    def _audit(self) -> Doubt | None:
+        bare, linear = self.pool.bare, self.pool.linear if self.mode is Mode.CURVED else self.driver.model
+        return audit(bare, self.search.original.name_of, linear.rows[len(bare.rows) :])
+
+    @property
+    def _cuts_inside(self) -> bool:
+        can = self.driver.solver.lazy_cuts and self.search.model.has_integers and bool(self.pool.separators)
+        return can and self.is_seeded and self.mode is Mode.QUICK
+
+    def _cut_inside(self, tree: TreeSearch, point: Vector, found: list[Rows]) -> Rows:
+        """Lazy cuts for a point of the tree: its subproblem's, and if it passes those, what it violates."""
+        pool, solution = self.pool, self.search.solve_subproblem(self.pool.rewrite.back(point))
+        if not tree.claims_better(point):
+            return Rows.stack()
+        self.solutions.append(solution)
+        rows = Rows.stack(pool.support(solution), self.seed_incumbent())
+        if not _cuts_off(rows, point):
+            rows = Rows.stack(rows, pool.separate(point))
+        found.append(rows)
+        return rows if _cuts_off(rows, point) else Rows.stack(rows, pool.violated(point))
+
+
+def _cuts_off(rows: Rows, point: Vector) -> bool:
+    return bool((rows.body(point) < -LAZY_VIOLATION).any())

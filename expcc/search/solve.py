@@ -5,16 +5,19 @@ from functools import partial
 from expcc.continuous.duals import duals_of
 from expcc.model import Model, Vector
 from expcc.model.verify import max_violation
+from expcc.options import Options
 from expcc.preparation.refutation import descend, look_without_rewrites
 from expcc.preparation.validation import REFUTED, is_outer
 from expcc.results import SolveResult
 from expcc.runtime.clock import Clock
 from expcc.runtime.context import Context
-from expcc.search.default import solve_default
-from expcc.search.outer_approximation import approximate_from_outside, settle
 from expcc.search.single_solve import Attempt, solve_approximation, solve_native
 from expcc.search.start import try_start
 from expcc.search.state import SearchState
+from expcc.search.strategies import walk
+from expcc.search.unboundedness import settle
+from expcc.solvers import SOLVERS
+from expcc.solvers.driver import check_options, eligible
 from expcc.tolerances import ZERO_SHARE
 
 _MOST_REFUTATIONS = 3  # after so many, the solve ends with what is left
@@ -22,8 +25,8 @@ _LEAST_LOOK = 1.0  # seconds for the attempt to refute "infeasible"; or as long 
 
 
 def solve_model(model: Model, context: Context, start: Vector | None = None) -> SolveResult:
-    options, attempt = context.options, Attempt()
-    is_default = options.method == "auto" and options.solver != "mosek" and not options.names_an_approximation
+    """What can be established of the model in the time given, from a user's starting point if any."""
+    attempt, is_default = Attempt(), _algorithm(context.options) == "auto"
     context.say(*model.notes)
     with context.clock.catching_interrupts(), context.resources:
         search = SearchState(model, context, reformulates=is_default and model.has_integers)
@@ -60,7 +63,10 @@ def _run_until_confirmed(search: SearchState, is_default: bool) -> Attempt:
 
 
 def _rewrites_survive_a_refutation(search: SearchState) -> bool:
-    """Look for a better point, and carry the points that turn up into the model that was solved."""
+    """Whether the rewritten model holds the true points that a search for a better one turns up.
+
+    A better point also makes the ledger drop each bound that it passes.
+    """
     prepared = search.prepared
     if search.ledger.proof == "infeasible" and prepared.findings:
         look_without_rewrites(search, Clock(max(search.clock.elapsed, _LEAST_LOOK), search.clock))
@@ -69,21 +75,30 @@ def _rewrites_survive_a_refutation(search: SearchState) -> bool:
     return is_outer(search, search.natural, near, search.original.sign, is_narrow=True)
 
 
-def _run(search: SearchState) -> Attempt:
-    options = search.context.options
+def _algorithm(options: Options) -> str:
+    """The method, with `auto` resolved. A solver that takes integers and the true cones needs no cuts."""
     if options.names_an_approximation:
-        return solve_approximation(search)
-    if options.method == "native" or (options.method == "auto" and options.solver == "mosek"):
-        return solve_native(search)
-    if options.method == "auto":
-        solve_default(search)
-    else:
-        approximate_from_outside(search, None, lazy=options.method == "branch-and-cut")
+        return "approximation"
+    solver = SOLVERS.get(options.solver)
+    is_conic = solver is not None and solver.exp == "cone" and solver.integers
+    return "native" if options.method == "auto" and is_conic else options.method
+
+
+def _run(search: SearchState) -> Attempt:
+    options, has_integers = search.context.options, search.model.has_integers
+    if (algorithm := _algorithm(options)) in ("approximation", "native"):
+        return solve_native(search) if algorithm == "native" else solve_approximation(search)
+    solvers = eligible(options.solver, ("scip",), has_integers, lazy_cuts=algorithm == "branch-and-cut")
+    if has_integers and len(solvers) == 1:  # with two, it is not yet known whose options they are
+        check_options(search.context, solvers)
+    if algorithm == "auto" and not search.is_over:  # a MILP solver takes its place once it has run
+        search.solver = options.solver if has_integers and options.solver != "auto" else "clarabel"
+    walk(search)
     return Attempt()
 
 
 def _grows_without_end(search: SearchState) -> bool:
-    """If the objective does, along no ray, no solver's bound means anything: it takes a flat slope for 0."""
+    """Whether the objective does, along no ray. A solver's bound is then false: it misses the slope."""
     if search.ledger.is_settled or (note := search.endless_growth()) is None:
         return False
     settle(search)
@@ -93,6 +108,7 @@ def _grows_without_end(search: SearchState) -> bool:
 
 
 def conclude(search: SearchState, attempt: Attempt) -> SolveResult:
+    """The report of a search, with a note on each bound that it does not use."""
     ledger, context = search.ledger, search.context
     ledger.report()
     final, point = ledger.progress(), None if ledger.proof else ledger.point

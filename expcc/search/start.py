@@ -3,7 +3,7 @@
 import numpy as np
 
 from expcc.model import Vector
-from expcc.preparation.rounding import round_in_turn
+from expcc.preparation.dive import dive, nearest_first
 from expcc.rewrites.presolve import fix_integers
 from expcc.search.state import SearchState
 
@@ -32,9 +32,7 @@ def try_start(search: SearchState, given: Vector | None) -> None:
     else:
         is_stated = np.append(is_known, np.zeros(search.model.width - len(values), dtype=bool))
         fixed = fix_integers(search.model, point, search.model.integer & is_stated)
-        search.offer(
-            round_in_turn(fixed, search.solve(fixed, search.clock), search.clock, search.ledger.target)
-        )
+        search.offer(dive(search, fixed, search.solve(fixed, search.clock), nearest_first, search.clock))
     if search.ledger.point is None and given is not None:
         search.context.say(
             "warning: the starting point's integers lead to no feasible point; going on without it"

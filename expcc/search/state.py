@@ -1,17 +1,20 @@
-"""What every solve algorithm shares: the prepared model with its subproblems, and the ledger."""
+"""What the strategies of a solve share: the prepared model with its subproblems, and the ledger."""
 
 import math
 from functools import cached_property
 
 from expcc.continuous.rays import has_improving_ray
+from expcc.continuous.solve import ConicSolution
 from expcc.model import Model
 from expcc.preparation.chain import Prepared, Recipe
 from expcc.preparation.subproblems import Subproblems
 from expcc.runtime.clock import RESERVE_SHARE
 from expcc.runtime.context import Context
 from expcc.search.ledger import Ledger
+from expcc.solvers.base import Verdict
+from expcc.solvers.driver import SolverDriver
 
-_LEAST_RESERVE = 0.05
+_LEAST_RESERVE = 0.05  # seconds: about what a solver takes to stop and hand its point over
 
 
 class SearchState(Subproblems):
@@ -19,16 +22,18 @@ class SearchState(Subproblems):
 
     def __init__(self, original: Model, context: Context, reformulates: bool = False) -> None:
         self.context, self.ledger = context, Ledger(original, context)
-        self.solver: str | None = None
+        self.solver: str | None = None  # the one that the report names
         self.trouble: str | None = None  # why a solver's bound was doubted
+        self.has_stalled = False  # the outer approximation has run out of remedies
         recipe = Recipe(
             for_a_file=False, structure=reformulates, keeps_cones=context.options.method == "native"
         )
         super().__init__(self.ledger, recipe, context.clock)
 
     def _adopt(self, prepared: Prepared) -> None:
-        """What was claimed of a model in the wrong units is not kept."""
+        """Start afresh on this form of the model. What was claimed in other units is not kept."""
         super()._adopt(prepared)
+        self.relaxation = ConicSolution(Verdict.FAILED)  # until a strategy has solved it
         self.context.say(*(f"found {finding}" for finding in prepared.findings))
         self.ledger.withdraw_all()
         box = prepared.box
@@ -42,10 +47,12 @@ class SearchState(Subproblems):
     def is_over(self) -> bool:
         return self.ledger.is_settled or super().is_over
 
+    def is_over_for(self, driver: SolverDriver) -> bool:
+        """Whether this solver has no more to do. Its bound may still await a second witness."""
+        return self.is_over or self.ledger.is_settled_by(driver.solver.name)
+
     @property
     def solver_seconds(self) -> float:
         """The time left, less what it takes to verify the solver's last point."""
-        typical = self.subproblem_seconds / max(1, len(self._subproblems))
-        return max(
-            self.clock.remaining - 2 * typical - _LEAST_RESERVE, (1 - RESERVE_SHARE) * self.clock.remaining
-        )
+        reserve = 2 * self.subproblem_seconds / max(1, len(self._subproblems)) + _LEAST_RESERVE
+        return max(self.clock.remaining - reserve, (1 - RESERVE_SHARE) * self.clock.remaining)

@@ -8,16 +8,18 @@ from expcc import tolerances
 from expcc.analysis.audit import LARGEST_VALUE, Doubt
 from expcc.continuous.solve import ConicSolution
 from expcc.model import Indices, Rows, Vector
+from expcc.rewrites.base import Rewrite
 from expcc.search.ledger import Claim
 from expcc.search.state import SearchState
 from expcc.solvers.base import LazyCuts, Outcome, Request, Verdict
 from expcc.solvers.driver import SolverDriver
 
-TREE_SHARE = 0.2  # of the gap, for the solver's own gap on a master problem
-_SUBPROBLEM_SHARE = 0.1  # of the time, at most, while the solver runs
-_LAZY_SHARE = 0.7  # of the gap, for a lazily refined model's error
-_LEAST_PATIENCE = 1.0  # seconds
-_LOOK_SECONDS = 0.01  # between two looks at the bound
+# Of the gap: for the solver's own gap on a master problem, and for the error that lazy cuts leave in it.
+# The tenth that is left is for the subproblems' residuals.
+TREE_SHARE, _LAZY_SHARE = 0.2, 0.7
+_SUBPROBLEM_SHARE = 0.1  # of the time, at most, for verifying points while the solver could be running
+_LOOK_SECONDS = 0.01  # between two looks at the bound; solvers call back far more often
+_LEAST_PATIENCE = 1.0  # seconds with no better point, before a tree that is too coarse is given up
 _RESOLVED = 2.0  # a tree whose own gap is within this many times its model's error has done its work
 
 
@@ -32,41 +34,48 @@ class Visit:
 class TreeSearch:
     """Watches a solver's branch and bound, and passes its points and its bound on to the ledger.
 
-    `back` takes the solver's points to the search's model. `ceiling` caps its bound: -inf if its model is no
-    relaxation, or the least value that was cut out of it. With `restarts`, the tree is given up once its
-    model is seen to be too coarse to close the gap.
+    `ways` lead between the search's model and the solver's. `ceiling` caps the solver's bound: it is -inf if
+    that model is no relaxation, or else the least value that was cut out of it. With `restarts`, the tree is
+    given up once its model is seen to be too coarse to close the gap.
     """
 
     def __init__(
         self,
         search: SearchState,
         driver: SolverDriver,
-        back: Callable[[Vector], Vector],
+        ways: Rewrite,
         ceiling: float = math.inf,
         doubt: Doubt | None = None,
         restarts: bool = False,
         stops_early: bool = True,
     ) -> None:
-        self.search, self.driver, self.back = search, driver, back
+        self.search, self.driver, self.ways = search, driver, ways
         self.ceiling, self.doubt = -math.inf if doubt and doubt.is_hopeless else ceiling, doubt
         self.restarts, self.stops_early = restarts, stops_early
         self.visits: list[Visit] = []
-        self.was_cut_short = False
+        self.verdict, self._is_given_up = Verdict.STOPPED, False
         self._looked_at = self._bound = -math.inf
-        self._pending: Vector | None = None
+        self._pending: Vector | None = None  # the solver's best point, until it is visited
         self._value, self._found_at, self._started = math.inf, 0.0, search.clock.elapsed
 
-    def lazily(
-        self, separate: Callable[[Vector], Rows], columns: Indices, forth: Callable[[Vector], Vector]
-    ) -> LazyCuts:
-        """Refine inside the tree. A point that does not claim to beat the incumbent needs no cut."""
-        search, proposed = self.search, [self.search.best]
+    @property
+    def met_a_limit(self) -> bool:
+        """Whether the solver stopped for a reason that a new tree would meet too, such as a time limit."""
+        return self.verdict is Verdict.STOPPED and not self._is_given_up
+
+    def request(self, start: ConicSolution | None) -> Request:
+        """The request for a master problem, which starts from this solution of the search's model."""
+        point = None if start is None or start.point is None else self.ways.forth(start.point)
+        return Request(gap=TREE_SHARE * self.search.ledger.target, start=point)
+
+    def lazily(self, separate: Callable[[Vector], Rows], columns: Indices) -> LazyCuts:
+        """Lazy cuts for the points that claim to beat the incumbent. Each new incumbent is proposed."""
+        search, proposed = self.search, self.search.best
 
         def propose() -> Vector | None:
-            if search.best is proposed[0] or search.best is None or search.best.point is None:
-                return None
-            proposed[0] = search.best
-            return forth(search.best.point)
+            nonlocal proposed
+            is_new, proposed = search.best is not proposed, search.best
+            return self.request(proposed).start if is_new else None
 
         def cuts(point: Vector) -> Rows:
             return separate(point) if self.claims_better(point) and not search.clock.expired else Rows.stack()
@@ -74,43 +83,38 @@ class TreeSearch:
         return LazyCuts(cuts, columns.tolist(), propose)
 
     def claims_better(self, point: Vector) -> bool:
-        ledger = self.search.ledger
-        return (
-            ledger.point is None
-            or self.driver.model.value(point) < ledger.value - _LAZY_SHARE * ledger.allowance
-        )
-
-    def can_afford_subproblem(self) -> bool:
-        return self.search.subproblem_seconds <= _SUBPROBLEM_SHARE * self.search.clock.elapsed
+        """Whether the solver's value of this point is so far below the incumbent's that it needs a cut."""
+        ledger, value = self.search.ledger, self.driver.model.value(point)
+        return ledger.point is None or value < ledger.value - _LAZY_SHARE * ledger.allowance
 
     def run(self, request: Request) -> Outcome:
         search = self.search
-        watched = replace(
-            request, seconds=search.solver_seconds, should_stop=self._should_stop, on_point=self._note
+        outcome = self.driver.solve(
+            replace(
+                request, seconds=search.solver_seconds, should_stop=self._should_stop, on_point=self._note
+            )
         )
-        outcome = self.driver.solve(watched)
-        search.solver = self.driver.solver.name
+        self.verdict, search.solver = outcome.verdict, self.driver.solver.name
         if (point := self._pending if outcome.point is None else outcome.point) is not None:
             if abs(point).max(initial=0.0) >= LARGEST_VALUE:
-                self.ceiling, self.was_cut_short = -math.inf, True  # it may have stopped for this bound
+                self.ceiling, self._is_given_up = -math.inf, True  # it may have stopped for this bound
                 search.ledger.withdraw(self)
             self._visit(point)
         self._claim(math.inf if outcome.verdict is Verdict.INFEASIBLE else outcome.bound)
         return outcome
 
     def cast_doubt(self, doubt: Doubt) -> None:
-        """Its bound now needs a second witness, because of cuts that came up while it ran."""
+        """Make its bound wait for a second witness, because of cuts that came up while it ran."""
         self.doubt = doubt
         self.search.ledger.withdraw(self)
         self._claim(self._bound)
 
     def _claim(self, bound: float) -> None:
-        """No point can refute "infeasible", so that always needs a second witness."""
+        """Pass a bound to the ledger. No point can refute "infeasible", so that is always in doubt."""
         self._bound = max(self._bound, bound)
         bound, error = min(bound, self.ceiling), tolerances.SOLVER_TOLERANCE * self.driver.objective_unit
-        self.search.ledger.claim(
-            self, Claim(bound, self.driver.solver.name, bool(self.doubt) or bound == math.inf, error)
-        )
+        claim = Claim(bound, self.driver.solver.name, bool(self.doubt) or bound == math.inf, error)
+        self.search.ledger.claim(self, claim)
         if self.doubt:
             self.search.trouble = self.doubt.reason
 
@@ -120,31 +124,35 @@ class TreeSearch:
 
     def _visit(self, point: Vector) -> None:
         self._pending = None
-        self.visits.append(Visit(point, self.search.solve_subproblem(self.back(point))))
+        self.visits.append(Visit(point, self.search.solve_subproblem(self.ways.back(point))))
 
     def _should_stop(self, bound: float) -> bool:
-        search, ledger = self.search, self.search.ledger
-        if self._pending is None and search.clock.elapsed < self._looked_at + _LOOK_SECONDS:
-            return search.clock.interrupted
-        self._looked_at = search.clock.elapsed
+        search, ledger, clock = self.search, self.search.ledger, self.search.clock
+        if self._pending is None and clock.elapsed < self._looked_at + _LOOK_SECONDS:
+            return clock.interrupted
+        self._looked_at = clock.elapsed
         self._claim(bound)
-        if self._pending is not None and not search.clock.expired:
+        if self._pending is not None and not clock.expired:
             could_close = self._value - bound <= ledger.target * abs(self._value)
-            if could_close or self.can_afford_subproblem():
+            if could_close or search.subproblem_seconds <= _SUBPROBLEM_SHARE * clock.elapsed:
                 self._visit(self._pending)
-        self.was_cut_short = self.was_cut_short or (self.restarts and self._is_in_vain(bound))
+        self._is_given_up |= self.restarts and self._is_too_coarse(bound)
         is_done = self.stops_early and ledger.is_settled_by(self.driver.solver.name)
-        return search.clock.expired or search.is_outdated or is_done or self.was_cut_short
+        return clock.expired or search.is_outdated or is_done or self._is_given_up
 
-    def _is_in_vain(self, bound: float) -> bool:
-        """The bound can never pass the tree's best value. If that is too far below the truth, refine now."""
+    def _is_too_coarse(self, bound: float) -> bool:
+        """Whether to give the tree up, and start another with more cuts.
+
+        Its bound can never pass the value of its own best point. Where that is more than the gap below the
+        incumbent, it cannot close the gap. It still runs on while it finds better points, or while its bound
+        is far below them, since those points tell where to cut. A new tree costs about as much as the work
+        before this one, so it gets at least a quarter of that time.
+        """
         ledger, now = self.search.ledger, self.search.clock.elapsed
-        if self._pending is not None or not self.visits:
-            return False
         error = ledger.value - self._value
-        if ledger.point is not None and error <= ledger.allowance:
+        is_accurate = ledger.point is not None and error <= ledger.allowance
+        if is_accurate or self._pending is not None or not self.visits:
             return False
         is_stale = now - self._found_at >= max(_LEAST_PATIENCE, self._found_at - self._started)
-        return is_stale or (
-            self._value - bound <= _RESOLVED * error and now - self._started >= self._started / 4
-        )
+        is_resolved = self._value - bound <= _RESOLVED * error
+        return is_stale or (is_resolved and now - self._started >= self._started / 4)

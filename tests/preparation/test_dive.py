@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from expcc.continuous.solve import solve_continuous
 from expcc.families import paper as families
 from expcc.options import Options
-from expcc.preparation.dive import dive
+from expcc.preparation.heuristics import switches
 from expcc.runtime.clock import Clock
 from expcc.runtime.context import Context
 from expcc.search.state import SearchState
@@ -18,7 +18,7 @@ def test_the_dive_finds_the_planted_features():
     features = random.normal(size=(60, 8))
     labels = (features[:, 2] - features[:, 5] + 0.5 * random.normal(size=60) > 0).astype(float)
     search = SearchState(families.logistic(features, labels, k=2), Context(Options(), Clock()))
-    dive(search, solve_continuous(search.model, search.clock, 1e-4).point)
+    switches.run(search, solve_continuous(search.model, search.clock, 1e-4).point)
 
     def loss(theta, pair):
         return (

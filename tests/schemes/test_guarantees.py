@@ -1,13 +1,16 @@
 """Sides and errors, against high-precision arithmetic."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import expcc
-from expcc.analysis.ranges import Ranges, Reach
-from expcc.compiler.sizing import make_plan
+from expcc.analysis.ranges import Ranges
+from expcc.compiler.plan import make_plan
+from expcc.compiler.requirements import Requirements
 from expcc.options import Options
 from expcc.schemes.quadrature import Quadrature
 from expcc.schemes.taylor import weights
@@ -23,9 +26,10 @@ METHODS = st.one_of(
 
 
 def plan_for(options, low, high, proven=True):
-    ends, yes, no = (np.array([low]), np.array([high])), np.array([proven]), np.array([False])
+    ends, yes = (np.array([low]), np.array([high])), np.array([proven])
     center = (low + high) / 2 if options.method.endswith(("auto", "scale", "shift", "tangent")) else 0.0
-    return make_plan(options, Reach(*ends, no, no), Ranges(*ends, yes, yes), np.array([center]))
+    needs = Requirements.on_ranges(options, *ends, np.array([center]))
+    return make_plan(replace(needs, ranges=Ranges(*ends, yes, yes)))
 
 
 @given(st.floats(-25, 25), st.integers(1, 8), st.integers(0, 6))

@@ -9,20 +9,21 @@ from dataclasses import replace
 import numpy as np
 
 from expcc.analysis.bounds import Box, propagate
+from expcc.cuts.grid import Grid
 from expcc.model import AT_LEAST, AT_MOST, Indices, Model, Rows, Vector
-from expcc.schemes.tangent import Grid
 
 _PINNED = 1e-6  # in z/y: a cone with less room than this has none
-_PIN_DIGITS = 8
-_MOST_PROBES, _PROBED_NONZEROS = 48, 400_000  # the second is over all probes
+_PIN_DIGITS = 8  # so that two probes which differ by rounding give one pin
+_MOST_PROBES, _PROBED_NONZEROS = 48, 400_000  # over all probes: each is one bound propagation
 
 
 def pinned_ratios(model: Model, box: Box) -> Grid:
-    """Probe the integers at their lower and their upper bounds: all at once, and by halves where that fails.
+    """The ratios at which some values of the integers pin the cones.
 
-    Rows of integers alone are left out, since they forbid the combinations and not the single values.
+    The integers are probed at their lower and their upper bounds: all at once, and by halves where that
+    fails. Rows of integers alone are left out, since they forbid combinations and not single values.
     """
-    pins, probes = Grid.empty(), min(_MOST_PROBES, _PROBED_NONZEROS // max(model.nonzeros, 1))
+    pins, probes = Grid(), min(_MOST_PROBES, _PROBED_NONZEROS // max(model.nonzeros, 1))
     if not (model.exp_count and probes) or box.is_empty:
         return pins
     model = replace(model, rows=model.rows[model.rows.body.leverage(np.where(model.integer, 0.0, 1.0)) > 0])
@@ -65,7 +66,7 @@ def face_sizes(model: Model, box: Box) -> Vector:
 
 
 def _largest_z_when_off(model: Model, box: Box, cones: Indices) -> Vector:
-    """Where y is one variable: with that at 0, the rows that tie it to one other variable are bounds."""
+    """The most that z can be at y = 0. Where y is one variable, its rows with one other are bounds then."""
     y, z, width = model.exp[3 * cones + 1], model.exp[3 * cones + 2], model.width
     switch, scale = y.sole_terms()
     switch = np.where((scale != 0) & (y.constant == 0), switch, -1)

@@ -16,19 +16,19 @@ import numpy as np
 from expcc.analysis.bounds import Box
 from expcc.analysis.curves import Curves, faint_curves, share_columns
 from expcc.analysis.lattices import MOST_ENUMERATED, enumerated
-from expcc.compiler.lines import Lines, replaced_by
 from expcc.cones.functions import LOG1P, SOFTPLUS
+from expcc.cuts.grid import Grid
+from expcc.cuts.secants import LinedCurves, Lines, replaced_by
 from expcc.model import Affine, Mask, Model, Rows, Vector, runs
 from expcc.model.faint import FAINT, faintness
 from expcc.schemes.base import ERROR_ROUNDING
-from expcc.schemes.tangent import Grid
 
 _FLATTEST, _STEEPEST = 1e-6, 1e5  # of a value's natural size: the stretch that gets secants
 _PAST, _BEYOND = 2.0, 8.0  # times the highest value that matters: the last knot, and the most that is written
 _FEW, _MOST_FEW = 16, 30_000  # so few secants are no more than a grid's planes; and their number in all
 _MOST = 3000  # secants in all, of curves with more; a solver's time shows no rows up to about here
 _FAINT_ERROR = 2e-6  # of a faint cone's d, which is relative to its value
-_FAINT_REACH = 1e3  # times the size of that d
+_FAINT_REACH = 1e3  # times the size of that d, which is only an estimate: how far its lines go
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Interpolation:
     sizes: Vector
     is_inner: bool
 
-    def lines(self, curves: list[Curves], unnested: list[Curves]) -> list[Lines]:
+    def lines(self, curves: list[Curves], unnested: list[Curves]) -> list[LinedCurves]:
         """Secants for the curves that have few values, and lines for the faint cones that are left.
 
         Where two nested cones must stay, each is taken as its own curve, from `unnested`.
@@ -59,12 +59,16 @@ class Interpolation:
         return lines
 
     def _may_replace(self, curves: Curves) -> Mask:
-        """An inner file keeps the user's shares feasible as they stand, unless the value is too small."""
+        """Which curves may lose their cones.
+
+        An inner file keeps the user's shares feasible as they stand, unless the value is too small.
+        """
         if not (self.is_inner and (share_columns(curves) < self.model.original).any()):
             return np.ones(len(curves), dtype=bool)
         return self.narrow.interval(curves.value)[1] <= FAINT
 
-    def _secants(self, curves: Curves) -> Lines | None:
+    def _secants(self, curves: Curves) -> LinedCurves | None:
+        """Secants for those curves whose values that matter are few enough, if there are any."""
         f = curves.function
         (low, high), highest = self.box.interval(curves.argument), self.narrow.interval(curves.value)[1]
         unit = np.ones(len(curves))
@@ -78,9 +82,8 @@ class Interpolation:
         counts = np.bincount(knots.cone, minlength=len(curves))
         is_few = counts <= _FEW
         if f is SOFTPLUS:  # it ends as a line, on which a grid spends nothing
-            counts[
-                ~is_few & (np.minimum(high, self.box.interval(curves.argument)[1]) > -np.log(_FLATTEST))
-            ] = 0
+            is_straight = np.minimum(high, self.box.interval(curves.argument)[1]) > -np.log(_FLATTEST)
+            counts[~is_few & is_straight] = 0
         chosen = (counts > 0) & np.where(
             is_few, counts[is_few].sum() <= _MOST_FEW, counts[~is_few].sum() <= _MOST
         )
@@ -120,11 +123,11 @@ class Interpolation:
         is_kept |= every.point == low[every.cone]
         is_first[every.cone[every.is_first]] = is_kept[every.is_first]
         is_last[every.cone[every.is_last]] = is_kept[every.is_last]
-        return on_lattices | Grid(every.cone[is_kept], every.point[is_kept]), is_first, is_last
+        return on_lattices | every[is_kept], is_first, is_last
 
     def _through(
         self, curves: Curves, knots: Grid, is_open: tuple[Mask, Mask], unit: Vector, highest: Vector
-    ) -> Lines:
+    ) -> LinedCurves:
         """The secants, and what stands for the rest at each open end."""
         f, cone, at = curves.function, knots.cone, knots.point
         low, high = at[knots.is_first], at[knots.is_last]
@@ -158,28 +161,24 @@ class Interpolation:
         if not self.is_inner:  # the line beyond does not end the range
             is_held[int(rises)] = is_held[int(rises)] & ~is_steep_open
         least, most = self.box.interval(curves.argument)
+        needs_low = is_open[0] | (f.domain > -np.inf) & (least < low)
         limits = Rows.stack(
-            Rows.of(
-                (curves.argument - Affine.constants(low))[
-                    is_held[0] & (is_open[0] | (f.domain > -np.inf) & (least < low))
-                ]
-            ),
+            Rows.of((curves.argument - Affine.constants(low))[is_held[0] & needs_low]),
             Rows.of((Affine.constants(high) - curves.argument)[is_held[1] & is_open[1] & (most > high)]),
             curves.domain_rows(),
         )
-        return Lines(
+        secants = Lines(cone[near], slopes, values[near] - slopes * at[near], scales)
+        levels = Lines(np.arange(count), np.zeros(count), level, unit)
+        return LinedCurves(
             curves,
-            np.append(cone[near[is_written]], np.arange(count)),
-            np.append(slopes[is_written], np.zeros(count)),
-            np.append((values[near] - slopes * at[near])[is_written], level),
-            np.append(scales[is_written], unit),
+            Lines.stack(secants[is_written], levels),
             np.zeros(count),
             (np.where(is_open[0], low, -np.inf), np.where(is_open[1], high, np.inf)),
             "of few integer values, as secants on those that matter",
             limits,
         )
 
-    def _faint_lines(self, curves: Curves, size: Vector) -> Lines:
+    def _faint_lines(self, curves: Curves, size: Vector) -> LinedCurves:
         """Lines at d = 2 e k^2 for whole k, either way from 0, which err by e times d."""
         reach, (least, most) = np.minimum(_FAINT_REACH * size, 2 * FAINT), self.box.interval(curves.argument)
         below, above = (
@@ -198,12 +197,9 @@ class Interpolation:
                 )
             limits = Rows.of((curves.argument - Affine.constants(low)) * (1 / size))
         unit = np.minimum(size, np.maximum(curves.value.terms(self.sizes), _FLATTEST * size))
-        return Lines(
+        return LinedCurves(
             curves,
-            which,
-            slopes,
-            LOG1P.value(at) - slopes * at,
-            unit[which],
+            Lines(which, slopes, LOG1P.value(at) - slopes * at, unit[which]),
             2 * _FAINT_ERROR * reach + ERROR_ROUNDING,
             (np.where(least < low, low, -np.inf), np.where(most > high, high, np.inf)),
             "of a number near 1, as lines in the difference",

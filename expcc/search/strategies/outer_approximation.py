@@ -1,0 +1,106 @@
+"""Outer approximation: solve the master problem, verify its points, cut where it was wrong, and repeat."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from expcc.search.master import Master, Mode
+from expcc.search.state import SearchState
+from expcc.search.tree import Visit
+from expcc.search.unboundedness import settle
+from expcc.solvers.base import LicenceError, Verdict
+
+_POINTS_CUT = 5  # of a tree's last points; the paper's algorithms cut only the last
+_LEAST_PROGRESS = 1e-2  # of the open gap: a round that repeats its integers, and closes less, is idle
+# Idle rounds that make a stall. Cuts from duals settle a choice of integers at once, and others only slowly.
+_PATIENCE_WITH_DUALS, _PATIENCE = 2, 30
+_MOST_EXCLUSIONS = 50  # each costs a whole tree, and beyond so many, branching on the true cones is cheaper
+_FLOOR_DEPTHS = [4.0**k for k in range(1, 31)]  # times the incumbent's size; the last is a solver's infinity
+
+
+@dataclass
+class _Progress:
+    """What the rounds so far have shown."""
+
+    last: Visit | None = None  # of the latest tree
+    seen: set[int] = field(default_factory=set)  # the subproblems that were cut at
+    idle_rounds: int = 0
+
+    def note(self, visits: list[Visit], rise: float, open_gap: float) -> None:
+        self.last = visits[-1] if visits else None
+        is_repeat = self.last is not None and id(self.last.solution) in self.seen
+        has_risen = rise > (_LEAST_PROGRESS * open_gap if math.isfinite(open_gap) else 0.0)
+        self.idle_rounds = self.idle_rounds + 1 if is_repeat and not has_risen else 0
+        self.seen |= {id(visit.solution) for visit in visits}
+
+
+def applies(search: SearchState) -> bool:
+    return True
+
+
+def run(search: SearchState) -> None:
+    """Go on until the solver has said all that it can, or meets a limit, or a stall has no remedy left."""
+    master, ledger, progress = Master(search), search.ledger, _Progress()
+    remedies, depths = _remedies(master, progress), iter(_FLOOR_DEPTHS)
+    search.has_stalled = False
+    while not (search.has_stalled or search.is_over_for(master.driver)):
+        if not master.rescale():
+            master.driver.add_rows(master.seed_incumbent())
+        bound = ledger.bound
+        if (visits := _solve(master, depths)) is None:
+            return
+        progress.note(visits, ledger.bound - bound, ledger.value - bound)
+        has_new_cuts = master.cut(visits if master.is_seeded else visits[-1:])
+        patience = _PATIENCE_WITH_DUALS if master.uses_duals and ledger.point is not None else _PATIENCE
+        if master.rescale():
+            progress.idle_rounds = 0
+        elif not has_new_cuts or progress.idle_rounds >= patience:
+            search.has_stalled = not next(remedies, False)
+
+
+def _solve(master: Master, depths: Iterator[float]) -> list[Visit] | None:
+    """The last points of the master problem's tree; None if no round is to follow.
+
+    An unbounded master proves nothing. A floor under its objective, lower each time, yields points to cut.
+    """
+    search, ledger = master.search, master.search.ledger
+    try:
+        tree = master.solve()
+    except LicenceError:  # a limited licence may take the cuts and not the cones
+        if master.mode is not Mode.CURVED:
+            raise
+        search.has_stalled = True
+        return None
+    if tree.verdict is Verdict.UNBOUNDED:
+        settle(search)
+        if search.is_over or ledger.point is None or not (depth := next(depths, None)):
+            return None if search.is_over else []
+        tree = master.solve_above(ledger.value - depth * max(abs(ledger.value), master.pool.units.objective))
+    return None if tree.met_a_limit or search.is_over_for(master.driver) else tree.visits[-_POINTS_CUT:]
+
+
+def _remedies(master: Master, progress: _Progress) -> Iterator[bool]:
+    """Apply the next remedy for a stall each time, from the cheapest on."""
+    search = master.search
+    master.mode, master.units.trusts_incumbent = Mode.CAREFUL, True
+    yield True
+    while master.rescale(in_a_stall=True):
+        yield True
+    if (master.pool.scaling.integer != search.model.integer).any():  # keep large integers whole after all
+        master.units.relaxed_from = math.inf
+        master.build(master.units.fitting())
+        yield True
+    yield from _exclusions(master, progress)
+    if master.driver.solver.soc and search.model.has_integers:
+        search.context.say("tangents have stalled; changing over to second-order cones")
+        master.curve()
+        yield True
+        yield from _exclusions(master, progress)
+
+
+def _exclusions(master: Master, progress: _Progress) -> Iterator[bool]:
+    for _ in range(_MOST_EXCLUSIONS):
+        if not (progress.last and master.exclusions.add(master.search, progress.last)):
+            return
+        master.load()
+        yield True

@@ -5,7 +5,6 @@ seeds cuts in advance, and cuts with the subproblems' duals, as Pajarito does. W
 cuts it does so inside the tree, so that one tree is usually enough.
 """
 
-import math
 from dataclasses import replace
 from enum import Enum, auto
 
@@ -17,7 +16,6 @@ from expcc.continuous.solve import ConicSolution
 from expcc.model import Rows, Vector
 from expcc.rewrites.negligible import without_negligible_terms
 from expcc.search.cut_pool import LAZY_VIOLATION, CutPool
-from expcc.search.exclusion import Exclusions
 from expcc.search.master_units import MasterUnits
 from expcc.search.separators import Seed
 from expcc.search.state import SearchState
@@ -42,7 +40,7 @@ class Master:
     def __init__(self, search: SearchState) -> None:
         self.search, self.mode, method = search, Mode.QUICK, search.context.options.method
         self.is_seeded, self.is_lazy = method == "auto", method == "branch-and-cut"
-        self.is_dense, self.units, self.exclusions = is_dense(search.model), MasterUnits(search), Exclusions()
+        self.is_dense, self.units = is_dense(search.model), MasterUnits(search)
         self.solutions: list[ConicSolution] = []  # of the subproblems that it was cut at
         has_integers = search.model.has_integers
         open_solvers = ("scip",) if has_integers else ("highs", "scip")
@@ -84,12 +82,9 @@ class Master:
         self.load()
 
     def load(self, *rows: Rows) -> None:
-        """Hand the solver the pool, the exclusions and these rows, in place of what it has."""
+        """Hand the solver the pool and these rows, in place of what it has."""
         model = self.pool.curved(self.search.best) if self.mode is Mode.CURVED else self.pool.linear
-        excluded = replace(
-            self.exclusions.rows, body=self.exclusions.rows.body.in_units(self.pool.scaling.columns)
-        )
-        self.driver.load(model.with_rows(excluded, *rows), self.pool.units.objective)
+        self.driver.load(model.with_rows(*rows), self.pool.units.objective)
 
     def seed_incumbent(self) -> Rows:
         """The new cuts at and around an incumbent that has none yet."""
@@ -114,7 +109,7 @@ class Master:
     def solve(self) -> TreeSearch:
         """Search its tree. The points go to the subproblems, and the bound to the ledger."""
         pool, doubt, found = self.pool, self._audit(), list[Rows]()
-        tree, request = self._tree(self.exclusions.bound, doubt)
+        tree, request = self._tree(doubt, is_outer=True)
         if self.is_lazy:
             request = replace(request, lazy=LazyCuts(pool.violated, pool.cut_columns.tolist()))
         elif self._cuts_inside:
@@ -131,20 +126,19 @@ class Master:
     def solve_above(self, floor: float) -> TreeSearch:
         """Search its tree with a floor under the objective. That gives points, but no bound."""
         self.load(objective_row(self.pool.bare, at_least=floor))
-        tree, request = self._tree(-math.inf, self._audit())
+        tree, request = self._tree(self._audit(), is_outer=False)
         tree.run(request)
         self.load()
         return tree
 
-    def _tree(self, ceiling: float, doubt: Doubt | None) -> tuple[TreeSearch, Request]:
+    def _tree(self, doubt: Doubt | None, is_outer: bool) -> tuple[TreeSearch, Request]:
         best, is_careful = self.units.anchor, self.mode is Mode.CAREFUL or doubt
         if self.mode is Mode.CURVED and not best:  # a solver's presolve on quadratic rows is fragile
             doubt = doubt or Doubt("the bound came from second-order cones")
         tree = TreeSearch(
-            self.search, self.driver, self.pool.rewrite, ceiling, doubt, restarts=self.is_seeded
+            self.search, self.driver, self.pool.rewrite, is_outer, doubt, restarts=self.is_seeded
         )
-        start = None if len(self.exclusions.rows) else best
-        return tree, replace(tree.request(start), tolerance=_CAREFUL_TOLERANCE if is_careful else None)
+        return tree, replace(tree.request(best), tolerance=_CAREFUL_TOLERANCE if is_careful else None)
 
     def _seed(self, solution: ConicSolution, is_first: bool) -> Rows:
         if solution.point is not None and solution.duals is None:

@@ -1,6 +1,5 @@
 """Hand a solver one model, once: an approximation, or the true cones. Then check its answer."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -113,7 +112,7 @@ def _solve(search: SearchState, solvers: list[Solver], given: Rewrite, is_outer:
     units = Units.of(search.model, search.sizes)
     driver.load(given.model, units.objective)
     doubt = audit(name_entries(search.model).model, search.original.name_of)
-    tree = TreeSearch(search, driver, given, math.inf if is_outer else -math.inf, doubt, stops_early=False)
+    tree = TreeSearch(search, driver, given, is_outer, doubt, stops_early=False)
     outcome = tree.run(Request(gap=search.ledger.target * _ONCE_SHARE))
     if search.best and (prices := search.best.prices(search.model)) and not search.ledger.is_zero:
         fitting = Units.of(search.model, search.sizes, search.best.point, prices)

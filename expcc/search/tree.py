@@ -34,9 +34,8 @@ class Visit:
 class TreeSearch:
     """Watches a solver's branch and bound, and passes its points and its bound on to the ledger.
 
-    `ways` lead between the search's model and the solver's. `ceiling` caps the solver's bound: it is -inf if
-    that model is no relaxation, or else the least value that was cut out of it. With `restarts`, the tree is
-    given up once its model is seen to be too coarse to close the gap.
+    `ways` lead between the search's model and the solver's. The solver's bound counts if its model
+    `is_outer`. With `restarts`, the tree is given up once that is seen to be too coarse to close the gap.
     """
 
     def __init__(
@@ -44,13 +43,13 @@ class TreeSearch:
         search: SearchState,
         driver: SolverDriver,
         ways: Rewrite,
-        ceiling: float = math.inf,
+        is_outer: bool = True,
         doubt: Doubt | None = None,
         restarts: bool = False,
         stops_early: bool = True,
     ) -> None:
         self.search, self.driver, self.ways = search, driver, ways
-        self.ceiling, self.doubt = -math.inf if doubt and doubt.is_hopeless else ceiling, doubt
+        self.gives_a_bound, self.doubt = is_outer and not (doubt and doubt.is_hopeless), doubt
         self.restarts, self.stops_early = restarts, stops_early
         self.visits: list[Visit] = []
         self.verdict, self._is_given_up = Verdict.STOPPED, False
@@ -97,7 +96,7 @@ class TreeSearch:
         self.verdict, search.solver = outcome.verdict, self.driver.solver.name
         if (point := self._pending if outcome.point is None else outcome.point) is not None:
             if abs(point).max(initial=0.0) >= LARGEST_VALUE:
-                self.ceiling, self._is_given_up = -math.inf, True  # it may have stopped for this bound
+                self.gives_a_bound, self._is_given_up = False, True  # it may have stopped for this bound
                 search.ledger.withdraw(self)
             self._visit(point)
         self._claim(math.inf if outcome.verdict is Verdict.INFEASIBLE else outcome.bound)
@@ -112,9 +111,10 @@ class TreeSearch:
     def _claim(self, bound: float) -> None:
         """Pass a bound to the ledger. No point can refute "infeasible", so that is always in doubt."""
         self._bound = max(self._bound, bound)
-        bound, error = min(bound, self.ceiling), tolerances.SOLVER_TOLERANCE * self.driver.objective_unit
-        claim = Claim(bound, self.driver.solver.name, bool(self.doubt) or bound == math.inf, error)
-        self.search.ledger.claim(self, claim)
+        error = tolerances.SOLVER_TOLERANCE * self.driver.objective_unit
+        if self.gives_a_bound:
+            is_doubted = bool(self.doubt) or bound == math.inf
+            self.search.ledger.claim(self, Claim(bound, self.driver.solver.name, is_doubted, error))
         if self.doubt:
             self.search.trouble = self.doubt.reason
 

@@ -137,7 +137,7 @@ def test_tiny_and_huge_optima(z, integers, solver):
 
 
 def test_a_general_integer_on_the_face():
-    """The face is inside the integers' range, so no single row can cut that value out."""
+    """The face is inside the range of one integer."""
     A = [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0], [0, -1, -1, 0], [0, 1, 0, -1]]
     model = expcc.build(
         [0, 0, 1, 0],

@@ -14,7 +14,6 @@ _POINTS_CUT = 5  # of a tree's last points; the paper's algorithms cut only the 
 _LEAST_PROGRESS = 1e-2  # of the open gap: a round that repeats its integers, and closes less, is idle
 # Idle rounds that make a stall. Cuts from duals settle a choice of integers at once, and others only slowly.
 _PATIENCE_WITH_DUALS, _PATIENCE = 2, 30
-_MOST_EXCLUSIONS = 50  # each costs a whole tree, and beyond so many, branching on the true cones is cheaper
 _FLOOR_DEPTHS = [4.0**k for k in range(1, 31)]  # times the incumbent's size; the last is a solver's infinity
 
 
@@ -22,13 +21,11 @@ _FLOOR_DEPTHS = [4.0**k for k in range(1, 31)]  # times the incumbent's size; th
 class _Progress:
     """What the rounds so far have shown."""
 
-    last: Visit | None = None  # of the latest tree
     seen: set[int] = field(default_factory=set)  # the subproblems that were cut at
     idle_rounds: int = 0
 
     def note(self, visits: list[Visit], rise: float, open_gap: float) -> None:
-        self.last = visits[-1] if visits else None
-        is_repeat = self.last is not None and id(self.last.solution) in self.seen
+        is_repeat = bool(visits) and id(visits[-1].solution) in self.seen
         has_risen = rise > (_LEAST_PROGRESS * open_gap if math.isfinite(open_gap) else 0.0)
         self.idle_rounds = self.idle_rounds + 1 if is_repeat and not has_risen else 0
         self.seen |= {id(visit.solution) for visit in visits}
@@ -41,7 +38,7 @@ def applies(search: SearchState) -> bool:
 def run(search: SearchState) -> None:
     """Go on until the solver has said all that it can, or meets a limit, or a stall has no remedy left."""
     master, ledger, progress = Master(search), search.ledger, _Progress()
-    remedies, depths = _remedies(master, progress), iter(_FLOOR_DEPTHS)
+    remedies, depths = _remedies(master), iter(_FLOOR_DEPTHS)
     search.has_stalled = False
     while not (search.has_stalled or search.is_over_for(master.driver)):
         if not master.rescale():
@@ -79,7 +76,7 @@ def _solve(master: Master, depths: Iterator[float]) -> list[Visit] | None:
     return None if tree.met_a_limit or search.is_over_for(master.driver) else tree.visits[-_POINTS_CUT:]
 
 
-def _remedies(master: Master, progress: _Progress) -> Iterator[bool]:
+def _remedies(master: Master) -> Iterator[bool]:
     """Apply the next remedy for a stall each time, from the cheapest on."""
     search = master.search
     master.mode, master.units.trusts_incumbent = Mode.CAREFUL, True
@@ -90,17 +87,7 @@ def _remedies(master: Master, progress: _Progress) -> Iterator[bool]:
         master.units.relaxed_from = math.inf
         master.build(master.units.fitting())
         yield True
-    yield from _exclusions(master, progress)
     if master.driver.solver.soc and search.model.has_integers:
         search.context.say("tangents have stalled; changing over to second-order cones")
         master.curve()
-        yield True
-        yield from _exclusions(master, progress)
-
-
-def _exclusions(master: Master, progress: _Progress) -> Iterator[bool]:
-    for _ in range(_MOST_EXCLUSIONS):
-        if not (progress.last and master.exclusions.add(master.search, progress.last)):
-            return
-        master.load()
         yield True

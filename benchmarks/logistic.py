@@ -10,7 +10,7 @@ from common import heading, row, solve
 
 import expcc
 from expcc.families.paper import logistic
-from expcc.formats.samples_csv import read_samples
+from expcc.formats.csv.samples import read_samples
 
 PAPER = {100: 0.4272, 200: 0.5127, 300: 0.5315, 500: 0.5466, 1000: 0.5624}
 

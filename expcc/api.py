@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from expcc.errors import InputError, UsageError
-from expcc.formats.models import read_model
+from expcc.formats.model_reader import read_model
 from expcc.formats.sink import guard_outputs, open_output
 from expcc.formats.solution import Point, read_point, write_solution
 from expcc.model import Model
@@ -58,8 +58,8 @@ def write(what: Model | CompileResult | SolveResult, path: Path, *, format: str 
     The file appears whole or not at all, gzipped if its name ends in .gz. For a compile with `for_solver`,
     this returns the command that solves the file.
     """
-    from expcc.compiler.handover import hand_over
     from expcc.compiler.pipeline import write_model
+    from expcc.compiler.solver_file import hand_over
 
     name = _name(path)
     if isinstance(what, SolveResult):

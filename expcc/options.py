@@ -9,7 +9,7 @@ from typing import Any, cast
 
 from expcc import tolerances
 from expcc.errors import LimitError, UsageError
-from expcc.formats.readers import READERS
+from expcc.formats.solver_commands import READERS
 from expcc.schemes import METHODS, SIDES, Method
 from expcc.solvers import SOLVERS
 

@@ -77,8 +77,8 @@ def run_job(
 
 
 def _compile(model: Model, job: Job, context: Context, report: Report) -> None:
-    from expcc.compiler.handover import hand_over
     from expcc.compiler.pipeline import compile_model
+    from expcc.compiler.solver_file import hand_over
 
     assert job.output
     with solver_log(job.options.verbose):

@@ -22,7 +22,7 @@ from expcc.cli.options import (
 )
 from expcc.errors import UsageError
 from expcc.formats import FORMATS, format_of
-from expcc.formats.readers import READERS
+from expcc.formats.solver_commands import READERS
 from expcc.options import Options
 
 if TYPE_CHECKING:

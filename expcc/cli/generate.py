@@ -130,7 +130,7 @@ def generate(family: str, csv: str | None, output: str, kind: str, quiet: bool, 
 
 def _logistic(csv: str, kind: str, products: bool = False, **parameters: Any) -> "Model":
     from expcc.families import paper as families
-    from expcc.formats.samples_csv import read_samples
+    from expcc.formats.csv.samples import read_samples
 
     if kind == "mixed":
         raise UsageError("logistic is binary or continuous, not mixed")

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from expcc import tolerances
-from expcc.formats.readers import READERS
+from expcc.formats.solver_commands import READERS
 from expcc.options import ALGORITHMS, PILOT_N, PILOT_SECONDS, SOLVER_NAMES, TARGETS, Options
 from expcc.schemes import METHODS, SIDES
 

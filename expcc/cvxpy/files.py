@@ -9,7 +9,7 @@ from cvxpy import settings
 from cvxpy.reductions.solution import Solution
 
 from expcc import api, tolerances
-from expcc.compiler.handover import hand_over
+from expcc.compiler.solver_file import hand_over
 from expcc.cvxpy.form import conic_form
 from expcc.cvxpy.geometric import Staircase, exponentiated, with_integers
 from expcc.cvxpy.solver import SOURCE, Expcc, forget_duals, side_solve

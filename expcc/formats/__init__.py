@@ -4,7 +4,7 @@ from pathlib import PurePath
 from typing import IO, TYPE_CHECKING, NamedTuple
 
 from expcc.errors import UsageError, printable
-from expcc.formats.readers import READERS
+from expcc.formats.solver_commands import READERS
 from expcc.runtime.registry import registered
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""Model to LP, in the dialect that the nine solvers of `readers.py` read alike."""
+"""Model to LP, in the dialect that the nine solvers of `solver_commands.py` read alike."""
 
 from typing import IO
 
@@ -17,7 +17,7 @@ from expcc.formats.bulk import (
     widest,
     words,
 )
-from expcc.formats.text import comments, constant_as_cost, legend_of, variable_names
+from expcc.formats.writing import comments, constant_as_cost, legend_of, variable_names
 from expcc.model import Indices, Model, Vector, runs
 
 _LINE, _NUMBER = 200, 25  # bytes for a line's terms, which keeps it under 255; and for the longest number

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from expcc.formats.bulk import Pick, Words, chained, emit, joined, numbered, padded, taken, words
-from expcc.formats.text import comments, first_of_each, legend_of, variable_names
+from expcc.formats.writing import comments, first_of_each, legend_of, variable_names
 from expcc.model import Model
 
 _FIELD, _INDENT = 10, "    "

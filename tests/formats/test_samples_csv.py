@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import expcc
-from expcc.formats.samples_csv import read_samples
+from expcc.formats.csv.samples import read_samples
 
 TEXT = "label,a,b\n1,0.5,2\n0,-1,0.001\n"
 

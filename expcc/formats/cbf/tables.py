@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from expcc.errors import InputError, bad_line
 from expcc.formats.bulk import in_parallel
 from expcc.formats.cbf.outline import Item, spans
+from expcc.formats.numerals import NUMBER
 from expcc.formats.parsing import parse_columns
-from expcc.formats.typed_text import NUMBER
 
 _PIECE = 2**21
 _TYPES: dict[str, type] = {"cone": str, "value": np.float64}  # any other field is a whole number

@@ -5,7 +5,7 @@ from typing import IO
 import numpy as np
 
 from expcc.formats.bulk import Pick, emit
-from expcc.formats.text import comments, first_of_each, legend_of
+from expcc.formats.writing import comments, first_of_each, legend_of
 from expcc.model import Model
 from expcc.model.conic import CONE_NAMES, EXP, QR, ZERO, Q
 

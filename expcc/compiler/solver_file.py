@@ -12,8 +12,8 @@ from expcc import solvers, tolerances
 from expcc.compiler.pipeline import write_model
 from expcc.compiler.sizing import assumed_tolerance
 from expcc.formats import format_of
-from expcc.formats.readers import READERS, Run
-from expcc.formats.text import constant_as_cost
+from expcc.formats.solver_commands import READERS, Run
+from expcc.formats.writing import constant_as_cost
 from expcc.model import Model
 from expcc.options import Options
 from expcc.results import CompileResult, Size

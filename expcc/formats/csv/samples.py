@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from expcc.errors import InputError, UsageError, bad_line, printable
+from expcc.formats.csv.cells import Row, Table, is_count, parse_table
+from expcc.formats.numerals import NUMBER, parse_number, plain_text
 from expcc.formats.source import display_name
-from expcc.formats.table import Row, Table, is_count, parse_table
-from expcc.formats.typed_text import NUMBER, parse_number, plain_text
 from expcc.model import Vector
 
 _PLAIN = re.compile(r"[0-9.eE+\-]*")

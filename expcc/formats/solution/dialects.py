@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from expcc.errors import InputError, bad_line
-from expcc.formats.typed_text import NUMBER
+from expcc.formats.numerals import NUMBER
 
 Entry = tuple[int, str, str]  # line, name, value
 Lines = list[tuple[int, str]]  # the filled ones with their numbers, and single spaces between words

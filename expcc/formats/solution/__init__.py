@@ -6,12 +6,12 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from expcc.errors import InputError, bad_line, printable
-from expcc.formats.answers import Answer, parse_answer
 from expcc.formats.bulk import emit
 from expcc.formats.names import label, spellings
+from expcc.formats.numerals import parse_number, plain_text
+from expcc.formats.solution.dialects import Answer, parse_answer
 from expcc.formats.source import display_name
-from expcc.formats.text import comments, legend_of, variable_names
-from expcc.formats.typed_text import parse_number, plain_text
+from expcc.formats.writing import comments, legend_of, variable_names
 from expcc.model import Model, Vector
 
 _NUMBERED = re.compile(r"x(0|[1-9]\d{0,17})", re.ASCII)

@@ -9,8 +9,8 @@ import pytest
 from scipy import optimize
 
 import expcc
-from expcc.formats.readers import READERS
 from expcc.formats.solution import read_solution
+from expcc.formats.solver_commands import READERS
 from tests import peers
 from tests.helpers import SAMPLES
 

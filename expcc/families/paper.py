@@ -1,15 +1,12 @@
 """The model families of Ye and Xie's experiments."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
-from scipy import sparse
 
-from expcc.errors import LimitError, UsageError
-from expcc.model import Model, Vector
-from expcc.model.conic import build
-from expcc.options import Options
+from expcc.errors import UsageError
+from expcc.families.draft import Draft, constants, guard_size, times, total
+from expcc.model import AT_LEAST, AT_MOST, EQUAL, Affine, Model, Vector
 
 
 def knapsack(
@@ -22,56 +19,28 @@ def knapsack(
     seed: int = 0,
     paper: bool = False,
 ) -> Model:
-    """A packing or covering model. What is not given is as in the paper."""
+    """A packing or covering model over x in [0, 1]. What is not given is as in the paper.
+
+    Packing is min sum exp(-c x) with A x <= b, and covering is min sum (c x) log(c x) with A x >= b.
+    """
     is_binary = kind == "binary"
     n, step = n or ({"packing": 100, "covering": 50}[family] if is_binary else 200), 5 if is_binary else 10
     if paper and p % step:
         raise UsageError(f"the paper's {kind} instances have -p {step}, {2 * step}, {3 * step}, ...")
-    if n * (m + p) > Options.max_size:
-        raise LimitError(f"this model would have more than {Options.max_size:,} nonzeros")
-    c, A = _random_data(n, p, m, seed, range(step, p, step) if paper else ())
-    b = b or (4 * n if is_binary and family == "packing" else 2 * n)
-    binaries = {"binary": n, "mixed": n // 2, "continuous": 0}[kind]
-    return (_packing if family == "packing" else _covering)(c, A, b, binaries)
-
-
-def _random_data(n: int, p: int, m: int, seed: int, after: Iterable[int]) -> tuple[Vector, Vector]:
-    """c and A as the paper draws them. One stream serves a whole table, so `after` lists the earlier p."""
+    guard_size(n * (m + p))
     random = np.random.RandomState(seed)
-    for terms in (*after, p):
-        c, A = random.randint(10, size=(terms, n)) / n, random.randint(10, size=(m, n))
-    return c, A.astype(float)
-
-
-def _packing(c: Vector, A: Vector, b: float, binaries: int) -> Model:
-    """min sum exp(-c x) with A x <= b and x in [0, 1]: the cones (v, 1, -c x)."""
-    p, n = c.shape
-    entries = [[None, sparse.eye_array(p)], [sparse.csr_array((p, n)), None], [-c, None]]
-    return _knapsack_model(entries, (0.0, 1.0, 0.0), A, b, "L-", binaries)
-
-
-def _covering(c: Vector, A: Vector, b: float, binaries: int) -> Model:
-    """min sum (c x) log(c x) with A x >= b and x in [0, 1]: the cones (1, c x, -v)."""
-    p, n = c.shape
-    entries = [[sparse.csr_array((p, n)), None], [c, None], [None, -sparse.eye_array(p)]]
-    return _knapsack_model(entries, (1.0, 0.0, 0.0), A, b, "L+", binaries)
-
-
-def _knapsack_model(
-    entries: list, constants: tuple[float, ...], A: Vector, b: float, cone: str, binaries: int
-) -> Model:
-    m, n = A.shape
-    matrix = sparse.block_array([[sparse.csr_array(A), None], *entries], format="csr")
-    p = matrix.shape[1] - n
-    return build(
-        np.repeat([0.0, 1.0], [n, p]),
-        matrix[np.append(np.arange(m), m + _by_cone(p))],
-        np.append(np.full(m, -b), np.tile(constants, p)),
-        [(cone, m), *[("EXP", 3)] * p],
-        integers=np.arange(binaries),
-        lower=np.repeat([0.0, -np.inf], [n, p]),
-        upper=np.repeat([1.0, np.inf], [n, p]),
-    )
+    for terms in range(step, p + 1, step) if paper else [p]:  # the paper draws a whole table from one stream
+        c, A = random.randint(10, size=(terms, n)) / n, random.randint(10, size=(m, n)).astype(float)
+    draft, binaries = Draft(), {"binary": n, "mixed": n // 2, "continuous": 0}[kind]
+    x = draft.variables(n, 0, 1, whole=np.arange(n) < binaries)
+    if family == "packing":
+        draft.require(times(A, x), AT_MOST, b or (4 * n if is_binary else 2 * n))
+        draft.minimise(1, draft.exp(times(-c, x)))
+    else:
+        draft.require(times(A, x), AT_LEAST, b or 2 * n)
+        draft.minimise(1, entropies := draft.variables(p))
+        draft.require_cones(constants(1, p), times(c, x), entropies * -1.0)
+    return draft.finished()
 
 
 def logistic(
@@ -85,37 +54,22 @@ def logistic(
     """
     n, d = features.shape
     big_m = min(known_objective or math.inf, math.log(2)) / penalty
-    D, N, empty = sparse.eye_array(d), sparse.eye_array(n), sparse.csr_array((n, d))
-    margins = sparse.csr_array((1 - 2 * labels)[:, None] * features)
-    blocks = [
-        [None, sparse.csr_array(np.ones((1, d))), None, None, None, None],
-        [None, None, None, None, N, N],
-        *([sign * D, big_m * D, None, None, None, None] for sign in (1, -1)),
-        *([sign * D, None, D, None, None, None] for sign in (1, -1)),
-        [None, None, None, None, N, None],
-        [None, None, None, None, None, N],
-        *([empty, None, None, None, None, None] for _ in range(2)),
-        [margins, None, None, -N, None, None],
-        [None, None, None, -N, None, None],
-    ]
-    linear, sizes = 1 + n + 4 * d, [d, d, d, n, 2 * n]
-    return build(
-        np.repeat([0.0, 0.0, penalty, 1 / n, 0.0], sizes),
-        sparse.block_array(blocks, format="csr")[np.append(np.arange(linear), linear + _by_cone(2 * n))],
-        np.concatenate([[-min(k, d)], -np.ones(n), np.zeros(4 * d), np.tile([0.0, 1.0, 0.0], 2 * n)]),
-        [("L=", 1 + n), ("L+", 4 * d), *[("EXP", 3)] * (2 * n)],
-        integers=d + np.arange(d),
-        lower=np.repeat([-np.inf, 0.0, -np.inf, -np.inf, -np.inf], sizes),
-        upper=np.repeat([np.inf, 1.0, np.inf, np.inf, np.inf], sizes),
-    )
+    draft = Draft()
+    theta, used, sizes, losses = draft.variables(d), draft.binaries(d), draft.variables(d), draft.variables(n)
+    margins = times((1 - 2 * labels)[:, None] * features, theta)
+    chances = draft.exp(Affine.stack(margins - losses, losses * -1.0))
+    draft.require(total(used), EQUAL, min(k, d))
+    draft.require(chances[:n] + chances[n:], EQUAL, 1)
+    for limit in (used * big_m, sizes):
+        draft.require(Affine.stack(limit + theta, limit - theta), AT_LEAST, 0)
+    draft.minimise(penalty, sizes)
+    draft.minimise(1 / n, losses)
+    return draft.finished()
 
 
 def with_products(features: Vector) -> Vector:
     """All products x_j x_k with j <= k."""
+    guard_size(features.size * (features.shape[1] + 1) // 2)
     j, k = np.triu_indices(features.shape[1])
-    return features[:, j] * features[:, k]
-
-
-def _by_cone(count: int) -> np.ndarray:
-    """From all x, all y, all z to one cone's (x, y, z) after another."""
-    return np.arange(3 * count).reshape(3, -1).T.ravel()
+    with np.errstate(over="ignore"):  # the model refuses what is not finite
+        return features[:, j] * features[:, k]

@@ -22,6 +22,8 @@ Path = str | os.PathLike[str]
 
 
 class Keywords(TypedDict, total=False):
+    """The fields of `Options`, for the type checkers and editors of users."""
+
     method: str
     N: int | None
     s: int | None
@@ -59,9 +61,9 @@ def write(what: Model | CompileResult | SolveResult, path: Path, *, format: str 
     this returns the command that solves the file.
     """
     from expcc.compiler.pipeline import write_model
-    from expcc.compiler.solver_file import hand_over
+    from expcc.compiler.solver_file import write_compiled
 
-    name = _name(path)
+    name = path_name(path)
     if isinstance(what, SolveResult):
         if what.x is None:
             raise UsageError(f"there is no verified point to write: the status is {what.status}")
@@ -72,7 +74,7 @@ def write(what: Model | CompileResult | SolveResult, path: Path, *, format: str 
         raise UsageError(f"expected a model or a result to write, not {type(what).__name__}")
     guard_outputs([name])
     if isinstance(what, CompileResult):
-        return hand_over(what, name, format, name).load
+        return write_compiled(what, name, format)[1]
     write_model(what, name, format)
     return None
 
@@ -104,9 +106,8 @@ def solve(
         raise UsageError("for_solver is an option of compile; the solver of solve is chosen by solver")
     context = Context(parsed, Clock(parsed.time_limit), on_progress=on_progress or (lambda progress: None))
     model = _model(model, parsed)
-    return solve_model(
-        model, context, None if start is None else _point(model, start, parsed, may_lack=True).values
-    )
+    values = None if start is None else _point(model, start, parsed, may_lack=True).values
+    return solve_model(model, context, values)
 
 
 def check(
@@ -124,29 +125,24 @@ def check(
 
 def _point(model: Model, point: ArrayLike | Path, options: Options, may_lack: bool = False) -> Point:
     if isinstance(point, str | os.PathLike):
-        return read_point(_name(point), model, options.max_bytes)
+        return read_point(path_name(point), model, options.max_bytes)
     try:
         values = np.array(point, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"the point is not an array of numbers: {error}") from error
-    if (
-        values.ndim != 1
-        or len(values) < model.stated
-        or not (np.isfinite(values) | (may_lack & np.isnan(values)))[: model.stated].all()
-    ):
+    is_valid = np.isfinite(values) | (may_lack & np.isnan(values))
+    if values.ndim != 1 or len(values) < model.stated or not is_valid[: model.stated].all():
         raise InputError(f"the point needs a finite value for each of the {model.stated} variables")
     return Point(values[: model.stated], None)
 
 
 def _model(source: Model | Path, options: Options) -> Model:
-    return (
-        source
-        if isinstance(source, Model)
-        else read_model(_name(source), options.max_bytes, options.max_size)
-    )
+    if isinstance(source, Model):
+        return source
+    return read_model(path_name(source), options.max_bytes, options.max_size)
 
 
-def _name(path: Path) -> str:
+def path_name(path: Path) -> str:
     if not isinstance(path, str | os.PathLike):
         raise UsageError(f"expected a model or a path, not {type(path).__name__}")
     return os.fspath(path)

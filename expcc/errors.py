@@ -1,6 +1,7 @@
 """The one family of exceptions, and the helpers that keep their messages safe to print."""
 
 import importlib
+from collections.abc import Iterable
 from types import ModuleType
 
 
@@ -56,3 +57,8 @@ def require(module: str, extra: str) -> ModuleType:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def either(choices: Iterable[str]) -> str:
+    """The choices as "a, b or c"."""
+    return " or ".join(", ".join(choices).rsplit(", ", 1))

@@ -5,18 +5,18 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
-from typing import Any, cast
+from typing import Any
 
 from expcc import tolerances
 from expcc.errors import LimitError, UsageError
-from expcc.formats.solver_commands import READERS
+from expcc.formats.solver_commands import EXTERNAL_SOLVERS
 from expcc.schemes import METHODS, SIDES, Method
 from expcc.solvers import SOLVERS
 
 TARGETS = ("soc", "linear")
 SOLVER_NAMES = ("auto", *SOLVERS)
 ALGORITHMS = ("cutting-plane", "branch-and-cut", "native")
-PILOT_N, PILOT_SECONDS = 2, 2.0
+PILOT_N, PILOT_SECONDS = 2, 2.0  # the pilot solve only has to place the centers, so it is coarse and short
 
 
 @dataclass(frozen=True)
@@ -49,22 +49,24 @@ class Options:
 
     @staticmethod
     def parse(keywords: Mapping[str, Any]) -> "Options":
+        """The options for a user's keywords. numpy's numbers become Python's, which JSON can hold."""
         known = [option.name for option in fields(Options)]
         if unknown := [name for name in keywords if name not in known]:
             raise UsageError(f"unknown option {unknown[0]!r}; the options are {', '.join(known)}")
-        return Options(**{name: value for name, value in keywords.items() if value is not None})
+        given = {name: value for name, value in keywords.items() if value is not None}
+        return Options(**given | {name: v.tolist() for name, v in given.items() if hasattr(v, "tolist")})
 
     def __post_init__(self) -> None:
         self._check_values()
-        if self.for_solver and not READERS[self.for_solver].takes_cones and self.method not in ALGORITHMS:
-            if self.target == "soc":
-                raise UsageError(f"--for {self.for_solver} takes no second-order cones; leave out --target")
-            object.__setattr__(self, "target", "linear")
         if self.method in ALGORITHMS:
             if given := self._given("N", "s", "a", "eps", "range", "side", "center", "target", "for_solver"):
                 raise UsageError(f"{given} does not apply to --method {self.method}")
         else:
             self._check_method(METHODS[self.method])
+        if self.for_solver and not EXTERNAL_SOLVERS[self.for_solver].takes_cones:
+            if self.target == "soc":
+                raise UsageError(f"--for {self.for_solver} takes no second-order cones; leave out --target")
+            object.__setattr__(self, "target", "linear")
         if self.center != "best-scale" and (given := self._given("pilot_n", "pilot_center", "pilot_time")):
             raise UsageError(f"{given} needs --center best-scale")
 
@@ -92,11 +94,9 @@ class Options:
 
     @property
     def center_file(self) -> str | None:
-        is_path = isinstance(self.center, str | os.PathLike) and self.center not in (
-            "relaxation",
-            "best-scale",
-        )
-        return os.fspath(cast(str, self.center)) if is_path else None
+        if not isinstance(self.center, str | os.PathLike) or self.center in ("relaxation", "best-scale"):
+            return None
+        return os.fspath(self.center)
 
     @property
     def uses_tangents(self) -> bool:
@@ -118,7 +118,7 @@ class Options:
             "side": SIDES,
             "target": TARGETS,
             "solver": SOLVER_NAMES,
-            "for_solver": tuple(READERS),
+            "for_solver": tuple(EXTERNAL_SOLVERS),
         }
         for name, allowed in choices.items():
             if getattr(self, name) not in (None, *allowed):
@@ -140,13 +140,12 @@ class Options:
             is_text = name == "center" and isinstance(value, str | os.PathLike)
             if value is not None and not is_text and not (_is_finite(value) and abs(value) <= limit):
                 raise UsageError(f"{flag(name)} is a value of z/y and must lie in {-limit:g}:{limit:g}")
-        if (ends := self.range) is not None and not (
-            isinstance(ends, tuple | list)
-            and len(ends) == 2
-            and all(map(_is_finite, ends))
-            and ends[0] <= ends[1]
-        ):
+        ends = (0, 0) if self.range is None else self.range
+        is_pair = isinstance(ends, tuple | list) and len(ends) == 2
+        if not (is_pair and all(map(_is_finite, ends)) and ends[0] <= ends[1]):
             raise UsageError("--range needs two finite numbers LO:HI with LO <= HI")
+        if not isinstance(self.solver_options, Mapping):
+            raise UsageError("solver_options must be a dict of the solver's names and values")
         if (order := max(self.N or 0, self.pilot_n or 0)) > self.max_n:
             raise LimitError(f"-N {order} is past the limit of {self.max_n}; raise it with --max-n")
 
@@ -177,4 +176,5 @@ def _is_finite(value: Any) -> bool:
 
 
 def flag(name: str) -> str:
+    """The command line's spelling of an option."""
     return f"-{name}" if len(name) == 1 else "--" + name.removesuffix("_solver").replace("_", "-")

@@ -15,7 +15,7 @@ Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
 
 
 class Record:
-    """Fields that stay out of the repr, arrays and models, stay out of the JSON too."""
+    """A result that can be JSON. Arrays and models are left out of that, as they are of the repr."""
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data for `json.dumps`. Unknown and infinite values are None."""
@@ -42,16 +42,8 @@ class Size:
 
     @staticmethod
     def of(model: Model) -> "Size":
-        integers = int(model.integer.sum())
-        return Size(
-            model.width,
-            integers,
-            len(model.rows),
-            model.nonzeros,
-            model.exp_count,
-            len(model.soc),
-            len(model.power),
-        )
+        cones = model.exp_count, len(model.soc), len(model.power)
+        return Size(model.width, int(model.integer.sum()), len(model.rows), model.nonzeros, *cones)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +58,8 @@ class CompileResult(Record):
     center: str  # where the centers came from
     max_error: float  # of any cone on its own range; infinite if the rows put no limit on it
     range: tuple[float, float] | None  # what those ranges span together
-    ranges: Vector = field(
-        repr=False
-    )  # one row (low, high) per cone; nan for a rewritten one, if any range is assumed
+    # One row (low, high) for each cone. If any range is assumed, a rewritten cone has nan.
+    ranges: Vector = field(repr=False)
     ranges_proven: int
     ranges_assumed: int
     tolerance_error: float  # what the solver's own tolerance can add

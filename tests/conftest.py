@@ -9,7 +9,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import expcc
 from expcc.cli import main
+from expcc.families.paper import knapsack
 
 pytest.register_assert_rewrite("tests.helpers")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -22,6 +24,22 @@ def ordinary_signals():
     signal.signal(signal.SIGINT, signal.default_int_handler)
     if hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, signal.SIG_DFL)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def without_waiting_for_the_disk():
+    """The tests write many small files, none of which has to outlast a power cut."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", lambda descriptor: None)
+        yield
+
+
+@pytest.fixture(scope="session")
+def hard(tmp_path_factory):
+    """The file of a model in which every solver soon finds a point, and none soon proves the optimum."""
+    path = tmp_path_factory.mktemp("hard") / "hard.cbf"
+    expcc.write(knapsack("packing", "binary", p=30), path)
+    return path
 
 
 @dataclass

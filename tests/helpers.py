@@ -11,6 +11,7 @@ import pytest
 
 import expcc
 from benchmarks.rescaling import CHANGES, rewritten
+from expcc.formats.solution import read_point
 
 ROOT = Path(__file__).parents[1]
 SAMPLES, CASES, UNITS = ROOT / "samples", ROOT / "tests" / "cases", ROOT / "tests" / "units"
@@ -62,6 +63,16 @@ def one_cone(lower, upper, cost=(0, 0, 1), maximize=True, **more):
     return expcc.build(
         cost, np.eye(3), np.zeros(3), [("EXP", 3)], lower=lower, upper=upper, maximize=maximize, **more
     )
+
+
+def fresh(path):
+    """The path, with no file at it. Writing over a file waits for the disk, which adds up in a loop."""
+    path.unlink(missing_ok=True)
+    return path
+
+
+def read_solution(path, model):
+    return read_point(str(path), model).values
 
 
 def command(*arguments):

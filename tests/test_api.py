@@ -1,10 +1,14 @@
 import json
+from dataclasses import fields
 
 import numpy as np
 import pytest
 from scipy import sparse
 
 import expcc
+from expcc.api import Keywords
+from expcc.cli.convert import convert
+from expcc.options import Options
 from tests.helpers import SAMPLES
 
 PACKING = SAMPLES / "packing.cbf"
@@ -13,6 +17,17 @@ PACKING = SAMPLES / "packing.cbf"
 def test_the_public_names_resolve():
     assert all(getattr(expcc, name) for name in expcc.__all__)
     assert {"read", "write", "build", "compile", "solve", "check"} < set(expcc.__all__)
+
+
+def test_each_option_is_a_typed_keyword_and_a_flag():
+    names = {option.name for option in fields(Options)}
+    assert Keywords.__annotations__.keys() == names <= {parameter.name for parameter in convert.params}
+
+
+def test_options_can_come_from_numpy():
+    given = expcc.compile(PACKING, method="log", N=np.int64(3), range=np.array([-3.0, 1.0]))
+    plain = expcc.compile(PACKING, method="log", N=3, range=(-3, 1))
+    assert json.dumps(given.as_dict()) == json.dumps(plain.as_dict())
 
 
 def test_a_model_from_arrays_is_a_copy():
@@ -35,6 +50,7 @@ def test_a_model_from_arrays_is_a_copy():
         (lambda: expcc.build([1], [[1]], [0], [("EXP", 1)]), expcc.InputError),
         (lambda: expcc.check(PACKING, [1, 2]), expcc.InputError),
         (lambda: expcc.solve(PACKING, timelimit=1), expcc.UsageError),
+        (lambda: expcc.solve(PACKING, solver_options="Seed=1"), expcc.UsageError),
         (lambda: expcc.solve(42), expcc.UsageError),
         (lambda: expcc.compile(PACKING, method="native"), expcc.UsageError),
         (lambda: expcc.write(expcc.read(PACKING), "true.mps"), expcc.UsageError),

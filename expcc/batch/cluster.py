@@ -4,6 +4,7 @@ Each task runs its job in a process of its own. That keeps a crash and a solver'
 and it can be ended when the task is cancelled, which a thread cannot.
 """
 
+import json
 import os
 import tempfile
 import time
@@ -16,15 +17,14 @@ from pathlib import Path
 from typing import Any
 
 from expcc.batch.job import Job, Report
-from expcc.batch.runners import Local
+from expcc.batch.local import POLL_SECONDS, Local
 from expcc.errors import InputError, SolverError, printable, require
-from expcc.formats.sink import write_bytes
+from expcc.formats.sink import open_output
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS = 10  # so that a wrong address is soon reported
 _COUNT_SECONDS = 2  # between counts of the cluster's threads
-_POLL_SECONDS = 0.2
 _JOBS_PER_THREAD = 2  # one runs while the next one travels
-_OUTPUTS = ("output", "solution", "plot")
+_PATHS = ("source", "start", "output", "solution", "plot")  # the fields of a job
 
 
 class Cluster:
@@ -39,8 +39,9 @@ class Cluster:
         self._threads, self._next_count = 1, 0.0
         warnings.filterwarnings("ignore", "Sending large graph")
 
+    @property
     def slots(self) -> int:
-        """Workers come and go. Jobs are sent even to none, since that is what starts an adaptive cluster."""
+        """How many jobs to send at once. Some go even to no worker, as that starts an adaptive cluster."""
         if time.monotonic() >= self._next_count:
             with suppress(Exception):  # each job reports a lost scheduler
                 threads = sum(self.client.nthreads().values())
@@ -52,11 +53,7 @@ class Cluster:
 
     def run(self, job: Job) -> Report:
         try:
-            inputs = {
-                path: Path(path).read_bytes()
-                for path in (job.source, job.options.center_file, job.start)
-                if path
-            }
+            inputs = {path: Path(path).read_bytes() for path in (*job.inputs, job.start) if path}
         except OSError as error:
             raise InputError(f"{printable(error.filename)}: cannot read: {error.strerror}") from error
         future = None
@@ -66,15 +63,15 @@ class Cluster:
         except CancelledError as error:
             raise SolverError("the cluster's scheduler was lost, or cancelled the job") from error
         except Exception as error:
-            raise SolverError(
-                f"the cluster could not run the job: {type(error).__name__}: {error}"
-            ) from error
+            cause = f"{type(error).__name__}: {error}"
+            raise SolverError(f"the cluster could not run the job: {cause}") from error
         finally:
             self.futures.discard(future)
         for line in log.decode(errors="replace").splitlines():
             self.tell(line)
         for path, data in outputs.items():
-            write_bytes(path, data)
+            with open_output(path, compress=False) as stream:
+                stream.write(data)
         return report
 
     def interrupt(self) -> None:
@@ -86,42 +83,36 @@ class Cluster:
 
 
 def _run_remotely(job: Job, inputs: dict[str, bytes]) -> tuple[Report, dict[str, bytes], bytes]:
-    """The same job on copies in a scratch folder: its report, its files, and what it printed."""
-    outputs = {key: path for key in _OUTPUTS if (path := getattr(job, key))}
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as log:
-        copies = {
-            path: os.path.join(folder, f"{i}{''.join(Path(path).suffixes[-2:])}")
-            for i, path in enumerate([*inputs, *outputs.values()])
-        }
+    """The job's report, its files, and what it printed, from a run on copies in a scratch folder.
+
+    Each of the user's folders has its own there, and files keep their names: a name tells the format, and
+    leads from an .nl file to those beside it.
+    """
+    places = {path: path.removesuffix(os.path.basename(path)) for path in (*inputs, *job.outputs)}
+    with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as log:
+        folders = {place: tempfile.mkdtemp(dir=scratch) + os.sep for place in set(places.values())}
+        copies = {path: folders[place] + path.removeprefix(place) for path, place in places.items()}
         for path, data in inputs.items():
             Path(copies[path]).write_bytes(data)
         options = replace(job.options, center=copies.get(job.options.center_file or "", job.options.center))
-        moved: dict[str, Any] = {key: copies[path] for key, path in outputs.items()}
-        report = _run_while_wanted(
-            Local(1, options.threads or 1, log),
-            replace(
-                job,
-                source=copies[job.source],
-                start=job.start and copies[job.start],
-                options=options,
-                **moved,
-            ),
-        )
-        for key, value in report.record.items():
-            for path, copy in copies.items() if isinstance(value, str) else ():
-                report.record[key] = report.record[key].replace(copy, path)
-        written = [path for path in outputs.values() if os.path.exists(copies[path])]
+        moved: dict[str, Any] = {key: copies.get(getattr(job, key)) for key in _PATHS}
+        copied = replace(job, options=options, shown_output=job.output, **moved)
+        report = _run_while_wanted(Local(1, options.threads or 1, log), copied)
+        text = json.dumps(report.record)  # in which a path can stand at any depth
+        for place, folder in folders.items():
+            text = text.replace(json.dumps(folder)[1:-1], json.dumps(place)[1:-1])
+        written = {path: copy.read_bytes() for path in job.outputs if (copy := Path(copies[path])).exists()}
         log.seek(0)
-        return report, {path: Path(copies[path]).read_bytes() for path in written}, log.read()
+        return Report(json.loads(text), report.code), written, log.read()
 
 
 def _run_while_wanted(local: Local, job: Job) -> Report:
-    """Dask marks a running task as cancelled when its client cancels it or is lost, but lets it run on."""
+    """The job's report. It is ended if its client cancels it or is lost, where Dask would let it run on."""
     host = require("distributed", "dask").get_worker()
     task = host.state.tasks[host.get_current_task()]
     with ThreadPoolExecutor(1) as thread, closing(local):
         running = thread.submit(local.run, job)
-        while wait([running], _POLL_SECONDS).not_done:
+        while wait([running], POLL_SECONDS).not_done:
             if local.workers and (task.state == "cancelled" or host.status.name in ("closing", "closed")):
                 return Report.start(job).fail(KeyboardInterrupt())
     error = running.exception()

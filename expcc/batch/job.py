@@ -1,11 +1,12 @@
 """All that is done for one input file, here or in a worker."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from expcc import api
 from expcc.batch.exits import DONE, NO_POINT, explain
+from expcc.formats.model_reader import files_of, read_model
 from expcc.formats.solution import read_point
 from expcc.model import Model
 from expcc.options import Options
@@ -27,10 +28,16 @@ class Job:
     solution: str | None = None
     plot: str | None = None
     start: str | None = None
-    destination: str | None = None  # the first `output` that the job had: a cluster works on a copy
+    shown_output: str | None = None  # the user's path, where `output` is a cluster's copy
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "destination", self.destination or self.output)
+    @property
+    def inputs(self) -> list[str]:
+        """The files that are read, but for `start`, which may be the `solution` too."""
+        return [*files_of(self.source), *filter(None, [self.options.center_file])]
+
+    @property
+    def outputs(self) -> list[str]:
+        return [path for path in (self.output, self.solution, self.plot) if path]
 
 
 @dataclass
@@ -44,10 +51,10 @@ class Report:
 
     @staticmethod
     def start(job: Job) -> "Report":
+        """A report with the keys that it has however the job ends."""
         unsolved = {"status": "unknown", **dict.fromkeys(_SOLVE_KEYS), "solution": None} if job.solve else {}
-        return Report(
-            {"input": job.source, "output": None, **unsolved, "method": job.options.method, "seconds": 0.0}
-        )
+        common = {"method": job.options.method, "seconds": 0.0, "notes": []}
+        return Report({"input": job.source, "output": None, **unsolved, **common})
 
     def fail(self, error: BaseException) -> "Report":
         self.code, self.record["error"] = explain(error)
@@ -63,7 +70,7 @@ def run_job(
     options, report = job.options, Report.start(job)
     context = Context(options, clock or Clock(options.time_limit), on_note, on_progress)
     try:
-        model = api.read(job.source, max_bytes=options.max_bytes, max_size=options.max_size)
+        model = read_model(job.source, options.max_bytes, options.max_size)
         if job.output:
             _compile(model, job, context, report)
         if job.solve:
@@ -78,17 +85,15 @@ def run_job(
 
 def _compile(model: Model, job: Job, context: Context, report: Report) -> None:
     from expcc.compiler.pipeline import compile_model
-    from expcc.compiler.solver_file import hand_over
+    from expcc.compiler.solver_file import write_compiled
 
     assert job.output
     with solver_log(job.options.verbose):
         result = compile_model(model, context)
-    written, notes, load = hand_over(result, job.output, job.format, job.destination or job.output)
-    context.say(*notes)
-    result = replace(result, written=written, notes=result.notes + notes)
-    report.record |= {"output": job.output, "for": job.options.for_solver, "load": load} | (
-        {"approximation": result.as_dict()} if job.solve else result.as_dict()
-    )
+    result, load = write_compiled(result, job.output, job.format, job.shown_output)
+    context.say(*result.notes)
+    report.record |= {"output": job.output, "for": job.options.for_solver, "load": load}
+    report.record |= {"approximation": result.as_dict()} if job.solve else result.as_dict()
     report.compiled = result
 
 
@@ -98,9 +103,8 @@ def _solve(model: Model, job: Job, context: Context, report: Report) -> None:
     start = read_point(job.start, model, job.options.max_bytes).values if job.start else None
     with solver_log(job.options.verbose):
         result = solve_model(model, context, start)
-    report.record |= {
-        key: value for key, value in result.as_dict().items() if value is not None or key not in report.record
-    }
+    # The approximation that was written stays in the record, unless the solve had one of its own.
+    report.record |= {k: v for k, v in result.as_dict().items() if v is not None or k not in report.record}
     report.solved, report.code = result, NO_POINT if result.x is None else DONE
     if job.solution and result.x is not None:
         api.write(result, job.solution)

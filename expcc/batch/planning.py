@@ -16,13 +16,13 @@ _SUFFIXES = re.compile(r"(?i)(\.cbf|\.nl)?(\.gz)?$")
 
 
 def plan_batch(template: Job, inputs: Sequence[str], out_dir: str | None) -> list[Job]:
-    """A folder's layout is kept under --out-dir."""
+    """A job for each model among the inputs. A folder's layout is kept under `out_dir`."""
     found = [entry for path in inputs for entry in _models(path, out_dir)]
     if "-" in (*inputs, template.output, template.solution, template.start):
         raise UsageError("a batch cannot use standard input or output")
     if out_dir and (template.output or template.solution):
         raise UsageError("--out-dir names the outputs itself; leave out -o and --solution")
-    if len(found) > 1 and (template.output or template.solution or template.plot or template.start):
+    if len(found) > 1 and (template.outputs or template.start):
         raise UsageError("-o, --solution, --start and --plot take one input; use --out-dir for several")
     jobs = []
     owners: dict[str, str] = {}
@@ -36,32 +36,25 @@ def plan_batch(template: Job, inputs: Sequence[str], out_dir: str | None) -> lis
                     f"{printable(base)}.{suffix or 'sol'}"
                 )
             owners[key] = source
-            job = replace(
-                job,
-                output=suffix and f"{base}.{suffix}",
-                format=None,
-                solution=f"{base}.sol" if template.solve else None,
-            )
+            output, solution = suffix and f"{base}.{suffix}", f"{base}.sol" if template.solve else None
+            job = replace(job, output=output, format=None, solution=solution)
         jobs.append(job)
     guard(jobs, make_folders=bool(out_dir))
     return jobs
 
 
 def guard(jobs: Sequence[Job], make_folders: bool = False) -> None:
-    first = jobs[0]
+    """Refuse outputs that have no known format, cannot be made, or would overwrite an input."""
+    first, outputs = jobs[0], [path for job in jobs for path in job.outputs]
     if first.output:
         format_of(first.output, first.format)
     if first.plot:
         from expcc.inspection.plots import picture_format
 
         picture_format(first.plot)
-    if first.start:  # a solve may go on from its own solution file
-        guard_outputs([path for path in (first.output, first.plot) if path], [first.start], not make_folders)
-    outputs = [path for job in jobs for path in (job.output, job.solution, job.plot) if path]
-    guard_outputs(
-        outputs, [*(job.source for job in jobs), *filter(None, [first.options.center_file])], not make_folders
-    )
-    for folder in dict.fromkeys(os.path.dirname(path) for path in outputs if make_folders):
+    guard_outputs([first.output, first.plot], [first.start], not make_folders)
+    guard_outputs(outputs, [path for job in jobs for path in job.inputs], not make_folders)
+    for folder in dict.fromkeys(os.path.dirname(path) or os.curdir for path in outputs if make_folders):
         try:
             os.makedirs(folder, exist_ok=True)
         except OSError as error:
@@ -73,13 +66,9 @@ def _models(path: str, out_dir: str | None) -> Iterator[tuple[str, str]]:
     if not os.path.isdir(path):
         yield path, _SUFFIXES.sub("", Path(path).name, count=1)
         return
-    files = []
+    files, own = [], out_dir and identity(out_dir)
     for folder, children, names in os.walk(path, onerror=_unreadable):
-        children[:] = [
-            c
-            for c in children
-            if c[0] != "." and not (out_dir and identity(os.path.join(folder, c)) == identity(out_dir))
-        ]
+        children[:] = [c for c in children if c[0] != "." and identity(os.path.join(folder, c)) != own]
         files += [os.path.join(folder, name) for name in names if name[0] != "." and _MODEL_NAME.search(name)]
     if not files:
         raise InputError(f"{printable(path)}: the folder has no .cbf or .nl file, plain or .gz")

@@ -43,7 +43,7 @@ _KEYS = (
 @click.command(add_help_option=False, context_settings={"ignore_unknown_options": True})
 @click.argument("words", nargs=-1, type=click.UNPROCESSED)
 def ampl(words: tuple[str, ...]) -> int:
-    """The exit code is 0 if the solve ran, whatever it found. Pyomo shows an error only if it is not."""
+    """Solve, and return 0 if the solve ran, whatever it found: Pyomo shows an error for any other code."""
     from expcc.batch.job import Job, run_job
     from expcc.cli import summary
     from expcc.formats.nl.header import parse_header
@@ -57,10 +57,10 @@ def ampl(words: tuple[str, ...]) -> int:
     source, answer, options = stub + ".nl", stub + ".sol", _options(rest[1:])
     header = parse_header(read_text(source, options.max_bytes), display_name(source), options.max_size)
     guard_outputs([answer], [source])
-    with screen.watching(live=not options.verbose) as show:
+    with screen.watching(True, live=not options.verbose) as show:
         report = run_job(Job(source, options, solve=True), screen.tell, show)
     if result := report.solved:
-        lines = [f"{label} {text}" for label, text in summary.solved(result).items()]
+        lines = [f"{label} {text}" for label, text in summary.solved(result)]
         message, code, point = [lines[0].removeprefix("status "), *lines[1:]], result_code(result), result.x
     else:
         message, code, point = [report.record["error"]], FAILURE, None
@@ -74,19 +74,19 @@ def ampl(words: tuple[str, ...]) -> int:
 
 
 def _options(words: list[str]) -> Options:
-    """The variable's options, and then those of the command line, which win. The flags' parser reads them."""
+    """The options in `expcc_options` and in these words, which win. They are parsed as flags."""
     try:
         given = dict([*_pairs(shlex.split(os.environ.get(_VARIABLE, ""))), *_pairs(words)])
     except ValueError as error:
         raise UsageError(f"{_VARIABLE}: {str(error).lower()}") from error
-    flags = ["--verbose"] * (given.pop("verbose", "0").lower() not in ("0", "false"))
+    flags = ["--verbose"] * (given.pop("verbose", "0").lower() not in ("0", "false", "no", "off"))
     flags += [f"--{key.replace('_', '-')}={value}" for key, value in given.items()]
     values = convert.make_context("expcc", [*flags, "-"]).params
     return Options.parse({option.name: values.get(option.name) for option in fields(Options)})
 
 
 def _pairs(words: list[str]) -> Iterator[tuple[str, str]]:
-    """`key=value`, `key = value` or `key value`."""
+    """Each option's name and value, from `key=value`, `key = value` or `key value`."""
     rest = iter([word for word in words if word != "="])
     for word in rest:
         key, _, value = word.partition("=")

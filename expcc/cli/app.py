@@ -4,10 +4,10 @@ import click
 from click.shell_completion import CompletionItem, get_completion_class
 
 from expcc.cli.ampl import FLAG, ampl
+from expcc.cli.command import Command
 from expcc.cli.convert import convert
 from expcc.cli.generate import generate
 from expcc.cli.inspection import check, info
-from expcc.cli.options import Command
 from expcc.cli.plot import plot
 
 _DEFAULT, _AMPL = "", " "  # names that no typed word selects
@@ -37,7 +37,7 @@ class _App(click.Group):
         return names or [CompletionItem(incomplete, type="file")]
 
 
-@click.command(cls=Command, epilog='eval "$(expcc completion bash)"    # in ~/.bashrc')
+@click.command(cls=Command, sections={}, examples='eval "$(expcc completion bash)"    # in ~/.bashrc')
 @click.argument("shell", type=click.Choice(["bash", "zsh", "fish"]))
 def completion(shell: str) -> None:
     """Print the script that completes expcc in a shell."""

@@ -1,68 +1,37 @@
-"""Many jobs at once: run them, report each as it ends, and close with a table."""
+"""Many jobs at once: report each as it ends, and close with a table."""
 
 import sys
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 
 from expcc.batch.cluster import Cluster
 from expcc.batch.exits import DONE, FAILED, NO_POINT
 from expcc.batch.job import Job, Report
-from expcc.batch.runners import Local, Runner
+from expcc.batch.local import Local
+from expcc.batch.scheduling import run_jobs
 from expcc.cli import screen
 from expcc.compiler.guarantee import rounded_up
 from expcc.errors import counted
 from expcc.runtime.clock import Clock
 
-_POLL_SECONDS = 0.2
-
 
 def run_batch(
     jobs: Sequence[Job], slots: int | None, scheduler: str | None, as_json: bool, quiet: bool
 ) -> int:
-    runner: Runner = (
-        Cluster(scheduler, slots, screen.tell)
-        if scheduler
-        else Local(min(slots or 1, len(jobs)), jobs[0].options.threads)
-    )
-    clock, reports = Clock(), {}
+    """Run the jobs, and return the batch's exit code."""
+    local = Local(min(slots or 1, len(jobs)), jobs[0].options.threads)
+    runner, clock = Cluster(scheduler, slots, screen.tell) if scheduler else local, Clock()
+    with _progress_bar(len(jobs), quiet) as advance:
 
-    def attempt(job: Job) -> Report:
-        try:
-            return Report.start(job).fail(KeyboardInterrupt()) if clock.interrupted else runner.run(job)
-        except Exception as error:
-            return Report.start(job).fail(KeyboardInterrupt() if clock.interrupted else error)
+        def on_report(report: Report, count: int) -> None:
+            _announce(report, f"[{count}/{len(jobs)}]", as_json, quiet)
+            advance()
 
-    with (
-        clock.catching_interrupts(),
-        closing(runner),
-        ThreadPoolExecutor(len(jobs)) as threads,
-        _progress_bar(len(jobs), quiet) as advance,
-    ):
-        waiting = deque(enumerate(jobs))
-        futures: dict[Future[Report], int] = {}
-        try:
-            while waiting or futures:
-                for _ in range(min(runner.slots() - len(futures), len(waiting))):
-                    index, job = waiting.popleft()
-                    futures[threads.submit(attempt, job)] = index
-                if clock.interrupted:
-                    runner.interrupt()
-                for future in sorted(
-                    wait(futures, _POLL_SECONDS, FIRST_COMPLETED).done, key=futures.__getitem__
-                ):
-                    report = reports[futures.pop(future)] = future.result()
-                    _announce(report, f"[{len(reports)}/{len(jobs)}]", as_json, quiet)
-                    advance()
-        finally:  # as when the reader of our output has gone
-            clock.interrupt()
-            while wait(futures, _POLL_SECONDS).not_done:
-                runner.interrupt()
-    ordered = [reports[index] for index in sorted(reports)]
+        reports = run_jobs(jobs, runner, on_report)
     if not quiet:
-        _closing_table(ordered, jobs[0].solve, clock.elapsed)
-    codes = {report.code for report in ordered}
+        _closing_table(reports, jobs[0].solve, clock.elapsed)
+    codes = {report.code for report in reports}
     return FAILED if codes - {DONE, NO_POINT} else max(codes)
 
 
@@ -85,7 +54,7 @@ def _announce(report: Report, counter: str, as_json: bool, quiet: bool) -> None:
         arrow = f" -> {target}" if target else ""
         screen.tell(f"{counter} {_outcome(report)}{value}: {record['input']}{arrow}{notes}")
         if record.get("load"):
-            screen.facts({"load": record["load"]})
+            screen.facts([("load", record["load"])])
 
 
 def _closing_table(reports: Sequence[Report], solved: bool, seconds: float) -> None:
@@ -95,10 +64,8 @@ def _closing_table(reports: Sequence[Report], solved: bool, seconds: float) -> N
         if solved:
             cells = [screen.number(record["objective"]), screen.number(record["gap"], ".1e")]
         elif "side" in record:
-            cells = [
-                record["side"],
-                "unlimited" if record["max_error"] is None else rounded_up(record["max_error"]),
-            ]
+            error = record["max_error"]
+            cells = [record["side"], "unlimited" if error is None else rounded_up(error)]
         rows.append([record["input"], _outcome(report), *cells, f"{record['seconds']:.2f}"])
     screen.tell("")
     screen.table(rows, numeric=(2, 3, 4))
@@ -114,9 +81,7 @@ def _progress_bar(total: int, quiet: bool) -> Iterator[Callable[[], None]]:
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
-    columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    with Progress(
-        *columns, console=Console(file=sys.stderr), transient=True, redirect_stdout=sys.stdout.isatty()
-    ) as bar:
+    columns, console = (BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()), Console(file=sys.stderr)
+    with Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
         task = bar.add_task("", total=total)
         yield lambda: bar.advance(task)

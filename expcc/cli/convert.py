@@ -2,28 +2,18 @@
 
 import os
 import sys
-from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from expcc._version import __version__
 from expcc.cli import screen
-from expcc.cli.options import (
-    MESSAGES,
-    PATH,
-    Command,
-    compile_options,
-    limit_options,
-    message_options,
-    method_options,
-    option,
-    solve_options,
-)
-from expcc.errors import UsageError
-from expcc.formats import FORMATS, format_of
-from expcc.formats.solver_commands import READERS
-from expcc.options import Options
+from expcc.cli.command import PATH, Command, option
+from expcc.cli.options import COMPILING, LIMITS, MESSAGES, METHOD
+from expcc.errors import UsageError, either
+from expcc.formats import FORMATS, SUFFIXES, format_of
+from expcc.formats.solver_commands import EXTERNAL_SOLVERS
+from expcc.options import SOLVER_NAMES, Options
 
 if TYPE_CHECKING:
     from expcc.batch.job import Job
@@ -36,55 +26,58 @@ expcc in.cbf --method tower-shift -N 2 -o out.mps   # a method of the paper
 expcc in.cbf --solve --solution out.sol             # the proven optimum
 expcc models/ --out-dir build/ --format mps -j 2    # a batch
 expcc check in.cbf out.sol                          # any solver's answer"""
-_TASK, _BATCH = "What to do", "Batch"
 
 
-@click.command(cls=Command, epilog=_EXAMPLES)
+def _pairs(ctx: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+    if not all("=" in text[1:] for text in texts):
+        raise click.BadParameter("expected NAME=VALUE")
+    return dict(text.split("=", 1) for text in texts)
+
+
+_TASK = [
+    option("-o --output FILE", PATH, f"Write {SUFFIXES}, each also .gz; - is standard output."),
+    option(
+        "--format NAME",
+        click.Choice([name + suffix for name in FORMATS for suffix in ("", ".gz")], case_sensitive=False),
+        f"{either(FORMATS)}, where no suffix tells; with --out-dir also mps.gz and so on.",
+        "named_format",
+    ),
+    option("--solve", bool, "Solve, and verify the answer on the true cones."),
+    option("--solution FILE", PATH, "Write the verified point as 'name value' lines."),
+    option("--start FILE", PATH, "Start the solve from this solution file."),
+    option("--plot FILE", PATH, "Draw the bound and best value over time, as .png or .svg."),
+]
+_SOLVING = [
+    option("--solver NAME", SOLVER_NAMES, f"{', '.join(SOLVER_NAMES)}. auto prefers a licensed Gurobi."),
+    option("--time-limit S", float, "Seconds for each model's whole solve."),
+    option("--threads INT", int, "Threads for the solver."),
+    option(
+        "--solver-option K=V",
+        str,
+        "Passed to the solver; repeatable.",
+        "solver_options",
+        multiple=True,
+        callback=_pairs,
+    ),
+]
+_BATCH = [
+    option("--out-dir DIR", PATH, "Where models go, and with --solve solutions."),
+    option("-j --jobs INT", click.IntRange(1), "Files at a time (default 1, or all that a cluster takes)."),
+    option("--scheduler ADDRESS", str, "Run on this Dask cluster."),
+]
+_SECTIONS = {
+    "What to do": _TASK,
+    "Method": METHOD,
+    **COMPILING,
+    "Solving": _SOLVING,
+    "Batch": _BATCH,
+    "Limits": LIMITS,
+    "Messages": [*MESSAGES, option("-v --verbose", bool, "Show the solver's log.")],
+}
+
+
+@click.command(cls=Command, sections=_SECTIONS, examples=_EXAMPLES)
 @click.argument("inputs", nargs=-1, required=True, type=PATH, metavar="MODEL...")
-@option(
-    _TASK,
-    "-o",
-    "--output",
-    type=PATH,
-    metavar="FILE",
-    help="Write .mps, .lp or .cbf, each also .gz; - is standard output.",
-)
-@option(
-    _TASK,
-    "--format",
-    "named_format",
-    type=click.Choice([name + suffix for name in FORMATS for suffix in ("", ".gz")], case_sensitive=False),
-    metavar="NAME",
-    help="mps, lp or cbf, where no suffix tells; with --out-dir also mps.gz and so on.",
-)
-@option(_TASK, "--solve", is_flag=True, help="Solve, and verify the answer on the true cones.")
-@option(
-    _TASK, "--solution", type=PATH, metavar="FILE", help="Write the verified point as 'name value' lines."
-)
-@option(_TASK, "--start", type=PATH, metavar="FILE", help="Start the solve from this solution file.")
-@option(
-    _TASK,
-    "--plot",
-    type=PATH,
-    metavar="FILE",
-    help="Draw the bound and best value over time, as .png or .svg.",
-)
-@method_options
-@compile_options
-@solve_options
-@option(_BATCH, "--out-dir", type=PATH, metavar="DIR", help="Where models go, and with --solve solutions.")
-@option(
-    _BATCH,
-    "-j",
-    "--jobs",
-    type=click.IntRange(1),
-    metavar="INT",
-    help="Files at a time (default 1, or all that a cluster takes).",
-)
-@option(_BATCH, "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-@limit_options
-@message_options
-@option(MESSAGES, "-v", "--verbose", is_flag=True, help="Show the solver's log.")
 @click.version_option(__version__, message="expcc %(version)s")
 def convert(
     inputs: tuple[str, ...],
@@ -120,7 +113,7 @@ def convert(
         if not (output or out_dir):
             raise UsageError("--for needs -o or --out-dir; the solver of --solve is chosen by --solver")
         if not output or output == "-":
-            named_format = named_format or READERS[options.for_solver].formats[0]
+            named_format = named_format or EXTERNAL_SOLVERS[options.for_solver].formats[0]
         format_of(output or f"model.{named_format}", named_format, options.for_solver)
     if quiet and options.verbose:
         raise UsageError("-q and -v contradict each other")
@@ -145,21 +138,12 @@ def _run_one(job: "Job", as_json: bool, quiet: bool) -> int:
     from expcc.batch.job import run_job
     from expcc.batch.planning import guard
     from expcc.cli import summary
-    from expcc.formats.source import display_name
 
     guard([job])
-    is_watched = job.solve and not quiet
-    with (
-        screen.watching(live=not job.options.verbose)
-        if is_watched
-        else nullcontext(lambda progress: None) as show
-    ):
-        report = run_job(job, (lambda note: None) if quiet else screen.tell, show)
+    with screen.watching(job.solve and not quiet, live=not job.options.verbose) as show:
+        report = run_job(job, screen.silence if quiet else screen.tell, show)
     if report.compiled and not quiet:
-        output = "<stdout>" if job.output == "-" else str(job.output)
-        screen.facts(summary.compiled(report.compiled, display_name(job.source), output))
-        if load := report.record["load"]:
-            screen.facts({"load": load})
+        screen.facts(summary.compiled(report.compiled, job.source, str(job.output), report.record["load"]))
     if report.solved and not quiet:
         stream = sys.stderr if as_json or "-" in (job.output, job.solution) else sys.stdout
         screen.facts(summary.solved(report.solved), stream)

@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -12,7 +12,7 @@ from expcc.runtime.streams import own_stream
 if TYPE_CHECKING:
     from expcc.results import Progress
 
-_LINE_SECONDS, _IDLE_LINE_SECONDS = 1.0, 10.0
+_LINE_SECONDS, _IDLE_LINE_SECONDS = 1.0, 10.0  # between a log's progress lines, with and without a new point
 
 
 def tell(text: str, stream: TextIO | None = None) -> None:
@@ -21,24 +21,26 @@ def tell(text: str, stream: TextIO | None = None) -> None:
     print(printable(text).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
 
+def silence(message: object) -> None:
+    """A listener for -q."""
+
+
 def error(message: str) -> None:
     tell(f"expcc: error: {message}")
 
 
-def facts(lines: Mapping[str, str], stream: TextIO | None = None) -> None:
-    for label, text in lines.items():
+def facts(lines: Iterable[tuple[str, str]], stream: TextIO | None = None) -> None:
+    for label, text in lines:
         tell(f"{label:<10} {text}", stream)
 
 
-def table(rows: Sequence[Sequence[str]], stream: TextIO | None = None, numeric: Sequence[int] = ()) -> None:
+def table(rows: Iterable[Sequence[str]], stream: TextIO | None = None, numeric: Sequence[int] = ()) -> None:
     """The first row is the heading. A shorter row's last cell runs on."""
     cells = [[printable(cell) for cell in row] for row in rows]
     count = len(cells[0])
     widths = [max(len(row[i]) for row in cells if i < len(row) - (len(row) < count)) for i in range(count)]
     for row in cells:
-        padded = (
-            cell.rjust(widths[i]) if i in numeric else cell.ljust(widths[i]) for i, cell in enumerate(row)
-        )
+        padded = ((str.rjust if i in numeric else str.ljust)(cell, widths[i]) for i, cell in enumerate(row))
         tell("  ".join(padded).rstrip(), stream)
 
 
@@ -51,8 +53,11 @@ def number(value: float | None, style: str = ".10g") -> str:
 
 
 @contextmanager
-def watching(live: bool) -> Iterator[Callable[["Progress"], None]]:
-    """One line that is redrawn on a terminal, and occasional plain lines elsewhere."""
+def watching(shown: bool, live: bool) -> Iterator[Callable[["Progress"], None]]:
+    """A listener that shows progress: as one line that is redrawn on a terminal, else as occasional lines."""
+    if not shown:
+        yield silence
+        return
     if live and sys.stderr.isatty():
         from rich.console import Console
         from rich.live import Live

@@ -1,9 +1,19 @@
 """Results as labelled lines for people."""
 
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
 from expcc.cli.screen import number
-from expcc.compiler.guarantee import guarantee
+from expcc.compiler.guarantee import guarantee, range_line, rounded_up
 from expcc.errors import counted
-from expcc.results import CompileResult, Size, SolveResult
+from expcc.formats.source import display_name
+from expcc.results import CheckResult, CompileResult, Size, SolveResult
+from expcc.tolerances import FEASIBILITY
+
+if TYPE_CHECKING:
+    from expcc.inspection.survey import Survey
+
+Lines = Iterator[tuple[str, str]]  # a label and a text
 
 _STATUSES = {
     "optimal": "a verified point, and a bound within the gap",
@@ -14,31 +24,34 @@ _STATUSES = {
 }
 
 
-def size(name: str, size: Size) -> str:
+def _size(name: str, size: Size) -> str:
+    cones = {"EXP": size.exp_cones, "SOC": size.soc_cones, "POW": size.power_cones}
     parts = [
         counted(size.variables, "variable") + (f" ({size.integers:,} integer)" if size.integers else ""),
         counted(size.rows, "row"),
-        *(
-            counted(n, f"{kind} cone")
-            for n, kind in ((size.exp_cones, "EXP"), (size.soc_cones, "SOC"), (size.power_cones, "POW"))
-            if n
-        ),
+        *(counted(count, f"{kind} cone") for kind, count in cones.items() if count),
         counted(size.nonzeros, "nonzero"),
     ]
     return f"{name}: {', '.join(parts)}"
 
 
-def compiled(result: CompileResult, source: str, output: str) -> dict[str, str]:
-    lines = {"read": size(source, result.read), "wrote": size(output, result.written), **guarantee(result)}
+def written(output: str, size: Size) -> Lines:
+    yield "wrote", _size("<stdout>" if output == "-" else output, size)
+
+
+def compiled(result: CompileResult, source: str, output: str, load: str | None) -> Lines:
+    yield "read", _size(display_name(source), result.read)
+    yield from written(output, result.written)
+    yield from guarantee(result).items()
     if result.coefficients:
-        least, most = result.coefficients
-        lines["spread"] = f"coefficients from {least:.2g} to {most:.2g}"
-    return lines
+        yield "spread", "coefficients from {:.2g} to {:.2g}".format(*result.coefficients)
+    if load:
+        yield "load", load
 
 
-def solved(result: SolveResult) -> dict[str, str]:
+def solved(result: SolveResult) -> Lines:
     stop = f"; stopped by the {result.stopped_by}" if result.stopped_by else ""
-    lines = {"status": f"{result.status} ({_STATUSES[result.status]}{stop})"}
+    yield "status", f"{result.status} ({_STATUSES[result.status]}{stop})"
     for label, value, style in (
         ("objective", result.objective, ".10g"),
         ("bound", result.bound, ".10g"),
@@ -46,14 +59,45 @@ def solved(result: SolveResult) -> dict[str, str]:
         ("violation", result.max_violation, ".1e"),
     ):
         if value is not None:
-            lines[label] = number(value, style)
-    if result.approximate_objective is not None:
-        lines["unchecked"] = (
-            f"{number(result.approximate_objective)}, the solver's value for the model that it was given"
-        )
+            yield label, number(value, style)
+    if (value := result.approximate_objective) is not None:
+        yield "unchecked", f"{number(value)}, the solver's value for the model that it was given"
     if result.approximation:
-        lines |= {
-            label: text for label, text in guarantee(result.approximation).items() if label != "objective"
-        }
-    lines["time"] = f"{result.seconds:.2f} s" + (f", on {result.solver}" if result.solver else "")
-    return lines
+        yield from (line for line in guarantee(result.approximation).items() if line[0] != "objective")
+    yield "time", f"{result.seconds:.2f} s" + (f", on {result.solver}" if result.solver else "")
+
+
+def checked(result: CheckResult, recompile: str | None, repaired_file: str | None) -> Lines:
+    yield "feasible", f"{'yes' if result.feasible else 'no'}, on the true cones, within {FEASIBILITY:g}"
+    yield "objective", number(result.objective)
+    yield "violation", number(result.max_violation, ".1e")
+    for violation in result.violations:
+        if violation.amount > FEASIBILITY:
+            kind = f"{violation.kind} " if violation.kind in ("bound", "integer") else ""
+            yield "", f"{violation.amount:.1e}  {kind}{violation.where}"
+    yield from (("note", note) for note in result.notes)
+    if recompile:
+        yield "range", f"{counted(result.outside_count, 'cone')} outside the assumed range"
+        for stray in result.outside_range:
+            span = "{:.4g}:{:.4g}".format(*stray.range)
+            yield "", f"{stray.where} has z/y = {stray.ratio:.4g}, not in {span}"
+        yield "recompile", recompile
+    if fixed := result.repaired:
+        done = f"objective {number(fixed.objective)}, verified, written to {repaired_file}"
+        yield "repaired", "no: found no verified point with these integers" if fixed.x is None else done
+
+
+def surveyed(survey: "Survey", source: str) -> Lines:
+    yield "model", _size(display_name(source), survey.read)
+    yield "sense", survey.sense
+    if survey.range:
+        yield "range", range_line(survey.range, survey.ranges_proven, survey.ranges_assumed)
+        yield "face", f"y can be 0 in {counted(survey.cones_touching_face, 'cone')}"
+
+
+def cost_table(survey: "Survey") -> Iterator[list[str]]:
+    yield [f"added at --eps {survey.eps:g}", "side", "SOC cones", "rows", "nonzeros", "error"]
+    for cost in survey.methods:
+        sizes = [number(size, ",") for size in (cost.soc_cones, cost.rows, cost.nonzeros)]
+        cells = ["cannot meet it"] if cost.max_error is None else [*sizes, rounded_up(cost.max_error)]
+        yield [cost.method, cost.side, *cells]

@@ -1,4 +1,4 @@
-"""Hand a compiled model to its solver: write it in that solver's dialect, and say how to load it.
+"""A compiled model to a file in its solver's dialect, and the command that solves that file.
 
 Where no solver is named, the file is in the common dialect, with a note if CBC or GLPK would misread it.
 """
@@ -6,45 +6,45 @@ Where no solver is named, the file is in the common dialect, with a note if CBC 
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 from expcc import solvers, tolerances
 from expcc.compiler.pipeline import write_model
 from expcc.compiler.sizing import assumed_tolerance
 from expcc.formats import format_of
-from expcc.formats.solver_commands import READERS, Run
-from expcc.formats.writing import constant_as_cost
+from expcc.formats.lp_writer import constant_as_cost
+from expcc.formats.solver_commands import EXTERNAL_SOLVERS, ExternalSolver, Run
 from expcc.model import Model
 from expcc.options import Options
-from expcc.results import CompileResult, Size
+from expcc.results import CompileResult
 
 
-class Handover(NamedTuple):
-    written: Size
-    notes: tuple[str, ...]  # they also stand in the file's header
-    load: str | None  # the command that solves the file
+def write_compiled(
+    result: CompileResult, path: str, named_format: str | None, shown: str | None = None
+) -> tuple[CompileResult, str | None]:
+    """Write the file. Return the result with the file's size and notes, and the command that solves it.
 
-
-def hand_over(result: CompileResult, path: str, named_format: str | None, shown: str) -> Handover:
-    """Write the file at `path`. The command calls it `shown`."""
+    The command calls the file `shown`, if that is given.
+    """
     model, options = result.model, result.options
     kind = format_of(path, named_format, options.for_solver).name
-    note = None if options.for_solver else _misreading(model, kind)
-    if options.for_solver and READERS[options.for_solver].plain_mps and kind == "mps":
+    solver = EXTERNAL_SOLVERS.get(options.for_solver or "")
+    note = None if solver else _misreading(model, kind)
+    if solver and solver.plain_mps and kind == "mps":
         model = constant_as_cost(model) if model.offset else model
         if model.maximize:
             model = replace(model, cost=0.0 - model.cost, maximize=False)
             note = (
-                f"note: {READERS[options.for_solver].title} only minimises an MPS file, so the objective is "
+                f"note: {solver.title} only minimises an MPS file, so the objective is "
                 "negated: the true value is minus the solver's. An .lp file keeps the sign"
             )
     notes = (note,) if note else ()
     written = write_model(replace(model, header=model.header + notes), path, named_format)
-    return Handover(written, notes, _load_command(model, options, shown, kind))
+    command = _command(solver, model, options, shown or path, kind) if solver else None
+    return replace(result, written=written, notes=result.notes + notes), command
 
 
 def _misreading(model: Model, kind: str) -> str | None:
-    """Only what happens in silence. Both solvers refuse CBF, and quadratic rows in MPS."""
+    """A note if CBC or GLPK would misread the file in silence. Both refuse CBF, and cones in MPS, aloud."""
     if kind == "lp" and len(model.soc):
         return "note: CBC would take this file's quadratic rows for linear ones; for it, add --for cbc"
     if kind != "mps" or len(model.soc):
@@ -58,22 +58,19 @@ def _misreading(model: Model, kind: str) -> str | None:
     return None
 
 
-def _load_command(model: Model, options: Options, path: str, kind: str) -> str | None:
-    """Solvers tell the format by the suffix, so an output without one, such as a pipe, is `model.<kind>`."""
-    if not options.for_solver:
-        return None
-    reader, tolerance = READERS[options.for_solver], assumed_tolerance(options.accuracy)
+def _command(solver: ExternalSolver, model: Model, options: Options, path: str, kind: str) -> str:
+    """The shell command. Solvers tell a format by its suffix, so a file without one is `model.<kind>`."""
+    tolerance = assumed_tolerance(options.accuracy)
     path = path if path.removesuffix(".gz").endswith(f".{kind}") else f"model.{kind}"
     if path.startswith(("-", "~")):  # or a program takes it for an option, or for the home folder
         path = os.path.join(os.curdir, path)
-    return reader.command(
-        Run(
-            model=path,
-            format=kind,
-            solution=f"{path}.{reader.solution_suffix}",
-            gap=options.relative_gap,
-            tolerance=tolerance if tolerance < tolerances.SOLVER_TOLERANCE else None,
-            has_integers=model.has_integers,
-            ipopt_options=str(Path(solvers.__file__).with_name("ipopt.opt")) if len(model.soc) else None,
-        )
+    run = Run(
+        model=path,
+        format=kind,
+        solution=f"{path}.{solver.solution_suffix}",
+        gap=options.relative_gap,
+        tolerance=tolerance if tolerance < tolerances.SOLVER_TOLERANCE else None,
+        has_integers=model.has_integers,
+        ipopt_options=str(Path(solvers.__file__).with_name("ipopt.opt")) if len(model.soc) else None,
     )
+    return solver.command(run)

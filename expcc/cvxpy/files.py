@@ -1,6 +1,5 @@
 """A CVXPY problem to a file for any solver, and that solver's solution back into the problem."""
 
-import os
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -9,12 +8,12 @@ from cvxpy import settings
 from cvxpy.reductions.solution import Solution
 
 from expcc import api, tolerances
-from expcc.compiler.solver_file import hand_over
+from expcc.compiler.solver_file import write_compiled
 from expcc.cvxpy.form import conic_form
 from expcc.cvxpy.geometric import Staircase, exponentiated, with_integers
 from expcc.cvxpy.solver import SOURCE, Expcc, forget_duals, side_solve
 from expcc.errors import InputError, UsageError, printable
-from expcc.formats import FORMATS, format_of
+from expcc.formats import FORMATS, format_of, suffix_of
 from expcc.formats.sink import guard_outputs
 from expcc.model import Model
 from expcc.options import Options
@@ -35,19 +34,16 @@ def write(
     It is compiled with these options, except that CBF with no option is exact. A geometric program is written
     in logarithms.
     """
-    name = os.fspath(path)
-    if not name.lower().removesuffix(".gz").endswith(tuple(f".{suffix}" for suffix in FORMATS)):
-        format = format or "cbf"
-    is_exact = format_of(name, format, Options.parse(options).for_solver).conic and not options
+    name = api.path_name(path)
+    format = format or (None if suffix_of(name) in FORMATS else "cbf")
+    is_conic = format_of(name, format, Options.parse(options).for_solver).conic
     guard_outputs([name])
     model = _reduced(problem, gp)[0].model
-    if is_exact:
+    if is_conic and all(value is None for value in options.values()):
         api.write(model, name, format=format)
         return None
-    result = api.compile(model, **options)
-    written, notes, command = hand_over(result, name, format, name)
-    hint = [f"solve it with: {command}"] if command else []
-    return replace(result, written=written, notes=(*result.notes, *notes, *hint))
+    result, command = write_compiled(api.compile(model, **options), name, format)
+    return replace(result, notes=(*result.notes, f"solve it with: {command}")) if command else result
 
 
 def load(problem: Any, path: api.Path, *, gp: bool = False, repair: bool = True) -> CheckResult:
@@ -65,7 +61,7 @@ def load(problem: Any, path: api.Path, *, gp: bool = False, repair: bool = True)
     if x is None:
         worst = result.violations[0]
         raise InputError(
-            f"{printable(os.fspath(path))}: the point violates {worst.where} by {worst.amount:.2g}, "
+            f"{printable(api.path_name(path))}: the point violates {worst.where} by {worst.amount:.2g}, "
             f"more than {tolerances.FEASIBILITY:g}"
             + (", and no feasible point has its integers" if repair else "")
         )
@@ -89,17 +85,15 @@ def _reduced(problem: Any, gp: bool) -> tuple[Staircase, Any, list[Any]]:
         if parameter.value is None:
             raise UsageError(f"the parameter {printable(parameter.name())} has no value")
     data, chain, inverse = problem.get_problem_data(solver=Expcc(), gp=gp)
-    return (
-        with_integers(conic_form(data, data[SOURCE]), side_solve(Options.parse({}), Clock())),
-        chain,
-        inverse,
-    )
+    stairs = with_integers(conic_form(data, data[SOURCE]), side_solve(Options(), Clock()))
+    return stairs, chain, inverse
 
 
 def _best_reading(model: Model, path: api.Path) -> tuple[Model, CheckResult]:
-    """A solution of MPS or LP has the user's names, and one of CBF has x0, x1, ....
+    """The model under the names that the file uses, and the verdict on the file's point.
 
-    The user's names can be those too. Of two readings, a feasible one is taken, and then the better.
+    A solution of MPS or LP has the user's names, and one of CBF has x0, x1, .... The user's names can be
+    those too. Of two readings, a feasible one is taken, and then the better.
     """
     readings, errors = [], []
     for candidate in (model, replace(model, names=None, original=model.width)):

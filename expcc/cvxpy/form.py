@@ -30,7 +30,7 @@ class Source(NamedTuple):
 
     @staticmethod
     def of_caller() -> "Source":
-        """CVXPY shows a solver no problem. It is `self` in the call that is making the data."""
+        """The source of the data that CVXPY is making. It tells a solver none of it, so the stack is read."""
         frame = inspect.currentframe()
         while frame := frame and frame.f_back:
             if frame.f_code is cvxpy.Problem.get_problem_data.__code__:
@@ -106,8 +106,9 @@ def _domain(variable: Any, is_users: bool = True) -> tuple[Vector, Vector, Mask]
     """The bounds and the integrality of each entry, column by column.
 
     They are read from the variable, since the bounds in CVXPY's data can lack some: those of a variable that
-    has a sign too, once any bound is a parameter. Those that CVXPY derives for its own helpers are left out,
-    since they can be false: for free x and y, the square of 3 ([1, -1] @ [x, y]) gets the bounds 0 and 0.
+    has a sign too, once any bound is a parameter. Those on CVXPY's own helpers are left out, should it derive
+    any in spite of `Expcc.BOUNDED_VARIABLES`, since they can be false: for free x and y, the square of
+    3 ([1, -1] @ [x, y]) gets the bounds 0 and 0.
     """
     lower, upper = (
         _flat(getattr(bound, "value", bound), variable.shape)
@@ -163,7 +164,7 @@ def _renamed(source: Source, ids: list[int]) -> list[int]:
 
 
 def _variable_ids(problem: Any) -> set[int]:
-    """Also those inside a partial optimisation, which `problem.variables()` hides."""
+    """The ids of the user's variables, with those in a partial optimisation, which `variables()` hides."""
     ids, seen, pending = set(), set(), [problem]
     while pending:
         node = pending.pop()

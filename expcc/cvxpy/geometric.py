@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
-from scipy import sparse
 
 from expcc import tolerances
 from expcc.analysis.bounds import propagate
@@ -19,10 +18,10 @@ from expcc.cvxpy.form import Form
 from expcc.errors import LimitError, printable
 from expcc.model import AT_LEAST, EQUAL, Affine, Indices, Model, Rows, Vector
 from expcc.results import Progress, SolveResult
-from expcc.runtime.arrays import runs
+from expcc.runtime.arrays import runs, summing
 
 _FEW_STEPS = 50  # a longer range is first narrowed, by solving
-_MOST_STEPS = 10_000  # of one integer
+_MOST_STEPS = 10_000  # of one integer, each of which costs a binary
 _WINDOW = 2  # steps on each side of the relaxation's optimum, in the search for a first point
 _MARGIN = 1e-5  # in a logarithm: ranges and the cutoff are widened by this, against the solves' tolerance
 
@@ -41,7 +40,7 @@ class Staircase:
     known: Vector | None = None  # the integers of a feasible point, if one was found on the way
 
     def start(self, values: Vector) -> Vector:
-        """The integers' columns, from the user's values if there are any."""
+        """A starting point: the integers and their steps, from the user's values or else the known point."""
         counts = np.round(values[self.logs])
         if self.known is not None and np.isnan(counts).all():
             counts = self.known
@@ -49,7 +48,7 @@ class Staircase:
         return np.concatenate([np.full(len(values), np.nan), counts, steps])
 
     def logarithms(self, point: Vector) -> Vector:
-        """CVXPY's columns. It returns exp(t), and t is rounded up so that `int` gives n from that."""
+        """The point in CVXPY's columns. CVXPY returns exp(t), so t is rounded up for `int` to give n."""
         width = self.model.original - len(self.logs)
         columns, counts = point[:width].copy(), np.round(point[width : self.model.original])
         logs = np.log(counts)
@@ -76,7 +75,7 @@ def with_integers(form: Form, solve: Solve) -> Staircase:
 
 
 def _whole(least: Vector, most: Vector) -> tuple[Vector, Vector]:
-    """The whole numbers whose logarithms are in these ranges. For none, there is one that is infeasible."""
+    """The least and most whole numbers with logarithms in these ranges; if none, one that is infeasible."""
     with np.errstate(over="ignore"):
         low = np.ceil(np.exp(np.clip(least - _MARGIN, 0.0, np.log(tolerances.LARGEST_COEFFICIENT))))
         return low, np.maximum(low, np.floor(np.exp(most + _MARGIN)))
@@ -85,9 +84,9 @@ def _whole(least: Vector, most: Vector) -> tuple[Vector, Vector]:
 def _ranges(
     model: Model, logs: Indices, names: list[str], solve: Solve
 ) -> tuple[Vector, Vector, Vector | None]:
-    """Ranges that hold an optimum: the relaxation's, among points no worse than a first one.
+    """Each integer's least and most value at an optimum, and the integers of a feasible point, if found.
 
-    Also gives that point's integers.
+    A wide range is narrowed to the relaxation's, among the points that are no worse than that one.
     """
     box = propagate(model, through_cones=True)
     least, most = box.lower[logs], box.upper[logs]
@@ -105,10 +104,8 @@ def _ranges(
         first = solve(_staircase(model, logs, names, *window).model)
         if first.x is not None and first.objective is not None:
             known = first.x[model.width :][: len(logs)]
-            cutoff = Affine.row(
-                -model.sign * model.cost, model.sign * (first.objective - model.offset) + _MARGIN
-            )
-            model = model.with_rows(Rows.of(cutoff))
+            cutoff = model.sign * (first.objective - model.offset) + _MARGIN
+            model = model.with_rows(Rows.of(Affine.row(-model.sign * model.cost, cutoff)))
     model = replace(model.relaxed(), offset=0.0, origins=None)
     for i in wide:
         cost = 1.0 * (np.arange(model.width) == logs[i])
@@ -126,8 +123,7 @@ def _staircase(model: Model, logs: Indices, names: list[str], low: Vector, high:
     grown, steps = grown.with_helpers(np.zeros(len(owner)), np.ones(len(owner)))
 
     def sums(weights: Vector, first: Vector) -> Affine:
-        adding = sparse.csr_array((weights, (owner, np.arange(len(owner)))), shape=(len(low), len(owner)))
-        return Affine(steps.combined(adding).matrix, first)
+        return Affine(steps.combined(summing(owner, len(low), weights)).matrix, first)
 
     grown = grown.with_rows(
         Rows.of(counts - sums(np.ones(len(owner)), low), EQUAL),
@@ -145,7 +141,7 @@ def _staircase(model: Model, logs: Indices, names: list[str], low: Vector, high:
 
 
 def exponentiated(values: Values) -> Values:
-    """With the objective, the bound and the gap of the user's objective, from those of its logarithm."""
+    """The values with the objective, bound and gap of the user's objective, in place of its logarithm's."""
     with np.errstate(over="ignore"):
         objective, bound = (None if v is None else float(np.exp(v)) for v in (values.objective, values.bound))
         gap = values.gap

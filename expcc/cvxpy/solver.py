@@ -1,8 +1,7 @@
 """expcc as a CVXPY solver. What it reports is in the terms of the user's problem."""
 
-from __future__ import annotations
-
-import inspect
+import sys
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, NamedTuple, Unpack
@@ -42,17 +41,14 @@ class Answer(NamedTuple):
 
 
 class _UsersBoundsOnly:
-    """True, but to the part of CVXPY that would derive bounds for its own helpers.
+    """A flag that is true for the user's bounds, and false for those that CVXPY derives for its helpers.
 
-    Those are of no use to us. They can be false, and where they cross, CVXPY raises a ValueError. It has one
-    flag for both kinds, so only the caller tells them apart.
+    Derived bounds can be false, and where they cross, CVXPY raises a ValueError. With a plain False, it would
+    turn the user's bounds into rows. It reads one flag for both, so only the caller tells them apart.
     """
 
     def __bool__(self) -> bool:
-        frame = inspect.currentframe()
-        return not (
-            frame and frame.f_back and frame.f_back.f_globals.get("__name__") == "cvxpy.utilities.bounds"
-        )
+        return sys._getframe(1).f_globals.get("__name__") != "cvxpy.utilities.bounds"
 
 
 class Expcc(ConicSolver):
@@ -116,25 +112,23 @@ class Expcc(ConicSolver):
 
         def solve(start: Any, **changes: Any) -> SolveResult:
             report = on_progress and (lambda step: on_progress(exponentiated(step) if source.gp else step))
-            return api.solve(model, start=start, on_progress=report, **options | _time_left(clock) | changes)
+            left = options | {"time_limit": clock.remaining}
+            return api.solve(model, start=start, on_progress=report, **left | changes)
 
         result = solve(start)
         if source.gp:
             result = _within_gap(result, solve, parsed)
         with clock.catching_interrupts():
             found = duals_of(model, result.status, result.x, parsed.gap or 0.0, clock)
-        shown = replace(
-            result, seconds=clock.elapsed, _find_duals=None if found is None else partial(np.array, found)
-        )
+        shown = replace(result, seconds=clock.elapsed, _find_duals=partial(copy, found))
         if source.gp:
             shown = replace(exponentiated(shown), history=tuple(map(exponentiated, result.history)))
         duals = np.zeros(len(form.is_kept))
         if found is not None:
             duals[form.is_kept] = found
         elif result.status == "optimal" and not model.has_integers:
-            shown = replace(
-                shown, notes=(*shown.notes, "warning: no duals were found that prove the optimum")
-            )
+            note = "warning: no duals were found that prove the optimum"
+            shown = replace(shown, notes=(*shown.notes, note))
         return Answer(
             shown,
             None if result.objective is None else model.sign * result.objective,
@@ -166,18 +160,18 @@ class Expcc(ConicSolver):
 
 
 def forget_duals(problem: Any) -> None:
-    """CVXPY keeps an earlier solve's dual value wherever it gets no new one."""
+    """Clear the dual values, since CVXPY keeps an earlier solve's wherever it gets no new one."""
     for constraint in problem.constraints:
         for variable in constraint.dual_variables:
             variable.save_value(None)
 
 
 def side_solve(options: Options, clock: Clock) -> Solve:
-    """For the solves that find a geometric program's ranges. One thread makes those the same in each run."""
+    """The solve that finds a geometric program's ranges. One thread makes those the same in each run."""
 
     def solve(model: Model) -> SolveResult:
         solver = options.solver if model.has_integers else "auto"
-        result = api.solve(model, solver=solver, threads=1, **_time_left(clock))
+        result = api.solve(model, solver=solver, threads=1, time_limit=clock.remaining)
         if result.stopped_by == "interrupt":
             raise KeyboardInterrupt
         if result.stopped_by:
@@ -187,13 +181,12 @@ def side_solve(options: Options, clock: Clock) -> Solve:
     return solve
 
 
-def _time_left(clock: Clock) -> dict[str, Any]:
-    return {"time_limit": clock.remaining} if clock.remaining < np.inf else {}
-
-
 def _within_gap(result: SolveResult, solve: Any, options: Options) -> SolveResult:
-    """A geometric program's gap is that of its objective. In the logarithm, that is an absolute gap."""
-    wanted = max(tolerances.DEFAULT_GAP if options.gap is None else options.gap, tolerances.LEAST_GAP)
+    """The result with the status that a geometric program's own gap earns, solved again if that is too wide.
+
+    The solve's gap is relative to the logarithm, and the user's is relative to the objective.
+    """
+    wanted = max(options.relative_gap, tolerances.LEAST_GAP)
     gap = exponentiated(result).gap
     if gap is None or result.gap is None:
         return result

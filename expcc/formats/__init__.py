@@ -3,8 +3,8 @@
 from pathlib import PurePath
 from typing import IO, TYPE_CHECKING, NamedTuple
 
-from expcc.errors import UsageError, printable
-from expcc.formats.solver_commands import READERS
+from expcc.errors import UsageError, either, printable
+from expcc.formats.solver_commands import EXTERNAL_SOLVERS
 from expcc.runtime.registry import registered
 
 if TYPE_CHECKING:
@@ -27,23 +27,29 @@ FORMATS = {
     "lp": Format("lp", "lp_writer:write_lp", False),
     "cbf": Format("cbf", "cbf.writer:write_cbf", True),
 }
+SUFFIXES = either(f".{name}" for name in FORMATS)
+
+
+def suffix_of(path: str) -> str:
+    """The suffix that tells the format: `mps` for `a.MPS.gz`."""
+    return PurePath(path.lower().removesuffix(".gz")).suffix[1:]
 
 
 def format_of(path: str, named: str | None = None, solver: str | None = None) -> Format:
     """The format of an output: the one named, or else the suffix's. The solver must read it."""
-    suffix = PurePath(path.lower().removesuffix(".gz")).suffix[1:]
+    suffix = suffix_of(path)
     if named and named.endswith(".gz") and not path.lower().endswith(".gz"):
         raise UsageError(f"--format {named} needs an output whose name ends in .gz")
-    named = named and named.removesuffix(".gz")
-    if named and named not in FORMATS:
-        raise UsageError(f"the format must be one of {', '.join(FORMATS)}")
-    if named and suffix in FORMATS and named != suffix:
-        raise UsageError(f"--format {named} contradicts the suffix of {printable(path)}")
-    if (named or suffix) not in FORMATS:
+    name = named.removesuffix(".gz") if named else suffix
+    if name not in FORMATS:
         raise UsageError(
-            f"cannot tell the format of {printable(path)}: end it in .mps, .lp or .cbf "
+            f"the format must be one of {', '.join(FORMATS)}"
+            if named
+            else f"cannot tell the format of {printable(path)}: end it in {SUFFIXES} "
             "(each also with .gz), or give --format"
         )
-    if solver and (named or suffix) not in (known := READERS[solver].formats):
-        raise UsageError(f"--for {solver} needs {' or '.join(known)}, not {named or suffix}")
-    return FORMATS[named or suffix]
+    if suffix in FORMATS and name != suffix:
+        raise UsageError(f"--format {name} contradicts the suffix of {printable(path)}")
+    if solver and name not in (known := EXTERNAL_SOLVERS[solver].formats):
+        raise UsageError(f"--for {solver} needs {either(known)}, not {name}")
+    return FORMATS[name]

@@ -27,7 +27,7 @@ Done = TypeVar("Done")
 class Pick(NamedTuple):
     """A column of words, as indices into a list of them."""
 
-    words: Words | list[str]
+    words: Words
     at: NDArray[Any]
 
 
@@ -38,13 +38,6 @@ class Signed(NamedTuple):
 
 
 Column: TypeAlias = str | NDArray[Any] | Words | Pick | Signed
-
-
-def _compute() -> Any:
-    """Its import is a tenth of a small solve, which writes nothing."""
-    import pyarrow.compute
-
-    return pyarrow.compute
 
 
 def emit(stream: IO[bytes], *columns: Column) -> None:
@@ -79,13 +72,13 @@ def in_parallel(work: Callable[[Part], Done], parts: Sequence[Part]) -> Iterator
 
 
 def words(texts: Sequence[str]) -> Words:
-    """From ASCII strings."""
+    """ASCII strings as an Arrow array."""
     offsets = np.cumsum([0, *map(len, texts)], dtype=np.int64)
     return _from_buffers(offsets, "".join(texts).encode("ascii"))
 
 
 def numbers(values: NDArray[Any], end: str = " ", signed: bool = False) -> Words:
-    """Each number is followed by the one character `end`, which takes the place of JSON's comma."""
+    """The numbers as words. Each is followed by the one character `end`, in the place of JSON's comma."""
     if not len(values):
         return words([])
     shown = np.ascontiguousarray(np.copysign(values, -1.0) if signed else values)
@@ -107,7 +100,7 @@ def numbered(prefix: str, count: int, end: str = " ") -> Words:
 
 
 def joined(*columns: Words | str) -> Words:
-    """Element by element. To gather the pieces in order takes half the time of Arrow's own join."""
+    """The columns joined line by line. Gathering the pieces takes half the time of Arrow's own join."""
     count = next(len(column) for column in columns if not isinstance(column, str))
     if count > _LINES_AT_ONCE:
         cuts = [slice(start, start + _LINES_AT_ONCE) for start in range(0, count, _LINES_AT_ONCE)]
@@ -123,7 +116,7 @@ def joined(*columns: Words | str) -> Words:
 
 
 def chained(*lists: Words) -> Words:
-    """One list after the other."""
+    """The words of one list after those of the other."""
     return pa.concat_arrays(lists)
 
 
@@ -133,22 +126,16 @@ def taken(chosen: Words, at: NDArray[Any]) -> Words:
     return chosen.take(pa.Array.from_buffers(kind, len(indices), [None, pa.py_buffer(indices)]))
 
 
-def padded(short: Words, width: int) -> Words:
-    return _compute().ascii_rpad(short, width)
-
-
-def widest(some: Words) -> int:
-    return _compute().max(_compute().binary_length(some)).as_py() or 0
+def first_of_each(owner: NDArray[Any]) -> NDArray[np.bool_]:
+    """Where each run of equal indices starts."""
+    return np.diff(owner, prepend=-1) != 0
 
 
 def _words(column: Column, part: slice, end: str) -> Words | str:
     if isinstance(column, str):
         return column + end
     if isinstance(column, Pick):
-        chosen = (
-            words([text + end for text in column.words]) if isinstance(column.words, list) else column.words
-        )
-        return taken(chosen, column.at[part])
+        return taken(column.words, column.at[part])
     if isinstance(column, Signed):
         return numbers(column.values[part], end, signed=True)
     return numbers(column[part], end) if isinstance(column, np.ndarray) else column[part]

@@ -1,23 +1,14 @@
 """Model to LP, in the dialect that the nine solvers of `solver_commands.py` read alike."""
 
+from dataclasses import replace
 from typing import IO
 
 import numpy as np
+from pyarrow import compute
 
-from expcc.formats.bulk import (
-    Pick,
-    Signed,
-    Words,
-    chained,
-    emit,
-    joined,
-    numbered,
-    numbers,
-    taken,
-    widest,
-    words,
-)
-from expcc.formats.writing import comments, constant_as_cost, legend_of, variable_names
+from expcc.formats.bulk import Pick, Signed, Words, chained, emit, joined, numbered, numbers, taken, words
+from expcc.formats.comments import head_comment
+from expcc.formats.names import variable_names
 from expcc.model import Indices, Model, Vector, runs
 
 _LINE, _NUMBER = 200, 25  # bytes for a line's terms, which keeps it under 255; and for the longest number
@@ -28,7 +19,7 @@ def write_lp(model: Model, stream: IO[bytes]) -> None:
     if model.offset or not model.width:  # Gurobi would read a bare constant as a name
         model = constant_as_cost(model)
     names = variable_names(model, "lp")
-    stream.write(comments(model.header, "\\") + legend_of(model, "lp", "\\"))
+    stream.write(head_comment(model.header, model, "lp", "\\"))
     stream.write(b"Maximize\n" if model.maximize else b"Minimize\n")
     # Readers number variables as they meet them, so the objective lists all of the user's.
     is_listed = (model.cost != 0) | (np.arange(model.width) < max(model.original, 1))
@@ -48,6 +39,12 @@ def write_lp(model: Model, stream: IO[bytes]) -> None:
     stream.write(b"End\n")
 
 
+def constant_as_cost(model: Model) -> Model:
+    """The model with its constant as the cost of a helper fixed at 1, which all readers take alike."""
+    grown, _ = model.with_helpers(np.ones(1), np.ones(1))
+    return replace(grown, cost=np.append(model.cost, model.offset), offset=0.0)
+
+
 def _sums(
     stream: IO[bytes], labels: Words, lengths: Indices, values: Vector, terms: Pick, endings: Words | str
 ) -> None:
@@ -58,7 +55,8 @@ def _sums(
     """
     names, ends = terms.words, np.cumsum(lengths)
     closings = joined(taken(names, terms.at[ends - 1]), endings, chained(labels[1:], words([""])))
-    per_line = max(1, min(_MOST_TERMS, _LINE // (_NUMBER + widest(names))))
+    widest = compute.max(compute.binary_length(names)).as_py()
+    per_line = max(1, min(_MOST_TERMS, _LINE // (_NUMBER + widest)))
     run, line = runs((lengths - 1) // per_line)
     at = terms.at.astype(np.uint32)
     at[(ends - lengths)[run] + per_line * (line + 1) - 1] += len(names)

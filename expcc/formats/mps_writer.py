@@ -8,10 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import IO
 
 import numpy as np
+from pyarrow.compute import ascii_rpad
 from scipy import sparse
 
-from expcc.formats.bulk import Pick, Words, chained, emit, joined, numbered, padded, taken, words
-from expcc.formats.writing import comments, first_of_each, legend_of, variable_names
+from expcc.formats.bulk import Pick, Words, chained, emit, first_of_each, joined, numbered, taken, words
+from expcc.formats.comments import head_comment
+from expcc.formats.names import variable_names
 from expcc.model import Model
 
 _FIELD, _INDENT = 10, "    "
@@ -22,15 +24,15 @@ def write_mps(model: Model, stream: IO[bytes]) -> None:
     # The transpose is the one long step that cannot be cut into parts, so the names are made meanwhile.
     with ThreadPoolExecutor(1) as aside:
         matrix = aside.submit(_by_columns, model)
-        columns = padded(variable_names(model, "mps"), _FIELD)
-        rows = padded(chained(words(["obj "]), numbered("r", len(model.rows))), _FIELD)
+        columns = ascii_rpad(variable_names(model, "mps"), _FIELD)
+        rows = ascii_rpad(chained(words(["obj "]), numbered("r", len(model.rows))), _FIELD)
         row_lines = numbered("r", len(model.rows), "\n")
     cones = numbered("q", len(model.soc), "\n")
     # CPLEX ignores the sense unless it has a line of its own.
     sense = b"OBJSENSE\n    MAX\n" if model.maximize else b""
-    stream.write(comments(model.header, "*") + legend_of(model, "mps", "*"))
+    stream.write(head_comment(model.header, model, "mps", "*"))
     stream.write(b"NAME          expcc\n" + sense + b"ROWS\n N  obj\n")
-    emit(stream, Pick([" L ", " E ", " G "], model.rows.sense + 1), row_lines)
+    emit(stream, Pick(words([" L  ", " E  ", " G  "]), model.rows.sense + 1), row_lines)
     emit(stream, " L ", cones)
     stream.write(b"COLUMNS\n")
     _columns(model, stream, matrix.result(), columns, rows)
@@ -44,7 +46,7 @@ def write_mps(model: Model, stream: IO[bytes]) -> None:
 
 
 def _by_columns(model: Model) -> sparse.csc_array:
-    """The costs, above the rows."""
+    """The matrix of the COLUMNS section: the costs as its first row, then the model's rows."""
     body = model.rows.body.wide(model.width)
     # A variable in no row needs an entry to exist at all, so it gets its cost, even if 0.
     listed = np.flatnonzero((model.cost != 0) | (np.bincount(body.indices, minlength=model.width) == 0))

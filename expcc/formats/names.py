@@ -1,4 +1,4 @@
-"""The names of variables in files and messages.
+"""The names of variables in files.
 
 A model without names has x0, x1, ..., and helpers are h0, h1, .... A user's name is kept where all
 solvers read it, and is otherwise respelled:
@@ -15,11 +15,12 @@ spelling of one variable equals any spelling of another: where it would, `~` and
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-from expcc.errors import printable
+from expcc.formats.bulk import Words, chained, joined, numbered, words
 from expcc.model import Model
+
+Dialect = Literal["mps", "lp"]
 
 _LONGEST = 64  # CBC drops all names of an LP file if one passes 100 bytes
 _NOT_IN_MPS = re.compile(r"""[^\w\n()\[\]{},.;@%!?/|=+^*-]""", re.ASCII)  # `#`, `$` and quotes have meanings
@@ -59,19 +60,26 @@ def spellings(model: Model) -> Spellings:
     return Spellings(*_distinct(given, mps.split("\n"), lp.split("\n")), helper)
 
 
-def legend(model: Model, written: list[str]) -> Iterator[str]:
-    """Comment lines that lead back from a file's names to the user's, where more than brackets changed."""
-    if model.names is not None:
-        for name, given in zip(written, _given(model), strict=True):
-            if name != given and name != given.translate(_BRACKETS):
-                yield f"{name} is {given}"
+def variable_names(model: Model, dialect: Dialect) -> Words:
+    """The names of the user's variables and then of the helpers, each followed by a space."""
+    if model.names is None:
+        own, helper = numbered("x", model.original), "h"
+    else:
+        spelled = spellings(model)
+        own, helper = joined(words(getattr(spelled, dialect)), " "), spelled.helper
+    return chained(own, numbered(helper, model.width - model.original))
 
 
-def label(model: Model, variable: int) -> str:
-    """A variable's name for a message."""
-    if variable >= model.original:
-        return f"helper {variable - model.original}"
-    return f"x{variable}" if model.names is None else printable(model.names[variable])
+def legend(model: Model, dialect: Dialect | None) -> list[str]:
+    """Lines that lead back from a file's names to the user's, where more than brackets changed.
+
+    In a format without names, and so without a dialect, the variables count as x0, x1, ...
+    """
+    if model.names is None:
+        return []
+    written = getattr(spellings(model), dialect) if dialect else map("x{}".format, range(model.original))
+    pairs = zip(written, _given(model), strict=True)
+    return [f"{name} is {given}" for name, given in pairs if name not in (given, given.translate(_BRACKETS))]
 
 
 def _given(model: Model) -> list[str]:
@@ -80,7 +88,7 @@ def _given(model: Model) -> list[str]:
 
 
 def _ascii(text: str) -> str:
-    """Letters lose their accents, and Greek ones are spelled out; others become their code point."""
+    """The text in ASCII: accents are dropped, Greek letters spelled out, and others given as code points."""
 
     def spell(match: re.Match[str]) -> str:
         letter = unicodedata.normalize("NFKD", match[0])[0]
@@ -93,7 +101,7 @@ def _ascii(text: str) -> str:
 
 
 def _distinct(given: list[str], mps: list[str], lp: list[str]) -> tuple[list[str], list[str]]:
-    """Equal spellings in any dialect are equal in LP, so that is where clashes show."""
+    """The spellings, with `~index` on those that clash. Any clash shows in LP, which respells the most."""
     if len(set(lp)) == len(lp):
         return mps, lp
     uses, repeats = Counter(lp), Counter(given)

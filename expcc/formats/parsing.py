@@ -1,8 +1,11 @@
-"""Lines of numbers to arrays, by Arrow's CSV reader, which rounds correctly and frees the interpreter's lock.
+"""Text to numbers: one as people type it, or many lines at once.
 
-It runs in the calling thread. Arrays are taken from its buffers, as its converters would import pandas.
+Lines go to Arrow's CSV reader, which rounds correctly, frees the interpreter's lock, and runs in the calling
+thread. Arrays are taken from its buffers, as its converters would import pandas.
 """
 
+import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +14,18 @@ import pyarrow as pa
 from numpy.typing import DTypeLike, NDArray
 from pyarrow import csv
 
+from expcc.errors import bad_line
+
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _BLOCK = 2**18  # bytes; they stay in the cache
+
+
+def parse_number(text: str, name: str, line: int) -> float:
+    """The finite number on this line of the file `name`. Unlike `float`, it takes 1D-3 and refuses 1_0."""
+    if NUMBER.fullmatch(text) and math.isfinite(value := float(text.lower().replace("d", "e"))):
+        return value
+    comma = " with a decimal point, not a decimal comma" if "," in text else ""
+    raise bad_line(name, line, f"expected a finite number{comma}", text)
 
 
 def parse_columns(text: memoryview, types: Sequence[DTypeLike]) -> list[NDArray[Any]] | None:
@@ -31,10 +45,8 @@ def parse_columns(text: memoryview, types: Sequence[DTypeLike]) -> list[NDArray[
     except pa.ArrowInvalid:
         return None
     return [
-        np.concatenate(
-            [np.zeros(0, object if kind is str else kind), *(_array(c, kind) for c in column.chunks)]
-        )
-        for column, kind in zip(table.columns, types, strict=True)
+        np.concatenate([np.zeros(0, object if t is str else t), *(_array(c, t) for c in column.chunks)])
+        for column, t in zip(table.columns, types, strict=True)
     ]
 
 

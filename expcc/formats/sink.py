@@ -6,18 +6,18 @@ import secrets
 import shutil
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, cast
 
 from expcc.errors import OutputError, UsageError, printable
 from expcc.formats.source import display_name
 
-GZIP_LEVEL = 3
+_GZIP_LEVEL = 3  # for speed: compressing is most of the time of such a write
 
 
 def identity(path: str) -> object:
-    """Equal for two paths to one file, through links too."""
+    """A key that is equal for two paths to one file, through links too."""
     try:
         status = os.stat(0 if path == "-" else path)
     except OSError:
@@ -26,10 +26,10 @@ def identity(path: str) -> object:
 
 
 def guard_outputs(
-    outputs: Iterable[str | None], inputs: Iterable[str] = (), needs_folders: bool = True
+    outputs: Iterable[str | None], inputs: Iterable[str | None] = (), needs_folders: bool = True
 ) -> None:
     """Refuse, before any work, outputs that would overwrite an input or each other, or cannot be made."""
-    taken = {identity(path): f"the input {display_name(path)}" for path in inputs}
+    taken = {identity(path): f"the input {display_name(path)}" for path in inputs if path}
     for path in outputs:
         if path is None or path == "-":
             continue
@@ -43,12 +43,12 @@ def guard_outputs(
 
 
 @contextmanager
-def open_output(path: str) -> Iterator[IO[bytes]]:
-    """A stream to `path`, gzipped if that ends in .gz; "-" is standard output."""
+def open_output(path: str, compress: bool = True) -> Iterator[IO[bytes]]:
+    """A stream to `path`, which it may gzip if that ends in .gz; "-" is standard output."""
     try:
         with _destination(path) as stream:
-            if path.lower().endswith(".gz"):
-                with gzip.GzipFile("", "wb", GZIP_LEVEL, stream, mtime=0) as packed:
+            if compress and path.lower().endswith(".gz"):
+                with gzip.GzipFile("", "wb", _GZIP_LEVEL, stream, mtime=0) as packed:
                     yield cast(IO[bytes], packed)
             else:
                 yield stream
@@ -58,20 +58,21 @@ def open_output(path: str) -> Iterator[IO[bytes]]:
         raise OutputError(f"{printable(path)}: cannot write: {error.strerror or error}") from error
 
 
-def write_bytes(path: str, data: bytes) -> None:
-    """Store bytes that are already in their final form."""
-    try:
-        with _destination(path) as stream:
-            stream.write(data)
-    except OSError as error:
-        raise OutputError(f"{printable(path)}: cannot write: {error.strerror}") from error
+def _standard_stream(path: str) -> IO[bytes] | None:
+    """The stream that a path such as /dev/stdout leads to. To replace its file would lose the rest of it."""
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, ValueError, AttributeError):  # no such file, or a stream that is none
+            if os.path.samestat(os.stat(path), os.fstat(stream.fileno())):
+                stream.flush()
+                return stream.buffer
+    return None
 
 
 @contextmanager
 def _destination(path: str) -> Iterator[IO[bytes]]:
-    if path == "-":
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
+    if standard := sys.stdout.buffer if path == "-" else _standard_stream(path):
+        yield standard
+        standard.flush()
         return
     if os.path.exists(path) and not os.path.isfile(path):  # a pipe or device cannot be replaced
         with open(path, "wb") as stream:

@@ -27,7 +27,9 @@ class Run(NamedTuple):
     ipopt_options: str | None  # a file that SCIP needs for second-order cones
 
 
-class Reader(NamedTuple):
+class ExternalSolver(NamedTuple):
+    """A solver that `--for` can name."""
+
     title: str
     command: Callable[[Run], str]
     formats: tuple[str, ...] = ("mps", "lp")  # the first is its default
@@ -45,7 +47,7 @@ def _python(run: Run, script: str, setting: str, gap: str, tolerances: tuple[str
 
 
 def _literal(path: str) -> str:
-    """Double quotes spare the shell's escapes."""
+    """The path as a Python string, in double quotes where possible, which the shell need not escape."""
     return json.dumps(path, ensure_ascii=False) if path.isprintable() else ascii(path)
 
 
@@ -62,9 +64,8 @@ def _cplex(run: Run) -> str:
 
 def _xpress(run: Run) -> str:
     script = "import xpress; m = xpress.problem(); m.readProb({model}); {set}; m.optimize(); "
-    return _python(
-        run, script + "m.writeSlxSol({solution})", "m.controls.{} = {:g}", "miprelstop", ("feastol",)
-    )
+    script += "m.writeSlxSol({solution})"
+    return _python(run, script, "m.controls.{} = {:g}", "miprelstop", ("feastol",))
 
 
 def _copt(run: Run) -> str:
@@ -106,14 +107,14 @@ def _glpk(run: Run) -> str:
     return shlex.join(["glpsol", *model, "--mipgap", f"{run.gap:g}", "-w", run.solution])
 
 
-READERS = {
-    "gurobi": Reader("Gurobi", _gurobi),
-    "cplex": Reader("CPLEX", _cplex),
-    "xpress": Reader("Xpress", _xpress, solution_suffix="slx"),
-    "copt": Reader("COPT", _copt, ("mps", "lp", "cbf")),
-    "mosek": Reader("MOSEK", _mosek, ("mps", "lp", "cbf")),
-    "scip": Reader("SCIP", _scip),
-    "highs": Reader("HiGHS", _highs, takes_cones=False),
-    "cbc": Reader("CBC", _cbc, ("lp", "mps"), takes_cones=False, plain_mps=True),
-    "glpk": Reader("GLPK", _glpk, ("lp", "mps"), takes_cones=False, plain_mps=True),
+EXTERNAL_SOLVERS = {
+    "gurobi": ExternalSolver("Gurobi", _gurobi),
+    "cplex": ExternalSolver("CPLEX", _cplex),
+    "xpress": ExternalSolver("Xpress", _xpress, solution_suffix="slx"),
+    "copt": ExternalSolver("COPT", _copt, ("mps", "lp", "cbf")),
+    "mosek": ExternalSolver("MOSEK", _mosek, ("mps", "lp", "cbf")),
+    "scip": ExternalSolver("SCIP", _scip),
+    "highs": ExternalSolver("HiGHS", _highs, takes_cones=False),
+    "cbc": ExternalSolver("CBC", _cbc, ("lp", "mps"), takes_cones=False, plain_mps=True),
+    "glpk": ExternalSolver("GLPK", _glpk, ("lp", "mps"), takes_cones=False, plain_mps=True),
 }

@@ -16,7 +16,7 @@ DEFAULT_MAX_BYTES = 8 * 2**30
 # Without --max-bytes, a gzip stream may grow to the allowance plus this many times its size.
 # Real models grow by 3 to 20; a bomb grows by 1000, and is stopped long before the byte limit.
 GZIP_GROWTH, GZIP_ALLOWANCE = 100, 64 * 2**20
-_READ = 2**20
+_READ = 2**20  # bytes at a time, by which the limits can be overshot
 _GZIP = b"\x1f\x8b"
 _BINARY_NL = re.compile(rb"b\d[^\n]*\n(?:[ \t]*\d+[ \t]+\d[^\n]*\n){9}")  # its header; it passes unchanged
 _ARCHIVES = {b"PK\x03\x04": "zip", b"BZh9": "bzip2", b"\xfd7zX": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
@@ -26,6 +26,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_PASTED = str.maketrans({"\u2212": "-", "\u200b": " ", "\ufeff": " "})  # a true minus, and unseen spaces
 
 
 def display_name(path: str) -> str:
@@ -48,6 +49,11 @@ def read_text(path: str, max_bytes: int | None = None) -> bytearray:
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data[:-1] if data.endswith(b"\x1a") else data
+
+
+def read_str(path: str, max_bytes: int | None = None) -> str:
+    """The text of a small file that people may have typed or pasted, decoded."""
+    return read_text(path, max_bytes).decode(errors="replace").translate(_PASTED)
 
 
 def _unpacked(stream: IO[bytes], name: str, max_bytes: int | None, size: int) -> bytearray:
@@ -95,7 +101,7 @@ def _inflated(pieces: Iterable[bytes], name: str, guard: bool) -> Iterator[bytes
 
 
 def _utf8(data: bytearray, name: str) -> bytearray:
-    """Legacy code pages pass as they are: they can only matter in comments and names."""
+    """UTF-16 and UTF-32 as UTF-8. Legacy code pages pass as they are: only comments and names have them."""
     encoding = next((value for mark, value in _MARKS.items() if data.startswith(mark)), None)
     head = data[:200]
     if not encoding and head.count(0) > len(head) / 4:  # UTF-16 without a mark

@@ -23,13 +23,13 @@ from expcc.search.single_solve import Attempt
 from expcc.search.solve import conclude, solve_model
 from expcc.search.state import SearchState
 
-_LISTED = 5
+_LISTED = 5  # violations of each kind, and cones outside their range
 _SMALL_SHARE = 1e-3  # a softplus that is low by less of its value keeps the benefit of the tolerance
 _NOISE_SIZES = 3.0  # a variable's natural size is known only to about this factor
 
 
 def check_point(model: Model, point: Vector, context: Context, repair: bool) -> CheckResult:
-    """The options are those of the compile whose ranges the point is held against."""
+    """The verdict on a point. The options are those of the compile whose ranges it is held against."""
     planner, is_stated = make_planner(model, context), slice(model.stated)
     known = planner.work.incumbent
     given, notes = filled_in(model, planner.is_left_open, point)
@@ -51,7 +51,7 @@ def check_point(model: Model, point: Vector, context: Context, repair: bool) -> 
         for i in np.argsort(-amounts, kind="stable")[:_LISTED]
         if amounts[i] > 0
     ]
-    largest = max([max_violation(model, point), *(violation.amount for violation in worst)])
+    largest = max((violation.amount for violation in worst), default=0.0)
     return CheckResult(
         largest <= tolerances.FEASIBILITY,
         model.value(point),
@@ -66,6 +66,7 @@ def check_point(model: Model, point: Vector, context: Context, repair: bool) -> 
 
 
 def _place(model: Model, kind: str, index: int) -> str:
+    """Where a constraint stands in the user's input, for a message."""
     if kind in ("bound", "integer"):
         return model.name_of(index)
     if kind == "constraint" and model.expressions:
@@ -84,25 +85,25 @@ def _place(model: Model, kind: str, index: int) -> str:
 
 
 def _strays(planner: Planner, point: Vector, context: Context) -> tuple[int, tuple[Stray, ...]]:
-    """A cone is in its range if that meets the stretch between z/y and log(x/y)."""
+    """How many cones are outside their assumed range, and the farthest of them.
+
+    A cone is inside if its range meets the stretch between z/y and log(x/y).
+    """
     model = planner.work.original
     ranges = planner.stated_ranges(context.options).shifted(planner.origins)
     own = np.flatnonzero(planner.structure.is_kept)
     with np.errstate(all="ignore"):
-        by_z, by_x = planner.origins + np.array(
-            exponential.ratios(planner.model.exp(planner.exact.forth(point)))
-        )
+        entries = planner.model.exp(planner.exact.forth(point))
+        by_z, by_x = planner.origins + np.array(exponential.ratios(entries))
     least, most = np.minimum(by_z, by_x), np.maximum(by_z, by_x)
     below = np.where(ranges.low_proven, 0.0, ranges.low - most)
     above = np.where(ranges.high_proven, 0.0, least - ranges.high)
     distance = np.nan_to_num(np.maximum(below, above))
     outside = np.flatnonzero(distance > tolerances.FEASIBILITY)
-    return len(outside), tuple(
-        Stray(
-            _place(model, "exp", int(own[i])), float(by_z[i]), (float(ranges.low[i]), float(ranges.high[i]))
-        )
-        for i in outside[np.argsort(-distance[outside], kind="stable")][:_LISTED]
-    )
+    farthest = outside[np.argsort(-distance[outside], kind="stable")][:_LISTED]
+    places = [_place(model, "exp", cone) for cone in own[farthest].tolist()]
+    spans = zip(ranges.low[farthest].tolist(), ranges.high[farthest].tolist(), strict=True)
+    return len(outside), tuple(map(Stray, places, by_z[farthest].tolist(), spans))
 
 
 def _repair(model: Model, point: Vector, context: Context) -> SolveResult:

@@ -29,7 +29,7 @@ def filled_in(model: Model, is_left_open: Mask, values: Vector) -> tuple[Vector,
 
 
 def _with_definitions(expressions: Expressions, values: Vector, is_unset: Mask) -> Vector:
-    """A file holds `z = f(x)` as an inequality. A z on the side that this allows is set to f(x)."""
+    """The values, with z at f(x) where a file holds `z = f(x)` as an inequality and z has used its slack."""
     defined, exact = expressions.defined, expressions.complete(values)[: len(values)]
     is_set = (expressions.slack_ways * (values - exact)[defined] > 0) | is_unset[defined]
     return np.where(np.isin(np.arange(len(values)), defined[is_set]), exact, values)

@@ -1,7 +1,7 @@
 """Pictures: what the methods get wrong and cost, and how a solve went."""
 
-import contextlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
@@ -18,13 +18,14 @@ from expcc.results import SolveResult
 from expcc.schemes import METHODS
 
 _ACCURACIES = np.logspace(-1, -7, 25)
-_SAMPLES, _LEAST_ERROR, _MARGIN = 2001, 1e-10, 0.25
+_SAMPLES, _LEAST_ERROR = 2001, 1e-10  # points on a curve, and the foot of its axis
+_MARGIN = 0.25  # the share of the range that is shown beyond each end
 _BEHIND = {"linewidth": 0.7, "alpha": 0.45, "zorder": 1}  # for the many teeth of tangents
 _STYLES = ("-", "--", "-.", ":")
 
 
 def picture_format(path: str) -> str:
-    """Also makes sure, before any work, that a picture can be drawn."""
+    """The suffix, png or svg. This also makes sure, before any work, that a picture can be drawn."""
     suffix = PurePath(path).suffix.lower()[1:]
     if suffix not in ("png", "svg"):
         raise UsageError(f"cannot tell the format of {printable(path)}: end it in .png or .svg")
@@ -33,32 +34,26 @@ def picture_format(path: str) -> str:
 
 
 def plot_methods(path: str, methods: Sequence[Options], kinds: Sequence[str]) -> None:
-    """Each of the options has the range to draw."""
-    figure = _figure(path, 5.5 * len(kinds))
-    for axes, kind in zip(figure.subplots(1, len(kinds), squeeze=False)[0], kinds, strict=True):
-        (_draw_errors if kind == "error" else _draw_sizes)(axes, methods)
-        axes.grid(alpha=0.3)
-        _add_legend(axes)
-    _save(figure, path)
+    """Draw a panel of each kind, "error" or "size". Each method's options have the range to draw."""
+    with _picture(path, 5.5, len(kinds)) as panels:
+        for axes, kind in zip(panels, kinds, strict=True):
+            (_draw_errors if kind == "error" else _draw_sizes)(axes, methods)
 
 
 def plot_progress(path: str, result: SolveResult) -> None:
-    figure = _figure(path, 6.5)
-    axes, history = figure.subplots(), [*result.history, *result.history[-1:]]
-    seconds = [step.seconds for step in history[:-1]] + [result.seconds] * bool(history)
-    for key, label in (("objective", "best verified value"), ("bound", "bound")):
-        values = np.array([getattr(step, key) for step in history], dtype=float)
-        axes.step(seconds, values, where="post", label=label, marker=".", markevery=[-1] if history else None)
+    history = [*result.history, *(replace(step, seconds=result.seconds) for step in result.history[-1:])]
+    seconds, last = [step.seconds for step in history], [-1] if history else None
     gap = "" if result.gap is None else f", gap {result.gap:.1e}"
-    axes.set(xlabel="seconds", ylabel="objective", title=result.status + gap, xlim=(0, None))
-    axes.ticklabel_format(axis="y", useOffset=False)
-    axes.grid(alpha=0.3)
-    _add_legend(axes)
-    _save(figure, path)
+    with _picture(path, 6.5, 1) as (axes,):
+        for key, label in (("objective", "best verified value"), ("bound", "bound")):
+            values = np.array([getattr(step, key) for step in history], dtype=float)
+            axes.step(seconds, values, where="post", label=label, marker=".", markevery=last)
+        axes.set(xlabel="seconds", ylabel="objective", title=result.status + gap, xlim=(0, None))
+        axes.ticklabel_format(axis="y", useOffset=False)
 
 
 def _plan(options: Options) -> Plan:
-    """For one cone that stays in the range, centered in its middle if the method allows."""
+    """The plan for one cone that stays in the range, centered in its middle if the method allows."""
     assert options.range
     low, high = options.range
     reach = Reach(np.array([low]), np.array([high]), np.array([False]), np.array([True]))
@@ -96,7 +91,7 @@ def _draw_sizes(axes: Any, methods: Sequence[Options]) -> None:
     for i, options in enumerate(methods):
         sizes = np.full(len(_ACCURACIES), np.nan)
         for at, eps in enumerate(_ACCURACIES):
-            with contextlib.suppress(LimitError):
+            with suppress(LimitError):
                 cones, rows, _ = _plan(replace(options, N=None, eps=float(eps))).cost()
                 sizes[at] = cones or rows
         axes.loglog(_ACCURACIES, sizes, label=f"{options.method}, {options.chosen_side}", **_style(i))
@@ -106,21 +101,18 @@ def _draw_sizes(axes: Any, methods: Sequence[Options]) -> None:
     axes.set_title("Size needed on z/y in {:g}:{:g}".format(*methods[0].range or ()))
 
 
-def _add_legend(axes: Any) -> None:
-    """Below the axes, where it hides no curve."""
-    axes.legend(fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2, frameon=False)
-
-
 def _style(index: int) -> dict[str, Any]:
     return {"color": f"C{index}", "linestyle": _STYLES[index % len(_STYLES)], "linewidth": 1.6}
 
 
-def _figure(path: str, width: float) -> Any:
-    picture_format(path)
-    return require("matplotlib.figure", "plot").Figure(figsize=(width, 4.6), dpi=110, layout="constrained")
-
-
-def _save(figure: Any, path: str) -> None:
-    kind = picture_format(path)
+@contextmanager
+def _picture(path: str, width: float, count: int) -> Iterator[Any]:
+    """Panels of this width to draw on. Each then gets its legend below it, and the file is written."""
+    kind, size = picture_format(path), (width * count, 4.6)
+    figure = require("matplotlib.figure", "plot").Figure(figsize=size, dpi=110, layout="constrained")
+    yield figure.subplots(1, count, squeeze=False)[0]
+    for axes in figure.axes:
+        axes.grid(alpha=0.3)
+        axes.legend(fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2, frameon=False)
     with open_output(path) as stream, require("matplotlib", "plot").rc_context({"svg.hashsalt": "expcc"}):
         figure.savefig(stream, format=kind, metadata={"Date" if kind == "svg" else "Software": None})

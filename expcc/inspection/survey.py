@@ -48,16 +48,11 @@ def survey_model(model: Model, context: Context) -> Survey:
         centered = make_planner(model, replace(context, options=replace(options, method="log-scale")))
     plain = replace(centered, centers=Centers(-centered.origins, "none"), sightings=())
     ranges, costs = centered.ranges(options).shifted(centered.origins), []
+    without_pilot = replace(options, pilot_n=None, pilot_center=None, pilot_time=None)
     for name, method in METHODS.items():
         if options.side in (None, *method.sides):
-            chosen = replace(
-                options,
-                method=name,
-                center=options.center if method.centered and not method.twin else None,
-                pilot_n=None,
-                pilot_center=None,
-                pilot_time=None,
-            )
+            center = options.center if method.centered and not method.twin else None
+            chosen = replace(without_pilot, method=name, center=center)
             analysis = automatic if name == "auto" else centered if method.centered else plain
             costs.append(_cost(analysis, chosen, centered.model))
     return Survey(
@@ -74,7 +69,7 @@ def survey_model(model: Model, context: Context) -> Survey:
 
 
 def _cost(analysis: Planner, options: Options, stated: Model) -> Cost:
-    """What exact rewrites added to the `stated` model counts too."""
+    """What the method adds to the `stated` model, with what exact rewrites added before it."""
     try:
         _, plan = analysis.plan(options)
     except LimitError as error:
@@ -82,6 +77,5 @@ def _cost(analysis: Planner, options: Options, stated: Model) -> Cost:
     cones, rows, nonzeros = plan.cost()
     rows += max(len(analysis.model.rows) - len(stated.rows), 0)
     nonzeros += max(analysis.model.nonzeros - stated.nonzeros, 0)
-    return Cost(
-        options.method, options.chosen_side, cones, rows, nonzeros, float(plan.errors.max(initial=0.0))
-    )
+    largest = float(plan.errors.max(initial=0.0))
+    return Cost(options.method, options.chosen_side, cones, rows, nonzeros, largest)

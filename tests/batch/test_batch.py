@@ -9,8 +9,6 @@ import psutil
 import pytest
 from distributed import LocalCluster
 
-import expcc
-from expcc.families import paper as families
 from tests.helpers import CASES, SAMPLES, command
 
 
@@ -46,6 +44,11 @@ def test_solving_writes_solutions(cli):
     assert files("out").keys() == {"packing.sol"}
 
 
+def test_a_picture_can_stand_outside_the_output_folder(cli):
+    assert cli(SAMPLES / "packing.cbf", "--solve", "--out-dir", "out", "--plot", "a.svg").code == 0
+    assert files(".").keys() == {"a.svg", "out/packing.sol"}
+
+
 def test_a_shared_output_is_refused_before_any_work(cli, models):
     ran = cli("models", SAMPLES, "--out-dir", "out")
     assert (ran.code, os.path.exists("out")) == (2, False)
@@ -53,8 +56,7 @@ def test_a_shared_output_is_refused_before_any_work(cli, models):
 
 
 @pytest.mark.parametrize("crash", [True, False])
-def test_a_crash_costs_one_file_and_ctrl_c_keeps_what_is_found(tmp_path, crash):
-    expcc.write(families.knapsack("packing", "binary", p=30), hard := tmp_path / "hard.cbf")
+def test_a_crash_costs_one_file_and_ctrl_c_keeps_what_is_found(hard, crash):
     arguments = command(
         hard, SAMPLES / "packing.cbf", "--solve", "--json", "-v", "--solver", "highs", "--time-limit", 60
     )
@@ -73,32 +75,27 @@ def test_a_crash_costs_one_file_and_ctrl_c_keeps_what_is_found(tmp_path, crash):
     if crash:
         assert ("died" in first["error"], second["status"]) == (True, "optimal")
     else:
-        assert (first["status"], second["error"]) == ("feasible", "interrupted")
+        assert (first["status"], second["error"], second["notes"]) == ("feasible", "interrupted", [])
 
 
 def test_a_cluster_gives_the_same_files_without_a_shared_folder(cli, models, tmp_path, monkeypatch):
+    for name in ("servers.nl", "servers.col"):
+        shutil.copy(SAMPLES / name, "models")
+    Path("models/servers.row").write_text("one name for many rows")
+    os.remove("models/packing.cbf")
+    task = ("models", "--solve", "--format", "mps.gz", "--json", "--out-dir")
     os.mkdir("elsewhere")
     monkeypatch.chdir("elsewhere")  # the workers stay here, where the relative paths lead nowhere
     with LocalCluster(host="127.0.0.1", n_workers=1, threads_per_worker=2, dashboard_address=None) as cluster:
         monkeypatch.chdir(tmp_path)
-        ran = cli(
-            "models",
-            "--solve",
-            "--format",
-            "mps",
-            "--out-dir",
-            "far",
-            "--json",
-            "--scheduler",
-            cluster.scheduler_address,
-        )
-    cli("models", "--solve", "--format", "mps", "--out-dir", "near", "--threads", 1)
+        ran = cli(*task, "far", "--scheduler", cluster.scheduler_address)
+    near = cli(*task, "near", "--threads", 1)
     assert ran.code == 1
     assert "failed: models/bad.cbf:2:" in ran.err
-    assert {record["solution"] for record in ran.records} == {
-        None,
-        "far/packing.sol",
-        "far/deep/geometric.sol",
-    }
+    solutions = {record["solution"] for record in ran.records}
+    assert solutions == {None, "far/servers.sol", "far/deep/geometric.sol"}
+    assert "servers[web]" in Path("far/servers.sol").read_text()
+    notes = [{record["input"]: record["notes"] for record in run.records} for run in (ran, near)]
+    assert notes[0] == notes[1] and "models/servers.row has" in notes[0]["models/servers.nl"][0]
     assert files("far") == files("near")
     assert files("elsewhere") == {}

@@ -11,23 +11,14 @@ import psutil
 import pytest
 from distributed import LocalCluster
 
-import expcc
 from expcc.batch.job import Job
-from expcc.batch.runners import _run_interruptibly
-from expcc.families import paper as families
+from expcc.batch.local import _run_interruptibly
 from expcc.options import Options
 from expcc.search import solve
 from tests.helpers import SAMPLES, command
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 ENDLESS = ("--solve", "--solver", "highs", "--method", "cutting-plane", "--gap", 1e-8, "--time-limit", 600)
-
-
-@pytest.fixture(scope="module")
-def hard(tmp_path_factory):
-    path = tmp_path_factory.mktemp("hard") / "hard.cbf"
-    expcc.write(families.knapsack("packing", "binary", p=30), path)
-    return path
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import re
 import resource
 import shutil
 import signal
@@ -11,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import expcc
-from expcc.families import paper as families
+from expcc.cli import ampl
 from tests.helpers import CASES, SAMPLES, command, run_process
 
 PACKING = SAMPLES / "packing.cbf"
@@ -84,6 +85,8 @@ def test_no_point_is_exit_3_and_no_file(cli, name):
         "--solve --method cutting-plane --eps 1e-3",
         "--solve --solver-option x",
         "--solve --plot a.jpg",
+        "--solve --solution=",
+        "--solve --out-dir=",
         "--no-such-flag",
     ],
 )
@@ -121,6 +124,26 @@ def test_an_output_never_overwrites_its_input(cli):
     assert Path("in.cbf").read_bytes() == PACKING.read_bytes()
 
 
+def test_the_names_beside_an_nl_file_are_an_input_too(cli):
+    for name in ("servers.nl", "servers.col"):
+        shutil.copy(SAMPLES / name, name)
+    assert cli("servers.nl", "--solve", "--solution", "servers.col").code == 2
+    assert cli("check", "servers.nl", "a.sol", "--repair", "-o", "servers.col").code == 2
+    assert Path("servers.col").read_bytes() == (SAMPLES / "servers.col").read_bytes()
+
+
+def test_a_path_to_standard_output_does_not_replace_its_file(tmp_path):
+    (log := tmp_path / "log").write_text("older\n")
+    with log.open("a") as stream:
+        subprocess.run(command(PACKING, "--solve", "--solution", "/dev/stdout"), stdout=stream, check=True)
+    assert re.match(r"older\n# Objective value.*\nx6 .*\nstatus +optimal", log.read_text(), re.DOTALL)
+
+
+def test_ampls_words_for_a_log_or_none():
+    words = {"0": False, "false": False, "No": False, "off": False, "1": True, "yes": True}
+    assert {word: ampl._options([f"verbose={word}"]).verbose for word in words} == words
+
+
 def test_a_failed_write_leaves_the_older_file_whole(tmp_path):
     (tmp_path / "out.mps").write_text("older")
     ran = run_process(
@@ -145,17 +168,16 @@ def test_ctrl_c_while_writing_leaves_the_older_file_whole(cli, monkeypatch):
 @pytest.mark.parametrize(
     ("solver", "stop"), [("gurobi", signal.SIGINT), ("scip", signal.SIGINT), ("highs", signal.SIGTERM)]
 )
-def test_an_interrupted_solve_reports_and_writes_its_best(tmp_path, solver, stop):
-    expcc.write(families.knapsack("packing", "binary", p=30), model := tmp_path / "hard.cbf")
+def test_an_interrupted_solve_reports_and_writes_its_best(hard, tmp_path, solver, stop):
     arguments = command(
-        model, "--solve", "--json", "--solver", solver, "--threads", 1, "--solution", tmp_path / "a.sol"
+        hard, "--solve", "--json", "--solver", solver, "--threads", 1, "--solution", tmp_path / "a.sol"
     )
     with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         next(line for line in process.stderr if "best 0." in line)
         process.send_signal(stop)
         record = json.loads(process.communicate(timeout=60)[0])
     assert (process.returncode, record["status"], record["stopped_by"]) == (0, "feasible", "interrupt")
-    assert record["bound"] < record["objective"] == expcc.check(model, tmp_path / "a.sol").objective
+    assert record["bound"] < record["objective"] == expcc.check(hard, tmp_path / "a.sol").objective
 
 
 def test_a_file_name_stays_text(cli):
@@ -167,7 +189,7 @@ def test_a_file_name_stays_text(cli):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "shown"), [((PACKING, "--solve"), b"bound"), ((SAMPLES, "--solve"), b"6/6")]
+    ("arguments", "shown"), [((PACKING, "--solve"), b"bound"), ((PACKING, PACKING, "--solve"), b"2/2")]
 )
 def test_a_terminal_gets_live_progress(arguments, shown):
     terminal, device = pty.openpty()

@@ -46,6 +46,17 @@ def test_bad_usage(cli, arguments):
     assert cli("generate", *arguments.split()).code == 2
 
 
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [("1,1e200", "not a finite number"), ("1" + ",2" * 15_000, "nonzeros")],
+    ids=["large", "many"],
+)
+def test_products_that_are_too_large_or_too_many_are_refused(cli, row, cause):
+    Path("d.csv").write_text(row)
+    ran = cli("generate", "logistic", "d.csv", "--products")
+    assert (ran.code, ran.out, cause in ran.err) == (1, "", True)
+
+
 def test_a_spreadsheet_gives_the_clean_files_model_and_says_what_it_left_out(cli):
     Path("clean.csv").write_text("1,0.5,2\n0,1.5,-1\n1,-0.2,0.3\n")
     Path("sheet.csv").write_text(

@@ -54,6 +54,12 @@ def test_the_recompile_command_mends_a_point_outside_the_range(cli):
     assert peers.gurobi("recentered.mps") == pytest.approx(2 + math.exp(3), rel=1e-3)
 
 
+def test_the_recompile_command_keeps_the_gap(cli):
+    store([1, 1, 1, 0, 0, math.exp(-1.4), math.exp(-1.5)])
+    ran = cli("check", PACKING, "a.sol", "--json", "--method", "tower-shift", "--range", "0:1", "--gap", 1e-6)
+    assert "--gap 1e-06" in ran.records[0]["recompile"]
+
+
 def test_info_predicts_what_a_compile_adds(cli):
     (record,) = cli("info", PACKING, "--eps", 1e-3, "--json").records
     assert len(record["methods"]) == 9

@@ -1,5 +1,6 @@
 """`--for SOLVER`: the printed commands, run on the real solvers."""
 
+import itertools
 import re
 from pathlib import Path
 
@@ -9,10 +10,9 @@ import pytest
 from scipy import optimize
 
 import expcc
-from expcc.formats.solution import read_solution
-from expcc.formats.solver_commands import READERS
+from expcc.formats.solver_commands import EXTERNAL_SOLVERS
 from tests import peers
-from tests.helpers import SAMPLES
+from tests.helpers import SAMPLES, read_solution
 
 BEST = 10 + np.log(3) + np.log(2)
 
@@ -36,7 +36,7 @@ def two_logs():
 
 
 def runs():
-    for solver, reader in READERS.items():
+    for solver, reader in EXTERNAL_SOLVERS.items():
         if solver != "mosek":
             yield from ((solver, kind, []) for kind in reader.formats if kind != "mps")
             yield solver, "mps.gz", ["--eps", "5e-6"]  # which needs a tighter tolerance
@@ -49,7 +49,7 @@ def test_the_printed_command_solves_the_model(cli, solver, kind, more):
     ran = cli("in.cbf", f"--output=-my model.{kind}", "--for", solver, *more)
     solved = peers.shell(re.search(r"(?m)^load +(.*)", ran.err)[1])
     assert solved.returncode == 0, solved.stderr
-    answer = f"./-my model.{kind}.{READERS[solver].solution_suffix}"
+    answer = f"./-my model.{kind}.{EXTERNAL_SOLVERS[solver].solution_suffix}"
     (record,) = cli("check", "in.cbf", answer, "--for", solver, "--repair", "--json").records
     assert record["objective"] == pytest.approx(BEST, rel=1e-4)
     assert record["repaired"]["objective"] == pytest.approx(BEST, rel=1e-6)
@@ -92,14 +92,18 @@ def random_milp(random):
     return expcc.build(cost, matrix, -side, cones, **more), cost @ best.x + constant
 
 
-@pytest.mark.parametrize("kind", ["mps", "lp"])
+@pytest.fixture(scope="module")
+def random_milps():
+    return [random_milp(np.random.default_rng(seed)) for seed in range(25)]
+
+
 @pytest.mark.parametrize("solver", ["cbc", "glpk"])
-def test_cbc_and_glpk_find_the_optimum_of_random_models(tmp_path, solver, kind):
+def test_cbc_and_glpk_find_the_optimum_of_random_models(tmp_path, random_milps, solver):
     peers.need(solver)
-    for seed in range(25):
-        model, best = random_milp(np.random.default_rng(seed))
+    results = [expcc.compile(model, for_solver=solver, gap=0) for model, _ in random_milps]
+    for (seed, (model, best)), kind in itertools.product(enumerate(random_milps), ("mps", "lp")):
         path = tmp_path / f"{seed}.{kind}"
-        ran = peers.shell(expcc.write(expcc.compile(model, for_solver=solver, gap=0), path))
+        ran = peers.shell(expcc.write(results[seed], path))
         answer = Path(f"{path}.sol")
         assert answer.exists(), (seed, ran.stdout)
         assert model.value(read_solution(str(answer), model)) == pytest.approx(best, abs=1e-5), seed

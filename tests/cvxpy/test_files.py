@@ -51,6 +51,11 @@ def test_a_cbf_files_solution_has_no_names():
         assert (x1.value, x0.value) == pytest.approx((1, 2))
 
 
+def test_an_option_that_is_none_leaves_cbf_exact():
+    assert write(stocking()[0], "m.cbf", eps=None) is None
+    assert expcc.read("m.cbf").exp_count == 7
+
+
 def test_an_integer_geometric_program():
     x, y = (cp.Variable(pos=True, integer=True, name=name) for name in "xy")
     problem = cp.Problem(cp.Maximize(x * y), [x + 2 * y <= 11.5])

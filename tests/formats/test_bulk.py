@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import expcc
-from expcc.formats.bulk import Pick, Signed, emit
+from expcc.formats.bulk import Pick, Signed, emit, words
 
 FORKED = """
 import multiprocessing, sys, numpy as np, expcc
@@ -39,7 +39,7 @@ def doubles(count):
 def test_columns_read_back_in_python_across_parts():
     values, stream = np.append(doubles(70_000), [0.0, np.inf, -np.inf]), io.BytesIO()
     index = np.arange(len(values))
-    emit(stream, "at", index, Pick(["even", "odd"], index % 2), Signed(values), values[::-1])
+    emit(stream, "at", index, Pick(words(["even ", "odd "]), index % 2), Signed(values), values[::-1])
     lines = [line.split(" ") for line in stream.getvalue().decode().splitlines()]
     assert [line[:3] for line in lines] == [["at", str(i), ("even", "odd")[i % 2]] for i in index]
     assert [float(line[3]) for line in lines] == [float(line[4]) for line in lines[::-1]] == values.tolist()

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import expcc
-from tests.helpers import CASES, SAMPLES
+from tests.helpers import CASES, SAMPLES, fresh
 
 TEXT = (SAMPLES / "packing.cbf").read_text()
 ITEMS = TEXT.split("\n\n")
@@ -148,7 +148,7 @@ def test_mutated_files_compile_or_are_refused_with_a_line(tmp_path_factory, path
     pieces = re.split(r"(\s)", path.read_text().partition("\n")[2])
     for at, word in edits:
         pieces[at % len(pieces)] = word
-    file = tmp_path_factory.getbasetemp() / "fuzz.cbf"
+    file = fresh(tmp_path_factory.getbasetemp() / "fuzz.cbf")
     file.write_bytes("".join(pieces).encode())
     try:
         assert expcc.compile(file, method="tower", N=1).written.exp_cones == 0

@@ -1,6 +1,7 @@
 import re
 from dataclasses import replace
 
+import mosek
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,9 +9,8 @@ from hypothesis import strategies as st
 
 import expcc
 from expcc.formats.names import spellings
-from expcc.formats.solution import read_solution
 from tests import peers
-from tests.helpers import SAMPLES
+from tests.helpers import SAMPLES, read_solution
 
 KEYWORDS = (
     "end st ST. s.t. subject such bounds bound free inf infinity nan e1 E gen general generals int integer "
@@ -44,11 +44,20 @@ def test_spellings_are_safe_and_lead_back_to_one_variable(names):
 @pytest.mark.parametrize("kind", ["mps", "lp"])
 @pytest.mark.parametrize("reader", [peers.gurobi, peers.scip, peers.ibm_cplex, peers.highs])
 def test_keywords_as_names(tmp_path, reader, kind):
-    model, point = named([*KEYWORDS.split(), "", "twice", "twice", "a\nEnd", "*", "\\", "y" * 500])
+    model, point = named(
+        [*KEYWORDS.split(), "", "twice", "twice", "a\nEnd", "*", "\\", "y" * 500, "\u4e2d" * 90]
+    )
     expcc.write(model, path := tmp_path / f"m.{kind}")
     assert max(map(len, path.read_bytes().splitlines())) < 255
     assert reader(path, tmp_path / "a.sol") == point @ point
     assert read_solution(str(tmp_path / "a.sol"), model).tolist() == point.tolist()
+
+
+def test_mosek_reads_cbf_with_a_long_name_in_another_script(tmp_path):
+    expcc.write(named(["\u4e2d" * 90])[0], tmp_path / "m.cbf")
+    with mosek.Task() as task:
+        task.readdata(str(tmp_path / "m.cbf"))
+        assert task.getnumintvar() == 1
 
 
 def test_names_reach_files_solutions_centers_and_messages(tmp_path):

@@ -6,12 +6,13 @@ from hypothesis import strategies as st
 
 import expcc
 from expcc.formats.csv.samples import read_samples
+from tests.helpers import fresh
 
 TEXT = "label,a,b\n1,0.5,2\n0,-1,0.001\n"
 
 
 def read(folder, data, **options):
-    (folder / "a.csv").write_bytes(data if isinstance(data, bytes) else data.encode())
+    fresh(folder / "a.csv").write_bytes(data if isinstance(data, bytes) else data.encode())
     return [array.tolist() for array in read_samples(str(folder / "a.csv"), **options)[:2]]
 
 

@@ -1,4 +1,5 @@
-from functools import partial
+import itertools
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -6,9 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import expcc
-from expcc.formats.solution import read_solution
 from tests import peers
-from tests.helpers import SAMPLES
+from tests.helpers import SAMPLES, fresh, read_solution
 
 WRITERS = {
     "gurobi.sol": peers.gurobi,
@@ -19,23 +19,23 @@ WRITERS = {
 
 
 def read(folder, data, width=2):
-    (folder / "a.sol").write_bytes(data if isinstance(data, bytes) else data.encode())
+    fresh(folder / "a.sol").write_bytes(data if isinstance(data, bytes) else data.encode())
     return read_solution(
         str(folder / "a.sol"), expcc.build(np.ones(width), np.zeros((0, width)), [], [])
     ).tolist()
 
 
-@pytest.mark.parametrize("suffix", ["mps", "lp"])
-@pytest.mark.parametrize("name", WRITERS)
 @pytest.mark.parametrize("sample", ["packing.cbf", "geometric.cbf"])
-def test_files_that_solvers_write(tmp_path, sample, name, suffix):
-    expcc.write(
-        expcc.compile(SAMPLES / sample, target="linear", side="inner"), model := tmp_path / f"m.{suffix}"
-    )
-    value = WRITERS[name](model, tmp_path / name)
-    result = expcc.check(SAMPLES / sample, tmp_path / name)
-    assert result.objective == pytest.approx(value, rel=1e-5)
-    assert result.feasible or name == "highs1.sol"  # that table has six digits
+def test_files_that_solvers_write(tmp_path, sample):
+    model = expcc.read(SAMPLES / sample)
+    compiled = expcc.compile(model, target="linear", side="inner")
+    verdict = cache(partial(expcc.check, model))  # most files give the very same point
+    for suffix, name in itertools.product(("mps", "lp"), WRITERS):
+        expcc.write(compiled, path := tmp_path / f"m.{suffix}")
+        value = WRITERS[name](path, answer := tmp_path / f"{suffix}-{name}")
+        result = verdict(tuple(read_solution(answer, model)))
+        assert result.objective == pytest.approx(value, rel=1e-5), answer
+        assert result.feasible or name == "highs1.sol", answer  # that table has six digits
 
 
 @pytest.mark.parametrize(

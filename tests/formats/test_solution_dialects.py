@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import expcc
-from expcc.formats.solution import read_solution
 from tests import peers
+from tests.helpers import fresh, read_solution
 
 NAMES = ["flow[plant one,2]", "end", "h0", "énergie", "a(1)", "a[1]", "B", "b", "NAME", "x" * 300, "9 #$'<&"]
 POINT = np.array([3, -1.25, 0, 1 / 3, 12345678.5, 2, -4e-3, 7, 1, -2, 0.5])
@@ -96,9 +96,9 @@ def test_a_file_that_is_cut_short_is_refused_or_complete(tmp_path, solver):
     for path in run(solver, "mps", model := pinned(), tmp_path):
         text, refused = (tmp_path / path).read_text(), 0
         for end in range(0, len(text), 3):
-            (tmp_path / "cut").write_text(text[:end])
+            (cut := fresh(tmp_path / "cut")).write_text(text[:end])
             try:
-                assert read_solution(str(tmp_path / "cut"), model) == pytest.approx(POINT, **SIX_DIGITS)
+                assert read_solution(cut, model) == pytest.approx(POINT, **SIX_DIGITS)
             except expcc.InputError:
                 refused += 1
         assert refused > len(text) / 6

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import expcc
 from expcc.rewrites.naming import plain_cones
 from tests import peers
-from tests.helpers import CASE_OPTIMA, CASES, SAMPLES
+from tests.helpers import CASE_OPTIMA, CASES, SAMPLES, fresh
 
 CONIC_READERS = [peers.gurobi, peers.scip, peers.ibm_cplex]
 PLAIN_CASES = [
@@ -23,13 +23,14 @@ PLAIN_CASES = [
 suffixes = pytest.mark.parametrize("suffix", ["mps", "lp"])
 
 
-@suffixes
 @pytest.mark.parametrize("name", PLAIN_CASES)
-def test_peers_find_the_optimum_in_our_files(tmp_path, name, suffix):
+def test_peers_find_the_optimum_in_our_files(tmp_path, name):
     for target, readers in (("soc", CONIC_READERS), ("linear", [*CONIC_READERS, peers.highs])):
-        expcc.write(expcc.compile(CASES / name, target=target), path := tmp_path / f"{target}.{suffix}")
-        for reader in readers:
-            assert reader(path) == pytest.approx(CASE_OPTIMA[name], rel=5e-4), reader.__name__
+        compiled = expcc.compile(CASES / name, target=target)
+        for suffix in ("mps", "lp"):
+            expcc.write(compiled, path := tmp_path / f"{target}.{suffix}")
+            for reader in readers:
+                assert reader(path) == pytest.approx(CASE_OPTIMA[name], rel=5e-4), (reader.__name__, path)
 
 
 @suffixes
@@ -99,23 +100,24 @@ def test_mosek_reads_our_cbf(tmp_path):
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False).filter(bool), min_size=1, max_size=8))
 def test_numbers_read_back_exactly(tmp_path_factory, values):
     folder, model = tmp_path_factory.getbasetemp(), expcc.build(values, [values], values[:1], [("L+", 1)])
-    expcc.write(model, folder / "exact.cbf")
+    expcc.write(model, fresh(folder / "exact.cbf"))
     back = expcc.read(folder / "exact.cbf")
     assert back.cost.tolist() == back.rows.body.matrix.data.tolist() == values
     for suffix in ("mps", "lp"):
-        expcc.write(model, path := folder / f"exact.{suffix}")
+        expcc.write(model, path := fresh(folder / f"exact.{suffix}"))
         numbers = {abs(float(word)) for word in path.read_text().split() if word.lstrip("+-")[:1].isdigit()}
         assert numbers >= set(map(abs, values))
 
 
-@pytest.mark.parametrize("suffix", ["mps", "lp", "cbf"])
-def test_output_is_reproducible_also_gzipped(tmp_path, suffix):
-    for name in (f"a.{suffix}", f"b.{suffix}.gz", f"c.{suffix}.gz"):
-        expcc.write(expcc.compile(SAMPLES / "logistic.cbf"), tmp_path / name)
-    plain, one, other = (path.read_bytes() for path in sorted(tmp_path.iterdir()))
-    assert one == other
-    assert gzip.decompress(one) == plain
-    assert max(map(len, plain.splitlines())) < 255
+def test_output_is_reproducible_also_gzipped(tmp_path):
+    results = {name: expcc.compile(SAMPLES / "logistic.cbf") for name in ("a.{}", "b.{}.gz", "c.{}.gz")}
+    for suffix in ("mps", "lp", "cbf"):
+        for name, result in results.items():
+            expcc.write(result, tmp_path / name.format(suffix))
+        plain, one, other = ((tmp_path / name.format(suffix)).read_bytes() for name in results)
+        assert one == other
+        assert gzip.decompress(one) == plain
+        assert max(map(len, plain.splitlines())) < 255
 
 
 def test_a_header_cannot_inject_lines(tmp_path):

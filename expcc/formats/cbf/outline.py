@@ -3,9 +3,9 @@
 import itertools
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from lark import Lark, Token, UnexpectedInput
@@ -14,7 +14,8 @@ from expcc.errors import InputError, bad_line
 from expcc.formats.bulk import in_parallel
 
 _PIECE = 2**19  # stays in the cache
-_BODY = "\x01"
+_BODY = "\x01"  # the grammar's token for all the lines of a body
+_LONGEST = 600  # bytes of a line that the parser sees; CBF allows 509
 _MOST_WORDS = 64  # more than all items together have, so a longer outline has an error before the cut
 _NEWLINE, _SPACE = ord("\n"), ord(" ")
 _BLANKS = bytes.maketrans(b"\t\v\f\x01", b"   ?")
@@ -38,23 +39,16 @@ _EXPECTED = {
 }
 
 
-@dataclass(frozen=True)
-class Item:
-    """A keyword with its header, and the span of its body in the text."""
+class Item(NamedTuple):
+    """A keyword with its header, and the span of its body in the text. By default it is empty."""
 
     keyword: str
-    rule: str
-    line: int
-    header: tuple[str, ...] = ()
+    rule: str = ""  # the grammar's
+    line: int = 0
+    header: tuple[str, ...] = ("0", "0")
     header_line: int = 0
     start: int = 0  # the start of the line after the header
     end: int = 0
-
-
-@dataclass(frozen=True)
-class Outline:
-    text: bytearray  # tidied, with every line still in its place
-    items: dict[str, Item]
 
 
 def spans(text: bytearray, start: int, end: int, size: int) -> list[tuple[int, int]]:
@@ -65,7 +59,8 @@ def spans(text: bytearray, start: int, end: int, size: int) -> list[tuple[int, i
     return list(itertools.pairwise(cuts))
 
 
-def parse_outline(text: bytearray, name: str) -> Outline:
+def parse_outline(text: bytearray, name: str) -> dict[str, Item]:
+    """The items by keyword. The text is tidied in place, with every line keeping its number."""
     words = _scan(text)
     lines = list(_outline_lines(text, words))
     try:
@@ -81,11 +76,10 @@ def parse_outline(text: bytearray, name: str) -> Outline:
         at = keyword.line or 0
         item = Item(keyword.upper(), str(node.data), lines[at - 1][1], tuple(header), *lines[at][1:])
         if first := items.get(item.keyword):
-            raise bad_line(
-                name, item.line, f"{item.keyword} is repeated; it first stands on line {first.line}"
-            )
+            cause = f"{item.keyword} is repeated; it first stands on line {first.line}"
+            raise bad_line(name, item.line, cause)
         items[item.keyword] = item
-    return Outline(text, items)
+    return items
 
 
 @cache
@@ -138,7 +132,7 @@ def _lines_of_numbers(text: bytearray, start: int, stop: int) -> int:
 
 
 def _tidied(piece: bytes) -> bytes:
-    """Drop comments and spare spaces. Most pieces have none, which is quick to see."""
+    """The piece without comments and spare spaces. Most have none, which is quick to see."""
     codes = np.frombuffer(piece, np.uint8)
     blank = codes <= _SPACE
     odd = any(mark in piece for mark in (b"#", b"D", b"d", b"\t", b"\v", b"\f", b"\x01"))
@@ -157,11 +151,8 @@ def _outline_lines(text: bytearray, words: list[tuple[int, int]]) -> Iterator[tu
         for place, match in enumerate(itertools.islice(_LINE.finditer(text, offset, end), 3)):
             line += text.count(b"\n", offset, match.start())
             offset = match.start()
-            content = (
-                _BODY
-                if place == 2
-                else text[offset : min(match.end(), offset + 600)].decode(errors="replace")
-            )
+            content = text[offset : min(match.end(), offset + _LONGEST)].decode(errors="replace")
+            content = _BODY if place == 2 else content
             yield content, line, match.end() + 1, end
             if content.upper() == "CHANGE":
                 return
@@ -182,17 +173,13 @@ def _syntax_error(
     if found == _BODY:
         found = text.split(b"\n", line)[line - 1][:100].decode(errors="replace")
     if at == 0 and (other := _other_format(text[:10_000].decode(errors="replace"))):
-        return bad_line(
-            name, line, f"this looks like an {other} file; expected CBF, which starts with VER", found
-        )
+        cause = f"this looks like an {other} file; expected CBF, which starts with VER"
+        return bad_line(name, line, cause, found)
     if re.search(r"\d,\d", found):
         wanted += " (with a decimal point, not a decimal comma)"
-    after = (
-        f" after {lines[at - 1][0].upper()}"
-        if at and "VER" not in expected and lines[at - 1][0].isalpha()
-        else ""
-    )
-    return bad_line(name, line, f"expected {wanted}{after}", found)
+    if at and "VER" not in expected and lines[at - 1][0].isalpha():
+        wanted += f" after {lines[at - 1][0].upper()}"
+    return bad_line(name, line, f"expected {wanted}", found)
 
 
 def _other_format(head: str) -> str | None:

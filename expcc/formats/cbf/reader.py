@@ -7,12 +7,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from expcc import tolerances
 from expcc.errors import LimitError, bad_line
-from expcc.formats.cbf.outline import Item, Outline, parse_outline
+from expcc.formats.cbf.outline import Item, parse_outline
 from expcc.formats.cbf.tables import Table
 from expcc.formats.parsing import distinct
-from expcc.formats.source import display_name, read_text
 from expcc.model import Affine, Indices, Model, Vector, runs
 from expcc.model.conic import CONE_NAMES, DUAL_POW, POW, Blocks, assemble
 
@@ -28,22 +26,19 @@ _FIELDS = {
 }
 
 
-def read_cbf(path: str, max_bytes: int | None = None, max_size: int = tolerances.DEFAULT_MAX_SIZE) -> Model:
-    name = display_name(path)
-    return parse_cbf(parse_outline(read_text(path, max_bytes), name), name, max_size)
-
-
-def parse_cbf(outline: Outline, name: str, max_size: int = tolerances.DEFAULT_MAX_SIZE) -> Model:
-    items = outline.items
+def parse_cbf(text: bytearray, name: str, max_size: int) -> Model:
+    """The model of the file `name`. An item that the file lacks is read as an empty one."""
+    items = parse_outline(text, name)
     offset = _check_scalars(items, name)
-    tables = {keyword: Table(name, outline.text, item) for keyword, item in items.items()}
+    empty = {keyword: Item(keyword) for keyword in ("POWCONES", "POW*CONES", "CON", *_FIELDS)}
+    tables = {keyword: Table(name, text, item) for keyword, item in (empty | items).items()}
     for table in tables.values():
         if table.item.rule == "semidefinite":
             table.read(("value",), 0)
-    groups = {kind: _weight_groups(tables.get(f"{CONE_NAMES[kind]}CONES")) for kind in (POW, DUAL_POW)}
-    variables, constraints = (_blocks(tables.get(keyword), groups, max_size) for keyword in ("VAR", "CON"))
+    groups = {kind: _weight_groups(tables[f"{CONE_NAMES[kind]}CONES"]) for kind in (POW, DUAL_POW)}
+    variables, constraints = (_blocks(tables[keyword], groups, max_size) for keyword in ("VAR", "CON"))
     sizes = {"variable": int(variables.sizes.sum()), "row": int(constraints.sizes.sum())}
-    entries = {keyword: _entries(tables.get(keyword), fields, sizes) for keyword, fields in _FIELDS.items()}
+    entries = {keyword: _entries(tables[keyword], fields, sizes) for keyword, fields in _FIELDS.items()}
 
     def dense(keyword: str, size: int) -> Vector:
         (where,), values = entries[keyword]
@@ -55,7 +50,7 @@ def parse_cbf(outline: Outline, name: str, max_size: int = tolerances.DEFAULT_MA
     matrix = _matrix(where[0], where[1], values, (sizes["row"], sizes["variable"]))
     if matrix.nnz < len(values):
         _refuse_repeats(tables["ACOORD"], where[0].astype(np.int64) * sizes["variable"] + where[1])
-    del where, values, table, tables, outline  # the text and the coordinates are most of the memory
+    del where, values, table, tables, text  # the text and the coordinates are most of the memory
     model = assemble(
         (dense("OBJACOORD", sizes["variable"]), offset, items["OBJSENSE"].header[0].upper() == "MAX"),
         entries["INT"][0][0],
@@ -88,10 +83,8 @@ def _check_scalars(items: dict[str, Item], name: str) -> float:
     return float(constant.header[0]) if constant else 0.0
 
 
-def _weight_groups(table: Table | None) -> Groups:
+def _weight_groups(table: Table) -> Groups:
     """The groups of POWCONES or POW*CONES: each is a count, then that many weights."""
-    if table is None:
-        return np.zeros(1, dtype=int), np.zeros(0)
     count, total = map(int, table.item.header)
     values, starts = table.read(("value",), count + total)["value"], [0]
     for left in reversed(range(count)):  # only its count says where the next group starts
@@ -100,9 +93,8 @@ def _weight_groups(table: Table | None) -> Groups:
             wanted = f"from 1 to {room}" if left else room
             raise table.error(starts[-1], f"expected the number of weights in a group, here {wanted}")
         starts.append(starts[-1] + 1 + int(size))
-    table.refuse(
-        np.arange(len(values)) >= starts[-1], f"{table.item.keyword} announces no group for this weight"
-    )
+    is_spare = np.arange(len(values)) >= starts[-1]
+    table.refuse(is_spare, f"{table.item.keyword} announces no group for this weight")
     table.refuse(~(np.isfinite(values) & (values > 0)), "expected a positive, finite weight")
     return np.array(starts), values
 
@@ -115,38 +107,29 @@ def _weights(
     for kind, (starts, weights) in groups.items():
         chosen, keyword = kinds == kind, f"{CONE_NAMES[kind]}CONES"
         known = f"groups 0 to {len(starts) - 2}" if len(starts) > 1 else "no group"
-        table.refuse(
-            chosen & (numbers >= len(starts) - 1),
-            f"expected a group of weights from {keyword}, which has {known}",
-        )
-        first[chosen], counts[chosen] = (
-            len(values) + starts[numbers[chosen]] + 1,
-            np.diff(starts)[numbers[chosen]] - 1,
-        )
+        cause = f"expected a group of weights from {keyword}, which has {known}"
+        table.refuse(chosen & (numbers >= len(starts) - 1), cause)
+        first[chosen] = len(values) + starts[numbers[chosen]] + 1
+        counts[chosen] = np.diff(starts)[numbers[chosen]] - 1
         values = np.append(values, weights)
     owner, place = runs(counts)
     return counts[kinds >= POW], values[first[owner] + place]
 
 
 def _kind_and_group(name: str) -> tuple[int, int]:
-    """The kind is -1 for an unknown cone, and the group is 0 for a cone without weights."""
+    """A cone's kind, or -1 if it is unknown; and its group of weights, or 0 if it has none."""
     group = _GROUP.match(name)
     spelled = "@k:" + name[group.end() :].upper() if group else name.upper()
     return _SPELLINGS.index(spelled) if spelled in _SPELLINGS else -1, int(group[1]) if group else 0
 
 
-def _blocks(table: Table | None, groups: dict[int, Groups], max_size: int) -> Blocks:
-    if table is None:
-        return Blocks(np.zeros(0, dtype=int), np.zeros(0, dtype=int))
-    item = table.item
+def _blocks(table: Table, groups: dict[int, Groups], max_size: int) -> Blocks:
+    item, header = table.item, " ".join(table.item.header)
     total, count = map(int, item.header)
     if total > max_size:
         cause = f"{item.keyword} announces {total:,} entries, past the limit of {max_size:,}"
-        raise LimitError(
-            *bad_line(
-                table.name, item.header_line, f"{cause}; raise it with --max-size", " ".join(item.header)
-            ).args
-        )
+        error = bad_line(table.name, item.header_line, f"{cause}; raise it with --max-size", header)
+        raise LimitError(*error.args)
     frame = table.read(("cone", "size"), count)
     names, which = distinct(frame["cone"])
     kinds, numbers = np.array([_kind_and_group(name) for name in names], dtype=int).reshape(-1, 2)[which].T
@@ -156,17 +139,13 @@ def _blocks(table: Table | None, groups: dict[int, Groups], max_size: int) -> Bl
         raise table.error(*misfit)
     if (found := blocks.sizes.sum(dtype=float)) != total:
         cause = f"the cone sizes of {item.keyword} add up to {found:.0f}; expected the {total} of its header"
-        raise bad_line(table.name, item.header_line, cause, " ".join(item.header))
+        raise bad_line(table.name, item.header_line, cause, header)
     return blocks
 
 
-def _entries(
-    table: Table | None, fields: tuple[str, ...], sizes: dict[str, int]
-) -> tuple[list[Indices], Vector]:
+def _entries(table: Table, fields: tuple[str, ...], sizes: dict[str, int]) -> tuple[list[Indices], Vector]:
     """The index columns and the values of a coordinate list."""
     indices = [field for field in fields if field != "value"]
-    if table is None:
-        return [np.zeros(0, dtype=np.int32) for _ in indices], np.zeros(0)
     whole = np.int32 if max(sizes.values()) < 2**31 else np.int64
     frame = table.read(fields, int(table.item.header[0]), whole)
     where = [frame[field] for field in indices]
@@ -183,7 +162,7 @@ def _entries(
 
 
 def _matrix(rows: Indices, columns: Indices, values: Vector, shape: tuple[int, int]) -> sparse.csr_array:
-    """Entries that come in order, as most programs write them, are a CSR matrix already."""
+    """The matrix of these entries. If they come in order, as most programs write them, none is moved."""
     if len(values) < 2**31 and (rows[1:] >= rows[:-1]).all():
         starts = np.searchsorted(rows, np.arange(shape[0] + 1, dtype=rows.dtype)).astype(rows.dtype)
         matrix = sparse.csr_array((values, columns, starts), shape=shape)
@@ -193,7 +172,7 @@ def _matrix(rows: Indices, columns: Indices, values: Vector, shape: tuple[int, i
 
 
 def _refuse_repeats(table: Table, positions: Indices) -> None:
-    """Readers disagree on a repeated position: some add the values, some keep one."""
+    """Refuse a position that is given twice, since some readers add the values and others keep one."""
     if (np.diff(positions) > 0).all():
         return
     repeated = np.ones(len(positions), dtype=bool)

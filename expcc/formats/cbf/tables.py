@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 from expcc.errors import InputError, bad_line
 from expcc.formats.bulk import in_parallel
 from expcc.formats.cbf.outline import Item, spans
-from expcc.formats.numerals import NUMBER
-from expcc.formats.parsing import parse_columns
+from expcc.formats.parsing import NUMBER, parse_columns
 
-_PIECE = 2**21
+_PIECE = 2**21  # bytes for one thread at a time
 _TYPES: dict[str, type] = {"cone": str, "value": np.float64}  # any other field is a whole number
 _PATTERNS, _WHOLE = {"cone": re.compile(".+"), "value": NUMBER}, re.compile(r"[+-]?[0-9]{1,30}")
 
@@ -51,50 +50,39 @@ class Table:
         if found < count:
             rest = self.text[self.item.end : self.item.end + 100].split(b"\n")[0].decode(errors="replace")
             line = self.text.count(b"\n", 0, self.item.end) + bool(rest)
-            raise bad_line(
-                self.name,
-                self.item.header_line,
-                f"{keyword} announces {count} lines, but only {found} follow before "
-                + (f"line {line}" if rest else f"the file ends on line {line}"),
-                rest or None,
-            )
+            place = f"line {line}" if rest else f"the file ends on line {line}"
+            cause = f"{keyword} announces {count} lines, but only {found} follow before {place}"
+            raise bad_line(self.name, self.item.header_line, cause, rest or None)
         return dict(zip(fields, columns, strict=True))
 
     def locate(self, entry: int) -> tuple[int, str]:
         """The number and text of the body's nonblank line with this index."""
-        line = self.item.header_line + 1
-        for start, stop in spans(self.text, self.item.start, self.item.end, _PIECE):
-            piece = self.text[start:stop]
-            ends = np.flatnonzero(np.frombuffer(piece, np.uint8) == ord("\n"))
-            lengths = np.diff(ends, prepend=-1) - 1
-            filled = np.flatnonzero(lengths)
-            if entry < len(filled):
-                i = filled[entry]
-                return line + int(i), piece[ends[i] - lengths[i] : ends[i]].decode(errors="replace")
-            entry, line = entry - len(filled), line + len(ends)
-        raise IndexError(entry)
+        body = np.frombuffer(self.text, np.uint8)[self.item.start : self.item.end]
+        ends = np.flatnonzero(body == ord("\n"))
+        lengths = np.diff(ends, prepend=-1) - 1
+        i = int(np.flatnonzero(lengths)[entry])
+        text = body[ends[i] - lengths[i] : ends[i]].tobytes().decode(errors="replace")
+        return self.item.header_line + 1 + i, text
 
     def error(self, entry: int, cause: str) -> InputError:
         line, text = self.locate(entry)
         return bad_line(self.name, line, cause, text)
 
     def refuse(self, bad: NDArray[Any], cause: str) -> None:
+        """Raise the error for the first line that `bad` marks, if any."""
         if bad.any():
             raise self.error(int(bad.argmax()), cause)
 
     def _parse_by_line(
         self, span: tuple[int, int], fields: tuple[str, ...], types: list[type]
     ) -> list[NDArray[Any]]:
-        """Slow, but it finds the first bad line, and takes whole numbers with a plus or of any size."""
+        """The columns of a piece that Arrow refused, as for +1 or a huge index; or its first error."""
         patterns = [_PATTERNS.get(field, _WHOLE) for field in fields]
         lines = self.text[slice(*span)].decode(errors="replace").split("\n")
         for i, line in enumerate(lines):
             words = line.split(" ")
-            bad = [
-                field
-                for field, pattern, word in zip(fields, patterns, words, strict=False)
-                if not pattern.fullmatch(word)
-            ]
+            matches = zip(fields, patterns, words, strict=False)
+            bad = [field for field, pattern, word in matches if not pattern.fullmatch(word)]
             if line and (bad or len(words) != len(fields)):
                 cause = f"expected '{' '.join(fields)}' in {self.item.keyword}"
                 if "," in line:
@@ -107,9 +95,7 @@ class Table:
 
 
 def _converted(words: list[str], kind: type) -> NDArray[Any]:
-    if kind is str:
-        return np.array(words, dtype=object)
-    if kind is np.float64:
-        return np.array([float(word.lower().replace("d", "e")) for word in words])
+    if kind in _TYPES.values():
+        return np.array(words, dtype=object if kind is str else kind)
     limits = np.iinfo(kind)
     return np.array([min(max(int(word), limits.min), limits.max) for word in words], dtype=kind)

@@ -4,10 +4,12 @@ from typing import IO
 
 import numpy as np
 
-from expcc.formats.bulk import Pick, emit
-from expcc.formats.writing import comments, first_of_each, legend_of
+from expcc.formats.bulk import Pick, emit, first_of_each, words
+from expcc.formats.comments import head_comment
 from expcc.model import Model
 from expcc.model.conic import CONE_NAMES, EXP, QR, ZERO, Q
+
+_CONES = words([f"{name} " for name in CONE_NAMES])
 
 
 def write_cbf(model: Model, stream: IO[bytes]) -> None:
@@ -22,11 +24,8 @@ def write_cbf(model: Model, stream: IO[bytes]) -> None:
     def item(keyword: str, *header: object) -> None:
         stream.write(f"\n{keyword}\n{' '.join(map(str, header))}\n".encode())
 
-    stream.write(
-        comments(model.header, "#")
-        + legend_of(model, "cbf", "#")
-        + b"VER\n%d\n" % (3 if len(power) else 2 if model.exp_count else 1)
-    )
+    version = 3 if len(power) else 2 if model.exp_count else 1  # the lowest that has these cones
+    stream.write(head_comment(model.header, model, None, "#") + b"VER\n%d\n" % version)
     if len(power):  # each cone has its own group of weights
         heads = power.sums(power.is_head).astype(int)
         item("POWCONES", len(power), heads.sum())
@@ -41,7 +40,7 @@ def write_cbf(model: Model, stream: IO[bytes]) -> None:
         emit(stream, integers)
     if len(constant):
         item("CON", len(constant), sum(map(len, sizes)) + len(power))
-        emit(stream, Pick(list(CONE_NAMES), np.concatenate(kinds)), np.concatenate(sizes))
+        emit(stream, Pick(_CONES, np.concatenate(kinds)), np.concatenate(sizes))
         stream.writelines(b"@%d:POW %d\n" % cone for cone in enumerate(power.sizes.tolist()))
     if len(costed := np.flatnonzero(model.cost)):
         item("OBJACOORD", len(costed))

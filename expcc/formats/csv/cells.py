@@ -42,15 +42,17 @@ class Table(NamedTuple):
     rows: list[Row]
     skipped: list[int]  # the lines above the data, other than the header
 
+    def column(self, column: int) -> list[str]:
+        return [row.cell(column) for row in self.rows]
+
     def title(self, column: int) -> str:
         """A column, for a message."""
-        return f"column {column + 1}" + (
-            f" ({printable(self.names[column][:40])})" if self.names[column] else ""
-        )
+        name = printable(self.names[column][:40])
+        return f"column {column + 1} ({name})" if name else f"column {column + 1}"
 
 
 def parse_table(text: str, name: str, limit: int | None = None) -> Table:
-    """With at most `limit` rows of data."""
+    """The table in the file `name`, with at most `limit` rows of data."""
     declared = _DECLARED.match(text)
     lines = text.replace(declared[0], "\n" * declared[0].count("\n"), 1) if declared else text
     bare = [_without_comment(line) for line in lines.split("\n")]
@@ -107,14 +109,12 @@ def _split(lines: list[str], separator: str) -> Any:
 
 
 def _rows(lines: list[str], separator: str, name: str) -> Iterator[Row]:
-    """A quoted cell can span lines."""
+    """The rows that have any cell. A quoted cell can span lines."""
     reader, line = _split(lines, separator), 1
     try:
         for cells in reader:
-            if (
-                reader.line_num > line
-                and sum(text.count('"') for text in lines[line - 1 : reader.line_num]) % 2
-            ):
+            spanned = lines[line - 1 : reader.line_num]
+            if spanned[1:] and "".join(spanned).count('"') % 2:
                 raise bad_line(name, line, "a quote is not closed", lines[line - 1])
             cells = list(map(str.strip, cells))
             while cells and not cells[-1]:
@@ -137,7 +137,7 @@ def _is_text(rows: list[Row], column: int) -> bool:
 
 
 def _data_start(head: list[Row], figures: list[int]) -> int:
-    """Past the last line without numbers that no whole row of numbers comes before.
+    """The first row of data: it follows the last row without numbers above the first full row of numbers.
 
     A first line with a word over the first numbers is a header too, though its other names be years.
     """

@@ -13,8 +13,8 @@ import numpy as np
 
 from expcc.errors import InputError, UsageError, bad_line, printable
 from expcc.formats.csv.cells import Row, Table, is_count, parse_table
-from expcc.formats.numerals import NUMBER, parse_number, plain_text
-from expcc.formats.source import display_name
+from expcc.formats.parsing import NUMBER, parse_number
+from expcc.formats.source import display_name, read_str
 from expcc.model import Vector
 
 _PLAIN = re.compile(r"[0-9.eE+\-]*")
@@ -23,6 +23,7 @@ _LABEL = re.compile(r"[+-]?[01]([.,]0*)?(e[+-]0+)?|true|false|yes|no", re.IGNORE
 _LABEL_NAMES = ("label", "target", "class", "outcome", "response", "y")
 _ID_NAME = re.compile(r"(?i:(.*[ _.-])?id|id[ _.-].*|index|idx|row|n[or]\.?|#|unnamed: 0)|.*[a-z]I[Dd]")
 _WHOLE = re.compile(r"\d+([.,]0*)?")
+_COUNTED = 100  # a column that counts so many rows is worth a warning
 _MARKS = {"point": ".", "comma": ","}
 _DECIMAL_COMMA = re.compile(r"[+-]?(?![1-9]\d{0,2},\d{3}$)[\d.'\s]*,\d+([ed][+-]?\d+)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'\s])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
@@ -44,7 +45,7 @@ def read_samples(
 ) -> Samples:
     """The first `rows` samples. Columns are given by name or by number, and `decimal` is point or comma."""
     name = display_name(path)
-    table = parse_table(plain_text(path, None), name, rows)
+    table = parse_table(read_str(path), name, rows)
     if not table.rows or len(table.rows) < (rows or 0):
         raise InputError(f"{name}: expected {rows or 'some'} samples, but the file has {len(table.rows)}")
     if all(table.is_text):
@@ -68,12 +69,8 @@ def read_samples(
     return Samples(values[:, 1:], np.maximum(labels, 0.0), _notes(table, target, reasons))
 
 
-def _cells(table: Table, column: int) -> list[str]:
-    return [row.cell(column) for row in table.rows]
-
-
 def _column(table: Table, given: str, name: str) -> int:
-    """A name comes before a number, and an exact name before one in another case."""
+    """The column that the user means: by its exact name, or else in another case, or else by its number."""
     for spelling in (str, str.casefold):
         found = [j for j, own in enumerate(table.names) if own and spelling(own) == spelling(given.strip())]
         if len(found) > 1:
@@ -92,34 +89,29 @@ def _column(table: Table, given: str, name: str) -> int:
 def _reason_to_skip(table: Table, column: int) -> str | None:
     if table.is_text[column]:
         return "text"
-    if not any(row.cell(column) for row in table.rows):
+    if not any(table.column(column)):
         return "empty"
     own = table.names[column]
-    if _ID_NAME.fullmatch(own) and all(map(_WHOLE.fullmatch, _cells(table, column))):
+    if _ID_NAME.fullmatch(own) and all(map(_WHOLE.fullmatch, table.column(column))):
         return "an ID"
     if own.casefold() in ("date", "timestamp"):  # a spreadsheet can save it as a number
         return "a date"
-    return "row numbers" if not own and column == 0 and is_count(_cells(table, 0)) else None
+    return "row numbers" if not own and column == 0 and is_count(table.column(0)) else None
 
 
 def _label_column(table: Table, reasons: dict[int, str | None], name: str) -> int:
-    """The column called `label`, or else the first one of numbers. Where another could be meant, none."""
+    """The column called `label`, or else the first of numbers. It is an error if another could be meant."""
 
     def has_labels(column: int) -> bool:
-        return 2 * sum(bool(_LABEL.fullmatch(cell)) for cell in _cells(table, column)) > len(table.rows)
+        return 2 * sum(bool(_LABEL.fullmatch(cell)) for cell in table.column(column)) > len(table.rows)
 
     named = [j for j in reasons if table.names[j].casefold() in _LABEL_NAMES]
     if len(called := [j for j in named if table.names[j].casefold() == "label"]) == 1:
         return called[0]
     first = next((j for j, reason in reasons.items() if not reason), 0)
     # Words of two kinds, such as spam and ham, may be the labels too.
-    worded = [
-        j
-        for j in reasons
-        if table.is_text[j]
-        and (j < first or j in named)
-        and len(set(_cells(table, j))) == 2 < len(table.rows)
-    ]
+    texts = [j for j in reasons if table.is_text[j] and (j < first or j in named)]
+    worded = [j for j in texts if len(set(table.column(j))) == 2 < len(table.rows)]
     likely = [j for j in dict.fromkeys([first, *named]) if has_labels(j)]
     if likely[:1] == [first] and first in named:
         return first
@@ -136,7 +128,7 @@ def _label_column(table: Table, reasons: dict[int, str | None], name: str) -> in
 
 
 def _values(table: Table, columns: list[int], decimal: str | None, name: str) -> Vector:
-    """The file has one decimal mark. Unless that is given, it is the comma where some number shows so."""
+    """The numbers in these columns. Unless it is given, the decimal mark is a comma if a number shows so."""
     with_commas = (row for row in table.rows if "," in "".join(row.cells))
     shown = (row for row in with_commas if any(_DECIMAL_COMMA.fullmatch(row.cell(j)) for j in columns))
     witness = None if decimal else next(shown, None)
@@ -185,7 +177,7 @@ def _notes(table: Table, target: int, reasons: dict[int, str | None]) -> tuple[s
     notes += [
         f"warning: {table.title(j)} counts the rows; if it is no feature, add --ignore {j + 1}"
         for j, reason in reasons.items()
-        if not reason and is_count([row.cell(j) for row in table.rows[:100]])
+        if not reason and is_count([row.cell(j) for row in table.rows[:_COUNTED]])
     ]
     if not any(table.names) and is_count(table.rows[0].cells):
         notes.append(f"warning: line {table.rows[0].line} numbers the columns, and was read as a sample")

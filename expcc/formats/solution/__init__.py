@@ -7,11 +7,11 @@ import numpy as np
 
 from expcc.errors import InputError, bad_line, printable
 from expcc.formats.bulk import emit
-from expcc.formats.names import label, spellings
-from expcc.formats.numerals import parse_number, plain_text
+from expcc.formats.comments import head_comment
+from expcc.formats.names import spellings, variable_names
+from expcc.formats.parsing import parse_number
 from expcc.formats.solution.dialects import Answer, parse_answer
-from expcc.formats.source import display_name
-from expcc.formats.writing import comments, legend_of, variable_names
+from expcc.formats.source import display_name, read_str
 from expcc.model import Model, Vector
 
 _NUMBERED = re.compile(r"x(0|[1-9]\d{0,17})", re.ASCII)
@@ -23,26 +23,20 @@ class Point(NamedTuple):
 
 
 def write_solution(model: Model, point: Vector, objective: float | None, stream: IO[bytes]) -> None:
-    count = model.stated
-    stream.write(comments([f"Objective value = {objective!r}"], "#") + legend_of(model, "mps", "#"))
-    emit(stream, variable_names(model, "mps")[:count], point[:count] + 0.0)
-
-
-def read_solution(path: str, model: Model, max_bytes: int | None = None) -> Vector:
-    """The values of the model's original variables, from a solver's answer to any file written from it."""
-    name = display_name(path)
-    return _values(parse_answer(plain_text(path, max_bytes), name), name, model, model.original)
+    stream.write(head_comment([f"Objective value = {objective!r}"], model, "mps", "#"))
+    emit(stream, variable_names(model, "mps")[: model.stated], point[: model.stated] + 0.0)
 
 
 def read_point(path: str, model: Model, max_bytes: int | None = None) -> Point:
-    """The same, with the model's own helpers filled in."""
+    """The model's point in a solver's answer to any file that was written from the model."""
     name = display_name(path)
-    answer = parse_answer(plain_text(path, max_bytes), name)
-    return Point(model.completed(_values(answer, name, model, model.stated)), answer.rounding)
+    answer = parse_answer(read_str(path, max_bytes), name)
+    return Point(model.completed(_values(answer, name, model)), answer.rounding)
 
 
-def _values(answer: Answer, name: str, model: Model, count: int) -> Vector:
-    """The first `count` variables. Further helpers are ignored."""
+def _values(answer: Answer, name: str, model: Model) -> Vector:
+    """The values of the variables that a user's point has. The helpers that a compile added are ignored."""
+    count = model.stated
     if answer.is_positional:
         if len(answer.entries) < count:
             raise InputError(f"{name}: only {len(answer.entries)} values; expected at least {count}")
@@ -56,8 +50,8 @@ def _values(answer: Answer, name: str, model: Model, count: int) -> Vector:
             index = model.original + int(numbered[1])
         elif index is None and model.names is None and _NUMBERED.fullmatch(key):
             index = int(key[1:])
-            if index >= model.stated:
-                cause = f"the model has only {model.stated} variables, so this is not its solution"
+            if index >= count:
+                cause = f"the model has only {count} variables, so this is not its solution"
                 raise bad_line(name, line, cause, variable)
         if index is None:
             strangers.append((line, variable))
@@ -69,7 +63,9 @@ def _values(answer: Answer, name: str, model: Model, count: int) -> Vector:
     is_ours = not strangers or (model.names is None and len(strangers) < len(answer.entries))
     if len(missing := np.flatnonzero(np.isnan(point))) and not (answer.omits_zeros and is_ours):
         more = f" and {len(missing) - 1} more" if len(missing) > 1 else ""
-        cause = f"no value for {label(model, int(missing[0]))}{more}"
+        first = int(missing[0])
+        label = model.name_of(first) if first < model.original else f"helper {first - model.original}"
+        cause = f"no value for {label}{more}"
         if strangers:
             line, variable = strangers[0]
             raise bad_line(name, line, f"{cause}; expected the names of the model's variables", variable)

@@ -6,13 +6,17 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from expcc.errors import InputError, bad_line
-from expcc.formats.numerals import NUMBER
+from expcc.formats.parsing import NUMBER
 
 Entry = tuple[int, str, str]  # line, name, value
 Lines = list[tuple[int, str]]  # the filled ones with their numbers, and single spaces between words
 
+_GLPK_FAILURE = r"^(c )?Status: .*(UNDEFINED|EMPTY|INFEASIBLE|UNBOUNDED)"
+
 
 class Answer(NamedTuple):
+    """What a solution file lists, before it is matched to a model."""
+
     entries: list[Entry]
     omits_zeros: bool = False
     is_positional: bool = False  # it has no names, and lists every column in the order of the model file
@@ -44,6 +48,18 @@ def _no_point(name: str, line: int, status: str | None = None) -> InputError:
     return bad_line(name, line, "the solver wrote no point to this file", status)
 
 
+def _expect_point(head: Lines, failure: str, name: str) -> None:
+    """Refuse a file whose status matches `failure`. Solvers list values even where they have no point."""
+    for n, line in head:
+        if re.search(failure, line, re.I):
+            raise _no_point(name, n, line)
+
+
+def _expect_end(lines: Lines, last: str, name: str) -> None:
+    if lines[-1][1].lower() != last.lower():
+        raise bad_line(name, lines[-1][0], f"the file is cut short; expected '{last}'", lines[-1][1])
+
+
 def _after(lines: Lines, heading: str, name: str) -> Lines:
     """The lines below the heading of the variables' table."""
     for at, (_, line) in enumerate(lines):
@@ -65,25 +81,22 @@ def _table(lines: Iterable[tuple[int, str]], row: str, name: str, end: str = "$"
 
 
 def _made_up(entries: list[Entry], spell: Callable[[int], str]) -> Answer:
-    """A solver that was given CBF, which has no names, numbers the columns in a way of its own."""
+    """An answer that is positional if its names are those that the solver makes up for CBF's columns."""
     is_numbered = bool(entries) and all(entry[1] == spell(j) for j, entry in enumerate(entries))
     return Answer(entries, is_positional=is_numbered)
 
 
 def _pairs(lines: Lines, name: str) -> Answer:
-    """Ours, Gurobi's and COPT's."""
+    """Lines of `name value`, as expcc, Gurobi and COPT write them."""
     return _made_up([_pair(n, line, name) for n, line in lines], "C{:07}".format)
 
 
 def _scip(lines: Lines, name: str) -> Answer:
     if not any(line.lower().startswith("objective value") for _, line in lines):
         raise _no_point(name, lines[-1][0])
-    values = [
-        (n, line) for n, line in lines if not line.lower().startswith(("solution status", "objective value"))
-    ]
-    return Answer(
-        [_pair(n, re.split(r" ?\(obj:| \(", line)[0], name) for n, line in values], omits_zeros=True
-    )
+    values = [(n, line) for n, line in lines if not re.match("solution status|objective value", line, re.I)]
+    entries = [_pair(n, re.split(r" ?\(obj:| \(", line)[0], name) for n, line in values]
+    return Answer(entries, omits_zeros=True)
 
 
 def _highs(lines: Lines, name: str) -> Answer:
@@ -150,9 +163,7 @@ def _json(text: str, name: str) -> Answer:
 
 def _cbc(lines: Lines, name: str) -> Answer:
     """Index, name, value and reduced cost. Rows may come first; the index then starts again."""
-    n, status = lines[0]
-    if re.search(r"infeasible|unbounded|no integer solution", status, re.I):
-        raise _no_point(name, n, status)
+    _expect_point(lines[:1], "infeasible|unbounded|no integer solution", name)
     values = [(n, line.removeprefix("**").lstrip()) for n, line in lines[1:]]
     entries = _table(values, r"\d{1,18} (\S+) (\S+)( \S+)?$", name)
     indices = [int(line.partition(" ")[0]) for _, line in values]
@@ -169,7 +180,7 @@ def _csv(lines: Lines, name: str) -> Answer:
 
 def _glpk_report(lines: Lines, name: str) -> Answer:
     """`glpsol -o`: number, name, a mark or basis status, activity. A long name has a line to itself."""
-    _glpk_status(lines, name)
+    _expect_point(lines[:8], _GLPK_FAILURE, name)
     joined: Lines = []
     for n, line in _after(lines, r"No\. Column name", name)[1:]:
         if joined and re.fullmatch(r"\d+ \S+", joined[-1][1]):
@@ -181,9 +192,8 @@ def _glpk_report(lines: Lines, name: str) -> Answer:
 
 def _glpk_plain(lines: Lines, name: str) -> Answer:
     """`glpsol -w`, and HiGHS's imitation of it: `j number [basis status] value [dual]`."""
-    _glpk_status(lines, name)
-    if lines[-1][1].lower() != "e o f":
-        raise bad_line(name, lines[-1][0], "the file is cut short; expected 'e o f'", lines[-1][1])
+    _expect_point(lines[:8], _GLPK_FAILURE, name)
+    _expect_end(lines, "e o f", name)
     columns = [(n, line) for n, line in lines if line[:2].lower() == "j "]
     entries = _table(columns, r"j (\d+) (?:[blufs] )?(\S+)", name)
     for place, (n, number, _) in enumerate(entries, 1):
@@ -192,18 +202,9 @@ def _glpk_plain(lines: Lines, name: str) -> Answer:
     return Answer(entries, is_positional=True)
 
 
-def _glpk_status(lines: Lines, name: str) -> None:
-    """GLPK lists zeros where it has no point."""
-    for n, line in lines[:8]:
-        if re.match(r"(c )?Status: .*(UNDEFINED|EMPTY|INFEASIBLE|UNBOUNDED)", line, re.I):
-            raise _no_point(name, n, line)
-
-
 def _mosek(lines: Lines, name: str) -> Answer:
     """.sol, .bas and .int: index, name, status key and activity, under VARIABLES."""
-    for n, line in lines[:4]:
-        if re.match(r"SOLUTION STATUS : \w+_CER", line, re.I):  # a ray that proves infeasibility
-            raise _no_point(name, n, line)
+    _expect_point(lines[:4], r"^SOLUTION STATUS : \w+_CER", name)  # a ray that proves infeasibility
     table = _after(lines, "VARIABLES$", name)[1:]
     return _made_up(_table(table, r"\d+ (\S+) \S\S (\S+)", name, "[a-z]"), lambda j: f"X{j + 1}")
 
@@ -212,8 +213,7 @@ def _xpress_slx(lines: Lines, name: str) -> Answer:
     """`C name value`, followed by slacks (S), duals (D) and reduced costs (R) on request."""
     if len(lines) == 1:
         raise _no_point(name, lines[0][0])
-    if lines[-1][1].upper() != "ENDATA":
-        raise bad_line(name, lines[-1][0], "the file is cut short; expected ENDATA", lines[-1][1])
+    _expect_end(lines, "ENDATA", name)
     return Answer(_table(lines[1:], r"C (\S+) (\S+)$", name, "[SDR] |ENDATA"))
 
 

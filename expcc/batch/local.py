@@ -4,39 +4,25 @@ import os
 import signal
 from dataclasses import replace
 from queue import Empty, SimpleQueue
-from typing import IO, Any, Protocol
+from typing import IO, Any
 
 from expcc.batch.job import Job, Report, run_job
 from expcc.runtime.clock import Clock
 from expcc.runtime.signals import handling
 from expcc.runtime.worker import Worker
 
+POLL_SECONDS = 0.2  # between looks at running jobs, and so the delay of Ctrl-C
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-class Runner(Protocol):
-    def slots(self) -> int:
-        """How many threads may be inside `run` now."""
-
-    def run(self, job: Job) -> Report: ...
-
-    def interrupt(self) -> None:
-        """Ask the running jobs to stop. Repeat it until they have."""
-
-    def close(self) -> None: ...
-
-
 class Local:
-    """A worker has one job at a time, so a crash costs only the file that caused it."""
+    """Runs `slots` jobs at once. A worker has one at a time, so a crash costs only one file."""
 
     def __init__(self, slots: int, threads: int | None, log: IO[bytes] | None = None) -> None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        self._slots, self.threads, self.log = slots, threads or max(1, cores // slots), log
+        self.slots, self.threads, self.log = slots, threads or max(1, cores // slots), log
         self.workers: list[Worker] = []
         self.idle: SimpleQueue[Worker] = SimpleQueue()
-
-    def slots(self) -> int:
-        return self._slots
 
     def run(self, job: Job) -> Report:
         worker = self._free_worker()
@@ -47,6 +33,7 @@ class Local:
             self.idle.put(worker)
 
     def interrupt(self) -> None:
+        """Ask the running jobs to stop. Repeat it until they have."""
         for worker in list(self.workers):
             worker.interrupt()
 
@@ -66,7 +53,7 @@ class Local:
 
 
 def _run_interruptibly(job: Job) -> Report:
-    """Ctrl-C comes again and again. Only the first counts, so that the job can tidy up and keep its point."""
+    """The job's report. Only the first of many Ctrl-Cs counts, so that the job can keep its point."""
     clock = Clock(job.options.time_limit)
 
     def stop_once(*context: Any) -> None:

@@ -1,12 +1,12 @@
 """Run the manual's examples, page by page and in order, in a folder that holds the samples."""
 
 import json
-import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
-from pathlib import Path
+from contextlib import redirect_stderr
 
 import pytest
 
@@ -19,16 +19,19 @@ NOT_EXAMPLES = ("pip ", "python ")  # installing, testing and benchmarking
 VARYING = re.compile(r"\s*\d+\.\d s |time |solving with ")  # progress, and the solver that is at hand
 
 
-def shell(command):
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    return subprocess.run(
-        command,
-        shell=True,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-        env=os.environ | {"PATH": path, "PYTHONUNBUFFERED": "1"},
-    )
+@pytest.fixture
+def run(cli, command_on_path):
+    """A command's exit code and all that it printed. A shell is started only for a command that needs one."""
+
+    def run(command):
+        if command.startswith("expcc ") and not re.search(r"[|&;<>$*#]", command):
+            with redirect_stderr(sys.stdout):
+                ran = cli(*shlex.split(command)[1:])
+            return ran.code, ran.out + ran.err
+        ran = subprocess.run(command, shell=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+        return ran.returncode, ran.stdout
+
+    return run
 
 
 def assert_same_transcript(printed, shown):
@@ -41,21 +44,20 @@ def assert_same_transcript(printed, shown):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name)
-def test_the_examples_run(page, command_on_path, tmp_path, monkeypatch):
-    shutil.copytree(SAMPLES, tmp_path / "samples")
-    monkeypatch.chdir(tmp_path)
+def test_the_examples_run(page, run):
+    shutil.copytree(SAMPLES, "samples")
     names = {}
     for language, code in BLOCK.findall(page.read_text()):
         if language == "python":
             exec(code, names)
         elif language == "console":
             for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", code, re.MULTILINE):
-                assert_same_transcript(shell(command).stdout, shown)
+                assert_same_transcript(run(command)[1], shown)
         else:
             for command in code.splitlines():
                 if not command.startswith(NOT_EXAMPLES):
-                    ran = shell(command)
-                    assert ran.returncode == 0, f"{command}\n{ran.stdout}"
+                    exit_code, printed = run(command)
+                    assert exit_code == 0, f"{command}\n{printed}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

@@ -1,5 +1,7 @@
 """`check` takes the noise out of an honest point, and no more than that, in any units."""
 
+from functools import cache
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -9,14 +11,21 @@ from tests import peers
 from tests.helpers import SAMPLES, UNIT_OPTIMA, UNITS, in_other_units
 
 
+@cache
+def inner(sample, target):
+    """A sample, and its compile for the inner side."""
+    model = expcc.read(SAMPLES / f"{sample}.cbf")
+    return model, expcc.compile(model, side="inner", target=target, eps=1e-3)
+
+
 @pytest.mark.parametrize("sample", ["entropy_covering", "on_off", "packing"])
 @pytest.mark.parametrize(
     ("solve", "target"),
     [(peers.scip, "linear"), (peers.gurobi, "soc"), (peers.ibm_cplex, "soc"), (peers.highs, "linear")],
 )
 def test_a_real_solvers_point_of_an_inner_model_is_accepted(tmp_path, sample, solve, target):
-    model = expcc.read(SAMPLES / f"{sample}.cbf")
-    expcc.write(expcc.compile(model, side="inner", target=target, eps=1e-3), tmp_path / "m.mps")
+    model, compiled = inner(sample, target)
+    expcc.write(compiled, tmp_path / "m.mps")
     value = solve(tmp_path / "m.mps", tmp_path / "m.sol")
     result = expcc.check(model, tmp_path / "m.sol")
     assert result.feasible and result.objective == pytest.approx(value, rel=1e-5)
@@ -25,8 +34,8 @@ def test_a_real_solvers_point_of_an_inner_model_is_accepted(tmp_path, sample, so
 @pytest.mark.parametrize("sample", ["entropy_covering", "on_off", "packing"])
 def test_scips_point_of_quadratic_rows_is_accepted_unless_it_beats_the_optimum(tmp_path, sample):
     """At a cone's face, a tolerance of 1e-6 on a quadratic row lets a value be off by 1e-3."""
-    model = expcc.read(SAMPLES / f"{sample}.cbf")
-    expcc.write(expcc.compile(model, side="inner", target="soc", eps=1e-3), tmp_path / "m.mps")
+    model, compiled = inner(sample, "soc")
+    expcc.write(compiled, tmp_path / "m.mps")
     value = peers.scip(tmp_path / "m.mps", tmp_path / "m.sol")
     assert expcc.check(model, tmp_path / "m.sol").feasible == (
         value >= (1 - 1e-5) * expcc.solve(model).objective

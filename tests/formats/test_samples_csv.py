@@ -5,13 +5,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import expcc
-from expcc.formats.samples_csv import read_samples
+from expcc.formats.csv.samples import read_samples
+from tests.helpers import fresh
 
 TEXT = "label,a,b\n1,0.5,2\n0,-1,0.001\n"
 
 
 def read(folder, data, **options):
-    (folder / "a.csv").write_bytes(data if isinstance(data, bytes) else data.encode())
+    fresh(folder / "a.csv").write_bytes(data if isinstance(data, bytes) else data.encode())
     return [array.tolist() for array in read_samples(str(folder / "a.csv"), **options)[:2]]
 
 

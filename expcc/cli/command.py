@@ -5,14 +5,7 @@ from typing import Any
 
 import click
 
-
-class _Path(click.Path):
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        """An empty path, as from a shell variable that is not set, must not pass for "not given"."""
-        return value or self.fail("the path is empty", param, ctx)
-
-
-PATH = _Path()  # it completes as a file; whether that exists is for the reader to say
+PATH = click.Path(readable=False)  # it completes as a file; whether that exists is for the reader to say
 
 
 class _Context(click.Context):

@@ -57,6 +57,11 @@ def test_quiet_prints_nothing():
     assert (ran.returncode, ran.stdout, ran.stderr) == (0, b"", b"")
 
 
+def test_an_empty_path_is_none_as_from_a_shell_variable_that_is_not_set(cli):
+    ran = cli(PACKING, "--solve", "--start=", "--solution=", "--json")
+    assert (ran.code, ran.records[0]["status"], os.listdir()) == (0, "optimal", [])
+
+
 @pytest.mark.parametrize("name", ["unbounded", "constant_row"])
 def test_no_point_is_exit_3_and_no_file(cli, name):
     ran = cli(CASES / f"{name}.cbf", "--solve", "--json", "--solution", "a.sol")
@@ -85,8 +90,6 @@ def test_no_point_is_exit_3_and_no_file(cli, name):
         "--solve --method cutting-plane --eps 1e-3",
         "--solve --solver-option x",
         "--solve --plot a.jpg",
-        "--solve --solution=",
-        "--solve --out-dir=",
         "--no-such-flag",
     ],
 )

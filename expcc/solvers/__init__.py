@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import closing
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
@@ -11,11 +12,14 @@ from expcc.runtime.registry import registered
 
 if TYPE_CHECKING:
     from expcc.model import Model
-    from expcc.solvers.base import Session, Settings
+    from expcc.solvers.base import Outcome, Request, Settings
+    from expcc.solvers.session import Session
 
 
 @dataclass(frozen=True)
 class Solver:
+    """What a solver can do. The adapter of `name` is the class `NameSession` in this folder's `name.py`."""
+
     name: str
     title: str
     package: str
@@ -24,6 +28,7 @@ class Solver:
     exp: str | None = None  # "cone", or "nonlinear" if it needs y > 0
     entropy: bool = False  # its nonlinear rows know y log y, which is safe at y = 0
     lazy_cuts: bool = False
+    first: bool = False  # `auto` tries it before the open solvers, and moves on if its licence refuses
 
     @property
     def is_installed(self) -> bool:
@@ -45,13 +50,19 @@ class Solver:
 
     def load(self, model: Model, settings: Settings) -> Session:
         require(self.package, self.name)
-        return registered(__name__, f"{self.name}:{self.name.capitalize()}Session")(model, settings)
+        adapter = registered(__name__, f"{self.name}:{self.name.capitalize()}Session")
+        return adapter(self.title, model, settings)
+
+    def solve(self, model: Model, settings: Settings, request: Request) -> Outcome:
+        """The outcome of one run, on a model that is in this solver's form already."""
+        with closing(self.load(model, settings)) as session:
+            return session.solve(request)
 
 
 SOLVERS = {
     solver.name: solver
     for solver in (
-        Solver("gurobi", "Gurobi", "gurobipy", soc="quadratic", exp="nonlinear", lazy_cuts=True),
+        Solver("gurobi", "Gurobi", "gurobipy", soc="quadratic", exp="nonlinear", lazy_cuts=True, first=True),
         Solver("scip", "SCIP", "pyscipopt", soc="quadratic", exp="nonlinear", entropy=True, lazy_cuts=True),
         Solver("highs", "HiGHS", "highspy"),
         Solver("clarabel", "Clarabel", "clarabel", integers=False, soc="cone", exp="cone"),

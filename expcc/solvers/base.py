@@ -1,15 +1,15 @@
 """What the algorithms ask of a solver, and what they get back. Every model here is a minimisation."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, Literal
 
 from expcc import tolerances
 from expcc.errors import SolverError
-from expcc.model import Affine, Model, Rows, Vector
+from expcc.model import Rows, Vector
+from expcc.runtime.clock import Clock
 
 Shape = Literal["dense", "sparse", "summed"]
 
@@ -17,8 +17,8 @@ Shape = Literal["dense", "sparse", "summed"]
 class LicenceError(SolverError):
     """The solver is installed, but its licence is missing, out of reach, or too small for the model."""
 
-    def __init__(self, cause: str, remedy: str = "") -> None:
-        super().__init__(f"{cause}; {remedy}" if remedy else cause)
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(f"{cause}; {remedy}")
         self.cause = cause
 
 
@@ -57,11 +57,16 @@ class Request:
 
     seconds: float = math.inf
     gap: float = tolerances.DEFAULT_GAP
-    tolerance: float | None = None
+    tolerance: float | None = None  # on rows and integers, in the solver's units; None for its default
     start: Vector | None = None
     should_stop: Callable[[float], bool] = lambda bound: False
     on_point: Callable[[Vector], None] = lambda point: None
     lazy: LazyCuts | None = None
+
+    @staticmethod
+    def within(clock: Clock) -> "Request":
+        """A run that ends when the clock's time is up, or at Ctrl-C."""
+        return Request(clock.remaining, should_stop=lambda bound: clock.expired)
 
 
 @dataclass(frozen=True)
@@ -72,7 +77,7 @@ class Duals:
     cones: tuple[Vector, ...]  # of each kind
     prices: Vector  # for each variable, |cost| and the sum of |dual x coefficient|
     balance: float  # the sum of |dual x coefficient x variable|
-    residual: float  # the largest, of a constraint
+    residual: float  # the largest of a constraint, against the larger of 1 and its terms
     primal_error: float
     dual_error: float
 
@@ -83,38 +88,3 @@ class Outcome:
     point: Vector | None = None
     bound: float = -math.inf
     duals: Duals | None = None
-
-
-class Session(ABC):
-    """A model loaded into one solver, which stays warm while rows are added."""
-
-    def __init__(self, model: Model, settings: Settings) -> None:
-        self.model, self.settings = model, settings
-
-    @abstractmethod
-    def add_rows(self, rows: Rows) -> None: ...
-
-    @abstractmethod
-    def solve(self, request: Request) -> Outcome: ...
-
-    def close(self) -> None:  # noqa: B027 (only licensed solvers hold more than memory)
-        """Give back what the solver holds, such as a licence token. The session is of no use afterwards."""
-
-
-def finite_bound(bound: float) -> float:
-    """Each solver has its own number for "no bound yet"."""
-    return bound if abs(bound) < tolerances.SOLVER_INFINITY else -math.inf
-
-
-def expressions(body: Affine) -> Iterator[tuple[list[int], list[float], float]]:
-    """Columns, coefficients and constant of each expression, for solvers that take them one by one."""
-    starts, columns, values = (
-        v.tolist() for v in (body.matrix.indptr, body.matrix.indices, body.matrix.data)
-    )
-    for start, end, constant in zip(starts, starts[1:], body.constant.tolist(), strict=False):
-        yield columns[start:end], values[start:end], constant
-
-
-def check_sizes(rows: Rows, solver: str) -> None:
-    if (largest := abs(rows.body.matrix.data).max(initial=0.0)) >= tolerances.SOLVER_INFINITY:
-        raise SolverError(f"{solver} takes no coefficient as large as {largest:.2g}; rescale the model")

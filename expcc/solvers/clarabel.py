@@ -1,9 +1,11 @@
 """Clarabel: continuous models with all cones, and their duals."""
 
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
+from typing import Any
 
 import clarabel
 import numpy as np
@@ -12,15 +14,14 @@ from scipy import sparse
 from expcc import tolerances
 from expcc.model import EQUAL, Affine, Model, Rows, Vector
 from expcc.runtime.worker import Worker, WorkerDied
-from expcc.solvers.base import Duals, Outcome, Request, Session, Settings, Verdict
-from expcc.solvers.user_options import ObjectiveOptions, blaming
+from expcc.solvers.base import Duals, Outcome, Request, Settings, Verdict
+from expcc.solvers.session import Session
 
 _CONIC_TOLERANCE = 1e-10  # in natural units; its answers are judged by their residuals
 # Clarabel cannot be stopped inside a factorisation, so larger models get a process that can be killed.
-_ISOLATE_FROM = 300_000
+_ISOLATE_FROM = 300_000  # nonzeros
 _DIVERGED = 1e60  # in natural units: such a value means nothing, and its products could overflow
 _POLL_SECONDS = 0.05
-_OBJECTIVE_OPTIONS = ObjectiveOptions(gaps=("tol_gap_abs", "reduced_tol_gap_abs"))
 _VERDICTS = {
     "Solved": Verdict.OPTIMAL,
     "AlmostSolved": Verdict.OPTIMAL,  # every answer is judged by its residuals anyway
@@ -33,17 +34,34 @@ _VERDICTS = {
 
 
 class ClarabelSession(Session):
-    def add_rows(self, rows: Rows) -> None:
+    gaps, infinity = ("tol_gap_abs", "reduced_tol_gap_abs"), np.inf
+
+    def load(self, model: Model, held: ExitStack) -> None:
+        """Clarabel keeps nothing from one run to the next, so each run loads the model."""
+
+    def load_rows(self, rows: Rows) -> None:
         self.model = self.model.with_rows(rows)
 
-    def solve(self, request: Request) -> Outcome:
+    def tune(self, request: Request) -> None:
+        self.options = _options(request, self.settings.verbose)
+
+    def option(self, name: str) -> Any:
+        return getattr(self.options, name)
+
+    def set_option(self, name: str, value: Any) -> None:
+        setattr(self.options, name, value)
+        if isinstance(value, bool | str):  # Clarabel checks a choice of method only when it has a problem
+            one = sparse.csc_array(np.ones((1, 1)))
+            clarabel.DefaultSolver(one, [1.0], one, [1.0], [clarabel.NonnegativeConeT(1)], self.options)
+
+    def run(self, request: Request) -> Outcome:
         if self.model.nonzeros < _ISOLATE_FROM:
-            return _solve(self.model, self.settings, request)
+            return _solve(self.model, self.options, self.should_stop)
         deadline = time.monotonic() + request.seconds
         with ThreadPoolExecutor(1) as thread, closing(Worker()) as worker:
             answer = thread.submit(worker.call, _solve_unwatched, self.model, self.settings, request.seconds)
             while wait([answer], _POLL_SECONDS).not_done:
-                if time.monotonic() >= deadline or request.should_stop(-np.inf):
+                if time.monotonic() >= deadline or self.should_stop():
                     return Outcome(Verdict.STOPPED)
         return Outcome(Verdict.FAILED) if isinstance(answer.exception(), WorkerDied) else answer.result()
 
@@ -55,31 +73,30 @@ class QuadraticProgram:
         stated, order, self.cones = _conic_form(model)
         body = stated.combined(order)
         self.matrix, self.constant = -body.wide(model.width).tocsc(), body.constant
-        self.settings = _settings(Settings(), Request())
+        self.options = _options(Request())
 
     def minimum(self, upper_hessian: sparse.csc_array, cost: Vector) -> Vector | None:
-        solution = clarabel.DefaultSolver(
-            upper_hessian, cost, self.matrix, self.constant, self.cones, self.settings
-        ).solve()
+        problem = upper_hessian, cost, self.matrix, self.constant, self.cones
+        solution = clarabel.DefaultSolver(*problem, self.options).solve()
         return np.array(solution.x) if _VERDICTS.get(str(solution.status)) is Verdict.OPTIMAL else None
 
 
 def _solve_unwatched(model: Model, settings: Settings, seconds: float) -> Outcome:
-    return _solve(model, settings, Request(seconds))
+    """What a worker does: the parent watches the time, and kills it."""
+    session = ClarabelSession("Clarabel", model, settings)
+    session.configure(Request(seconds))
+    return _solve(model, session.options, session.should_stop)
 
 
-def _solve(model: Model, settings: Settings, request: Request) -> Outcome:
+def _solve(model: Model, options: clarabel.DefaultSettings, should_stop: Callable[[], bool]) -> Outcome:
     if not model.width:
-        model, _ = model.with_helpers(np.zeros(1), np.zeros(1))
-        outcome = _solve(model, settings, request)
+        outcome = _solve(model.with_helpers(np.zeros(1), np.zeros(1))[0], options, should_stop)
         return replace(outcome, point=None if outcome.point is None else np.zeros(0))
     stated, order, cones = _conic_form(model)
     body = stated.combined(order)
     matrix, no_quadratic = body.wide(model.width), sparse.csc_array((model.width, model.width))
-    solver = clarabel.DefaultSolver(
-        no_quadratic, model.cost, -matrix.tocsc(), body.constant, cones, _settings(settings, request)
-    )
-    solver.set_termination_callback(lambda info: request.should_stop(-np.inf))
+    solver = clarabel.DefaultSolver(no_quadratic, model.cost, -matrix.tocsc(), body.constant, cones, options)
+    solver.set_termination_callback(lambda info: should_stop())
     try:
         solution = solver.solve()
     except BaseException as error:
@@ -93,7 +110,7 @@ def _solve(model: Model, settings: Settings, request: Request) -> Outcome:
 
     # Sizes come from the model's own form: a rotated cone's plain one has large terms that only cancel.
     own, residual = dual @ order, abs(body(x) - slack)
-    rows, *of_cones, _ = np.split(own, np.cumsum([len(part) for part in model.bodies]))
+    rows, *of_cones, _ = _by_kind(model, own)
     duals = Duals(
         rows,
         tuple(of_cones),
@@ -116,9 +133,7 @@ def _conic_form(model: Model) -> tuple[Affine, sparse.csr_array, list[object]]:
     """
     bounds, power = model.bounds_as_rows(), model.power
     body = Affine.stack(*model.bodies, bounds.body)
-    rows, exp, soc, means, limits = np.split(
-        np.arange(len(body)), np.cumsum([len(part) for part in model.bodies])
-    )
+    rows, exp, soc, means, limits = _by_kind(model, np.arange(len(body)))
     linear, sense = np.append(rows, limits), np.append(model.rows.sense, bounds.sense)
     is_equal = sense == EQUAL
     is_other = ~is_equal & (body.constant[linear] * sense < tolerances.SOLVER_INFINITY)
@@ -127,17 +142,18 @@ def _conic_form(model: Model) -> tuple[Affine, sparse.csr_array, list[object]]:
     signs[is_equal.sum() :][: is_other.sum()] = sense[is_other]
     order = (Affine.variables(np.concatenate(chosen)) * signs).wide(len(body))
     if model.soc.rotated.any():
-        before, after = (
-            sparse.eye_array(count) for count in (len(rows) + len(exp), len(means) + len(limits))
-        )
+        before, after = sparse.eye_array(len(rows) + len(exp)), sparse.eye_array(len(means) + len(limits))
         order = order @ sparse.block_diag([before, model.soc.rotation(), after], format="csr")
     cones = [clarabel.ZeroConeT(len(chosen[0])), clarabel.NonnegativeConeT(len(chosen[1]))]
-    cones += [
-        *map(clarabel.SecondOrderConeT, model.soc.sizes.tolist()),
-        *[clarabel.ExponentialConeT()] * model.exp_count,
-    ]
+    cones += map(clarabel.SecondOrderConeT, model.soc.sizes.tolist())
+    cones += [clarabel.ExponentialConeT()] * model.exp_count
     cones += map(_power_cone, np.split(power.weights, power.starts[1:]) if len(power) else ())
     return body, order, cones
+
+
+def _by_kind(model: Model, values: np.ndarray) -> list[np.ndarray]:
+    """The parts that belong to the rows, to each kind of cone, and to the bounds."""
+    return np.split(values, np.cumsum([len(part) for part in model.bodies]))
 
 
 def _power_cone(weights: Vector) -> object:
@@ -148,26 +164,13 @@ def _power_cone(weights: Vector) -> object:
         return clarabel.SecondOrderConeT(len(weights))
     if len(weights) == 3:
         return clarabel.PowerConeT(heads[0])
-    return clarabel.GenPowerConeT(
-        [*heads[:-1].tolist(), 1 - sum(heads[:-1].tolist())], len(weights) - len(heads)
-    )
+    others = heads[:-1].tolist()  # Clarabel wants a sum of exactly 1
+    return clarabel.GenPowerConeT([*others, 1 - sum(others)], len(weights) - len(heads))
 
 
-def _settings(settings: Settings, request: Request) -> clarabel.DefaultSettings:
+def _options(request: Request, verbose: bool = False) -> clarabel.DefaultSettings:
     chosen = clarabel.DefaultSettings()
-    chosen.verbose, chosen.time_limit = settings.verbose, request.seconds
+    chosen.verbose, chosen.time_limit = verbose, request.seconds
     chosen.max_threads = 1  # so that centers, and hence output files, are reproducible
     chosen.tol_gap_abs = chosen.tol_gap_rel = chosen.tol_feas = request.tolerance or _CONIC_TOLERANCE
-    for name, value in settings.options.items():
-        with blaming("Clarabel", name, value):
-            default = getattr(chosen, name)
-            setattr(chosen, name, _OBJECTIVE_OPTIONS.converted(name, value, default, settings.objective_unit))
-            if isinstance(default, bool | str):
-                _try_out(chosen)
     return chosen
-
-
-def _try_out(chosen: clarabel.DefaultSettings) -> None:
-    """Clarabel checks its choices of method only when it is given a problem."""
-    one = sparse.csc_array(np.ones((1, 1)))
-    clarabel.DefaultSolver(one, np.ones(1), one, np.ones(1), [clarabel.NonnegativeConeT(1)], chosen)

@@ -13,19 +13,20 @@ from expcc.rewrites.naming import plain_cones
 from expcc.rewrites.scaling import fit_for_a_solver
 from expcc.runtime.context import Context
 from expcc.solvers import SOLVERS, Solver
-from expcc.solvers.base import LazyCuts, LicenceError, Outcome, Request, Session, Settings, Shape
+from expcc.solvers.base import LazyCuts, LicenceError, Outcome, Request, Settings, Shape
+from expcc.solvers.session import Session
 
 T = TypeVar("T")
 
 
 def eligible(name: str, open_solvers: Sequence[str], integers: bool, **needs: bool) -> list[Solver]:
-    """The solvers to try in turn: the one named, or else Gurobi and then an open one."""
+    """The solvers to try in turn: the one named, or else those that go `first`, and then these open ones."""
     if name != "auto":
         if misfit := SOLVERS[name].misfit(integers, **needs):
             raise SolverError(misfit)
         require(SOLVERS[name].package, name)
         return [SOLVERS[name]]
-    solvers = (SOLVERS[candidate] for candidate in ("gurobi", *open_solvers))
+    solvers = [solver for solver in SOLVERS.values() if solver.first] + [SOLVERS[n] for n in open_solvers]
     return [solver for solver in solvers if solver.is_installed and not solver.misfit(integers, **needs)]
 
 
@@ -49,10 +50,10 @@ class SolverDriver:
         self, context: Context, solvers: list[Solver], shape: Shape | None = None, sign: float = 1.0
     ) -> None:
         options = context.options
-        self.context, self.solvers, self.sign, self.used = context, solvers, sign, False
+        self.context, self.solvers, self.sign = context, solvers, sign
         self.settings = Settings(options.threads, options.verbose, options.solver_options, shape)
         self._session: Session | None = None
-        self._reason = ""
+        self._is_announced, self._reason = False, ""
         self._failure: Exception | None = None
         context.resources.callback(self.close)
 
@@ -61,7 +62,7 @@ class SolverDriver:
         return self.solvers[0]
 
     def load(self, model: Model, objective_unit: float) -> None:
-        """The model is a minimisation in natural units, but for its objective."""
+        """Take a minimisation in natural units. The solver gets its objective divided by this unit."""
         self.close()
         self.model, self.objective_unit = model, objective_unit
 
@@ -77,7 +78,7 @@ class SolverDriver:
             self._session.add_rows(fit_for_a_solver(rows, self.model))
 
     def solve(self, request: Request) -> Outcome:
-        """The request's seconds include loading the model."""
+        """One run's outcome. The request's seconds include loading the model."""
         deadline = self.context.clock.elapsed + request.seconds
         while True:
             try:
@@ -89,7 +90,7 @@ class SolverDriver:
                     raise
                 self._reason = f", since {error.cause}"
                 self.close()
-                self.solvers, self.used = self.solvers[1:], False
+                self.solvers, self._is_announced = self.solvers[1:], False
                 continue
             if self._failure:
                 raise self._failure
@@ -105,45 +106,33 @@ class SolverDriver:
         return self.solver.load(model, replace(self.settings, objective_unit=self.sign * unit))
 
     def _translated(self, request: Request) -> Request:
-        given, start = self._given, request.start
-
-        is_stopped = False
+        """The request, with its points, rows and bounds in the terms of the model that the solver has."""
+        given, start, lazy = self._given, request.start, request.lazy
 
         def should_stop(bound: float) -> bool:
-            nonlocal is_stopped
-            if not self.used and bound > -np.inf:  # the licence has accepted the model
+            if bound > -np.inf:  # the licence has accepted the model
                 self._announce()
-            # A stop is never taken back: HiGHS would go on without the nodes that it dropped.
-            is_stopped = (
-                is_stopped or self._failure is not None or request.should_stop(bound * self.objective_unit)
-            )
-            return is_stopped
+            return self._failure is not None or request.should_stop(bound * self.objective_unit)
 
-        def translated(lazy: LazyCuts) -> LazyCuts:
-            def cutting(find: Callable[[Vector], Rows]) -> Callable[[Vector], Rows]:
-                return self._guarded(
-                    lambda point: fit_for_a_solver(find(given.back(point)), self.model), Rows.stack()
-                )
+        def cutting(find: Callable[[Vector], Rows]) -> Callable[[Vector], Rows]:
+            return self._guarded(lambda x: fit_for_a_solver(find(given.back(x)), self.model), Rows.stack())
 
-            return LazyCuts(
-                cutting(lazy.separate),
-                lazy.columns,
-                self._guarded(
-                    lambda: None if (point := lazy.propose()) is None else given.forth(point), None
-                ),
-                lazy.tighten and cutting(lazy.tighten),
-            )
+        def propose() -> Vector | None:
+            return given.forth(point) if lazy and (point := lazy.propose()) is not None else None
 
+        if lazy:
+            tighten = lazy.tighten and cutting(lazy.tighten)
+            cuts = LazyCuts(cutting(lazy.separate), lazy.columns, self._guarded(propose, None), tighten)
         return replace(
             request,
             start=None if start is None or len(start) != self.model.width else given.forth(start),
             should_stop=self._guarded(should_stop, True),
-            on_point=lambda point: request.on_point(given.back(point)),
-            lazy=request.lazy and translated(request.lazy),
+            on_point=self._guarded(lambda point: request.on_point(given.back(point)), None),
+            lazy=cuts if lazy else None,
         )
 
     def _guarded(self, callback: Callable[..., T], fallback: T) -> Callable[..., T]:
-        """A solver would swallow an exception and carry on. Stop it, and raise afterwards."""
+        """The callback, with an exception kept for after the run: a solver would swallow it and carry on."""
 
         def guarded(*arguments: Any) -> T:
             try:
@@ -155,6 +144,6 @@ class SolverDriver:
         return guarded
 
     def _announce(self) -> None:
-        if not self.used:
-            self.used = True
+        if not self._is_announced:
+            self._is_announced = True
             self.context.say(f"solving with {self.solver.title}{self._reason}")

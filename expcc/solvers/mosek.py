@@ -1,31 +1,18 @@
 """MOSEK, through its Optimizer API: all cones, and integers."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from typing import Any
 
 import mosek
 import numpy as np
 
 from expcc import tolerances
-from expcc.errors import SolverError
 from expcc.model import Affine, Model, Rows, Vector
-from expcc.solvers.base import (
-    LicenceError,
-    Outcome,
-    Request,
-    Session,
-    Settings,
-    Verdict,
-    finite_bound,
-)
-from expcc.solvers.user_options import ObjectiveOptions, blaming
+from expcc.solvers.base import LicenceError, Outcome, Request, Verdict
+from expcc.solvers.session import Session
 
-_KEYS = np.array(
-    [mosek.boundkey.fr, mosek.boundkey.lo, mosek.boundkey.up, mosek.boundkey.ra, mosek.boundkey.fx],
-    dtype=object,
-)
+_KEYS = np.array([getattr(mosek.boundkey, key) for key in ("fr", "lo", "up", "ra", "fx")], dtype=object)
 _IS_OPTIMAL = (mosek.solsta.optimal, mosek.solsta.integer_optimal)
 _HAS_POINT = (*_IS_OPTIMAL, mosek.solsta.prim_feas, mosek.solsta.prim_and_dual_feas)
 _PROOFS = {
@@ -44,21 +31,10 @@ _LIMITS = (  # any other termination without an optimum or a proof is numerical 
     mosek.rescode.trm_user_callback,
 )
 _LOWER_CUT, _UPPER_CUT = "MSK_DPAR_LOWER_OBJ_CUT", "MSK_DPAR_UPPER_OBJ_CUT"
-_OBJECTIVE_OPTIONS = ObjectiveOptions((_LOWER_CUT, _UPPER_CUT), ("MSK_DPAR_MIO_TOL_ABS_GAP",))
-
-
-@contextmanager
-def _translated_errors() -> Iterator[None]:
-    try:
-        yield
-    except mosek.Error as error:
-        if "licens" in str(error.errno) or error.errno == mosek.rescode.err_flexlm:
-            raise LicenceError(
-                f"MOSEK has no valid licence ({error.errno})",
-                "put mosek.lic in ~/mosek or set MOSEKLM_LICENSE_FILE, "
-                "or leave out --solver mosek to use the open solvers",
-            ) from error
-        raise SolverError(f"MOSEK failed: {error}") from error
+_REMEDY = (
+    "put mosek.lic in ~/mosek or set MOSEKLM_LICENSE_FILE, "
+    "or leave out --solver mosek to use the open solvers"
+)
 
 
 def _bounds(lower: Vector, upper: Vector) -> tuple[list[Any], Vector, Vector]:
@@ -68,65 +44,21 @@ def _bounds(lower: Vector, upper: Vector) -> tuple[list[Any], Vector, Vector]:
 
 
 class MosekSession(Session):
-    @_translated_errors()
-    def __init__(self, model: Model, settings: Settings) -> None:
-        super().__init__(model, settings)
-        with ExitStack() as held:
-            task = self.task = held.enter_context(mosek.Task())
-            if settings.verbose:
-                task.set_Stream(mosek.streamtype.log, sys.stderr.write)
-            task.appendvars(model.width)
-            task.putvarboundslice(0, model.width, *_bounds(model.lower, model.upper))
-            task.putcslice(0, model.width, model.cost.copy())
-            task.putcfix(model.offset)
-            integers = np.flatnonzero(model.integer).astype(np.int32)
-            task.putvartypelist(integers, [mosek.variabletype.type_int] * len(integers))
-            self.add_rows(model.rows)
-            self._add_cones(model)
-            self._held = held.pop_all()
+    levels, gaps = (_LOWER_CUT, _UPPER_CUT), ("MSK_DPAR_MIO_TOL_ABS_GAP",)
+    cutoff_option, errors = _UPPER_CUT, (mosek.Error,)
 
-    def close(self) -> None:
-        self._held.close()
-
-    @_translated_errors()
-    def add_rows(self, rows: Rows) -> None:
-        first, entries = self.task.getnumcon(), rows.body.matrix.tocoo(copy=True)
-        self.task.appendcons(len(rows))
-        self.task.putconboundslice(first, first + len(rows), *_bounds(*rows.sides))
-        self.task.putaijlist(
-            (first + entries.row).astype(np.int32), entries.col.astype(np.int32), entries.data
-        )
-
-    @_translated_errors()
-    def solve(self, request: Request) -> Outcome:
-        task, is_mip = self.task, self.model.has_integers
-        self._configure(request)
-        task.set_Progress(lambda code: int(request.should_stop(-np.inf)))
-        try:
-            termination = task.optimize()
-        finally:
-            task.set_Progress(None)  # the garbage collector cannot see this reference
-        unfinished = Verdict.STOPPED if termination in _LIMITS else Verdict.FAILED
-        kinds = (mosek.soltype.itg,) if is_mip else (mosek.soltype.bas, mosek.soltype.itr)
-        if (kind := next(filter(task.solutiondef, kinds), None)) is None:
-            return Outcome(unfinished)
-        # What lies past a cutoff is never looked at, so no bound passes it, and "infeasible" means only that.
-        cutoff = task.getdouparam(mosek.dparam.upper_obj_cut)
-        if proof := _PROOFS.get(task.getprosta(kind)):
-            is_cut_off = proof is Verdict.INFEASIBLE and cutoff < tolerances.SOLVER_INFINITY
-            return Outcome(Verdict.STOPPED, bound=cutoff) if is_cut_off else Outcome(proof)
-        solution, bound = task.getsolsta(kind), -np.inf
-        verdict = Verdict.OPTIMAL if solution in _IS_OPTIMAL else unfinished
-        if not is_mip:
-            bound = task.getdualobj(kind) if verdict is Verdict.OPTIMAL else bound
-        elif verdict is not Verdict.FAILED and task.getintinf(mosek.iinfitem.mio_obj_bound_defined):
-            bound = min(finite_bound(task.getdouinf(mosek.dinfitem.mio_obj_bound)), cutoff)
-        return Outcome(verdict, np.array(task.getxx(kind)) if solution in _HAS_POINT else None, bound)
-
-    def _add_cones(self, model: Model) -> None:
-        """MOSEK's cones have CBF's order and factor."""
-        task, body = self.task, Affine.stack(model.soc.body, model.exp)
-        if not len(body):
+    def load(self, model: Model, held: ExitStack) -> None:
+        task = self.task = held.enter_context(mosek.Task())
+        if self.settings.verbose:
+            task.set_Stream(mosek.streamtype.log, sys.stderr.write)
+        task.appendvars(model.width)
+        task.putvarboundslice(0, model.width, *_bounds(model.lower, model.upper))
+        task.putcslice(0, model.width, model.cost.copy())
+        task.putcfix(model.offset)
+        integers = np.flatnonzero(model.integer).astype(np.int32)
+        task.putvartypelist(integers, [mosek.variabletype.type_int] * len(integers))
+        self.load_rows(model.rows)
+        if not len(body := Affine.stack(model.soc.body, model.exp)):  # its cones have CBF's order and factor
             return
         entries = body.matrix.tocoo(copy=True)
         task.appendafes(len(body))
@@ -138,24 +70,55 @@ class MosekSession(Session):
         ]
         task.appendaccsseq(domains + [task.appendprimalexpconedomain()] * model.exp_count, len(body), 0, None)
 
-    def _configure(self, request: Request) -> None:
-        task = self.task
-        task.putdouparam(
-            mosek.dparam.optimizer_max_time, request.seconds if request.seconds < np.inf else -1.0
-        )
+    def load_rows(self, rows: Rows) -> None:
+        task, first, entries = self.task, self.task.getnumcon(), rows.body.matrix.tocoo(copy=True)
+        task.appendcons(len(rows))
+        task.putconboundslice(first, first + len(rows), *_bounds(*rows.sides))
+        task.putaijlist((first + entries.row).astype(np.int32), entries.col.astype(np.int32), entries.data)
+
+    def tune(self, request: Request) -> None:
+        task, seconds = self.task, request.seconds
+        task.putdouparam(mosek.dparam.optimizer_max_time, seconds if seconds < np.inf else -1.0)
         task.putdouparam(mosek.dparam.mio_tol_rel_gap, request.gap)
         task.putintparam(mosek.iparam.num_threads, self.settings.threads or 0)
         task.putintparam(mosek.iparam.cache_license, mosek.onoffkey.off)  # or it keeps the token until exit
-        for name, value in self.settings.options.items():
-            with blaming("MOSEK", name, value):
-                self._set_option(name.upper(), value)
 
-    def _set_option(self, name: str, value: Any) -> None:
-        task, unit = self.task, self.settings.objective_unit
-        if unit < 0:  # negating the objective exchanges the ends of its range
-            name = {_LOWER_CUT: _UPPER_CUT, _UPPER_CUT: _LOWER_CUT}.get(name, name)
-        if name.startswith("MSK_DPAR_"):
-            key = task.isdouparname(name)
-            task.putdouparam(key, _OBJECTIVE_OPTIONS.converted(name, value, task.getdouparam(key), unit))
+    def option_name(self, name: str) -> str:
+        """In capitals. Negating the objective exchanges the ends of its range."""
+        ends = {_LOWER_CUT: _UPPER_CUT, _UPPER_CUT: _LOWER_CUT} if self.settings.objective_unit < 0 else {}
+        return ends.get(name.upper(), name.upper())
+
+    def option(self, name: str) -> Any:
+        """MOSEK parses all but its real options from text, since their values may be names."""
+        return self.task.getdouparam(self.task.isdouparname(name)) if name.startswith("MSK_DPAR_") else ""
+
+    def set_option(self, name: str, value: Any) -> None:
+        if isinstance(value, str):
+            self.task.putparam(name, value)
         else:
-            task.putparam(name, str(value))
+            self.task.putdouparam(self.task.isdouparname(name), value)
+
+    def refusal(self, error: Any) -> LicenceError | None:
+        is_refused = "licens" in str(error.errno) or error.errno == mosek.rescode.err_flexlm
+        return LicenceError(f"MOSEK has no valid licence ({error.errno})", _REMEDY) if is_refused else None
+
+    def run(self, request: Request) -> Outcome:
+        task, is_mip = self.task, self.model.has_integers
+        task.set_Progress(lambda code: int(self.should_stop()))
+        try:
+            termination = task.optimize()
+        finally:
+            task.set_Progress(None)  # the garbage collector cannot see this reference
+        unfinished = Verdict.STOPPED if termination in _LIMITS else Verdict.FAILED
+        kinds = (mosek.soltype.itg,) if is_mip else (mosek.soltype.bas, mosek.soltype.itr)
+        if (kind := next(filter(task.solutiondef, kinds), None)) is None:
+            return Outcome(unfinished)
+        if proof := _PROOFS.get(task.getprosta(kind)):
+            return Outcome(proof)
+        solution, bound = task.getsolsta(kind), -np.inf
+        verdict = Verdict.OPTIMAL if solution in _IS_OPTIMAL else unfinished
+        if is_mip and task.getintinf(mosek.iinfitem.mio_obj_bound_defined):
+            bound = task.getdouinf(mosek.dinfitem.mio_obj_bound)
+        elif not is_mip and verdict is Verdict.OPTIMAL:
+            bound = task.getdualobj(kind)
+        return Outcome(verdict, np.array(task.getxx(kind)) if solution in _HAS_POINT else None, bound)

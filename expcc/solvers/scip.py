@@ -12,20 +12,12 @@ import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_RESULT
 from pyscipopt.scip import Expr, ExprCons, Term
 
+from expcc import tolerances
+from expcc.errors import SolverError
 from expcc.model import Model, Rows, Vector
-from expcc.solvers.base import (
-    Outcome,
-    Request,
-    Session,
-    Settings,
-    Shape,
-    Verdict,
-    check_sizes,
-    expressions,
-    finite_bound,
-)
-from expcc.solvers.nonlinear import nonlinear_rows
-from expcc.solvers.user_options import ObjectiveOptions, blaming
+from expcc.solvers.base import Outcome, Request, Shape, Verdict
+from expcc.solvers.expressions import linear_terms, nonlinear_rows, quadratic_rows
+from expcc.solvers.session import Session
 
 _TIGHTEST_SCIP_TOLERANCE = 1e-7  # it may ask its LP solver for 1000 times less, and that stops at 1e-10
 _VERDICTS = {
@@ -45,7 +37,6 @@ _EVENTS = (
 _LAST = -5_000_000  # a priority after integrality and all other constraints
 _BETWEEN_LPS = SCIP_HEURTIMING.BEFORENODE | SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPNODE
 IPOPT_OPTIONS = Path(__file__).with_name("ipopt.opt")
-_OBJECTIVE_OPTIONS = ObjectiveOptions(("limits/primal", "limits/dual"), ("limits/absgap",))
 # In trouble, SCIP asks its LP solver for 1000 times less than the current tolerance. Below 1e-10, SoPlex
 # refuses, and prints that past every message handler. These two would otherwise start from 1e-9.
 _REACHABLE_TOLERANCES = {
@@ -53,21 +44,25 @@ _REACHABLE_TOLERANCES = {
     "propagating/obbt/dualfeastol": _TIGHTEST_SCIP_TOLERANCE,
 }
 _NO_RESTARTS = {"presolving/maxrestarts": 0}
+_CHEAP_NODES = {
+    **_NO_RESTARTS,
+    "estimation/restarts/restartpolicy": "n",
+    "conflict/enable": False,
+    "branching/pscost/priority": 100_000,
+}
+# Symmetry and components are found from the rows that SCIP sees, which with lazy cuts are not all.
+_FOR_LAZY_CUTS = {
+    "misc/usesymmetry": 0,
+    "constraints/components/maxprerounds": 0,
+    "constraints/components/propfreq": -1,
+}
 _TUNING: dict[Shape | None, dict[str, Any]] = {
     "sparse": {**_NO_RESTARTS, "separating/aggregation/maxroundsroot": 5, "separating/aggregation/freq": 0},
-    "summed": {
-        "branching/pscost/priority": 100_000,
-        **_NO_RESTARTS,
-        "estimation/restarts/restartpolicy": "n",
-        "conflict/enable": False,
-    },
+    "summed": _CHEAP_NODES,
     "dense": {
-        **_NO_RESTARTS,
+        **_CHEAP_NODES,
         "separating/maxrounds": 0,
         "separating/maxroundsroot": 0,
-        "estimation/restarts/restartpolicy": "n",
-        "conflict/enable": False,
-        "branching/pscost/priority": 100_000,
         "propagating/maxrounds": 0,
         "constraints/linear/propfreq": 0,
         # All other heuristics are off.
@@ -92,44 +87,42 @@ def _error_trace(shown: bool) -> Iterator[None]:
 
 
 class ScipSession(Session):
-    def __init__(self, model: Model, settings: Settings) -> None:
-        super().__init__(model, settings)
+    levels, gaps = ("limits/primal", "limits/dual"), ("limits/absgap",)
+    has_lazy_cuts = False
+
+    def load(self, model: Model, held: contextlib.ExitStack) -> None:
         scip = self.scip = pyscipopt.Model()
-        scip.hideOutput(not settings.verbose)
-        scip.setParam("misc/catchctrlc", False)
-        scip.setParams(_REACHABLE_TOLERANCES)
+        scip.hideOutput(not self.settings.verbose)
+        scip.setParams({"misc/catchctrlc": False, **_REACHABLE_TOLERANCES})
         with contextlib.suppress(KeyError):  # SCIP can be built without Ipopt
             scip.setParam("nlpi/ipopt/optfile", str(IPOPT_OPTIONS))
-        columns = zip(
-            model.lower.tolist(), model.upper.tolist(), model.cost.tolist(), model.integer, strict=True
-        )
-        self.variables = [
-            scip.addVar(
-                "", "I" if whole else "C", max(low, -scip.infinity()), min(high, scip.infinity()), cost
-            )
-            for low, high, cost, whole in columns
-        ]
+        lower, upper = np.maximum(model.lower, -scip.infinity()), np.minimum(model.upper, scip.infinity())
+        columns = (part.tolist() for part in (np.where(model.integer, "I", "C"), lower, upper, model.cost))
+        self.variables = [scip.addVar("", *column) for column in zip(*columns, strict=True)]
         self.terms = [Term(variable) for variable in self.variables]
         scip.addObjoffset(model.offset)
-        self.add_rows(model.rows)
-        self._add_cones(model)
-        self.request, self.has_lazy_cuts = Request(), False
+        self.load_rows(model.rows)
+        for products in quadratic_rows(model, self.variables):
+            scip.addCons(Expr({Term(left, right): value for value, left, right in products}) <= 0)
+        for j in np.unique(model.exp[1::3].matrix.indices):  # or y log y is not recognised
+            scip.markDoNotAggrVar(self.variables[j])
+            scip.markDoNotMultaggrVar(self.variables[j])
+        for convex in nonlinear_rows(model, self.variables, pyscipopt.exp, pyscipopt.log):
+            scip.addCons(convex <= 0)
         scip.includeEventhdlr(_Watcher(self), "watcher", "reports progress and stops on request")
 
-    def add_rows(self, rows: Rows) -> None:
-        check_sizes(rows, "SCIP")
+    def load_rows(self, rows: Rows) -> None:
+        if (largest := abs(rows.body.matrix.data).max(initial=0.0)) >= tolerances.SOLVER_INFINITY:
+            raise SolverError(f"SCIP takes no coefficient as large as {largest:.2g}; rescale the model")
         self.scip.freeTransform()
         for row in self.constraints(rows):
             self.scip.addCons(row)
 
     def constraints(self, rows: Rows) -> Iterator[ExprCons]:
-        for (columns, values, constant), sense in zip(
-            expressions(rows.body), rows.sense.tolist(), strict=True
-        ):
-            terms = Expr(dict(zip(map(self.terms.__getitem__, columns), values, strict=True)))
-            yield ExprCons(
-                terms, lhs=-constant if sense >= 0 else None, rhs=-constant if sense <= 0 else None
-            )
+        parts = linear_terms(rows.body, self.terms)
+        for (values, terms, constant), sense in zip(parts, rows.sense.tolist(), strict=True):
+            total = Expr(dict(zip(terms, values, strict=True)))
+            yield ExprCons(total, -constant if sense >= 0 else None, -constant if sense <= 0 else None)
 
     def values(self, solution: Any) -> Vector:
         return np.array([self.scip.getSolVal(solution, variable) for variable in self.variables])
@@ -140,38 +133,9 @@ class ScipSession(Session):
             self.scip.setSolVal(solution, variable, value)
         return solution
 
-    def solve(self, request: Request) -> Outcome:
-        scip, self.request = self.scip, request
-        scip.freeTransform()
-        self._configure(request)
-        if request.start is not None:
-            scip.addSol(self.solution(request.start))
-        try:
-            with _error_trace(self.settings.verbose):
-                scip.optimize()
-        except Exception:  # PySCIPOpt raises a bare Exception, as for numerical trouble in an LP
-            return Outcome(Verdict.FAILED)
-        verdict = _VERDICTS.get(scip.getStatus(), Verdict.STOPPED)
-        point = self.values(scip.getBestSol()) if scip.getNSols() else None
-        has_bound = verdict in (Verdict.OPTIMAL, Verdict.STOPPED)
-        return Outcome(verdict, point, finite_bound(scip.getDualbound()) if has_bound else -np.inf)
-
-    def _add_cones(self, model: Model) -> None:
-        forms: list[dict[Term, float]] = [{} for _ in range(len(model.soc))]
-        for cone, left, right, value in zip(
-            *(v.tolist() for v in model.soc.quadratic_products()), strict=True
-        ):
-            forms[cone][Term(self.variables[left], self.variables[right])] = value
-        for form in forms:
-            self.scip.addCons(Expr(form) <= 0)
-        for j in np.unique(model.exp[1::3].matrix.indices):  # or y log y is no longer recognised
-            self.scip.markDoNotAggrVar(self.variables[j])
-            self.scip.markDoNotMultaggrVar(self.variables[j])
-        for convex, linear in nonlinear_rows(model, self.variables, pyscipopt.exp, pyscipopt.log):
-            self.scip.addCons(convex - linear <= 0)
-
-    def _configure(self, request: Request) -> None:
+    def tune(self, request: Request) -> None:
         scip = self.scip
+        scip.freeTransform()
         scip.setParams({"limits/time": min(request.seconds, scip.infinity()), "limits/gap": request.gap})
         if request.tolerance:
             scip.setParam("numerics/feastol", max(request.tolerance, _TIGHTEST_SCIP_TOLERANCE))
@@ -180,29 +144,30 @@ class ScipSession(Session):
             scip.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
         scip.setParams(_TUNING.get(self.settings.shape, {}))
         if request.lazy and not self.has_lazy_cuts:
-            # Symmetry and components are found from the rows that SCIP sees, which are not all.
-            scip.setParams(
-                {
-                    "misc/usesymmetry": 0,
-                    "constraints/components/maxprerounds": 0,
-                    "constraints/components/propfreq": -1,
-                }
-            )
             self.has_lazy_cuts = True
-            scip.includeConshdlr(
-                _LazyCuts(self, request.lazy.columns),
-                "cones",
-                "lazy cuts",
-                enfopriority=_LAST,
-                chckpriority=_LAST,
-                sepafreq=1,
-                needscons=False,
-            )
+            scip.setParams(_FOR_LAZY_CUTS)
+            when = {"enfopriority": _LAST, "chckpriority": _LAST, "sepafreq": 1, "needscons": False}
+            scip.includeConshdlr(_LazyCuts(self, request.lazy.columns), "cones", "lazy cuts", **when)
             scip.includeHeur(_Proposals(self), "proposals", "repaired points", "Y", timingmask=_BETWEEN_LPS)
-        for name, value in self.settings.options.items():
-            with blaming("SCIP", name, value), _error_trace(self.settings.verbose):
-                unit = self.settings.objective_unit
-                scip.setParam(name, _OBJECTIVE_OPTIONS.converted(name, value, scip.getParam(name), unit))
+
+    def option(self, name: str) -> Any:
+        return self.scip.getParam(name)
+
+    def set_option(self, name: str, value: Any) -> None:
+        with _error_trace(self.settings.verbose):
+            self.scip.setParam(name, value)
+
+    def run(self, request: Request) -> Outcome:
+        scip = self.scip
+        if request.start is not None:
+            scip.addSol(self.solution(request.start))
+        try:
+            with _error_trace(self.settings.verbose):
+                scip.optimize()
+        except Exception:  # PySCIPOpt raises a bare Exception, as for numerical trouble in an LP
+            return Outcome(Verdict.FAILED)
+        point = self.values(scip.getBestSol()) if scip.getNSols() else None
+        return Outcome(_VERDICTS.get(scip.getStatus(), Verdict.STOPPED), point, scip.getDualbound())
 
 
 class _Watcher(pyscipopt.Eventhdlr):
@@ -213,12 +178,12 @@ class _Watcher(pyscipopt.Eventhdlr):
         self.model.catchEvent(_EVENTS, self)
 
     def eventexec(self, event: Any) -> None:
-        scip, request = self.model, self.session.request
+        scip, session = self.model, self.session
         if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
-            request.on_point(self.session.values(scip.getBestSol()))
+            session.request.on_point(session.values(scip.getBestSol()))
         is_solving = scip.getStage() == pyscipopt.SCIP_STAGE.SOLVING
         can_stop = is_solving or event.getType() == SCIP_EVENTTYPE.PRESOLVEROUND
-        if can_stop and request.should_stop(finite_bound(scip.getDualbound()) if is_solving else -np.inf):
+        if can_stop and session.should_stop(scip.getDualbound() if is_solving else -np.inf):
             scip.interruptSolve()
 
 

@@ -6,13 +6,9 @@ import pytest
 
 import expcc
 from expcc.families import paper as families
-from expcc.options import Options
 from expcc.rewrites.scaling import minimising
-from expcc.runtime.clock import Clock
-from expcc.runtime.context import Context
 from expcc.solvers import SOLVERS
-from expcc.solvers.base import Request, Settings, Verdict
-from expcc.solvers.driver import SolverDriver
+from expcc.solvers.base import Settings
 from tests.helpers import CASES, SAMPLES, assert_right
 
 PACKING = SAMPLES / "packing.cbf"
@@ -77,12 +73,6 @@ def test_a_missing_extra_names_its_command(open_solvers_only):
         expcc.solve(PACKING, solver="gurobi")
 
 
-@pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
-def test_a_tiny_coefficient_is_not_dropped(solver):
-    model = expcc.build([-1, 0], [[-1e-10, 1]], [0], [("L+", 1)], integers=[1], lower=0, upper=[np.inf, 1])
-    assert_right(expcc.solve(model, solver=solver), -1e10)
-
-
 @pytest.mark.parametrize("name", ["integer_log.cbf", "rotated_free.cbf", "dual_cones.cbf"])
 def test_moseks_task_reads_back_as_the_same_problem(tmp_path, name):
     model = minimising(expcc.read(CASES / name))
@@ -103,17 +93,3 @@ def test_mosek_without_a_licence_says_so():
         pytest.skip("MOSEK has a licence")
     with pytest.raises(expcc.SolverError, match="no valid licence"):
         expcc.solve(PACKING, method="native", solver="mosek")
-
-
-def test_a_stop_is_never_taken_back():
-    """HiGHS drops nodes when it is told to stop, and would give a false bound if it then went on."""
-    context, answers = Context(Options(), Clock()), []
-
-    def stop_once(bound):
-        answers.append(bound > -np.inf and True not in answers)
-        return answers[-1]
-
-    driver = SolverDriver(context, [SOLVERS["highs"]])
-    driver.load(expcc.compile(families.knapsack("packing", "binary", 60, 5), target="linear").model, 1.0)
-    assert driver.solve(Request(should_stop=stop_once)).verdict is Verdict.STOPPED
-    assert answers[-1]

@@ -13,11 +13,6 @@ from tests.helpers import CASES, SAMPLES
 
 # Minimise 3 a + 5 b with 2 a + 3 b >= 7: 11, at (2, 1).
 COVER = expcc.build([3, 5], [[2, 3]], [-7], [("L+", 1)], integers=[0, 1], lower=0, upper=9)
-READERS = {
-    "gurobi": lambda session, name: session.gurobi.getParamInfo(name)[2],
-    "scip": lambda session, name: session.scip.getParam(name),
-    "highs": lambda session, name: session.highs.getOptionValue(name)[1],
-}
 
 
 @pytest.mark.parametrize("unit", [0.25, -8.0])
@@ -33,17 +28,15 @@ def test_levels_take_the_unit_and_gaps_its_size(solver, levels, gap, unit):
     options = dict.fromkeys([*levels, gap], "2")
     session = SOLVERS[solver].load(COVER, Settings(options=options, objective_unit=unit))
     for _ in range(2):  # and only once
-        session._configure(Request())
-        assert [READERS[solver](session, name) for name in options] == [2 / unit] * len(levels) + [
-            2 / abs(unit)
-        ]
+        session.configure(Request())
+        assert list(map(session.option, options)) == [2 / unit] * len(levels) + [2 / abs(unit)]
     session.close()
 
 
 def test_moseks_cuts_change_ends_in_a_maximisation():
     options = {"MSK_DPAR_LOWER_OBJ_CUT": 8, "MSK_DPAR_MIO_TOL_ABS_GAP": 2}
     session = SOLVERS["mosek"].load(COVER, Settings(options=options, objective_unit=-4))
-    session._configure(Request())
+    session.configure(Request())
     assert session.task.getdouparam(mosek.dparam.upper_obj_cut) == -2
     assert session.task.getdouparam(mosek.dparam.lower_obj_cut) < -1e20
     assert session.task.getdouparam(mosek.dparam.mio_tol_abs_gap) == 0.5
@@ -88,6 +81,12 @@ def test_a_bad_value_is_a_usage_error_and_prints_nothing(capfd, solver, name, va
     with pytest.raises(expcc.UsageError, match=name):
         expcc.solve(path, solver=solver, solver_options={name: value})
     assert capfd.readouterr() == ("", "")
+
+
+def test_gurobi_tells_unbounded_from_infeasible_whatever_the_user_asks_of_its_presolve():
+    endless = replace(COVER.relaxed(), cost=-COVER.cost, upper=np.full(2, np.inf))
+    outcome = SOLVERS["gurobi"].solve(endless, Settings(options={"DualReductions": 1}), Request())
+    assert outcome.verdict is Verdict.UNBOUNDED
 
 
 def test_scips_nonlinear_rows_print_nothing(capfd):

@@ -1,0 +1,135 @@
+"""What all adapters share: the order of a run, the user's options, errors, and which bounds count."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import Any
+
+from expcc import tolerances
+from expcc.errors import SolverError, UsageError, printable
+from expcc.model import Model, Rows
+from expcc.solvers.base import LicenceError, Outcome, Request, Settings, Verdict
+
+_TRUTH = {"true": True, "1": True, "on": True, "false": False, "0": False, "off": False}
+
+
+class Session(ABC):
+    """A model loaded into one solver, which stays warm while rows are added.
+
+    Callers use `add_rows`, `solve` and `close`. An adapter gives the abstract methods, and names the options
+    that are in the objective's units. The user states those for their own objective, and the solver minimises
+    that divided by `Settings.objective_unit`, so they are divided likewise.
+    """
+
+    levels: tuple[str, ...] = ()  # options that are values of the objective: cutoffs and targets
+    gaps: tuple[str, ...] = ()  # options that are distances between two such values
+    cutoff_option: str | None = None  # the level past which the solver looks at no point
+    errors: tuple[type[Exception], ...] = ()  # what the solver's package raises
+    infinity = tolerances.SOLVER_INFINITY  # a bound of this size means "none yet"
+
+    def __init__(self, title: str, model: Model, settings: Settings) -> None:
+        self.title, self.model, self.settings = title, model, settings
+        self.request, self.is_stopping, self._cutoff = Request(), False, math.inf
+        with self._translated_errors(), ExitStack() as held:
+            self.load(model, held)
+            self._held = held.pop_all()
+
+    @abstractmethod
+    def load(self, model: Model, held: ExitStack) -> None:
+        """Give the solver the whole model. What must be given back, such as a licence, goes into `held`."""
+
+    @abstractmethod
+    def load_rows(self, rows: Rows) -> None:
+        """Give the solver more rows."""
+
+    @abstractmethod
+    def tune(self, request: Request) -> None:
+        """Set the time limit, the gap, the tolerance, and what was measured to suit `Settings.shape`."""
+
+    @abstractmethod
+    def option(self, name: str) -> Any:
+        """The option's value, whose type the user's value is given. An unknown name may raise anything."""
+
+    @abstractmethod
+    def set_option(self, name: str, value: Any) -> None:
+        """Set one option. A bad value may raise anything."""
+
+    @abstractmethod
+    def run(self, request: Request) -> Outcome:
+        """The solver's verdict, point and bound, as it states them. It polls `should_stop` as it goes."""
+
+    def option_name(self, name: str) -> str:
+        """The spelling of a user's option that the methods and the lists above know."""
+        return name
+
+    def refusal(self, error: Any) -> LicenceError | None:
+        """Our error for one of `errors` after which another solver may still do the job."""
+        return None
+
+    def add_rows(self, rows: Rows) -> None:
+        with self._translated_errors():
+            self.load_rows(rows)
+
+    def solve(self, request: Request) -> Outcome:
+        """One run's outcome, with a bound only if the run ended at an optimum or at a limit."""
+        self.request, self.is_stopping = request, False
+        try:
+            with self._translated_errors():
+                self.configure(request)
+                outcome = self.run(request)
+        finally:
+            self.request = Request()  # its callbacks hold on to the whole search
+        if outcome.verdict is Verdict.INFEASIBLE and self._cutoff < self.infinity:
+            return Outcome(Verdict.STOPPED, bound=self._cutoff)  # it found no point that beats the cutoff
+        has_bound = outcome.verdict in (Verdict.OPTIMAL, Verdict.STOPPED)
+        return replace(outcome, bound=self._valid(outcome.bound) if has_bound else -math.inf)
+
+    def close(self) -> None:
+        """Give back what the solver holds. The session is of no use afterwards."""
+        self._held.close()
+
+    def configure(self, request: Request) -> None:
+        """Set our options, and then the user's, which override them."""
+        self.tune(request)
+        for name, value in self.settings.options.items():
+            try:
+                self._set_users_option(self.option_name(name), value)
+            except Exception as error:  # some solvers raise a bare one
+                given = f"{printable(name)}={printable(value)}"
+                raise UsageError(f"{self.title} does not accept --solver-option {given}") from error
+        self._cutoff = self.option(self.cutoff_option) if self.cutoff_option else math.inf
+
+    def should_stop(self, bound: float = -math.inf) -> bool:
+        """Whether to stop. That is never taken back: HiGHS would go on without the nodes that it dropped."""
+        self.is_stopping = self.is_stopping or self.request.should_stop(self._valid(bound))
+        return self.is_stopping
+
+    def _valid(self, bound: float) -> float:
+        return min(bound, self._cutoff) if abs(bound) < self.infinity else -math.inf
+
+    def _set_users_option(self, name: str, value: Any) -> None:
+        present, unit = self.option(name), self.settings.objective_unit
+        value = _in_type_of(present, value)
+        if name in self.levels:  # an infinite one is unset
+            value = value / unit if abs(value) < tolerances.SOLVER_INFINITY else present
+        self.set_option(name, value / abs(unit) if name in self.gaps else value)
+
+    @contextmanager
+    def _translated_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except self.errors as error:
+            raise self.refusal(error) or SolverError(f"{self.title} failed: {error}") from error
+
+
+def _in_type_of(example: object, value: Any) -> Any:
+    if isinstance(example, bool):
+        return _TRUTH[str(value).lower()]
+    if isinstance(example, int | float):
+        number = float(value)
+        if math.isnan(number) or (isinstance(example, int) and not number.is_integer()):
+            raise ValueError(f"{value} is no {type(example).__name__}")
+        return type(example)(value if isinstance(value, int) else number)
+    return str(value) if isinstance(example, str) else value

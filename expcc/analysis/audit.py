@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from expcc import tolerances
-from expcc.model import Affine, Model, Rows, Vector
+from expcc.model import Affine, Model, Rows
 
 # Each is a ratio of the largest coefficient to the least.
 _BIG_M = 1e6  # an integer within the solver's tolerance of 0 then switches nothing off
@@ -37,7 +37,10 @@ def audit(model: Model, name: Callable[[int], str], cuts: Rows | None = None) ->
     false bounds on it. A binary's coefficient is often tiny by cancellation, and does no harm.
     """
     if cuts is not None:
-        body = _without_noise(cuts.body, np.maximum(-model.lower, model.upper))
+        # A term that is lost in the rounding of the constant, as a level secant's slope is, does not count.
+        body, reach = cuts.body, np.maximum(-model.lower, model.upper)
+        noise = tolerances.CONE_ROUNDING * np.repeat(abs(body.constant), body.lengths)
+        body = body.holding(abs(body.matrix.data) * reach[body.matrix.indices] < noise, 0.0)
         model = model.with_rows(Rows.of(body[body.has(model.integer & (model.upper - model.lower > 1))]))
     body = Affine.stack(model.rows.body, Affine.row(model.cost, 0.0))
     size, column = abs(body.matrix.data), body.matrix.indices
@@ -58,12 +61,3 @@ def audit(model: Model, name: Callable[[int], str], cuts: Rows | None = None) ->
     one, other = ("one term", "another") if large == small else (f"the term of {large}", f"that of {small}")
     reason = f"in {place}, {one} is {spread[worst]:.0e} times {other}, in natural units"
     return Doubt(reason, bool(spread[:-1].max(initial=0.0) >= _HOPELESS))
-
-
-def _without_noise(body: Affine, magnitudes: Vector) -> Affine:
-    """Without the terms that are lost in the rounding of the constant, as a level secant's slope is."""
-    matrix = body.matrix.copy()
-    noise = tolerances.CONE_ROUNDING * np.repeat(abs(body.constant), body.lengths)
-    matrix.data[abs(matrix.data) * magnitudes[matrix.indices] < noise] = 0.0
-    matrix.eliminate_zeros()
-    return Affine(matrix, body.constant)

@@ -26,16 +26,14 @@ def without_fixed(model: Model, body: Affine) -> Affine:
 def on_integers(model: Model, body: Affine) -> Affine:
     """The same expressions, with each continuous variable that an equation defines by integers replaced."""
     equations = without_fixed(model, model.rows.body[model.rows.sense == EQUAL])
-    continuous = equations.only(~model.integer)
-    column, coefficient = continuous.sole_terms()
+    column, coefficient = equations.only(~model.integer).sole_terms()
     rows = np.flatnonzero(coefficient)
     columns, first = np.unique(column[rows], return_index=True)
     body, rows = without_fixed(model, body), rows[first]
     if not len(rows):
         return body
     shares = body.wide(model.width)[:, columns] @ sparse.diags_array(-1 / coefficient[rows])
-    both = sparse.hstack([sparse.eye_array(len(body)), shares], format="csr")
-    return Affine.stack(body, equations[rows]).mixed(both)
+    return body.plus(shares, equations[rows])
 
 
 def is_integral(model: Model, body: Affine) -> Mask:
@@ -56,7 +54,7 @@ class Lattices:
         return Lattices(self.origin[chosen], self.step[chosen], self.first[chosen], self.last[chosen])
 
     def at(self, k: Vector) -> Vector:
-        """A value that only rounding keeps from 0 is 0."""
+        """The value at each k. One that only rounding keeps from 0 is 0."""
         value = self.origin + k * self.step
         return np.where(abs(value) < _WHOLE * abs(self.origin), 0.0, value)
 
@@ -75,7 +73,7 @@ class Lattices:
 
 
 def find_lattices(model: Model, box: Box, body: Affine) -> Lattices:
-    """The step is the greatest common divisor of an expression's coefficients."""
+    """The lattice of each expression of integers: its step is the coefficients' greatest common divisor."""
     integral = on_integers(model, body)
     size, step = abs(integral.matrix.data), np.zeros(len(body))
     least, is_open = integral.reduced(np.minimum, size, 1.0), is_integral(model, integral)
@@ -120,9 +118,8 @@ def enumerated(model: Model, box: Box, body: Affine) -> tuple[Indices, Vector]:
     body = on_integers(model, body)
     column, counts = body.matrix.indices, box.upper - box.lower + 1
     with np.errstate(over="ignore", invalid="ignore"):
-        is_few = is_integral(model, body) & (
-            body.reduced(np.multiply, counts[column], 1.0) <= _MOST_COMBINATIONS
-        )
+        combinations = body.reduced(np.multiply, counts[column], 1.0)
+    is_few = is_integral(model, body) & (combinations <= _MOST_COMBINATIONS)
     owner, values = np.flatnonzero(is_few), body.constant[is_few]
     for place in range(body.lengths[is_few].max(initial=0)):
         term = body.matrix.indptr[owner] + np.minimum(place, body.lengths[owner] - 1)

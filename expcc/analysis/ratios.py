@@ -11,13 +11,12 @@ _NEAR_FACE, _FACE_RATIO = 1e-4, 4.0  # a y this far below its natural size, and 
 
 
 def binding_ratios(model: Model, point: Vector, duals: Sequence[Vector] | None = None) -> Vector:
-    return exponential.binding_ratios(
-        model.exp(point), model.exp.lengths[0::3] == 0, duals[0] if duals else None
-    )
+    x_is_given = model.exp.lengths[0::3] == 0
+    return exponential.binding_ratios(model.exp(point), x_is_given, duals[0] if duals else None)
 
 
 def central_ratios(model: Model, point: Vector, duals: Sequence[Vector] | None = None) -> Vector:
-    """The same, as centers of a model in natural units.
+    """The binding ratios of a model in natural units, drawn in toward 0 for each cone near its face.
 
     Near its face a cone binds at any ratio, and hardly counts. It matters at the points where y is of its
     natural size, and an extreme center would lose those in a solver's tolerances.

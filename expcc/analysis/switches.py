@@ -17,7 +17,7 @@ from expcc.model import EQUAL, Affine, Indices, Model, Vector
 def indicators(literals: Indices) -> Affine:
     """Expressions that are 1 where each literal holds, and else 0."""
     value = literals % 2
-    return Affine.variables(literals // 2) * (2.0 * value - 1) + Affine.constants(1.0 - value)
+    return Affine.variables(literals // 2) * (2.0 * value - 1) + (1.0 - value)
 
 
 @dataclass(frozen=True)
@@ -38,13 +38,9 @@ def big_m_rows(model: Model) -> BigMRows:
     body, coefficient = rows.body[chosen] * rows.sense[chosen], (coefficient * rows.sense)[chosen]
     at_one = body.constant + coefficient
     at_one[abs(at_one) <= tolerances.ROUNDING * abs(coefficient)] = 0.0
-    return BigMRows(
-        chosen,
-        2 * column[chosen] + (coefficient < 0),
-        Affine(body.only(~is_binary).matrix, np.zeros(len(chosen))),
-        np.minimum(body.constant, at_one),
-        np.maximum(body.constant, at_one),
-    )
+    tight, loose = np.minimum(body.constant, at_one), np.maximum(body.constant, at_one)
+    literal = 2 * column[chosen] + (coefficient < 0)
+    return BigMRows(chosen, literal, body.only(~is_binary).linear, tight, loose)
 
 
 @dataclass(frozen=True)
@@ -61,7 +57,7 @@ class Switches:
         """Each term of a big-M row must make up what the others cannot, at their largest."""
         rows = big_m_rows(model)
         terms = rows.rest.matrix.tocoo()
-        largest = terms.data * np.where(terms.data > 0, box.upper[terms.col], box.lower[terms.col])
+        largest = terms.data * box.corner(rows.rest, is_greatest=True)
         is_open, is_alone = np.isinf(largest), (rows.rest.lengths == 1)[terms.row]
         largest = np.where(is_open | is_alone, 0.0, largest)
         total, sizes, opened = (
@@ -69,10 +65,8 @@ class Switches:
             for values in (largest, abs(largest), is_open)
         )
         bound = -(rows.tight[terms.row] + total - largest + tolerances.ROUNDING * sizes) / terms.data
-        usable = opened == is_open
-        keys, place = np.unique(
-            (rows.literal[terms.row] * model.width + terms.col)[usable], return_inverse=True
-        )
+        usable, keys = opened == is_open, rows.literal[terms.row] * model.width + terms.col
+        keys, place = np.unique(keys[usable], return_inverse=True)
         lower, upper = box.lower[keys % model.width], box.upper[keys % model.width]
         is_lower, bound = terms.data[usable] > 0, bound[usable]
         np.maximum.at(lower, place[is_lower], bound[is_lower])
@@ -82,7 +76,7 @@ class Switches:
     def least_terms(self, body: Affine, literals: Indices) -> Vector:
         """The least value of each nonzero's term, where its expression's literal holds."""
         column, coefficient = body.matrix.indices, body.matrix.data
-        bound = np.where(coefficient > 0, self.box.lower[column], self.box.upper[column])
+        bound = self.box.corner(body, is_greatest=False)
         if len(self.keys):
             keys = np.repeat(literals, body.lengths) * len(self.box.lower) + column
             place = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
@@ -92,19 +86,17 @@ class Switches:
 
     def fixing(self, body: Affine) -> tuple[Indices, Indices, Vector]:
         """The expressions whose variables one literal all fixes; that literal; and their value there."""
+        size = np.minimum(abs(self.lower), abs(self.upper))
         with np.errstate(invalid="ignore"):
-            is_fixed = abs(self.upper - self.lower) <= tolerances.ROUNDING * np.minimum(
-                abs(self.lower), abs(self.upper)
-            )
-        width, fixed = len(self.box.lower), self.keys[is_fixed & np.isfinite(self.lower)]
-        fixes = sparse.csr_array(
-            (np.ones(len(fixed)), (fixed % width, fixed // width)), shape=(width, 2 * width)
-        )
+            is_fixed = (abs(self.upper - self.lower) <= tolerances.ROUNDING * size) & np.isfinite(self.lower)
+        width = len(self.box.lower)
+        literal, column = np.divmod(self.keys[is_fixed], width)
+        fixes = sparse.csr_array((np.ones(len(column)), (column, literal)), shape=(width, 2 * width))
         counts = ((body.wide(width) != 0).astype(float) @ fixes).tocoo()
         is_all = counts.data == body.lengths[counts.row]
         which, first = np.unique(counts.row[is_all], return_index=True)
         literals, body = counts.col[is_all][first].astype(np.int64), body[which]
         terms = self.least_terms(body, literals)
-        value = body.reduced(np.add, terms, 0.0) + body.constant
-        is_zero = abs(value) <= tolerances.ROUNDING * body.reduced(np.add, abs(terms), 0.0)
+        value = body.sums(terms) + body.constant
+        is_zero = abs(value) <= tolerances.ROUNDING * body.sums(abs(terms))
         return which, literals, np.where(is_zero, 0.0, value)

@@ -23,9 +23,10 @@ _SMALL_INTEGER = 1e3  # an integer that stays below this has the unit 1
 _FARTHEST = 600.0  # the log of the largest unit
 # Weights in the fit, against 1 for a coefficient.
 _OBJECTIVE_WEIGHT, _GUESS_WEIGHT, _FIRM_WEIGHT = 0.3, 0.05, 1e3
-_FITS, _MOST_ITERATIONS, _FIT_TOLERANCE = 4, 400, 1e-2
+_FITS = 4  # each with less weight on the outliers of the last
+_MOST_ITERATIONS, _FIT_TOLERANCE = 400, 1e-2  # of conjugate gradients, in logs: units are rounded anyway
 _TAME = 1e3  # how far from 1 the numbers of a model that looks well scaled may be
-_DENSE_UP_TO = 500
+_DENSE_UP_TO = 500  # unknowns; a dense solve is then quicker than loading the sparse one
 _WIDEST_GUESS = 60.0  # a wider or farther range of z/y says nothing of where the cone binds
 
 
@@ -80,9 +81,7 @@ class Units:
 
     def distance(self, other: "Units") -> float:
         """The largest factor between a unit here and there."""
-        here, there = (
-            np.concatenate([units.columns, *units.heads, [units.objective]]) for units in (self, other)
-        )
+        here, there = (np.hstack([units.columns, *units.heads, units.objective]) for units in (self, other))
         return float(np.exp(abs(np.log(here) - np.log(there)).max()))
 
 
@@ -115,11 +114,9 @@ def _objective_unit(model: Model, columns: Vector, size: float) -> float:
 
 
 def within_box(columns: Vector, box: Box) -> Vector:
-    """No variable's size is outside the sizes that it can have."""
-    largest = box.magnitudes
-    return np.minimum(
-        np.maximum(columns, least_size(box.lower, box.upper)), np.where(largest > 0, largest, np.inf)
-    )
+    """These sizes, each clipped to the absolute values that its variable can have."""
+    least, largest = least_size(box.lower, box.upper), box.magnitudes
+    return np.clip(columns, least, np.where(largest > 0, largest, np.inf))
 
 
 def variable_sizes(model: Model, box: Box) -> Vector:
@@ -136,14 +133,12 @@ def variable_sizes(model: Model, box: Box) -> Vector:
     rows = Affine.stack(model.rows.body, first_order_rows(model.exp, np.flatnonzero(is_faint)).body)
     if is_faint.any():
         shifted = shifted * np.repeat(1.0 * ~is_faint, 3)
-    bodies = rows, Affine.row(model.cost, 0.0), shifted, model.soc.body, model.power.body
-    body = Affine.stack(*bodies)
+    body = Affine.stack(rows, Affine.row(model.cost, 0.0), shifted, model.soc.body, model.power.body)
     terms = sparse.hstack([body.wide(width), sparse.csr_array(body.constant[:, None])], format="csr").tocoo()
     logs, plain = np.log(abs(terms.data)), np.where(terms.row == len(rows), _OBJECTIVE_WEIGHT, 1.0)
     first_exp = len(rows) + 1
 
-    # The unknowns are the logs of the variables' sizes, of the constant's (0), and of the rows' and heads'
-    # sizes.
+    # The unknowns are the logs of the sizes of the variables, the constant (0), the rows and the heads.
     ties = [sparse.eye_array(first_exp)]
     for cones in model.cones:
         tails = cones.summing(np.where(cones.is_head, 0.0, 1.0)).T @ cones.summing(cones.exponents)
@@ -158,15 +153,9 @@ def variable_sizes(model: Model, box: Box) -> Vector:
     ends = np.concatenate([model.lower, model.upper])
     stated = np.flatnonzero(np.isfinite(ends) & (ends != 0))
     integers, x = np.flatnonzero(model.integer), width + 1 + first_exp + 3 * np.arange(model.exp_count)
-    equations = sparse.vstack(
-        [
-            sparse.hstack([-Affine.variables(terms.col).wide(width + 1), tie[terms.row]]),
-            unknowns(stated % max(width, 1)),
-            unknowns(integers),
-            unknowns(x) - unknowns(x + 1),
-        ],
-        format="csr",
-    )
+    alike = sparse.hstack([-Affine.variables(terms.col).wide(width + 1), tie[terms.row]])
+    anchors = unknowns(stated % max(width, 1)), unknowns(integers), unknowns(x) - unknowns(x + 1)
+    equations = sparse.vstack([alike, *anchors], format="csr")
     target = np.concatenate([logs, np.log(abs(ends[stated])), np.zeros(len(integers)), guess])
     plain = np.concatenate([plain, np.ones(len(stated) + len(integers)), guess_weight])
 
@@ -199,7 +188,7 @@ def variable_sizes(model: Model, box: Box) -> Vector:
 
 
 def _ratio_guesses(model: Model, box: Box) -> tuple[Affine, Vector, Vector]:
-    """A guess at log(x/y) for each exponential cone, and its weight; and the entries, less what z has of y.
+    """The exponential cones' entries, less what z has of y; a guess at each log(x/y); and its weight.
 
     A change of x's unit adds a multiple of y to z, so that part of z says nothing of any size, only of the
     ratio.
@@ -212,9 +201,8 @@ def _ratio_guesses(model: Model, box: Box) -> tuple[Affine, Vector, Vector]:
     if len(cones := np.flatnonzero(has_variable)):
         first = y.matrix.indptr[cones]
         pivot[cones] = z.wide(model.width)[cones, y.matrix.indices[first]] / y.matrix.data[first]
-    both = sparse.hstack([sparse.eye_array(len(y)), sparse.diags_array(-pivot)], format="csr")
-    rest = Affine.stack(z, y).mixed(both)
-    low, high = box.interval(Affine.interleave(x, y, rest))
+    shifted = Affine.interleave(x, y, z.plus(sparse.diags_array(-pivot), y))
+    low, high = box.interval(shifted)
     low[0::3], high[0::3] = 0.0, np.inf  # z alone speaks here
     low, high = exponential.ratio_limits(low, high)
     with np.errstate(invalid="ignore"):
@@ -222,15 +210,11 @@ def _ratio_guesses(model: Model, box: Box) -> tuple[Affine, Vector, Vector]:
         guess = pivot + np.where(is_narrow, (low + high) / 2, np.clip(0.0, low, high))
     weight = np.where(is_narrow, 1 / (1 + np.where(is_narrow, high - low, 0.0)), _GUESS_WEIGHT)
     is_usable = abs(guess) < np.where(is_narrow, _FARTHEST, _WIDEST_GUESS)
-    return (
-        Affine.interleave(x, y, rest),
-        np.where(is_usable, guess, 0.0),
-        np.where(is_usable, weight, _GUESS_WEIGHT**2),
-    )
+    return shifted, np.where(is_usable, guess, 0.0), np.where(is_usable, weight, _GUESS_WEIGHT**2)
 
 
 def looks_well_scaled(model: Model) -> bool:
-    """A quick test for large models: no bound, constant, or row's or column's largest entry is far from 1."""
+    """Whether no bound, constant, or row's or column's largest entry is far from 1: a quick test."""
     ends = np.concatenate([model.lower, model.upper])
     sizes, columns = [ends[np.isfinite(ends)]], np.zeros(model.width)
     for body in model.bodies:

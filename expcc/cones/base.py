@@ -10,7 +10,9 @@ from typing import ClassVar
 import numpy as np
 from scipy import sparse
 
-from expcc.runtime.arrays import Indices, Mask, Vector, runs
+from expcc.runtime.arrays import Indices, Mask, Vector
+
+IDLE_DUAL = 1e-7  # a dual below this share of the largest marks a cone with slack
 
 
 class Cones(ABC):
@@ -29,11 +31,15 @@ class Cones(ABC):
     @property
     def owner(self) -> Indices:
         """Each entry's cone."""
-        return runs(self.sizes)[0]
+        return np.repeat(np.arange(len(self)), self.sizes)
 
     def sums(self, values: Vector | Mask) -> Vector:
         """The sum over each cone's entries."""
         return np.bincount(self.owner, values, len(self)).astype(float)
+
+    def any(self, entries: Mask) -> Mask:
+        """Which cones have any of these entries."""
+        return self.sums(entries) > 0
 
     def summing(self, weights: Vector) -> sparse.csr_array:
         """The matrix that gives each cone's weighted sum of its entries."""
@@ -52,7 +58,7 @@ class Cones(ABC):
     @property
     @abstractmethod
     def exponents(self) -> Vector:
-        """Multiplying a head by k multiplies the tail by k to this power. It is 0 on the tail."""
+        """For each head, the power of k by which the tail grows when the head grows by k; 0 on the tail."""
 
     @property
     def face_senses(self) -> Indices:

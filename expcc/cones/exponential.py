@@ -14,11 +14,10 @@ import numpy as np
 from scipy import sparse
 
 from expcc import tolerances
-from expcc.cones.base import Cones
+from expcc.cones.base import IDLE_DUAL, Cones
 from expcc.runtime.arrays import Indices, Mask, Vector
 
 _FACE = 1e-7  # a smaller y, against the larger of 1 and |z|, gives no usable ratio
-_IDLE_DUAL = 1e-7  # a dual below this share of the largest marks a cone with slack
 _TIGHT = 1e-6  # a cone with less slack in z/y binds
 _LEAST_X = 1e-200  # stands for an exp(z/y) that underflows; only on the face can x be 0
 _PLAIN_RATIO, _RESCALING = 9.0, 0.7  # steeper tangents are rescaled: exp(30) is 2e6 on z and 2e-7 on x
@@ -30,9 +29,6 @@ class ExponentialCones(Cones):
 
     label = "exp"
 
-    def _each(self, x: float, y: float, z: float) -> Vector:
-        return np.tile([x, y, z], len(self))
-
     @property
     def is_head(self) -> Mask:
         return np.tile([True, True, False], len(self))
@@ -43,11 +39,11 @@ class ExponentialCones(Cones):
 
     @property
     def exponents(self) -> Vector:
-        return self._each(0.0, 1.0, 0.0)
+        return np.tile([0.0, 1.0, 0.0], len(self))
 
     @property
     def face_senses(self) -> Indices:
-        return self._each(1, 0, -1).astype(np.int8)
+        return np.tile(np.array([1, 0, -1], dtype=np.int8), len(self))
 
     def supporting_plane(self, entries: Vector) -> Vector:
         x, y, _ = entries.reshape(-1, 3).T
@@ -127,18 +123,16 @@ def ratio_limits(low: Vector, high: Vector) -> tuple[Vector, Vector]:
         most = np.fmin(np.where(z_high <= 0, z_high / y_high, z_high / y_low), np.log(x_high / y_low))
     least, most = np.where(np.isnan(least), -np.inf, least), np.where(np.isnan(most), np.inf, most)
     # With crossed ends the cone never binds, or never holds; any one ratio between them shows that.
-    is_settled, between = (
-        (least > most) | (y_high == 0),
-        np.where(y_high == 0, 0.0, np.clip(0.0, most, least)),
-    )
+    is_settled = (least > most) | (y_high == 0)
+    between = np.where(y_high == 0, 0.0, np.clip(0.0, most, least))
     return np.where(is_settled, between, least), np.where(is_settled, between, most)
 
 
 def dual_ratios(duals: Vector) -> Vector:
-    """A dual (u, v, w) is the tangent at log(-w/u), also on the face; nan if the cone is idle."""
+    """The ratio of the tangent that each dual (u, v, w) is, log(-w/u), also on the face; nan if idle."""
     u, _, w = duals.reshape(-1, 3).T
     size, ratio = np.maximum(abs(u), abs(w)), np.full(len(u), np.nan)
-    active = (u > 0) & (w < 0) & (size > _IDLE_DUAL * size.max(initial=0.0))
+    active = (u > 0) & (w < 0) & (size > IDLE_DUAL * size.max(initial=0.0))
     ratio[active] = np.log(-w[active]) - np.log(u[active])
     return ratio
 
@@ -149,7 +143,7 @@ def dual_weights(triples: Vector, duals: Vector) -> Vector:
 
 
 def binding_ratios(triples: Vector, x_is_given: Mask, duals: Vector | None = None) -> Vector:
-    """A cone with slack takes the ratio nearest to its dual's, or to 0, that keeps the point feasible."""
+    """Each cone's ratio at a point. With slack, the feasible one nearest to its dual's, or to 0."""
     by_z, by_x = ratios(triples)
     guess = np.zeros(len(by_z)) if duals is None else np.nan_to_num(dual_ratios(duals))
     outside = np.where(x_is_given, by_x, by_z)  # the side that an approximation did not get to choose

@@ -17,7 +17,8 @@ from expcc.runtime.arrays import Indices, Mask, Vector
 # about as small as an approximation of the other form. Cuts, though, must approximate each of its cones, and
 # from q = 5 on a solve is faster on the exponential form.
 TOWER_IN_A_FILE, TOWER_FOR_CUTS = 1000, 4
-_FRACTION_ROUNDING = 4e-15  # how far a weight may be from m/q
+TALLEST_TOWER = 24  # cones that a fact is passed through, from each one's tail to the next one's head
+_FRACTION_ROUNDING = 4e-15  # how far a weight, which is at most 1, may be from m/q
 
 
 class MeanCones(Cones):
@@ -28,7 +29,7 @@ class MeanCones(Cones):
         return np.ones(len(self))
 
     def norms(self, entries: Vector) -> Vector:
-        """Of each tail, without overflow."""
+        """The norm of each tail, without overflow."""
         tail, largest = np.where(self.is_head, 0.0, abs(entries)), np.zeros(len(self))
         np.maximum.at(largest, self.owner, tail)
         return largest * np.sqrt(self.sums((tail / np.where(largest > 0, largest, 1.0)[self.owner]) ** 2))
@@ -50,9 +51,9 @@ class MeanCones(Cones):
         with np.errstate(all="ignore"):
             most = np.nan_to_num(self.means(tops), nan=0.0, posinf=np.inf)[owner]
             finite = np.where(is_open | (tops == 0), 1.0, tops)
-            others = np.where(
-                self.sums(is_open)[owner] > is_open, np.inf, self.means(finite)[owner] / finite**a
-            ) * (self.sums(tops == 0)[owner] == (tops == 0))
+            others = self.means(finite)[owner] / finite**a  # the most that a cone's other heads give
+            others[self.sums(is_open)[owner] > is_open] = np.inf
+            others *= self.sums(tops == 0)[owner] == (tops == 0)
             needed = (self.norms(least_size(low, high))[owner] / others) ** (1 / a)
         return np.where(head, np.where(np.isfinite(needed), needed, 0.0), -most), np.where(head, np.inf, most)
 
@@ -93,11 +94,11 @@ class PowerCones(MeanCones):
 
 
 def tower(owner: Indices, copies: Indices) -> tuple[Indices, Indices]:
-    """The geometric mean of 2^L values as a binary tree, for many means at once.
+    """The two children of each inner node, and each root, of binary trees for geometric means of 2^L values.
 
-    Leaf i belongs to the mean `owner[i]` and stands for `copies[i]` equal values. Returns the two children of
-    each inner node, and each mean's root. Inner nodes are numbered after the leaves. A leaf joins the tree
-    once for each binary digit of its copies, so 2^k equal values cost nothing.
+    Leaf i belongs to the mean `owner[i]` and stands for `copies[i]` equal values. Inner nodes are numbered
+    after the leaves. A leaf joins the tree once for each binary digit of its copies, so 2^k equal values cost
+    nothing.
     """
     remaining = np.bincount(owner, copies).astype(int)
     roots, children, count = np.zeros(len(remaining), dtype=int), [np.zeros((0, 2), dtype=int)], len(owner)

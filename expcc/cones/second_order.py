@@ -10,10 +10,9 @@ touches the triple where c/a = k.
 import numpy as np
 from scipy import sparse
 
+from expcc.cones.base import IDLE_DUAL
 from expcc.cones.power import MeanCones
 from expcc.runtime.arrays import Indices, Mask, Vector, runs
-
-_IDLE_DUAL = 1e-7  # a dual below this share of the largest marks a cone with slack
 
 
 class SecondOrderCones(MeanCones):
@@ -46,14 +45,13 @@ class SecondOrderCones(MeanCones):
         order[t + 1], order[entries] = entries, t + 1
         return self._mixing(t, entries, 1.0, 0.5)[order]
 
-    def _mixing(
-        self, first: Indices, second: Indices, on_sum: float, on_difference: float
-    ) -> sparse.csr_array:
+    def _mixing(self, first: Indices, second: Indices, p: float, q: float) -> sparse.csr_array:
+        """The map that takes these pairs (u, v) to (p (u + v), q (u - v)), and keeps the other entries."""
         diagonal = np.ones(self.sizes.sum())
-        diagonal[first], diagonal[second] = on_sum, -on_difference
+        diagonal[first], diagonal[second] = p, -q
         every = np.arange(len(diagonal))
         where = np.concatenate([every, first, second]), np.concatenate([every, second, first])
-        values = np.concatenate([diagonal, np.repeat([on_sum, on_difference], len(first))])
+        values = np.concatenate([diagonal, np.repeat([p, q], len(first))])
         return sparse.csr_array((values, where), shape=(len(every), len(every)))
 
     def even_slopes(self) -> Vector:
@@ -70,7 +68,7 @@ class SecondOrderCones(MeanCones):
                 slope = entries[tail] / entries[self.starts][owner]
             if duals is not None:
                 head = duals[self.starts + self.rotated]
-                is_active = head > _IDLE_DUAL * abs(duals).max(initial=0.0)
+                is_active = head > IDLE_DUAL * abs(duals).max(initial=0.0)
                 slope = np.where(is_active[owner], -duals[tail] / head[owner], slope)
         return slope
 

@@ -15,28 +15,22 @@ from expcc import tolerances
 from expcc.model import EQUAL, Expressions, Mask, Model, Rows, Vector
 from expcc.model.verify import cone_violations, max_violation, row_violations, supporting_planes
 
-INTEGRALITY = 1e-5  # the loosest default among the solvers; a value this near a whole number is rounded
-_SNAP_ROUNDS, _NEWTON_ROUNDS = 6, 12
+_INTEGRALITY = 1e-5  # the loosest default among the solvers; a value this near a whole number is rounded
+_SNAP_ROUNDS, _NEWTON_ROUNDS = 6, 12  # a round mends one link in a chain of rows and cones
 _COLLAPSED = 1e-6  # a Newton step that leaves this share of a value has taken it to 0
 _HELPER_NOISE = 1e3  # times its own: a helper must be free to follow the variables that define it
 _LEAST_MOVE = 1e-3  # of its noise: the size that a variable at 0 counts as, in a Newton step
-_STEP_TOLERANCE, _MOST_ITERATIONS = 1e-10, 200  # of the least-squares solve, against the violations
+_LEAST_SQUARES = {"atol": 1e-10, "btol": 1e-10, "iter_lim": 200}  # the tolerances are against the violations
 
 
 def cleaned(model: Model, point: Vector, noise: Vector, tolerance: float = tolerances.FEASIBILITY) -> Vector:
-    """A point within `noise` of this one that holds to the tolerance.
-
-    If none is found, this is the given point, rounded and clipped to its bounds.
-    """
-    if model.expressions:
-        return _cleaned_algebra(model, model.expressions, point, noise, tolerance)
-    start = _rounded(model, point, noise)
-    if not np.isfinite(start).all():
-        return start
-    noise = np.where(model.integer, 0.0, noise)
-    for mend in (_snapped, _projected):
-        with np.errstate(all="ignore"):
-            if (found := mend(model, start, noise, tolerance)) is not None:
+    """A point within `noise` of this one that holds to the tolerance; or else this one, only rounded."""
+    with np.errstate(all="ignore"):
+        start = _rounded(model, point, noise)
+        if model.expressions:
+            return _cleaned_algebra(model, model.expressions, start, noise, tolerance)
+        for mend in (_snapped, _projected) if np.isfinite(start).all() else ():
+            if (found := mend(model, start, np.where(model.integer, 0.0, noise), tolerance)) is not None:
                 return found + 0.0
     return start
 
@@ -44,43 +38,37 @@ def cleaned(model: Model, point: Vector, noise: Vector, tolerance: float = toler
 def _cleaned_algebra(
     model: Model, algebra: Expressions, point: Vector, noise: Vector, tolerance: float
 ) -> Vector:
-    """The cones are mended, and the expressions judge."""
-    with np.errstate(all="ignore"):
-        point = _rounded(model, point, noise)
-        start = algebra.complete(point[: model.original])
-        if max_violation(model, start) <= tolerance:
-            return start
-        bare, helpers = replace(model, expressions=None), np.arange(model.width) >= model.original
-        given = np.where(np.isfinite(start), start, 0.0)
-        noise = np.where(
-            helpers, np.maximum(noise, tolerances.SOLVER_TOLERANCE * abs(given)) * _HELPER_NOISE, noise
-        )
-        # An argument that is below 0 by any amount is outside its function's domain.
-        for tighter in (tolerance * tolerances.STRICT_SHARE, tolerances.ROUNDING):
-            mended = algebra.complete(cleaned(bare, given, noise, tighter)[: model.original])
-            if max_violation(model, mended) <= tolerance:
-                return mended
+    """The point, cleaned on the model's cones and judged on its expressions."""
+    start = algebra.complete(point[: model.original])
+    if max_violation(model, start) <= tolerance:
         return start
+    bare, given = replace(model, expressions=None), np.where(np.isfinite(start), start, 0.0)
+    of_helpers = np.maximum(noise, tolerances.SOLVER_TOLERANCE * abs(given)) * _HELPER_NOISE
+    noise = np.append(noise[: model.original], of_helpers[model.original :])
+    # An argument that is below 0 by any amount is outside its function's domain.
+    for tighter in (tolerance * tolerances.STRICT_SHARE, tolerances.ROUNDING):
+        mended = algebra.complete(cleaned(bare, given, noise, tighter)[: model.original])
+        if max_violation(model, mended) <= tolerance:
+            return mended
+    return start
 
 
 def _rounded(model: Model, point: Vector, noise: Vector) -> Vector:
     whole = np.round(point)
-    point = np.where(model.integer & (abs(point - whole) <= INTEGRALITY), whole, point)
+    point = np.where(model.integer & (abs(point - whole) <= _INTEGRALITY), whole, point)
     clipped = np.clip(point, model.lower, model.upper)
     return np.where(~model.integer & (abs(clipped - point) <= noise), clipped, point) + 0.0
 
 
 def _violated(model: Model, point: Vector, tolerance: float) -> tuple[Mask, ...]:
     """Which rows are violated, and which cones of each kind."""
-    movable = np.where(model.integer, 0.0, abs(point))
-    return (
-        row_violations(model.rows, point, movable) > tolerance,
-        *(cone_violations(cones, point, movable) > tolerance for cones in model.cones),
-    )
+    movable = model.movable(point)
+    of_cones = (cone_violations(cones, point, movable) > tolerance for cones in model.cones)
+    return row_violations(model.rows, point, movable) > tolerance, *of_cones
 
 
 def raised(model: Model, point: Vector, limit: Vector, chosen: Sequence[Mask] | None = None) -> Vector:
-    """Move into its cone each entry that is one continuous variable, if that takes no more than its limit.
+    """The point with each entry that is one continuous variable moved into its cone, within its limit.
 
     One entry of a cone moves: the first that can. Other rows may break.
     """
@@ -92,12 +80,8 @@ def raised(model: Model, point: Vector, limit: Vector, chosen: Sequence[Mask] | 
         with np.errstate(all="ignore"):
             move = (np.clip(entries, *cones.implied_ranges(entries, entries)) - entries) / scale
             target = point[column] + move
-            is_open = (
-                (cones.is_epigraph | (cones.face_senses < 0)) & (move != 0) & (abs(move) <= limit[column])
-            )
-            is_open &= (
-                ~model.integer[column] & (model.lower[column] <= target) & (target <= model.upper[column])
-            )
+        is_open = (cones.is_epigraph | (cones.face_senses < 0)) & (move != 0) & (abs(move) <= limit[column])
+        is_open &= ~model.integer[column] & (model.lower[column] <= target) & (target <= model.upper[column])
         is_open &= np.isfinite(move) & (chosen is None or chosen[kind][cones.owner])
         at = np.flatnonzero(is_open)
         at = at[np.unique(cones.owner[at], return_index=True)[1]]
@@ -107,14 +91,14 @@ def raised(model: Model, point: Vector, limit: Vector, chosen: Sequence[Mask] | 
 
 
 def _snapped(model: Model, point: Vector, noise: Vector, tolerance: float) -> Vector | None:
+    """The point with the noise in its violated constraints at 0 and its epigraphs raised, if that holds."""
     is_noise = (abs(point) <= noise) & (model.lower <= 0) & (model.upper >= 0)
     for _ in range(_SNAP_ROUNDS):
         violated = _violated(model, point, tolerance)
         if not any(mask.any() for mask in violated):
             return point
-        moved = raised(
-            model, np.where(_involved(model, violated) & is_noise, 0.0, point), noise, violated[1:]
-        )
+        snapped = np.where(_involved(model, violated) & is_noise, 0.0, point)
+        moved = raised(model, snapped, noise, violated[1:])
         if (moved == point).all():
             break
         point = moved
@@ -122,7 +106,7 @@ def _snapped(model: Model, point: Vector, noise: Vector, tolerance: float) -> Ve
 
 
 def _projected(model: Model, start: Vector, noise: Vector, tolerance: float) -> Vector | None:
-    """Take the least move that mends what is violated, and that keeps what was mended before.
+    """The point after the least moves that mend what is violated and keep what was mended; or None.
 
     A variable's move is measured against its noise, or against its value if that is less. So a tiny variable
     keeps its sign and its digits where it can.
@@ -144,19 +128,12 @@ def _projected(model: Model, start: Vector, noise: Vector, tolerance: float) -> 
         room = np.where(is_frozen, 0.0, noise)
         if (abs(lack) > 2 * rows.body.leverage(room) + tolerance * rows.body.terms(point)).any():
             return None
-        size = np.minimum(
-            room, np.where(point == 0, _LEAST_MOVE * room * _involved(model, violated), abs(point))
-        )
+        at_zero = _LEAST_MOVE * room * _involved(model, violated)
+        size = np.minimum(room, np.where(point == 0, at_zero, abs(point)))
         leverage = rows.body.leverage(size)
         kept = leverage > 0
         slopes = (rows.body[kept].in_units(size) * (1 / leverage[kept])).wide(model.width)
-        step = lsqr(
-            slopes,
-            lack[kept] / leverage[kept],
-            atol=_STEP_TOLERANCE,
-            btol=_STEP_TOLERANCE,
-            iter_lim=_MOST_ITERATIONS,
-        )[0]
+        step = lsqr(slopes, lack[kept] / leverage[kept], **_LEAST_SQUARES)[0]
         moved = point + size * step
         moved[abs(moved) < _COLLAPSED * abs(point)] = 0.0
         clipped = np.clip(moved, model.lower, model.upper)
@@ -178,11 +155,11 @@ def _involved(model: Model, chosen: Sequence[Mask]) -> Mask:
 
 def _linearized(model: Model, point: Vector, active: Sequence[Mask]) -> Rows:
     """The active rows, and for each active cone its supporting plane or the rows of its face."""
-    parts, movable = [model.rows[active[0]]], np.where(model.integer, 0.0, abs(point))
+    parts = [model.rows[active[0]]]
     for cones, chosen in zip(model.cones, active[1:], strict=True):
         if chosen.any():
-            weights = supporting_planes(cones, point, 0.0 * movable)
-            is_curved = cones.sums(weights != 0) > 0
+            weights = supporting_planes(cones, point, np.zeros(model.width))
+            is_curved = cones.any(weights != 0)
             parts.append(Rows.of(cones.body.combined(cones.summing(weights))[chosen & is_curved]))
-            parts.append(Rows(cones.body, cones.face_senses)[(chosen & ~is_curved)[cones.owner]])
+            parts.append(cones.face_rows[(chosen & ~is_curved)[cones.owner]])
     return Rows.stack(*parts)

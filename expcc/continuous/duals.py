@@ -41,7 +41,7 @@ def duals_of(
 
 
 def _multipliers(model: Model, point: Vector, gap: float, clock: Clock) -> Vector | None:
-    """Solved for in the units of the optimum."""
+    """The duals at an optimum, solved for in its units; None unless their objective is the point's."""
     assert model.origins is not None
     if not model.cost.any():
         return np.zeros(model.origins.count)
@@ -53,9 +53,8 @@ def _multipliers(model: Model, point: Vector, gap: float, clock: Clock) -> Vecto
         if (found := outcome.duals) is None or outcome.point is None:
             continue
         cones = scaling.duals_back(found.cones)
-        allowed = max(gap, _DUAL_GAP) * (
-            max(size, tolerances.CANCELLATION * units.objective * found.balance) or units.objective
-        )
+        cancelling = tolerances.CANCELLATION * units.objective * found.balance
+        allowed = max(gap, _DUAL_GAP) * (max(size, cancelling) or units.objective)
         if abs(units.objective * outcome.bound - model.value(point)) <= allowed:
             return _as_stated(scaling, found.rows, cones)
         prices = Prices(units.objective * found.prices / units.columns, cones, size)
@@ -76,12 +75,11 @@ def _certificate(model: Model, clock: Clock) -> Vector | None:
 def _solve(scaling: Scaling, options: dict[str, float], clock: Clock) -> Outcome:
     if clock.expired:
         return Outcome(Verdict.STOPPED)
-    request = Request(clock.remaining, should_stop=lambda bound: clock.expired)
-    return SOLVERS["clarabel"].load(scaling.model, Settings(options=options)).solve(request)
+    return SOLVERS["clarabel"].solve(scaling.model, Settings(options=options), Request.within(clock))
 
 
 def _as_stated(scaling: Scaling, scaled_rows: Vector, cones: Sequence[Vector]) -> Vector:
-    """In the order, the units and the kinds of cone of the input."""
+    """The duals in the order, the units and the kinds of cone of the input."""
     origins, units = scaling.source.origins, scaling.units
     assert origins is not None
     duals = np.zeros(origins.count)

@@ -11,7 +11,7 @@ from expcc.rewrites.loss import Loss, SmoothForm
 from expcc.rewrites.presolve import presolve
 from expcc.runtime.clock import Clock
 
-_MOST_STEPS, _MOST_HALVINGS = 50, 40
+_MOST_STEPS, _MOST_HALVINGS = 50, 40  # a guard against no convergence; 40 halvings leave 1e-12 of a step
 _CONVERGED = 1e-9  # a step that promises less, against the objective's size, is the last
 _STATIONARY = 1e-17  # the same where the gradient has to vanish, so that a cut is sparse
 _ENOUGH = 0.1  # of the promised decrease, for a step to be taken (Armijo)
@@ -31,15 +31,13 @@ def newton(form: SmoothForm, model: Model, start: Vector, clock: Clock) -> tuple
     loss, free, program = form.loss, np.flatnonzero(reduced.free), QuadraticProgram(reduced.model)
     among = np.flatnonzero(reduced.free[loss.columns])
     place = np.searchsorted(free, loss.columns[among])
-    upper = np.triu_indices(len(among))
+    i, j = np.triu_indices(len(among))
     point, is_feasible = reduced.back(np.clip(start[free], reduced.box.lower, reduced.box.upper)), False
 
     def step_for(gradient: Vector, hessian: Vector) -> Vector | None:
         linear = gradient.copy()
         linear[place] -= hessian @ point[free][place]
-        quadratic = sparse.csc_array(
-            (hessian[upper], (place[upper[0]], place[upper[1]])), shape=(len(free),) * 2
-        )
+        quadratic = sparse.csc_array((hessian[i, j], (place[i], place[j])), shape=(len(free),) * 2)
         if (target := program.minimum(quadratic, linear)) is None:
             return None
         return reduced.spread(np.clip(target, model.lower[free], model.upper[free]) - point[free])
@@ -88,9 +86,8 @@ def free_minimum(loss: Loss, costs: Vector, start: Vector, among: Indices, enoug
             moved = point.copy()
             moved[columns[among]] += step
             value, slopes = loss.at(moved)
-            if total - value - costs @ moved[columns] >= _ENOUGH * promised or promised <= _CONVERGED * abs(
-                total
-            ):
+            gained = total - value - costs @ moved[columns]
+            if gained >= _ENOUGH * promised or promised <= _CONVERGED * abs(total):
                 break
             step, promised = step / 2, promised / 2
         else:

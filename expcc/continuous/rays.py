@@ -61,7 +61,7 @@ def endless_direction(model: Model, box: Box, clock: Clock) -> Vector | None:
         ray = np.where(abs(ray) > _RAY_NOISE, ray, 0.0)
         first, signs = ray if first is None else first, sign_rows(model)
         kept = [
-            cones.select(cones.sums(chosen & (moved.body(ray) > _RAY_DESCENT * moved.body.terms(ray))) == 0)
+            cones.select(~cones.any(chosen & (moved.body(ray) > _RAY_DESCENT * moved.body.terms(ray))))
             for cones, moved, chosen in zip(model.cones, directions.cones, heads, strict=True)
         ]
         model = model.with_cones(kept).with_rows(signs)
@@ -71,9 +71,8 @@ def endless_direction(model: Model, box: Box, clock: Clock) -> Vector | None:
 def _open_heads(cones: ConeSet, box: Box) -> Mask:
     """The heads with no upper limit, in cones whose tails have none either, but grow more slowly."""
     (low, high), owner = box.interval(cones.body), cones.owner
-    is_slow = cones.sums(cones.is_head & np.isfinite(high)) > 0
-    is_flat = cones.sums(cones.is_head & (high <= 0)) > 0
-    has_room = cones.sums(~cones.is_head & (np.isinf(high) | (np.isinf(low) & (cones.face_senses == 0)))) > 0
+    is_slow, is_flat = cones.any(cones.is_head & np.isfinite(high)), cones.any(cones.is_head & (high <= 0))
+    has_room = cones.any(~cones.is_head & (np.isinf(high) | (np.isinf(low) & (cones.face_senses == 0))))
     return cones.is_epigraph & np.isinf(high) & (is_slow & has_room & ~is_flat)[owner]
 
 
@@ -86,21 +85,14 @@ def _whole_steps(ray: Vector, integer: Mask) -> list[Vector]:
 
 def _directions(model: Model) -> Model:
     """The recession cone, cut to the unit box."""
-    return model.relaxed().with_bodies(
-        lambda body: Affine(body.matrix, np.zeros(len(body))),
-        offset=0.0,
-        lower=np.where(model.lower == -np.inf, -1.0, 0.0),
-        upper=np.where(model.upper == np.inf, 1.0, 0.0),
-    )
+    lower, upper = np.where(model.lower == -np.inf, -1.0, 0.0), np.where(model.upper == np.inf, 1.0, 0.0)
+    return model.relaxed().with_bodies(lambda body: body.linear, offset=0.0, lower=lower, upper=upper)
 
 
 def _is_ray(directions: Model, ray: Vector) -> bool:
-    """Each test is relative to its own terms, so that a small coefficient cannot hide a violation."""
+    """Whether the ray improves and holds, each against its own terms: no small coefficient hides a fault."""
     ray = np.where(abs(ray) > _RAY_NOISE, ray, 0.0)
     descends = directions.cost @ ray < -_RAY_DESCENT * abs(directions.cost) @ abs(ray)
-    cone = replace(
-        directions,
-        lower=np.where(directions.lower < 0, -np.inf, 0.0),
-        upper=np.where(directions.upper > 0, np.inf, 0.0),
-    )
+    lower, upper = np.where(directions.lower < 0, -np.inf, 0.0), np.where(directions.upper > 0, np.inf, 0.0)
+    cone = replace(directions, lower=lower, upper=upper)
     return bool(descends) and max_violation(cone, ray) <= _RAY_FEASIBILITY

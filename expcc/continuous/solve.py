@@ -12,7 +12,7 @@ import numpy as np
 from expcc import tolerances
 from expcc.analysis.units import Prices, Units, variable_sizes, within_box
 from expcc.continuous.cleaning import cleaned
-from expcc.continuous.faint import solve_with_tangents
+from expcc.continuous.near_one import solve_with_tangents
 from expcc.model import Model, Vector
 from expcc.model.verify import max_violation, objective_size, zero_level
 from expcc.rewrites.presolve import Reduced, presolve
@@ -35,7 +35,7 @@ _MOST_RESCALINGS = 5  # besides those attempts
 
 @dataclass(frozen=True)
 class ConicSolution:
-    """A point need only be roughly right to place cuts and centers; `is_accurate` says if it is more."""
+    """What a continuous solve found. A point that is not `is_accurate` still places cuts and centers."""
 
     verdict: Verdict
     point: Vector | None = None
@@ -75,7 +75,7 @@ def solve_continuous(
     attempts: int = len(_ATTEMPTS),
     sizes: Vector | None = None,
 ) -> ConicSolution:
-    """Minimise over a model with no power cone, with integrality dropped.
+    """The least point of a model with no power cone, with integrality dropped, and a bound on its value.
 
     `sizes` are the variables', if known. An infinite bound is proof of infeasibility, by bound propagation.
     """
@@ -84,16 +84,12 @@ def solve_continuous(
     reduced = presolve(model)
     if reduced is None:
         return ConicSolution(Verdict.INFEASIBLE, bound=math.inf)
-    small = reduced.model
+    small, box = reduced.model, reduced.box
     if not small.width:
-        duals = reduced.duals_back([np.zeros(0)] * len(model.cones))
-        return ConicSolution(
-            Verdict.OPTIMAL, reduced.values, True, model.value(reduced.values), duals, abs(model.cost)
-        )
+        duals, value = reduced.duals_back([np.zeros(0)] * len(model.cones)), model.value(reduced.values)
+        return ConicSolution(Verdict.OPTIMAL, reduced.values, True, value, duals, abs(model.cost))
     settings = settings or Settings()
-    columns = (
-        variable_sizes(small, reduced.box) if sizes is None else within_box(sizes[reduced.free], reduced.box)
-    )
+    columns = variable_sizes(small, box) if sizes is None else within_box(sizes[reduced.free], box)
     best, units = ConicSolution(Verdict.FAILED), Units.of(small, columns)
     costs = abs(model.cost) * (reduced.spread(columns) if sizes is None else sizes)
     largest_cost = float(abs(small.cost * units.columns).max())
@@ -101,27 +97,21 @@ def solve_continuous(
     while attempt < attempts:
         options = _ATTEMPTS[attempt] | dict(settings.options)
         found = _attempt(Scaling(small, units), clock, gap, replace(settings, options=options), least_cost)
-        if found.point is not None:
+        has_failed = found.verdict is Verdict.FAILED
+        if has_failed and largest_cost > _FAR * units.objective and not attempt + rescalings:
+            fitting = replace(units, objective=largest_cost)  # a failure's point says less than this
+        elif found.point is not None:
             fitting = Units.of(small, units.columns, found.point, found.prices(small))
         else:
-            fitting = (
-                units if rescalings or sizes is None else Units.of(small, variable_sizes(small, reduced.box))
-            )
-        if (
-            found.verdict is Verdict.FAILED
-            and largest_cost > _FAR * units.objective
-            and not attempt + rescalings
-        ):
-            fitting = replace(units, objective=largest_cost)  # a failure's point says less than this
+            fitting = units if rescalings or sizes is None else Units.of(small, variable_sizes(small, box))
         is_far = units.distance(fitting) > _FAR
         solution = _restored(model, reduced, replace(found, bound=-math.inf) if is_far else found, units)
-        if _rank(solution) >= _rank(best):
-            best = solution
-        if clock.expired or (best.is_accurate and _closes(model, best, gap)):
+        best = max(solution, best, key=_rank)
+        if clock.expired or _closes(model, best, gap):
             break
         if is_far and rescalings < _MOST_RESCALINGS:
             rescalings += 1
-        elif found.point is None and found.verdict is not Verdict.FAILED:
+        elif found.point is None and not has_failed:
             break
         else:
             attempt += 1
@@ -134,24 +124,24 @@ def _rank(solution: ConicSolution) -> tuple[bool, bool, bool]:
 
 
 def _allowance(model: Model, point: Vector, zero: float, gap: float) -> float:
+    """By how much a point's value may be off: a share of the gap, or all of `zero` if it counts as 0."""
     relative = max(gap * TRUST_SHARE, tolerances.LEAST_GAP) * objective_size(model, point)
     return max(relative, zero) if abs(model.value(point)) <= zero else relative
 
 
 def _closes(model: Model, solution: ConicSolution, gap: float) -> bool:
-    assert solution.point is not None
-    return model.value(solution.point) - solution.bound <= _allowance(
-        model, solution.point, solution.zero, gap
-    )
+    if (point := solution.point) is None or not solution.is_accurate:
+        return False
+    return model.value(point) - solution.bound <= _allowance(model, point, solution.zero, gap)
 
 
 def _attempt(
     scaling: Scaling, clock: Clock, gap: float, settings: Settings, least_cost: float
 ) -> ConicSolution:
+    """One run in these units, with its accuracy and its bound judged by its residuals."""
     model, unit = scaling.source, scaling.units.objective
-    request = Request(clock.remaining, should_stop=lambda bound: clock.expired)
     settings = replace(settings, objective_unit=settings.objective_unit * unit)
-    outcome = solve_with_tangents(scaling.model, settings, request)
+    outcome = solve_with_tangents(scaling.model, settings, Request.within(clock))
     if (found := outcome.duals) is None:
         return ConicSolution(outcome.verdict)
     duals = scaling.duals_back(found.cones)
@@ -183,13 +173,9 @@ def _restored(model: Model, reduced: Reduced, found: ConicSolution, units: Units
             is_accurate = max_violation(model, point) <= tolerances.FEASIBILITY
         if 0 < abs(small.cost) @ abs(found.point) <= _NOISE_LEVEL * abs(small.cost) @ units.columns:
             is_zero = (model.cost != 0) & reduced.free
-            held = replace(
-                model, lower=np.where(is_zero, 0.0, model.lower), upper=np.where(is_zero, 0.0, model.upper)
-            )
+            held = model.with_bounds(is_zero, 0.0, 0.0)
             zero = cleaned(held, np.where(is_zero, 0.0, point), noise, tolerances.STRICT_FEASIBILITY)
             if model.value(zero) <= bound and max_violation(model, zero) <= tolerances.STRICT_FEASIBILITY:
                 point, is_accurate = zero, True
-    prices = reduced.spread(found.column_prices)
-    return replace(
-        found, point=point, is_accurate=is_accurate, bound=bound, duals=duals, column_prices=prices
-    )
+    found = replace(found, duals=duals, column_prices=reduced.spread(found.column_prices))
+    return replace(found, point=point, is_accurate=is_accurate, bound=bound)

@@ -14,9 +14,8 @@ from scipy import sparse
 
 from expcc.cones import exponential
 from expcc.errors import InputError
-from expcc.model import Affine, Indices, Model, Origins, Rows, SecondOrder, Vector
-from expcc.model.constraints import Power
-from expcc.runtime.arrays import runs
+from expcc.model import Affine, Indices, Model, Origins, Power, Rows, SecondOrder, Vector
+from expcc.runtime.arrays import marked, runs
 
 # In this order, a linear cone's code minus that of L= is its sense.
 CONE_NAMES = ("F", "L-", "L=", "L+", "Q", "QR", "EXP", "EXP*", "POW", "POW*")
@@ -53,13 +52,11 @@ def assemble(
     constraints: Blocks,
     body: Affine,
 ) -> Model:
-    """Sort the blocks by kind. The objective is (costs, constant, maximize)."""
+    """The model, with its blocks sorted by kind. The objective is (costs, constant, maximize)."""
     width = len(objective[0])
     variable_kind = np.repeat(variables.kinds.astype(np.int8), variables.sizes)
     lower = np.where((variable_kind == ZERO) | (variable_kind == NONNEGATIVE), 0.0, -np.inf)
     upper = np.where((variable_kind == ZERO) | (variable_kind == NONPOSITIVE), 0.0, np.inf)
-    integer = np.zeros(width, dtype=bool)
-    integer[integers] = True
 
     # A cone on variables is a cone on rows of the identity.
     in_cone, conic = np.flatnonzero(variable_kind >= Q), variables.kinds >= Q
@@ -84,7 +81,7 @@ def assemble(
         *objective,
         lower,
         upper,
-        integer,
+        marked(integers, width),
         original=width,
         rows=Rows(body[linear], kind[linear] - ZERO),
         exp=exp if exp_map is None else exp.combined(exp_map),
@@ -97,27 +94,23 @@ def assemble(
 def _power_cones(body: Affine, sizes: Indices, *blocks: Blocks) -> Power:
     """With the weights of each cone scaled to sum to 1."""
     (owner, place), weights = runs(sizes), np.zeros(len(body))
-    weights[place < np.concatenate([part.heads for part in blocks])[owner]] = np.concatenate(
-        [part.weights for part in blocks]
-    )
+    is_head = place < np.concatenate([part.heads for part in blocks])[owner]
+    weights[is_head] = np.concatenate([part.weights for part in blocks])
     if len(weights):  # by the largest first, or the sum could overflow
         weights /= np.maximum.reduceat(weights, np.flatnonzero(place == 0))[owner]
     return Power(body, sizes, weights / np.bincount(owner, weights)[owner])
 
 
 def with_rotated_recovered(cones: SecondOrder) -> tuple[SecondOrder, sparse.csr_array | None]:
-    """Find the plain cones that spell a rotated one, as (a + b, a - b, w), and state them so.
+    """The cones, with each plain one that spells a rotated one stated so; and the map to the new entries.
 
-    That spelling loses the smaller of a and b to rounding when it is evaluated. It shows in the coefficients:
-    the head and one tail entry have a sum and a difference in which terms cancel. Also returns the map from
-    the old entries to the new.
+    That spelling, (a + b, a - b, w), loses the smaller of a and b to rounding when it is evaluated. It shows
+    in the coefficients: the head and one tail entry have a sum and a difference in which terms cancel.
     """
     body, owner, head = cones.body, cones.owner, cones.starts[cones.owner]
     counts = body.lengths + (body.constant != 0)
-    tails = np.flatnonzero(
-        ~cones.is_head & ~cones.rotated[owner] & (counts[head] > 1) & (counts[head] <= 2 * counts)
-    )
-    if not len(tails):
+    is_candidate = ~cones.is_head & ~cones.rotated[owner] & (counts[head] > 1) & (counts[head] <= 2 * counts)
+    if not len(tails := np.flatnonzero(is_candidate)):
         return cones, None
     t, v = (Affine.variables(entries).wide(len(body)) for entries in (head[tails], tails))
     first, second = (part.lengths + (part.constant != 0) for part in (body.mixed(t + v), body.mixed(t - v)))
@@ -127,8 +120,7 @@ def with_rotated_recovered(cones: SecondOrder) -> tuple[SecondOrder, sparse.csr_
     chosen, best = np.unique(owner[tails], return_index=True)
     if not len(chosen):
         return cones, None
-    rotated, factoring = cones.rotated.copy(), cones.factoring(chosen, tails[best])
-    rotated[chosen] = True
+    rotated, factoring = cones.rotated | marked(chosen, len(cones)), cones.factoring(chosen, tails[best])
     return SecondOrder(body.mixed(factoring), cones.sizes, rotated), factoring
 
 

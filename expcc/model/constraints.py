@@ -1,167 +1,24 @@
-"""Vectors of affine expressions, and the rows and cones made of them.
+"""Linear rows and sets of cones. All rows of a model are one `Affine`, and so are all cones of a kind.
 
-An `Affine` is a sparse matrix and a vector. All rows of a model are one `Affine`, and so are all cones of a
-kind, so each operation here acts on all at once. The cones' mathematics is in `cones/`.
+The cones' mathematics is in `cones/`.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from expcc import tolerances
+from expcc.cones.base import Cones
 from expcc.cones.exponential import ExponentialCones
 from expcc.cones.power import PowerCones
 from expcc.cones.second_order import SecondOrderCones
+from expcc.model.affine import Affine
 from expcc.runtime.arrays import Indices, Mask, Vector, freeze, runs
 
 AT_MOST, EQUAL, AT_LEAST = -1, 0, 1
-
-
-@dataclass(frozen=True, eq=False)
-class Affine:
-    """The vector of expressions `matrix @ x + constant`. Missing last columns are zero."""
-
-    matrix: sparse.csr_array
-    constant: Vector
-
-    def __post_init__(self) -> None:
-        matrix = self.matrix
-        if matrix.data.flags.writeable:
-            matrix.sum_duplicates()
-            matrix.eliminate_zeros()
-        freeze(matrix.data, self.constant)
-
-    @staticmethod
-    def constants(values: ArrayLike) -> Affine:
-        constant = np.array(values, dtype=float)
-        return Affine(sparse.csr_array((len(constant), 0)), constant)
-
-    @staticmethod
-    def row(coefficients: Vector, constant: float) -> Affine:
-        return Affine(sparse.csr_array(coefficients[None, :]), np.array([constant]))
-
-    @staticmethod
-    def variables(columns: Indices) -> Affine:
-        count = len(columns)
-        parts = (np.ones(count), columns.astype(np.int32), np.arange(count + 1, dtype=np.int32))
-        shape = (count, int(columns.max(initial=-1)) + 1)
-        return Affine(sparse.csr_array(parts, shape=shape), np.zeros(count))
-
-    @staticmethod
-    def stack(*parts: Affine) -> Affine:
-        filled = [part for part in parts if len(part)]
-        if len(filled) <= 1:
-            return filled[0] if filled else Affine.constants([])
-        width = max(part.matrix.shape[1] for part in filled)
-        matrix = sparse.vstack([part.wide(width) for part in filled], format="csr")
-        return Affine(matrix, np.concatenate([part.constant for part in filled]))
-
-    @staticmethod
-    def interleave(*parts: Affine) -> Affine:
-        """The first expression of each part, then the second of each, and so on."""
-        return Affine.stack(*parts)[np.arange(len(parts) * len(parts[0])).reshape(len(parts), -1).T.ravel()]
-
-    def wide(self, width: int) -> sparse.csr_array:
-        """The matrix with exactly this many columns."""
-        m = self.matrix
-        return sparse.csr_array((m.data, m.indices, m.indptr), shape=(len(self), width))
-
-    @property
-    def lengths(self) -> Indices:
-        return np.diff(self.matrix.indptr)
-
-    def sole_terms(self) -> tuple[Indices, Vector]:
-        """Column and coefficient of each one-variable expression; 0 and 0.0 for the others."""
-        sole = self.lengths == 1
-        column, value = np.zeros(len(self), dtype=int), np.zeros(len(self))
-        first = self.matrix.indptr[:-1][sole]
-        column[sole], value[sole] = self.matrix.indices[first], self.matrix.data[first]
-        return column, value
-
-    def combined(self, weights: sparse.csr_array) -> Affine:
-        return Affine(sparse.csr_array(weights @ self.matrix), weights @ self.constant)
-
-    def mixed(self, weights: sparse.csr_array) -> Affine:
-        """The same as `combined`, but what cancels to within rounding is exactly 0."""
-        exact, sizes = (
-            self.combined(weights),
-            Affine(abs(self.matrix), abs(self.constant)).combined(abs(weights)),
-        )
-        is_left = abs(exact.matrix) > tolerances.ROUNDING * sizes.matrix
-        constant = exact.constant * (abs(exact.constant) > tolerances.ROUNDING * sizes.constant)
-        return Affine(sparse.csr_array(exact.matrix.multiply(is_left)), constant + 0.0)
-
-    def in_units(self, columns: Vector) -> Affine:
-        """The same expressions, of variables that are 1/`columns` times these."""
-        m = self.matrix
-        parts = m.data * columns[m.indices], m.indices.copy(), m.indptr.copy()
-        return Affine(sparse.csr_array(parts, shape=m.shape), self.constant)
-
-    def only(self, columns: Mask) -> Affine:
-        """Without the terms of the other variables."""
-        return self.in_units(columns.astype(float))
-
-    def has(self, columns: Mask) -> Mask:
-        """Which expressions have any of these variables."""
-        return self.leverage(columns.astype(float)) > 0
-
-    @cached_property
-    def _sizes(self) -> sparse.csr_array:
-        m = self.matrix
-        return sparse.csr_array((abs(m.data), m.indices, m.indptr), shape=m.shape)
-
-    def leverage(self, moves: Vector) -> Vector:
-        """The most that each expression changes when each variable moves by so much."""
-        return self._sizes @ moves[: self.matrix.shape[1]]
-
-    def terms(self, point: Vector) -> Vector:
-        """The sum of the sizes of each expression's terms."""
-        return self.leverage(abs(point)) + abs(self.constant)
-
-    def beyond_rounding(self, point: Vector) -> Vector:
-        """The values, with 0 for each that is only the rounding of its terms."""
-        values = self(point)
-        return np.where(abs(values) < tolerances.ROUNDING * self.terms(point), 0.0, values)
-
-    def arbitrary_point(self) -> Vector:
-        """A fixed point with all terms of one order, where unlike expressions have unlike values."""
-        m = self.matrix
-        sizes = np.bincount(m.indices, abs(m.data), m.shape[1])
-        return np.random.default_rng(0).uniform(1, 2, m.shape[1]) / np.where(sizes > 0, sizes, 1.0)
-
-    def reduced(self, extreme: np.ufunc, values: Vector, empty: float) -> Vector:
-        """For each expression, the extreme of `values`, which has an element for each nonzero."""
-        result, filled = np.full(len(self), empty), self.lengths > 0
-        result[filled] = extreme.reduceat(values, self.matrix.indptr[:-1][filled])
-        return result
-
-    def __len__(self) -> int:
-        return len(self.constant)
-
-    def __call__(self, point: Vector) -> Vector:
-        return self.matrix @ point[: self.matrix.shape[1]] + self.constant
-
-    def __getitem__(self, rows: Indices | Mask | slice) -> Affine:
-        return Affine(self.matrix[rows], self.constant[rows])
-
-    def __mul__(self, factor: float | NDArray[Any]) -> Affine:
-        m = self.matrix
-        each = np.repeat(factor, self.lengths) if np.ndim(factor) else factor
-        scaled = sparse.csr_array((m.data * each, m.indices.copy(), m.indptr.copy()), shape=m.shape)
-        return Affine(scaled, self.constant * factor)
-
-    def __add__(self, other: Affine) -> Affine:
-        width = max(self.matrix.shape[1], other.matrix.shape[1])
-        return Affine(self.wide(width) + other.wide(width), self.constant + other.constant)
-
-    def __sub__(self, other: Affine) -> Affine:
-        return self + other * -1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,6 +50,10 @@ class Rows:
         rhs = self.rhs
         return np.where(self.sense == AT_MOST, -np.inf, rhs), np.where(self.sense == AT_LEAST, np.inf, rhs)
 
+    def excess(self, values: Vector) -> Vector:
+        """By how much each row is broken when its expression has this value; at most 0 where it holds."""
+        return np.where(self.sense == EQUAL, abs(values), -self.sense * values)
+
     def __len__(self) -> int:
         return len(self.sense)
 
@@ -201,18 +62,33 @@ class Rows:
 
 
 @dataclass(frozen=True, eq=False)
-class SecondOrder(SecondOrderCones):
-    """Consecutive runs of `body` in cones: `a >= |u|`, or if rotated `2ab >= |u|^2` with a, b >= 0.
-
-    The entries a and b are a cone's head, and u is its tail.
-    """
+class ConeSet(Cones):
+    """Consecutive runs of `body`, of these sizes, in cones of one kind."""
 
     body: Affine
     sizes: Indices
-    rotated: Mask
 
     def __post_init__(self) -> None:
-        freeze(self.sizes, self.rotated)
+        freeze(*(part for part in vars(self).values() if isinstance(part, np.ndarray)))
+
+    @property
+    def face_rows(self) -> Rows:
+        """For each entry, the row that holds on its cone's face."""
+        return Rows(self.body, self.face_senses)
+
+    def select(self, keep: Mask) -> Self:
+        return replace(self, body=self.body[keep[self.owner]], sizes=self.sizes[keep])
+
+
+class Exponential(ExponentialCones, ConeSet):
+    """Triples (x, y, z) with `x >= y exp(z/y)`."""
+
+
+@dataclass(frozen=True, eq=False)
+class SecondOrder(SecondOrderCones, ConeSet):
+    """Cones `a >= |u|`, or where `rotated`, `2ab >= |u|^2` with a, b >= 0."""
+
+    rotated: Mask
 
     @staticmethod
     def rotated_triples(body: Affine) -> SecondOrder:
@@ -236,7 +112,7 @@ class SecondOrder(SecondOrderCones):
         return owner, column, column[partner], np.where(head, -1.0, 1.0) * scale * scale[partner]
 
     def quadratic_products(self) -> tuple[Indices, Indices, Indices, Vector]:
-        """The same, with the two halves of a cross term joined."""
+        """The entries of Q's upper triangle, as the coefficients of products of two variables."""
         cone, left, right, value = self.quadratic_terms()
         keep = left <= right
         return cone[keep], left[keep], right[keep], np.where(left == right, value, 2 * value)[keep]
@@ -246,19 +122,10 @@ class SecondOrder(SecondOrderCones):
 
 
 @dataclass(frozen=True, eq=False)
-class Power(PowerCones):
-    """Consecutive runs of `body` in power cones: `prod x_i^a_i >= |z|` with x >= 0.
+class Power(PowerCones, ConeSet):
+    """Cones `prod x_i^a_i >= |z|` with x >= 0. `weights` has a_i for each x_i, and 0 for each entry of z."""
 
-    `weights` has an element for each entry: a_i > 0 for the heads x, which come first and sum to 1 in
-    each cone, and 0 for the tail z.
-    """
-
-    body: Affine
-    sizes: Indices
     weights: Vector
-
-    def __post_init__(self) -> None:
-        freeze(self.sizes, self.weights)
 
     @staticmethod
     def stack(*parts: Power) -> Power:
@@ -273,20 +140,6 @@ class Power(PowerCones):
         return Power(self.body[entries], self.sizes[keep], self.weights[entries])
 
 
-@dataclass(frozen=True, eq=False)
-class Exponential(ExponentialCones):
-    """Consecutive triples (x, y, z) of `body` in exponential cones."""
-
-    body: Affine
-    sizes: Indices
-
-    def select(self, keep: Mask) -> Exponential:
-        return Exponential(self.body[np.repeat(keep, 3)], self.sizes[keep])
-
-
-ConeSet = Exponential | SecondOrder | Power
-
-
 def informative(rows: Rows) -> Rows:
     """Without the rows that have no variable and hold."""
     value = rows.body.constant
@@ -294,6 +147,7 @@ def informative(rows: Rows) -> Rows:
 
 
 def triples_of(triples: Affine, cones: Indices) -> Affine:
+    """The entries of these cones."""
     return triples[(3 * cones[:, None] + np.arange(3)).ravel()]
 
 

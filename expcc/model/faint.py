@@ -8,7 +8,8 @@ by only d/2 of d.
 
 import numpy as np
 
-from expcc.model.constraints import Affine, Rows
+from expcc.model.affine import Affine
+from expcc.model.constraints import Rows
 from expcc.runtime.arrays import Indices, Vector
 
 # Of y: a cone is faint if its d or its z stays below this. A solver's 1e-6 is then a gap's worth of either.
@@ -24,10 +25,11 @@ def near_one(triples: Affine) -> Indices:
 def deviations(triples: Affine, cones: Indices) -> tuple[Affine, Affine]:
     """d and z of these cones near one, over their y."""
     scale = 1 / triples.constant[3 * cones + 1]
-    return Affine(triples.matrix[3 * cones], np.zeros(len(cones))) * scale, triples[3 * cones + 2] * scale
+    return triples[3 * cones].linear * scale, triples[3 * cones + 2] * scale
 
 
 def first_order_rows(triples: Affine, cones: Indices) -> Rows:
+    """The row z <= d of each of these cones near one."""
     if not len(cones):
         return Rows.stack()
     d, z = deviations(triples, cones)
@@ -42,10 +44,8 @@ def faintness(triples: Affine, sizes: Vector | None = None) -> Vector:
     """
     found = np.ones(len(triples) // 3)
     if len(cones := near_one(triples)):
-        d, z = (
-            part.terms(np.ones(triples.matrix.shape[1]) if sizes is None else sizes)
-            for part in deviations(triples, cones)
-        )
+        largest = np.ones(triples.matrix.shape[1]) if sizes is None else sizes
+        d, z = (part.terms(largest) for part in deviations(triples, cones))
         size = np.maximum(d, z) if sizes is None else np.minimum(d, np.where(z > 0, z, np.inf))
         is_faint = (size > 0) & (size <= FAINT)
         found[cones[is_faint]] = np.exp2(np.ceil(np.log2(size[is_faint])))

@@ -15,17 +15,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from expcc.errors import printable
-from expcc.model.constraints import (
-    AT_LEAST,
-    AT_MOST,
-    EQUAL,
-    Affine,
-    ConeSet,
-    Exponential,
-    Power,
-    Rows,
-    SecondOrder,
-)
+from expcc.model.affine import Affine
+from expcc.model.constraints import AT_LEAST, AT_MOST, EQUAL, ConeSet, Exponential, Power, Rows, SecondOrder
 from expcc.runtime.arrays import Indices, Mask, Vector, freeze
 
 
@@ -124,6 +115,11 @@ class Model:
     def cones(self) -> tuple[ConeSet, ...]:
         return Exponential(self.exp, np.full(self.exp_count, 3)), self.soc, self.power
 
+    @property
+    def used_cones(self) -> list[ConeSet]:
+        """The kinds of which the model has any."""
+        return [cones for cones in self.cones if len(cones)]
+
     def with_cones(self, cones: Sequence[Any]) -> Model:
         """With these in place of `cones`."""
         return replace(self, exp=cones[0].body, soc=cones[1], power=cones[2])
@@ -141,10 +137,7 @@ class Model:
 
     @property
     def stated(self) -> int:
-        """How many values a user's point has.
-
-        The helpers of a model that was read as algebra follow from them.
-        """
+        """How many values a user's point has. In a model that was read as algebra, the helpers follow."""
         return self.original if self.expressions else self.width
 
     def completed(self, values: Vector) -> Vector:
@@ -179,21 +172,28 @@ class Model:
     def value(self, point: Vector) -> float:
         return float(self.cost @ point + self.offset)
 
+    def movable(self, point: Vector) -> Vector:
+        """What each variable's move is measured against: its absolute value, or 0 for an integer."""
+        return np.where(self.integer, 0.0, abs(point))
+
     def bounds_as_rows(self) -> Rows:
-        fixed = self.lower == self.upper
-        parts = []
+        fixed, parts = self.lower == self.upper, []
         for sense, bound, chosen in (
             (EQUAL, self.lower, fixed),
             (AT_LEAST, self.lower, np.isfinite(self.lower) & ~fixed),
             (AT_MOST, self.upper, np.isfinite(self.upper) & ~fixed),
         ):
-            parts.append(
-                Rows.of(Affine(Affine.variables(np.flatnonzero(chosen)).matrix, -bound[chosen]), sense)
-            )
+            parts.append(Rows.of(Affine.variables(np.flatnonzero(chosen)) - bound[chosen], sense))
         return Rows.stack(*parts)
 
+    def with_bounds(self, chosen: Mask, lower: Vector | float, upper: Vector | float) -> Model:
+        """With these bounds on the chosen variables."""
+        lower, upper = np.where(chosen, lower, self.lower), np.where(chosen, upper, self.upper)
+        return replace(self, lower=lower, upper=upper)
+
     def with_rows(self, *rows: Rows) -> Model:
-        return replace(self, rows=Rows.stack(self.rows, *rows))
+        """With these rows after its own; the model itself if there are none."""
+        return replace(self, rows=Rows.stack(self.rows, *rows)) if any(map(len, rows)) else self
 
     def with_helpers(self, lower: Vector, upper: Vector | None = None) -> tuple[Model, Affine]:
         """Append continuous variables; also return them as expressions."""

@@ -12,14 +12,10 @@ holds 1 + d must keep its first-order row too, which shows a d that is below the
 import numpy as np
 
 from expcc import tolerances
-from expcc.model.constraints import EQUAL, ConeSet, Exponential, Rows
+from expcc.model.constraints import ConeSet, Exponential, Rows
 from expcc.model.faint import first_order_rows, near_one
 from expcc.model.program import Model
 from expcc.runtime.arrays import Vector
-
-
-def _excess(rows: Rows, values: Vector) -> Vector:
-    return np.where(rows.sense == EQUAL, abs(values), -rows.sense * values)
 
 
 def _relative(excess: Vector, leverage: Vector) -> Vector:
@@ -28,8 +24,8 @@ def _relative(excess: Vector, leverage: Vector) -> Vector:
 
 
 def row_violations(rows: Rows, point: Vector, movable: Vector) -> Vector:
-    """`movable` is |x_j| for a continuous variable and 0 for an integer."""
-    return _relative(_excess(rows, rows.body.beyond_rounding(point)), rows.body.leverage(movable))
+    """Each row's violation. `movable` is as `Model.movable` gives it."""
+    return _relative(rows.excess(rows.body.beyond_rounding(point)), rows.body.leverage(movable))
 
 
 def supporting_planes(cones: ConeSet, point: Vector, movable: Vector) -> Vector:
@@ -39,7 +35,7 @@ def supporting_planes(cones: ConeSet, point: Vector, movable: Vector) -> Vector:
     themselves, a head that is small by cancellation would make the plane so steep that any tail passed.
     """
     entries, owner = cones.body.beyond_rounding(point), cones.owner
-    is_curved = cones.sums(cones.is_head & (entries <= 0)) == 0
+    is_curved = ~cones.any(cones.is_head & (entries <= 0))
     raised = entries + cones.is_epigraph * tolerances.FEASIBILITY * cones.body.leverage(movable)
     with np.errstate(all="ignore"):
         weights = cones.supporting_plane(raised)
@@ -49,24 +45,23 @@ def supporting_planes(cones: ConeSet, point: Vector, movable: Vector) -> Vector:
 def cone_violations(
     cones: ConeSet, point: Vector, movable: Vector, rounding: float = tolerances.ROUNDING
 ) -> Vector:
+    """Each cone's violation: the lesser of its plane's and its face's. `rounding` is of the plane's terms."""
     if not len(cones):
         return np.zeros(0)
     body, weights = cones.body, supporting_planes(cones, point, movable)
-    to_face = np.maximum.reduceat(row_violations(Rows(body, cones.face_senses), point, movable), cones.starts)
+    to_face = np.maximum.reduceat(row_violations(cones.face_rows, point, movable), cones.starts)
     excess = -cones.sums(weights * body(point)) - rounding * cones.sums(abs(weights) * body.terms(point))
     to_plane = _relative(excess, body.combined(cones.summing(weights)).leverage(movable))
-    found = np.where(cones.sums(weights != 0) > 0, np.minimum(to_plane, to_face), to_face)
+    found = np.where(cones.any(weights != 0), np.minimum(to_plane, to_face), to_face)
     if isinstance(cones, Exponential) and len(chosen := near_one(body)):
-        found[chosen] = np.maximum(
-            found[chosen], row_violations(first_order_rows(body, chosen), point, movable)
-        )
+        to_first_order = row_violations(first_order_rows(body, chosen), point, movable)
+        found[chosen] = np.maximum(found[chosen], to_first_order)
     return found
 
 
 def violations(model: Model, point: Vector) -> dict[str, Vector]:
     """The violation of every constraint, by kind. An integer's is its distance from a whole number."""
-    held = np.where(model.integer, np.round(point), point)
-    movable = np.where(model.integer, 0.0, abs(point))
+    held, movable = np.where(model.integer, np.round(point), point), model.movable(point)
     with np.errstate(all="ignore"):
         outside = np.maximum(model.lower - held, held - model.upper) - tolerances.ROUNDING * abs(held)
         found = {"bound": _relative(outside, movable)[: model.stated], "integer": abs(point - held)}
@@ -90,7 +85,7 @@ def objective_size(model: Model, point: Vector) -> float:
 
 
 def zero_level(balance: float, least_cost: float) -> float:
-    """An objective within this counts as 0: no solver can resolve it from the terms that cancel in it.
+    """The size up to which an objective counts as 0: no solver can resolve it from the terms that cancel.
 
     `balance` is their size, the sum of |dual x term|. A model with no interior has endless duals, so the
     level also stays far below `least_cost`, what the cheapest variable costs at its natural size.

@@ -6,7 +6,8 @@ from functools import reduce
 
 import numpy as np
 
-from expcc.model import Mask, Model, Vector
+from expcc.model import Affine, Indices, Mask, Model, Vector
+from expcc.runtime.arrays import marked
 
 
 def _same(point: Vector) -> Vector:
@@ -37,12 +38,24 @@ class Rewrite:
         """A rewrite that leaves out points which these moves turn into others that are as good."""
         return Rewrite(model, forth=lambda point: reduce(lambda moved, move: move(moved), moves, point))
 
+    @staticmethod
+    def eliminating(model: Model, columns: Indices, definitions: Affine) -> "Rewrite":
+        """A rewrite that has put these definitions in place of variables, which stay, fixed at 0."""
+        is_gone = marked(columns, model.width)
+
+        def back(point: Vector) -> Vector:
+            point = point.copy()
+            point[columns] = definitions(point)
+            return point
+
+        return Rewrite(model.with_bounds(is_gone, 0.0, 0.0), back, lambda x: np.where(is_gone, 0.0, x))
+
     def then(self, step: Callable[[Model], "Rewrite | Model"]) -> "Rewrite":
         """This rewrite, followed by another."""
         return self.followed_by(step(self.model))
 
     def followed_by(self, after: "Rewrite | Model") -> "Rewrite":
-        """The same, for a rewrite of this one's model that is made already."""
+        """This rewrite, followed by one of its model that is made already."""
         if isinstance(after, Model):
             return replace(self, model=after)
         back, forth = after.back, after.forth

@@ -10,7 +10,7 @@ from expcc.model import AT_LEAST, AT_MOST, Model, Rows
 
 
 def rows_to_bounds(model: Model) -> Model:
-    """Rows with one variable become bounds. Those that contradict stay rows, which all readers accept."""
+    """With each row of one variable as a bound. Bounds that cross become rows, which all readers accept."""
     rows = model.rows
     single = np.flatnonzero(rows.body.lengths == 1)
     column, coefficient = rows.body.sole_terms()
@@ -19,29 +19,21 @@ def rows_to_bounds(model: Model) -> Model:
         value, sense = rows.rhs[single] / coefficient + 0.0, rows.sense[single] * np.sign(coefficient)
     lower, upper = model.lower.copy(), model.upper.copy()
     usable = abs(value) < tolerances.SOLVER_INFINITY
-    for limit, tighten, chosen in (
-        (lower, np.maximum, sense != AT_MOST),
-        (upper, np.minimum, sense != AT_LEAST),
-    ):
-        tighten.at(limit, column[chosen & usable], value[chosen & usable])
+    is_lower, is_upper = usable & (sense != AT_MOST), usable & (sense != AT_LEAST)
+    np.maximum.at(lower, column[is_lower], value[is_lower])
+    np.minimum.at(upper, column[is_upper], value[is_upper])
     round_integer_bounds(lower, upper, model.integer)
     clash = lower > upper
     keep = np.ones(len(rows), dtype=bool)
     keep[single] = clash[column] | ~usable
-    stated = replace(
-        model, lower=np.where(clash, model.lower, -np.inf), upper=np.where(clash, model.upper, np.inf)
-    )
+    stated = model.with_bounds(~clash, -np.inf, np.inf)
     lower[clash], upper[clash] = -np.inf, np.inf
     rows = Rows.stack(rows if keep.all() else rows[keep], stated.bounds_as_rows())
     return replace(model, lower=lower, upper=upper, rows=rows, origins=None)
 
 
 def bound_integers(model: Model) -> Model:
-    """State the bounds that the rows imply for integers, so that a binary shows as one."""
+    """With the bounds that the rows imply for integers, so that a binary shows as one."""
     if not model.has_integers or (box := propagate(model)).is_empty:
         return model
-    lower, upper = (
-        np.where(model.integer, box.lower, model.lower),
-        np.where(model.integer, box.upper, model.upper),
-    )
-    return replace(model, lower=lower, upper=upper)
+    return model.with_bounds(model.integer, box.lower, box.upper)

@@ -3,26 +3,23 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
-from expcc.model import EQUAL, Affine, Model, Vector
+from expcc.model import EQUAL, Affine, Model
 from expcc.rewrites.base import Rewrite
+from expcc.runtime.arrays import marked
 
 
 def without_names(model: Model) -> Rewrite:
-    """A free variable with one row is defined by it, if that is an equation or the objective makes it one.
+    """The model with each free variable that one row defines replaced by its definition.
 
-    The variable keeps its place, fixed at 0.
+    That row is the variable's only one, and is an equation, or the objective makes it one.
     """
     rows, width = model.rows, model.width
     terms = rows.body.wide(width).tocoo()
-    in_cones = np.zeros(width, dtype=bool)
-    in_cones[np.concatenate([body.matrix.indices for body in model.bodies[1:]])] = True
+    in_cones = marked(np.concatenate([cones.body.matrix.indices for cones in model.cones]), width)
     is_name = ~model.integer & np.isinf(model.lower) & np.isinf(model.upper)
     is_name &= np.bincount(terms.col, minlength=width) == 1
-    is_pressed = (model.sign * model.cost[terms.col] * terms.data * rows.sense[terms.row] > 0) & ~in_cones[
-        terms.col
-    ]
+    is_pressed = model.sign * (model.cost * ~in_cones)[terms.col] * terms.data * rows.sense[terms.row] > 0
     is_equation = ((rows.sense == EQUAL) & (rows.body.lengths > 2))[terms.row]
     found = np.flatnonzero(is_name[terms.col] & (is_equation | is_pressed))
     found = found[np.argsort(in_cones[terms.col[found]], kind="stable")]
@@ -30,26 +27,16 @@ def without_names(model: Model) -> Rewrite:
     if not len(defining):
         return Rewrite(model)
     columns = terms.col[found[first]]
-    is_named = np.isin(np.arange(width), columns)
+    is_named = marked(columns, width)
     definitions = rows.body[defining].only(~is_named) * (-1 / terms.data[found[first]])
 
     def substituted(body: Affine) -> Affine:
         if not body.has(is_named).any():
             return body
-        both = sparse.hstack([sparse.eye_array(len(body)), body.wide(width)[:, columns]], format="csr")
-        return Affine.stack(body.only(~is_named), definitions).mixed(both)
-
-    def back(point: Vector) -> Vector:
-        point = point.copy()
-        point[columns] = definitions(point)
-        return point
+        return body.only(~is_named).plus(body.wide(width)[:, columns], definitions)
 
     objective = substituted(Affine.row(model.cost, model.offset))
-    after = replace(model, rows=rows[~np.isin(np.arange(len(rows)), defining)]).with_bodies(
-        substituted,
-        cost=objective.wide(width).toarray()[0],
-        offset=float(objective.constant[0]),
-        lower=np.where(is_named, 0.0, model.lower),
-        upper=np.where(is_named, 0.0, model.upper),
+    after = replace(model, rows=rows[~marked(defining, len(rows))]).with_bodies(
+        substituted, cost=objective.wide(width).toarray()[0], offset=float(objective.constant[0])
     )
-    return Rewrite(after, back, lambda point: np.where(is_named, 0.0, point))
+    return Rewrite.eliminating(after, columns, definitions)

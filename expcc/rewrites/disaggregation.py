@@ -12,7 +12,7 @@ from expcc.runtime.arrays import summing
 
 
 def disaggregate(model: Model) -> Rewrite:
-    """Rewrite every cone exactly as rotated triples, which few cuts approximate well.
+    """The model with every second-order cone as rotated triples, which few cuts approximate well.
 
     2ab >= |u|^2 becomes 2 a s_i >= u_i^2 with sum s_i <= b; a plain cone has a = t and b = t/2.
     The triples follow the order of the tail entries.

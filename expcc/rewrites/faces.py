@@ -11,19 +11,19 @@ from dataclasses import replace
 import numpy as np
 
 from expcc.analysis.switches import Switches, indicators
-from expcc.model import Affine, ConeSet, Indices, Model
+from expcc.cones.power import TALLEST_TOWER
+from expcc.model import ConeSet, Indices, Model
 from expcc.rewrites.naming import substitute
 
-_MOST_ROUNDS = 24  # the height of the tallest tower
-_NONE = -1
+_NONE = -1  # no literal, or no variable
 
 
 def faces_in_perspective(model: Model, switches: Switches) -> tuple[Model, int]:
-    """Also returns how many cones were changed."""
+    """The model with each such constant head switched, and how many those are."""
     literals = [_switching(cones, switches) for cones in model.cones]
-    columns = [_plain_columns(cones.body) for cones in model.cones]
+    columns = [cones.body.plain_columns() for cones in model.cones]
     holding = np.full(model.width + 1, _NONE)  # the literal that holds each variable at 0; the last is spare
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(TALLEST_TOWER):
         before = holding.copy()
         for cones, literal, column in zip(model.cones, literals, columns, strict=True):
             np.maximum.at(literal, cones.owner[cones.is_head], holding[column[cones.is_head]])
@@ -50,9 +50,3 @@ def _switching(cones: ConeSet, switches: Switches) -> Indices:
         which, literals, value = switches.fixing(cones.body[heads])
         literal[cones.owner[heads[which[value == 0]]]] = literals[value == 0]
     return literal
-
-
-def _plain_columns(body: Affine) -> Indices:
-    """The variable of each expression that is a multiple of one."""
-    column, coefficient = body.sole_terms()
-    return np.where((coefficient != 0) & (body.constant == 0), column, _NONE)

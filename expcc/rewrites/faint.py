@@ -16,13 +16,11 @@ from expcc.model import EQUAL, Affine, Indices, Model, Rows, Vector
 from expcc.model.faint import FAINT
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.naming import substitute
+from expcc.runtime.arrays import marked
 
 
 def with_explicit_ones(model: Model, magnitudes: Vector) -> tuple[Rewrite, int]:
-    """Also returns how many cones were changed. `magnitudes` are the variables' largest values that matter.
-
-    Each r that is replaced keeps its place, fixed at 0.
-    """
+    """The rewrite, and how many cones it changed. `magnitudes` are the largest values that matter."""
     entries = without_fixed(model, model.exp)
     y = np.where(entries.lengths == 0, entries.constant, 0.0)[1::3]
     cones = np.flatnonzero((y > 0) & (entries[2::3].leverage(magnitudes) <= FAINT * y))
@@ -35,7 +33,7 @@ def with_explicit_ones(model: Model, magnitudes: Vector) -> tuple[Rewrite, int]:
     is_capped &= is_capped.any() and propagate(model).interval(limits)[1] > model.upper[columns]
     chosen = np.sort(np.flatnonzero(~is_capped)[np.unique(rows[~is_capped], return_index=True)[1]])
     which, rows, columns, limits = which[chosen], rows[chosen], columns[chosen], limits[chosen]
-    x = substitute(x, np.isin(np.arange(len(x)), which), limits * x.sole_terms()[1][which])
+    x = substitute(x, marked(which, len(x)), limits * x.sole_terms()[1][which])
     with np.errstate(all="ignore"):
         ratio = np.log(x.constant / y)
         fits = abs(z.constant / y - ratio) <= tolerances.CONE_ROUNDING * (1 + abs(ratio))
@@ -47,22 +45,11 @@ def with_explicit_ones(model: Model, magnitudes: Vector) -> tuple[Rewrite, int]:
     shift = np.where(ratio[fits] == 0, z.constant, 0.0)
     spelled = Affine.interleave(Affine(x.matrix, ones), Affine.constants(ones), Affine(z.matrix, shift))
     rows, columns, limits = rows[fits[which]], columns[fits[which]], limits[fits[which]]
-    is_gone, upper = np.isin(np.arange(model.width), columns), model.upper[columns]
+    upper = model.upper[columns]
     caps = Rows.of(Affine.constants(upper[upper < np.inf]) - limits[upper < np.inf])
-    after = replace(
-        model,
-        exp=substitute(model.exp, np.isin(np.arange(len(entries)) // 3, cones[fits]), spelled),
-        rows=Rows.stack(model.rows[~np.isin(np.arange(len(model.rows)), rows)], caps),
-        lower=np.where(is_gone, 0.0, model.lower),
-        upper=np.where(is_gone, 0.0, model.upper),
-    )
-
-    def back(point: Vector) -> Vector:
-        point = point.copy()
-        point[columns] = limits(point)
-        return point
-
-    return Rewrite(after, back, lambda point: np.where(is_gone, 0.0, point)), len(ones)
+    exp = substitute(model.exp, np.repeat(marked(cones[fits], model.exp_count), 3), spelled)
+    after = replace(model, exp=exp, rows=Rows.stack(model.rows[~marked(rows, len(model.rows))], caps))
+    return Rewrite.eliminating(after, columns, limits), len(ones)
 
 
 def hidden_rows(model: Model) -> tuple[Rows, Indices]:
@@ -74,13 +61,10 @@ def hidden_rows(model: Model) -> tuple[Rows, Indices]:
     cones = np.flatnonzero((entries.lengths[1::3] == 0) & (entries.constant[1::3] > 0))
     x = entries[3 * cones]
     which, _, columns, limits = _limited(model, x)
-    x, y, z = (
-        limits * x.sole_terms()[1][which],
-        entries.constant[3 * cones[which] + 1],
-        entries[3 * cones[which] + 2],
-    )
+    x, cones = limits * x.sole_terms()[1][which], cones[which]
+    y, z = entries.constant[3 * cones + 1], entries[3 * cones + 2]
     is_near_one = x.constant == y
-    return Rows.of(((Affine(x.matrix, np.zeros(len(x))) - z) * (1 / y))[is_near_one]), columns[is_near_one]
+    return Rows.of(((x.linear - z) * (1 / y))[is_near_one]), columns[is_near_one]
 
 
 def _limited(model: Model, x: Affine) -> tuple[Indices, Indices, Indices, Affine]:

@@ -13,22 +13,23 @@ from expcc.model import EQUAL, Affine, Mask, Model, Rows, Vector
 from expcc.model.faint import faintness
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.scaling import keep_small_entries
+from expcc.runtime.arrays import marked
 
-_LONGEST_COPIED = 2
+_LONGEST_COPIED = 2  # terms; a name and its equation would save nothing on such an entry
 _TAME = 1e2  # a coefficient off from 1 by more would compound with a scheme's own
 _LEAST_IN_DEFINITION = 1e-6  # a definition is scaled up to this least coefficient, if its largest allows
 _EXACT_SCALES = (0.25, 0.5, 1.0, 2.0, 4.0)  # their products are exact, and near 1
 
 
 def name_arguments(model: Model, is_natural: bool = False) -> Rewrite:
-    """Name each long or badly scaled entry of an exponential cone, so that no new row copies it."""
+    """With a name for each long or badly scaled entry of an exponential cone, so that no row copies it."""
     size = faintness(model.exp) if is_natural else np.ones(model.exp_count)
     if not (is_faint := size < 1).any():
         chosen = _is_awkward(model.exp, _LONGEST_COPIED)
         named, exp = name(model, model.exp, chosen, nonnegative=model.cones[0].is_head)
         return _by_definitions(model, replace(named, exp=exp))
     # Natural units show which cones are faint. Of those, it is d and z that are named, in their own size.
-    ones = Affine.constants(model.exp.constant * np.outer(is_faint, [1.0, 1.0, 0.0]).ravel())
+    ones = model.exp.constant * np.outer(is_faint, [1.0, 1.0, 0.0]).ravel()
     body = (model.exp - ones) * np.repeat(1 / size, 3)
     is_head = model.cones[0].is_head & np.repeat(~is_faint, 3)
     named, body = name(model, body, _is_awkward(body, _LONGEST_COPIED), nonnegative=is_head)
@@ -36,7 +37,7 @@ def name_arguments(model: Model, is_natural: bool = False) -> Rewrite:
 
 
 def name_entries(model: Model) -> Rewrite:
-    """The same for the entries of all cones of a model in natural units, so that no cut copies one."""
+    """With a name for each such entry of any cone, in natural units, so that no cut copies one."""
     return name_arguments(model, is_natural=True).then(_name_norm_entries)
 
 
@@ -54,7 +55,7 @@ def _is_awkward(body: Affine, longest: int) -> Mask:
 
 
 def _by_definitions(before: Model, after: Model) -> Rewrite:
-    """Each new variable is fixed, or is defined by one of the new rows, in order."""
+    """The rewrite to a model whose new variables are each fixed, or defined by a new row, in order."""
     rows, fixed = len(before.rows), after.lower[before.width :]
     is_defined = fixed < after.upper[before.width :]
     definitions = cache(lambda: after.rows.body[rows:])
@@ -63,16 +64,15 @@ def _by_definitions(before: Model, after: Model) -> Rewrite:
         result = np.where(is_defined, 0.0, fixed)
         if is_defined.any():
             body = definitions()
-            result[is_defined] = (
-                body(np.append(point, result)) / -body.matrix.data[body.matrix.indptr[1:] - 1]
-            )
+            own = body.matrix.data[body.matrix.indptr[1:] - 1]  # a new variable is the last of its row
+            result[is_defined] = body(np.append(point, result)) / -own
         return result
 
     return Rewrite.with_helpers(before, after, values)
 
 
 def plain_cones(model: Model) -> Rewrite:
-    """Put second-order cones on distinct continuous variables, with heads bounded below by 0.
+    """The model with its second-order cones on distinct continuous variables, and its heads at least 0.
 
     Only then do solvers recognise the quadratic row as convex.
     """
@@ -89,14 +89,13 @@ def plain_cones(model: Model) -> Rewrite:
     is_plain = np.isin(abs(scale), _EXACT_SCALES) & (body.constant == 0)
     is_plain[is_plain] = ~model.integer[column[is_plain]]
     is_plain &= ~head | ((scale > 0) & (np.append(model.lower, 0.0)[column] >= 0))
-    first = np.zeros(len(body), dtype=bool)
-    first[np.unique(soc.owner * (model.width + 1) + column + 1, return_index=True)[1]] = True
+    first = marked(np.unique(soc.owner * (model.width + 1) + column + 1, return_index=True)[1], len(body))
     model, body = name(model, body, ~(is_plain & first), nonnegative=head)
     return _by_definitions(before, replace(model, soc=replace(soc, body=body)))
 
 
 def name(model: Model, body: Affine, chosen: Mask, nonnegative: Mask) -> tuple[Model, Affine]:
-    """Add a helper and an equation for each chosen expression; return `body` in terms of them."""
+    """The model with a helper and an equation for each chosen expression, and `body` in terms of them."""
     if not chosen.any():
         return model, body
     model, helpers = model.with_helpers(np.where(nonnegative[chosen], 0.0, -np.inf))
@@ -105,5 +104,6 @@ def name(model: Model, body: Affine, chosen: Mask, nonnegative: Mask) -> tuple[M
 
 
 def substitute(body: Affine, chosen: Mask, replacements: Affine) -> Affine:
+    """`body` with the replacements, in order, in place of the chosen expressions."""
     order = np.where(chosen, (~chosen).sum() + np.cumsum(chosen), np.cumsum(~chosen)) - 1
     return Affine.stack(body[~chosen], replacements)[order]

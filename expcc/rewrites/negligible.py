@@ -10,14 +10,15 @@ import numpy as np
 
 from expcc import tolerances
 from expcc.analysis.bounds import Box
-from expcc.model import Affine, Model
+from expcc.model import Model
 from expcc.model.faint import faintness
+from expcc.runtime.arrays import marked
 
 _ROUNDED_SHARE = 1e-2  # of the accuracy: a term that moves a cone's z/y by less is rounded away
 
 
 def without_negligible_terms(model: Model, box: Box, accuracy: float, is_inner: bool = False) -> Model:
-    """Each term of a z that hardly varies within the box is put at one end of its range.
+    """The model with each term of a z that hardly varies within the box put at one end of its range.
 
     The model is then outer for the points in the box, or else inner, with that end as a bound. A faint
     cone is left as it is, since all of its terms are small.
@@ -30,14 +31,9 @@ def without_negligible_terms(model: Model, box: Box, accuracy: float, is_inner: 
     is_gone = (abs(coefficient) * box.magnitudes[column] < limit) & (abs(coefficient) < limit)
     if not is_gone.any():
         return model
-    end = np.where((coefficient > 0) == is_inner, box.upper[column], box.lower[column])
-    constant = body.constant + body.reduced(np.add, coefficient * np.where(is_gone, end, 0.0), 0.0)
-    matrix = body.matrix.copy()
-    matrix.data[is_gone] = 0.0
-    rounded = replace(model, exp=Affine(matrix, constant))
+    rounded = replace(model, exp=body.holding(is_gone, box.corner(body, is_greatest=is_inner)))
     if not is_inner:
         return rounded
-    lower, upper = model.lower.copy(), model.upper.copy()
-    for bounds, chosen in ((upper, is_gone & (coefficient > 0)), (lower, is_gone & (coefficient < 0))):
-        bounds[column[chosen]] = end[chosen]
+    rises, falls = (marked(column[is_gone & way], model.width) for way in (coefficient > 0, coefficient < 0))
+    lower, upper = np.where(falls, box.lower, model.lower), np.where(rises, box.upper, model.upper)
     return replace(rounded, lower=lower, upper=upper)

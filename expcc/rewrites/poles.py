@@ -9,30 +9,29 @@ Both are mended with a head's *gate*: an expression of integers that is never ne
 wherever the head is positive.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from expcc import tolerances
 from expcc.analysis.bounds import Box, around_cycles, propagate
 from expcc.analysis.lattices import MOST_ENUMERATED, enumerated, find_lattices, is_integral, on_integers
-from expcc.analysis.poles import TALLEST_TOWER
 from expcc.analysis.switches import Switches
+from expcc.cones.power import TALLEST_TOWER
 from expcc.model import Affine, Indices, Mask, Model, Rows, runs
-from expcc.runtime.arrays import summing
+from expcc.runtime.arrays import marked, summing
 
 
 def without_poles(model: Model, box: Box, positive: Affine) -> tuple[Model, int]:
     """The model with what follows for its integers from `positive > 0`, and how many rows that took."""
     _, gates = _gates(model, box, positive)
-    rows = Rows.of(
-        Affine.stack(gates - Affine.constants(np.ones(len(gates))), _off_zero(model, box, positive))
-    )
-    return model.with_rows(rows) if len(rows) else model, len(rows)
+    rows = Rows.of(Affine.stack(gates - 1.0, _off_zero(model, box, positive)))
+    return model.with_rows(rows), len(rows)
 
 
 def _off_zero(model: Model, box: Box, positive: Affine) -> Affine:
-    """A gate misses a 0 above an expression's least value, on no lattice. It must reach its next value."""
+    """Rows that lift expressions on no lattice from 0 to their next value.
+
+    A gate misses such a 0, where it lies above the expression's least value.
+    """
     if len(positive := positive[box.outer_interval(positive)[0] < 0]):
         is_whole = is_integral(model, on_integers(model, positive))
         positive = positive[is_whole & (find_lattices(model, box, positive).step == 0)]
@@ -40,23 +39,21 @@ def _off_zero(model: Model, box: Box, positive: Affine) -> Affine:
         return Affine.stack()
     (owner, values), least = enumerated(model, box, positive), positive.terms(np.ones(model.width))
     np.minimum.at(least, owner[values > 0], values[values > 0])
-    return (positive - Affine.constants(least))[np.bincount(owner, values == 0, len(positive)) > 0]
+    return (positive - least)[np.bincount(owner, values == 0, len(positive)) > 0]
 
 
 def with_face_rows(model: Model) -> tuple[Model, int]:
-    """For each entry e that is 0 where a head is, the rows |e| <= (its largest size) times that head's gate.
+    """The model with a row |e| <= (its largest size) x gate for each entry e that is 0 where a head is.
 
-    Such an entry may be the head of another cone, which then has the same gate.
+    Such an entry may be the head of another cone, which then has the same gate. The rows are counted.
     """
-    if not model.has_integers or not (kinds := [cones for cones in model.cones if len(cones)]):
+    if not model.has_integers or not (kinds := model.used_cones):
         return model, 0
     body, box = Affine.stack(*(cones.body for cones in kinds)), propagate(model)
     firsts = np.cumsum([0, *map(len, kinds)])
     owner = np.concatenate([cones.owner + first for cones, first in zip(kinds, firsts, strict=False)])
-    is_head, is_held = (
-        np.concatenate(masks)
-        for masks in zip(*((cones.is_epigraph, cones.face_senses == 0) for cones in kinds), strict=True)
-    )
+    is_head = np.concatenate([cones.is_epigraph for cones in kinds])
+    is_held = np.concatenate([cones.face_senses == 0 for cones in kinds])
     which, gates = _gates(model, box, body[is_head])
     if not len(which) or (box := propagate(model, through_cones=True)).is_empty:
         return model, 0
@@ -72,32 +69,32 @@ def with_face_rows(model: Model) -> tuple[Model, int]:
     chosen = np.flatnonzero(is_held & (body.lengths > 0))
     place, gate = has_gate[owner[chosen]].nonzero()
     entries, gates = body[chosen[place]], gates[gate]
-    box = around_cycles(model, box, np.isin(np.arange(model.width), entries.matrix.indices))
+    box = around_cycles(model, box, marked(entries.matrix.indices, model.width))
     low, high = box.outer_interval(entries)
     parts = []
     for sign, end in ((1.0, high), (-1.0, -low)):
         is_needed = (end > 0) & (end < np.inf)
         parts.append(gates[is_needed] * end[is_needed] - entries[is_needed] * sign)
     rows = Rows.of(Affine.stack(*parts))
-    return model.with_rows(rows) if len(rows) else model, len(rows)
+    return model.with_rows(rows), len(rows)
 
 
 def with_held_faces(model: Model) -> tuple[Model, Box]:
-    """Where the bounds hold a head at 0, the cone is its face: linear rows. In a tower, so is the next.
+    """The model with the rows of each face on which the bounds hold a cone, and that model's box.
 
-    The box is that of the model with these rows.
+    In a tower, one cone on its face puts the next on its own.
     """
     box = propagate(model)
-    kinds = [(cones, np.zeros(len(cones), dtype=bool)) for cones in model.cones if len(cones)]
+    kinds = [(cones, np.zeros(len(cones), dtype=bool)) for cones in model.used_cones]
     for _ in range(TALLEST_TOWER):
         parts = []
         for cones, is_done in kinds:
             is_held = cones.is_head.copy()
             is_held[cones.is_head] = box.interval(cones.body[cones.is_head])[1] <= 0
-            is_new = (cones.sums(is_held) > 0) & ~is_done
+            is_new = cones.any(is_held) & ~is_done
             is_done |= is_new
             chosen = is_new[cones.owner] & (cones.face_senses <= 0) & (cones.body.lengths > 0)
-            parts.append(Rows(cones.body[chosen], cones.face_senses[chosen]))
+            parts.append(cones.face_rows[chosen])
         if box.is_empty or not len(rows := Rows.stack(*parts)):
             break
         box = propagate(model := model.with_rows(rows))
@@ -113,9 +110,8 @@ def _gates(model: Model, box: Box, heads: Affine) -> tuple[Indices, Affine]:
     is_lattice = lattices.step > 0
     least = lattices[is_lattice].at(lattices.first[is_lattice])
     is_covered, covers = _covers(model, box, on_integers(model, heads[~is_lattice]))
-    return np.append(which[is_lattice], which[~is_lattice][is_covered]), Affine.stack(
-        heads[is_lattice] * (1 / least), covers
-    )
+    gates = Affine.stack(heads[is_lattice] * (1 / least), covers)
+    return np.append(which[is_lattice], which[~is_lattice][is_covered]), gates
 
 
 def _covers(model: Model, box: Box, heads: Affine) -> tuple[Mask, Affine]:
@@ -125,15 +121,12 @@ def _covers(model: Model, box: Box, heads: Affine) -> tuple[Mask, Affine]:
     """
     owner, column, coefficient = runs(heads.lengths)[0], heads.matrix.indices, heads.matrix.data
     is_whole = model.integer[column]
-    value = np.where((coefficient > 0) == is_whole, box.lower[column], box.upper[column])
+    value = box.corner(heads, is_greatest=~is_whole)
     integer, way, end = column.copy(), np.sign(coefficient) * is_whole, np.where(is_whole, value, 0.0)
 
     if len(terms := np.flatnonzero(~is_whole)):
         # A count that holds a variable at 0 while it is 0 itself does so just as a binary would.
-        is_count = model.integer & (box.lower == 0)
-        as_binaries = replace(
-            model, lower=np.where(is_count, 0.0, model.lower), upper=np.where(is_count, 1.0, model.upper)
-        )
+        as_binaries = model.with_bounds(model.integer & (box.lower == 0), 0.0, 1.0)
         which, literals, fixed = Switches.of(as_binaries, box).fixing(Affine.variables(column[terms]))
         is_valid = (literals % 2 == 0) | (box.upper[literals // 2] == 1)
         terms, literals = terms[which[is_valid]], literals[is_valid]
@@ -141,11 +134,9 @@ def _covers(model: Model, box: Box, heads: Affine) -> tuple[Mask, Affine]:
         way[terms] = 1 - 2 * end[terms]
 
     with np.errstate(invalid="ignore"):
-        largest, size = (
-            heads.reduced(np.add, v, 0.0) for v in (coefficient * value, abs(coefficient * value))
-        )
+        largest, size = heads.sums(coefficient * value), heads.sums(abs(coefficient * value))
         is_covered = np.isfinite(size) & (largest + heads.constant <= tolerances.ROUNDING * size)
-    moves = (Affine.variables(integer) - Affine.constants(np.where(np.isfinite(end), end, 0.0))) * way
+    moves = (Affine.variables(integer) - np.where(np.isfinite(end), end, 0.0)) * way
     moved = moves.combined(summing(owner, len(heads)))
     is_covered &= moved.lengths > 0
     return is_covered, moved[is_covered]

@@ -20,21 +20,16 @@ def without_power_cones(model: Model, largest: int = power.TOWER_IN_A_FILE) -> R
     tails = cones.sums(~cones.is_head).astype(int)
     signs = informative(Rows.of(cones.body[cones.is_head]))
     cones, tails = cones.select(tails > 0), tails[tails > 0]
-    grown, norms = replace(model.with_rows(signs), power=Power.stack()).with_helpers(
-        np.zeros(len(cones)), _largest_norms(model, cones)
-    )
+    bare = replace(model.with_rows(signs), power=Power.stack())
+    grown, norms = bare.with_helpers(np.zeros(len(cones)), _largest_norms(model, cones))
     tail, owner = cones.body[~cones.is_head], cones.owner[~cones.is_head]
 
     is_single = tails[owner] == 1
     alone, limit = tail[is_single], norms[owner[is_single]]
     order = np.argsort(np.concatenate([np.flatnonzero(tails > 1), owner[~is_single]]), kind="stable")
-    long = Affine.stack(norms[tails > 1], tail[~is_single])[order]
-    grown = replace(
-        grown.with_rows(Rows.of(Affine.stack(limit - alone, limit + alone))),
-        soc=SecondOrder.stack(
-            model.soc, SecondOrder(long, tails[tails > 1] + 1, np.zeros((tails > 1).sum(), dtype=bool))
-        ),
-    )
+    long, sizes = Affine.stack(norms[tails > 1], tail[~is_single])[order], tails[tails > 1] + 1
+    soc = SecondOrder.stack(model.soc, SecondOrder(long, sizes, np.zeros(len(sizes), dtype=bool)))
+    grown = replace(grown.with_rows(Rows.of(Affine.stack(limit - alone, limit + alone))), soc=soc)
     denominators = cones.denominators(largest)
     is_tower = denominators > 0
     return (
@@ -70,9 +65,8 @@ def _towers(model: Model, cones: Power, norms: Affine, denominators: Indices) ->
     grown, fresh = model.with_helpers(np.zeros(is_new.sum()))
     inner = Affine.stack(norms, fresh)[source]
     nodes = Affine.stack(leaves, inner)
-    triples = SecondOrder.rotated_triples(
-        Affine.interleave(nodes[children[:, 0]], nodes[children[:, 1]] * 0.5, inner)
-    )
+    left, right = nodes[children[:, 0]], nodes[children[:, 1]]
+    triples = SecondOrder.rotated_triples(Affine.interleave(left, right * 0.5, inner))
     grown = grown.with_rows(Rows.of(leaves[roots[~is_inner]] - norms[~is_inner]))
 
     def values(point: Vector) -> Vector:

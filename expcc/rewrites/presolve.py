@@ -5,17 +5,17 @@ without them it fails or is inaccurate.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from expcc import tolerances
 from expcc.analysis.bounds import Box, propagate
-from expcc.model import Affine, Mask, Model, Rows, Vector
+from expcc.model import Affine, Mask, Model, Vector
 from expcc.model.verify import cone_violations, row_violations
 from expcc.rewrites.bounds import rows_to_bounds
 
-_MOST_ROUNDS = 8
+_MOST_ROUNDS = 8  # each puts the cones on their faces that the last one's faces force there
 _PROGRESS = 0.5  # of a bound; smaller moves seldom end in a fixed variable
 _FIXED_WIDTH = 1e-11  # bounds this close, against their own size, fix a variable
 
@@ -40,7 +40,7 @@ class Reduced:
         return self.values + self.spread(point)
 
     def duals_back(self, duals: Sequence[Vector]) -> tuple[Vector, ...]:
-        """With 0 for the cones that were removed."""
+        """The duals of each kind of cone, with 0 for the cones that were removed."""
         full = tuple(np.zeros(len(kept)) for kept in self.kept)
         for target, kept, dual in zip(full, self.kept, duals, strict=True):
             target[kept] = dual
@@ -50,7 +50,6 @@ class Reduced:
 def presolve(model: Model) -> Reduced | None:
     """The model's continuous relaxation, reduced; None if bound propagation rules out every point."""
     kept = [np.ones(len(cones), dtype=bool) for cones in model.cones]
-    integer = model.integer
     for _ in range(_MOST_ROUNDS):
         box = propagate(model, through_cones=True, progress=_PROGRESS)
         if box.is_empty:
@@ -58,8 +57,8 @@ def presolve(model: Model) -> Reduced | None:
         faces = []
         for cones, is_kept in zip(model.cones, kept, strict=True):
             if len(cones):
-                is_flat = is_kept & (cones.sums(cones.is_head & (box.outer_interval(cones.body)[1] <= 0)) > 0)
-                faces += [Rows(cones.body, cones.face_senses)[is_flat[cones.owner]]] if is_flat.any() else []
+                is_flat = is_kept & cones.any(cones.is_head & (box.outer_interval(cones.body)[1] <= 0))
+                faces += [cones.face_rows[is_flat[cones.owner]]] if is_flat.any() else []
                 is_kept &= ~is_flat
         if not faces:
             break
@@ -69,45 +68,34 @@ def presolve(model: Model) -> Reduced | None:
     size = np.minimum(abs(box.lower), abs(box.upper))
     fixed = np.isfinite(size) & (box.upper - box.lower <= _FIXED_WIDTH * size)
     values = np.where(fixed, np.clip(np.clip(0.0, box.lower, box.upper), model.lower, model.upper), 0.0)
-    free, movable = np.flatnonzero(~fixed), np.where(integer, 0.0, abs(values))
-    small = model.with_bodies(
-        lambda body: (
-            Affine(body.wide(model.width)[:, free], body.beyond_rounding(values))
-            if len(body)
-            else Affine.stack()
-        )
-    )
+    free, movable = np.flatnonzero(~fixed), model.movable(values)
+
+    def restricted(body: Affine) -> Affine:
+        if not len(body):
+            return Affine.stack()
+        return Affine(body.wide(model.width)[:, free], body.beyond_rounding(values))
+
+    small = model.with_bodies(restricted)
     is_settled = small.rows.body.lengths == 0
     worst = row_violations(model.rows, values, movable)[is_settled].max(initial=0.0)
+    remaining = []
     for cones, left, is_kept in zip(model.cones, small.cones, kept, strict=True):
-        if (is_constant := cones.sums(left.body.lengths > 0) == 0).any():
-            worst = max(
-                worst, cone_violations(cones, values, movable, tolerances.CONE_ROUNDING)[is_constant].max()
-            )
+        if (is_constant := ~cones.any(left.body.lengths > 0)).any():
+            violations = cone_violations(cones, values, movable, tolerances.CONE_ROUNDING)
+            worst = max(worst, violations[is_constant].max())
             is_kept &= ~is_constant
+        remaining.append(left if is_kept.all() else left.select(is_kept))
     if worst > tolerances.FEASIBILITY:
         return None
-    remaining = [
-        left if is_kept.all() else left.select(is_kept)
-        for left, is_kept in zip(small.cones, kept, strict=True)
-    ]
-    small = Model(
-        *(model.cost[free], model.value(values), model.maximize, model.lower[free], model.upper[free]),
-        integer=integer[free],
-        original=0,
-        rows=small.rows[~is_settled],
-    ).with_cones(remaining)
+    objective = model.cost[free], model.value(values), model.maximize
+    columns = model.lower[free], model.upper[free], model.integer[free]
+    small = Model(*objective, *columns, original=0, rows=small.rows[~is_settled]).with_cones(remaining)
     entries = tuple(is_kept[cones.owner] for cones, is_kept in zip(model.cones, kept, strict=True))
-    return Reduced(
-        rows_to_bounds(small).relaxed(), Box(box.lower[free], box.upper[free]), values, ~fixed, entries
-    )
+    box = Box(box.lower[free], box.upper[free])
+    return Reduced(rows_to_bounds(small).relaxed(), box, values, ~fixed, entries)
 
 
 def fix_integers(model: Model, point: Vector, chosen: Mask | None = None) -> Model:
-    """Values outside their bounds leave the bounds crossed, so that the model is infeasible."""
+    """The model with these integers, or all, at the point's values. One out of bounds leaves no point."""
     rounded, chosen = np.round(point[: model.width]) + 0.0, model.integer if chosen is None else chosen
-    return replace(
-        model,
-        lower=np.where(chosen, np.maximum(rounded, model.lower), model.lower),
-        upper=np.where(chosen, np.minimum(rounded, model.upper), model.upper),
-    )
+    return model.with_bounds(chosen, np.maximum(rounded, model.lower), np.minimum(rounded, model.upper))

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from expcc import tolerances
+from expcc.analysis.bounds import Box
 from expcc.analysis.units import Units
 from expcc.cones import exponential
 from expcc.model import EQUAL, Affine, Mask, Model, Rows, Vector
@@ -48,6 +49,7 @@ class Scaling:
             else replace(cones, body=cones.body.mixed(cones.balancing(heads)))
             for cones, heads in zip(model.cones, units.heads, strict=True)
         ]
+        rows = model.rows
         return replace(
             model.with_cones(cones),
             cost=source.cost * columns / units.objective,
@@ -55,9 +57,7 @@ class Scaling:
             lower=source.lower / columns,
             upper=source.upper / columns,
             integer=self.integer,
-            rows=model.rows
-            if (units.rows == 1).all()
-            else Rows(model.rows.body * (1 / units.rows), model.rows.sense),
+            rows=rows if (units.rows == 1).all() else Rows(rows.body * (1 / units.rows), rows.sense),
             expressions=None,
         )
 
@@ -87,25 +87,20 @@ def fit_for_a_solver(rows: Rows, model: Model) -> Rows:
     A term that stays negligible within its variable's bounds, as when two others all but cancel, is replaced
     by its most lenient value. Scaling its row up instead would put the rest beyond the solver's tolerances.
     """
-    body = rows.body
+    body, box = rows.body, Box(model.lower, model.upper)
     size, column = abs(body.matrix.data), body.matrix.indices
     if not (size < tolerances.SMALLEST_COEFFICIENT).any():
         return keep_small_entries(rows)
     share = np.where(rows.sense == EQUAL, tolerances.CONE_ROUNDING, tolerances.SMALLEST_COEFFICIENT)
     limit = np.repeat(share * np.minimum(1.0, body.reduced(np.maximum, size, 0.0)), body.lengths)
-    is_gone = size * np.maximum(1.0, np.maximum(-model.lower, model.upper))[column] <= limit
-    signed = np.repeat(rows.sense, body.lengths) * body.matrix.data
-    lenient = np.where(
-        is_gone & (signed != 0), np.where(signed > 0, model.upper[column], model.lower[column]), 0.0
-    )
-    matrix = body.matrix.copy()
-    matrix.data[is_gone] = 0.0
-    constant = body.constant + body.reduced(np.add, body.matrix.data * lenient, 0.0)
-    return keep_small_entries(Rows(Affine(matrix, constant), rows.sense))
+    is_gone = size * np.maximum(1.0, box.magnitudes)[column] <= limit
+    sense = np.repeat(rows.sense, body.lengths)
+    lenient = np.where(sense == EQUAL, 0.0, box.corner(body, is_greatest=sense > 0))
+    return keep_small_entries(Rows(body.holding(is_gone, lenient), rows.sense))
 
 
 def keep_small_entries(rows: Rows, floor: float = tolerances.SMALLEST_COEFFICIENT * _DROP_MARGIN) -> Rows:
-    """Scale up each row that has an entry which a solver would drop, as far as its largest allows."""
+    """The rows, each scaled up until no solver would drop an entry, as far as its largest allows."""
     size = abs(rows.body.matrix.data)
     if not (size < floor).any():
         return rows

@@ -16,6 +16,13 @@ def freeze(*arrays: NDArray[Any]) -> None:
         array.flags.writeable = False
 
 
+def marked(places: Indices, count: int) -> Mask:
+    """The mask of this length that is true at these places."""
+    mask = np.zeros(count, dtype=bool)
+    mask[places] = True
+    return mask
+
+
 def runs(sizes: Indices) -> tuple[Indices, Indices]:
     """For consecutive runs of these sizes: each element's run, and its place in that run."""
     owner = np.repeat(np.arange(len(sizes)), sizes)

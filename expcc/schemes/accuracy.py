@@ -12,8 +12,9 @@ from expcc.model import Vector
 from expcc.schemes.base import ERROR_ROUNDING, Scheme
 
 _FARTHEST = 600.0  # exp stays finite
-_SAMPLES, _ZOOMS = 257, 5
-_LEAK_SAFETY, _LEAK_LINEAR_UP_TO, _SLOPE_STEP = 2.0, 0.05, 1e-3
+_SAMPLES, _ZOOMS = 257, 5  # each zoom narrows a bracket 256 times: to 1e-12 of its width in all
+_LEAK_SAFETY, _LEAK_LINEAR_UP_TO = 2.0, 0.05  # the factor covers the higher orders up to this error in z/y
+_SLOPE_STEP = 1e-3  # in log(x/y), for a difference quotient
 
 
 def error(scheme: Scheme, low: float, high: float) -> float:
@@ -41,7 +42,7 @@ def leak(scheme: Scheme, low: float, high: float) -> float:
 
 
 def leaked_error(leak: float, cone_error: float) -> float:
-    """`leak` is a first-order bound, so it says nothing once the result is large."""
+    """The error in z/y from this error in the cones; infinite where it is too large for a first order."""
     return leak * cone_error if leak * cone_error <= _LEAK_LINEAR_UP_TO else np.inf
 
 

@@ -1,6 +1,7 @@
 """What every second-order-cone scheme provides."""
 
 from abc import ABC, abstractmethod
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
@@ -10,26 +11,25 @@ from expcc.schemes.block import Block
 ERROR_ROUNDING = 1e-14  # added to every stated error, for the arithmetic that computed it
 
 
+@dataclass(frozen=True)
 class Scheme(ABC):
     """An approximation of the exponential cone that is accurate near z/y = 0.
 
-    For y > 0 its rows say `z/y <= log(w)`, where w = log(x/y) and `log` is the method below.
+    For y > 0 its rows say `z/y <= log(w)`, where w = log(x/y) and `log` is the method below. It is
+    outer if log(w) >= w everywhere, and inner if log(w) <= w.
     """
 
-    @property
-    @abstractmethod
-    def side(self) -> str:
-        """outer if log(w) >= w everywhere, inner if log(w) <= w, otherwise nearest."""
+    N: int
 
     @property
-    @abstractmethod
     def parameters(self) -> dict[str, float]:
         """The paper's N, s and a, where they apply."""
+        return asdict(self)
 
     @property
-    @abstractmethod
     def roots(self) -> int:
         """The number of square roots. Each doubles the effect of the solver's tolerance."""
+        return self.N
 
     @property
     def exact_on_face(self) -> bool:

@@ -51,7 +51,7 @@ class Block:
     cone_entries: list[Form] = field(default_factory=list)
 
     def helper(self, lower: float = 0.0, value: Rule | None = None) -> Form:
-        """`value` gives the one that suits a true point best. Only a scheme that claims a side needs it."""
+        """A new helper. `value` gives its best at a true point, which a scheme needs to claim a side."""
         self.helper_lower.append(lower)
         self.rules.append(value)
         return Form({len(INPUTS) + len(self.helper_lower) - 1: 1.0})

@@ -21,14 +21,9 @@ from expcc.schemes.block import INPUTS, Block, total
 
 @dataclass(frozen=True)
 class Quadrature(Scheme):
-    N: int
     s: int = 0
     a: float = 1.0
     rule: str = "nearest"
-
-    @property
-    def side(self) -> str:
-        return self.rule
 
     @property
     def parameters(self) -> dict[str, float]:

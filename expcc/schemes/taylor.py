@@ -19,36 +19,26 @@ from expcc.schemes.base import Scheme
 from expcc.schemes.block import INPUTS, Block, Form, total
 
 _DIGITS = 400  # in floating point the recursion is noise by s = 34, where the paper sees negative weights
-_BISECTIONS = 110
+_BISECTIONS = 110  # a root near 0 keeps its digits, from a bracket 1e17 times as wide
 
 
 @dataclass(frozen=True)
 class Taylor(Scheme):
-    N: int
     s: int = 1
-
-    @property
-    def side(self) -> str:
-        return "nearest"
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        return {"N": self.N, "s": self.s}
-
-    @property
-    def roots(self) -> int:
-        return self.N
 
     def block(self) -> Block:
         (x, y, z), block = INPUTS, Block()
         root, u = block.square_roots(x, y, self.N), block.helper(-math.inf)
         block.at_least(u, 2.0**-self.N * z)
-        powers = [_even_power(block, scale * (beta * y + u), y, j) for j, scale, beta in self._powers()]
-        block.at_least(root, total([weights(self.s)[0][0] * y, *powers]))
+        (alpha, beta), powers = weights(self.s), []
+        for j in range(1, self.s + 1):
+            scale = (alpha[j] / math.factorial(2 * j)) ** (0.5 / j)
+            powers.append(_even_power(block, scale * (beta[j] * y + u), y, j))
+        block.at_least(root, total([alpha[0] * y, *powers]))
         return block
 
     def log(self, w: Vector) -> Vector:
-        """Invert T on its right branch. Below T's minimum the rows allow no z at all."""
+        """The inverse of T on its right branch. Below T's minimum the rows allow no z at all."""
         target = np.expm1(w / 2.0**self.N)
         if self.s == 1:
             with np.errstate(invalid="ignore"):
@@ -66,11 +56,6 @@ class Taylor(Scheme):
         count = sum(j * (j.bit_length() + 2) for j in range(1, self.s + 1))
         return super().leak(w) + 2.0**self.N * count * (1 + root) ** 2 / root
 
-    def _powers(self) -> list[tuple[int, float, float]]:
-        """j, scale and beta of each term (scale (beta + u))^(2j)."""
-        alpha, beta = weights(self.s)
-        return [(j, (alpha[j] / math.factorial(2 * j)) ** (0.5 / j), beta[j]) for j in range(1, self.s + 1)]
-
 
 @cache
 def weights(s: int) -> tuple[list[float], list[float]]:
@@ -78,15 +63,11 @@ def weights(s: int) -> tuple[list[float], list[float]]:
     with decimal.localcontext(prec=_DIGITS):
         alpha, beta = [decimal.Decimal(1)] * (s + 1), [decimal.Decimal(1)] * (s + 1)
         for k in reversed(range(s)):
-            even, odd = (
-                1
-                - sum(
-                    alpha[j] * beta[j] ** (p := 2 * (j - k) + extra) / math.factorial(p)
-                    for j in range(k + 1, s + 1)
-                )
-                for extra in (0, 1)
-            )
-            alpha[k], beta[k] = decimal.Decimal(even), decimal.Decimal(odd) / even
+            even = odd = decimal.Decimal(1)
+            for j in range(k + 1, s + 1):
+                even -= alpha[j] * beta[j] ** (p := 2 * (j - k)) / math.factorial(p)
+                odd -= alpha[j] * beta[j] ** (p + 1) / math.factorial(p + 1)
+            alpha[k], beta[k] = even, odd / even
     return list(map(float, alpha)), list(map(float, beta))
 
 

@@ -5,8 +5,6 @@
 The paper ends in an equation, which cuts off z/y < -2^N and most of the face.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from expcc.model import Vector
@@ -14,22 +12,7 @@ from expcc.schemes.base import Scheme
 from expcc.schemes.block import INPUTS, Block
 
 
-@dataclass(frozen=True)
 class Tower(Scheme):
-    N: int
-
-    @property
-    def side(self) -> str:
-        return "outer"
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        return {"N": self.N}
-
-    @property
-    def roots(self) -> int:
-        return self.N
-
     def block(self) -> Block:
         (x, y, z), block = INPUTS, Block()
         block.at_least(block.square_roots(x, y, self.N), y + 2.0**-self.N * z)

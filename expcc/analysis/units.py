@@ -126,40 +126,9 @@ def variable_sizes(model: Model, box: Box) -> Vector:
     has the size that its heads give it. Constants, bounds and small integers anchor the fit. It is repeated
     with less weight on far outliers, such as a big-M or a bound that is there just in case.
     """
-    width = model.width
-    shifted, guess, guess_weight = _ratio_guesses(model, box)
-    # A faint cone's constants say nothing of any size. Its first-order row does.
-    is_faint = faintness(model.exp, box.magnitudes) < 1
-    rows = Affine.stack(model.rows.body, first_order_rows(model.exp, np.flatnonzero(is_faint)).body)
-    if is_faint.any():
-        shifted = shifted * np.repeat(1.0 * ~is_faint, 3)
-    body = Affine.stack(rows, Affine.row(model.cost, 0.0), shifted, model.soc.body, model.power.body)
-    terms = sparse.hstack([body.wide(width), sparse.csr_array(body.constant[:, None])], format="csr").tocoo()
-    logs, plain = np.log(abs(terms.data)), np.where(terms.row == len(rows), _OBJECTIVE_WEIGHT, 1.0)
-    first_exp = len(rows) + 1
-
-    # The unknowns are the logs of the sizes of the variables, the constant (0), the rows and the heads.
-    ties = [sparse.eye_array(first_exp)]
-    for cones in model.cones:
-        tails = cones.summing(np.where(cones.is_head, 0.0, 1.0)).T @ cones.summing(cones.exponents)
-        ties.append(sparse.diags_array(1.0 * cones.is_head) + tails)
-    tie = sparse.block_diag(ties, format="csr")
-    count = width + 1 + tie.shape[1]
-
-    def unknowns(chosen: np.ndarray) -> sparse.csr_array:
-        return Affine.variables(chosen).wide(count)
-
-    is_small = model.integer & (box.magnitudes <= _SMALL_INTEGER)
-    ends = np.concatenate([model.lower, model.upper])
-    stated = np.flatnonzero(np.isfinite(ends) & (ends != 0))
-    integers, x = np.flatnonzero(model.integer), width + 1 + first_exp + 3 * np.arange(model.exp_count)
-    alike = sparse.hstack([-Affine.variables(terms.col).wide(width + 1), tie[terms.row]])
-    anchors = unknowns(stated % max(width, 1)), unknowns(integers), unknowns(x) - unknowns(x + 1)
-    equations = sparse.vstack([alike, *anchors], format="csr")
-    target = np.concatenate([logs, np.log(abs(ends[stated])), np.zeros(len(integers)), guess])
-    plain = np.concatenate([plain, np.ones(len(stated) + len(integers)), guess_weight])
-
-    is_known = np.concatenate([is_small, [True], np.zeros(tie.shape[1], dtype=bool)])
+    width, (equations, target, plain) = model.width, _size_equations(model, box)
+    count, is_small = equations.shape[1], model.integer & (box.magnitudes <= _SMALL_INTEGER)
+    is_known = np.concatenate([is_small, [True], np.zeros(count - width - 1, dtype=bool)])
     equations = sparse.csr_array(equations @ sparse.diags_array(1.0 * ~is_known))
     solution, weights = np.zeros(count), plain
     firm, limit = np.zeros(count), np.zeros(count)  # holds a size that has left its box
@@ -185,6 +154,43 @@ def variable_sizes(model: Model, box: Box) -> Vector:
             break
         weights = plain / np.maximum(1.0, misfit)
     return np.where(is_small, 1.0, sizes)
+
+
+def _size_equations(model: Model, box: Box) -> tuple[sparse.csr_array, Vector, Vector]:
+    """The fit's matrix, right-hand side and weights.
+
+    The unknowns are the logs of the sizes of the variables, of the constant (0), and of the rows and heads.
+    """
+    width = model.width
+    shifted, guess, guess_weight = _ratio_guesses(model, box)
+    # A faint cone's constants say nothing of any size. Its first-order row does.
+    is_faint = faintness(model.exp, box.magnitudes) < 1
+    rows = Affine.stack(model.rows.body, first_order_rows(model.exp, np.flatnonzero(is_faint)).body)
+    if is_faint.any():
+        shifted = shifted * np.repeat(1.0 * ~is_faint, 3)
+    body = Affine.stack(rows, Affine.row(model.cost, 0.0), shifted, model.soc.body, model.power.body)
+    terms = sparse.hstack([body.wide(width), sparse.csr_array(body.constant[:, None])], format="csr").tocoo()
+    logs, plain = np.log(abs(terms.data)), np.where(terms.row == len(rows), _OBJECTIVE_WEIGHT, 1.0)
+    first_exp = len(rows) + 1
+
+    ties = [sparse.eye_array(first_exp)]
+    for cones in model.cones:
+        tails = cones.summing(np.where(cones.is_head, 0.0, 1.0)).T @ cones.summing(cones.exponents)
+        ties.append(sparse.diags_array(1.0 * cones.is_head) + tails)
+    tie = sparse.block_diag(ties, format="csr")
+    count = width + 1 + tie.shape[1]
+
+    def unknowns(chosen: np.ndarray) -> sparse.csr_array:
+        return Affine.variables(chosen).wide(count)
+
+    ends = np.concatenate([model.lower, model.upper])
+    stated = np.flatnonzero(np.isfinite(ends) & (ends != 0))
+    integers, x = np.flatnonzero(model.integer), width + 1 + first_exp + 3 * np.arange(model.exp_count)
+    alike = sparse.hstack([-Affine.variables(terms.col).wide(width + 1), tie[terms.row]])
+    anchors = unknowns(stated % max(width, 1)), unknowns(integers), unknowns(x) - unknowns(x + 1)
+    equations = sparse.vstack([alike, *anchors], format="csr")
+    target = np.concatenate([logs, np.log(abs(ends[stated])), np.zeros(len(integers)), guess])
+    return equations, target, np.concatenate([plain, np.ones(len(stated) + len(integers)), guess_weight])
 
 
 def _ratio_guesses(model: Model, box: Box) -> tuple[Affine, Vector, Vector]:

@@ -20,6 +20,7 @@ from expcc.runtime.arrays import marked, runs
 # In this order, a linear cone's code minus that of L= is its sense.
 CONE_NAMES = ("F", "L-", "L=", "L+", "Q", "QR", "EXP", "EXP*", "POW", "POW*")
 FREE, NONPOSITIVE, ZERO, NONNEGATIVE, Q, QR, EXP, DUAL_EXP, POW, DUAL_POW = range(len(CONE_NAMES))
+_LEAST_WEIGHT = 1e-300  # of a cone's largest: x to this power is 1, and a weight of 0 would mark a tail
 
 
 @dataclass(frozen=True)
@@ -92,12 +93,13 @@ def assemble(
 
 
 def _power_cones(body: Affine, sizes: Indices, *blocks: Blocks) -> Power:
-    """With the weights of each cone scaled to sum to 1."""
+    """The power cones, with the weights of each scaled to sum to 1."""
     (owner, place), weights = runs(sizes), np.zeros(len(body))
     is_head = place < np.concatenate([part.heads for part in blocks])[owner]
     weights[is_head] = np.concatenate([part.weights for part in blocks])
     if len(weights):  # by the largest first, or the sum could overflow
-        weights /= np.maximum.reduceat(weights, np.flatnonzero(place == 0))[owner]
+        largest = np.maximum.reduceat(weights, np.flatnonzero(place == 0))[owner]
+        weights = np.maximum(weights / largest, _LEAST_WEIGHT * is_head)
     return Power(body, sizes, weights / np.bincount(owner, weights)[owner])
 
 

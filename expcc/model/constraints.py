@@ -128,12 +128,8 @@ class Power(PowerCones, ConeSet):
     weights: Vector
 
     @staticmethod
-    def stack(*parts: Power) -> Power:
-        return Power(
-            Affine.stack(*(part.body for part in parts)),
-            np.concatenate([np.zeros(0, dtype=int), *(part.sizes for part in parts)]),
-            np.concatenate([np.zeros(0), *(part.weights for part in parts)]),
-        )
+    def none() -> Power:
+        return Power(Affine.stack(), np.zeros(0, dtype=int), np.zeros(0))
 
     def select(self, keep: Mask) -> Power:
         entries = keep[self.owner]

@@ -85,7 +85,7 @@ class Model:
     rows: Rows = field(default_factory=Rows.stack)
     exp: Affine = field(default_factory=Affine.stack)  # triples with x >= y exp(z/y)
     soc: SecondOrder = field(default_factory=SecondOrder.stack)
-    power: Power = field(default_factory=Power.stack)
+    power: Power = field(default_factory=Power.none)
     origins: Origins | None = None
     names: NDArray[Any] | None = None  # the user's, as text, one for each original variable
     start: Vector | None = None  # the user's starting values of the original variables; nan where none

@@ -5,11 +5,10 @@ second-order cones as quadratic rows need every entry to be a plain variable.
 """
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
-from expcc.model import EQUAL, Affine, Mask, Model, Rows, Vector
+from expcc.model import EQUAL, Affine, Mask, Model, Rows
 from expcc.model.faint import faintness
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.scaling import keep_small_entries
@@ -24,16 +23,14 @@ _EXACT_SCALES = (0.25, 0.5, 1.0, 2.0, 4.0)  # their products are exact, and near
 def name_arguments(model: Model, is_natural: bool = False) -> Rewrite:
     """With a name for each long or badly scaled entry of an exponential cone, so that no row copies it."""
     size = faintness(model.exp) if is_natural else np.ones(model.exp_count)
-    if not (is_faint := size < 1).any():
-        chosen = _is_awkward(model.exp, _LONGEST_COPIED)
-        named, exp = name(model, model.exp, chosen, nonnegative=model.cones[0].is_head)
-        return _by_definitions(model, replace(named, exp=exp))
-    # Natural units show which cones are faint. Of those, it is d and z that are named, in their own size.
-    ones = model.exp.constant * np.outer(is_faint, [1.0, 1.0, 0.0]).ravel()
-    body = (model.exp - ones) * np.repeat(1 / size, 3)
+    body, is_faint = model.exp, size < 1
+    if has_faint := is_faint.any():  # of such a cone, it is d and z that are named, in their own size
+        ones = body.constant * np.outer(is_faint, [1.0, 1.0, 0.0]).ravel()
+        body = (body - ones) * np.repeat(1 / size, 3)
     is_head = model.cones[0].is_head & np.repeat(~is_faint, 3)
-    named, body = name(model, body, _is_awkward(body, _LONGEST_COPIED), nonnegative=is_head)
-    return _by_definitions(model, replace(named, exp=body * np.repeat(size, 3) + ones))
+    rewrite, body = named(model, body, _is_awkward(body, _LONGEST_COPIED), nonnegative=is_head)
+    exp = body * np.repeat(size, 3) + ones if has_faint else body
+    return rewrite.followed_by(replace(rewrite.model, exp=exp))
 
 
 def name_entries(model: Model) -> Rewrite:
@@ -42,8 +39,9 @@ def name_entries(model: Model) -> Rewrite:
 
 
 def _name_norm_entries(model: Model) -> Rewrite:
-    named, body = name(model, model.soc.body, _is_awkward(model.soc.body, 1), nonnegative=model.soc.is_head)
-    return _by_definitions(model, replace(named, soc=replace(model.soc, body=body)))
+    soc = model.soc
+    rewrite, body = named(model, soc.body, _is_awkward(soc.body, 1), nonnegative=soc.is_head)
+    return rewrite.followed_by(replace(rewrite.model, soc=replace(soc, body=body)))
 
 
 def _is_awkward(body: Affine, longest: int) -> Mask:
@@ -54,35 +52,19 @@ def _is_awkward(body: Affine, longest: int) -> Mask:
     return chosen
 
 
-def _by_definitions(before: Model, after: Model) -> Rewrite:
-    """The rewrite to a model whose new variables are each fixed, or defined by a new row, in order."""
-    rows, fixed = len(before.rows), after.lower[before.width :]
-    is_defined = fixed < after.upper[before.width :]
-    definitions = cache(lambda: after.rows.body[rows:])
-
-    def values(point: Vector) -> Vector:
-        result = np.where(is_defined, 0.0, fixed)
-        if is_defined.any():
-            body = definitions()
-            own = body.matrix.data[body.matrix.indptr[1:] - 1]  # a new variable is the last of its row
-            result[is_defined] = body(np.append(point, result)) / -own
-        return result
-
-    return Rewrite.with_helpers(before, after, values)
-
-
 def plain_cones(model: Model) -> Rewrite:
     """The model with its second-order cones on distinct continuous variables, and its heads at least 0.
 
     Only then do solvers recognise the quadratic row as convex.
     """
-    before, soc = model, model.soc
+    fixing, soc = Rewrite(model), model.soc
     if not len(soc):
-        return Rewrite(model)
+        return fixing
     body, head = soc.body, soc.is_head
     if (constant := (body.lengths == 0) & ~(head & (body.constant < 0))).any():
         values, which = np.unique(body.constant[constant], return_inverse=True)
         model, fixed = model.with_helpers(values, values)
+        fixing = Rewrite.with_helpers(fixing.model, model, lambda point: values)
         body = substitute(body, constant, fixed[which])
     column, scale = body.sole_terms()
     column = np.where(scale == 0, -1, column)
@@ -90,8 +72,14 @@ def plain_cones(model: Model) -> Rewrite:
     is_plain[is_plain] = ~model.integer[column[is_plain]]
     is_plain &= ~head | ((scale > 0) & (np.append(model.lower, 0.0)[column] >= 0))
     first = marked(np.unique(soc.owner * (model.width + 1) + column + 1, return_index=True)[1], len(body))
-    model, body = name(model, body, ~(is_plain & first), nonnegative=head)
-    return _by_definitions(before, replace(model, soc=replace(soc, body=body)))
+    rewrite, body = named(model, body, ~(is_plain & first), nonnegative=head)
+    return fixing.followed_by(rewrite).followed_by(replace(rewrite.model, soc=replace(soc, body=body)))
+
+
+def named(model: Model, body: Affine, chosen: Mask, nonnegative: Mask) -> tuple[Rewrite, Affine]:
+    """What `name` returns, with the ways between the points of the two models."""
+    after, short = name(model, body, chosen, nonnegative)
+    return Rewrite.with_helpers(model, after, lambda point: body(point)[chosen]), short
 
 
 def name(model: Model, body: Affine, chosen: Mask, nonnegative: Mask) -> tuple[Model, Affine]:

@@ -20,7 +20,7 @@ def without_power_cones(model: Model, largest: int = power.TOWER_IN_A_FILE) -> R
     tails = cones.sums(~cones.is_head).astype(int)
     signs = informative(Rows.of(cones.body[cones.is_head]))
     cones, tails = cones.select(tails > 0), tails[tails > 0]
-    bare = replace(model.with_rows(signs), power=Power.stack())
+    bare = replace(model.with_rows(signs), power=Power.none())
     grown, norms = bare.with_helpers(np.zeros(len(cones)), _largest_norms(model, cones))
     tail, owner = cones.body[~cones.is_head], cones.owner[~cones.is_head]
 

@@ -57,6 +57,7 @@ def reach(scheme: Scheme, budget: float) -> tuple[float, float]:
     return toward(-1.0), toward(1.0)
 
 
+@lru_cache(maxsize=4096)
 def _span(scheme: Scheme, low: float, high: float) -> tuple[float, float] | None:
     """The values of log(x/y) at which it, or the boundary's z/y, is in the range."""
     left, _ = _first(lambda w: scheme.log(w) >= low, -_FARTHEST, _FARTHEST)

@@ -44,7 +44,7 @@ class Taylor(Scheme):
             with np.errstate(invalid="ignore"):
                 u = 2 * target / (1 + np.sqrt(1 + 2 * target))
             return np.where(target < -0.5, -np.inf, 2.0**self.N * u)
-        turn = _bisect(2 * self.s - 1, np.array([-1.0]), np.array([-2.0 * self.s]), np.zeros(1))
+        turn = _turning_point(self.s)
         # T(u) >= 1 + u, and for u >= 0 also T(u) >= u^(2s)/(2s)!.
         highest = np.minimum(target, 2 * self.s * abs(target + 1) ** (0.5 / self.s))
         u = _bisect(2 * self.s, target, np.where(target < 0, turn, 0.0), highest)
@@ -69,6 +69,12 @@ def weights(s: int) -> tuple[list[float], list[float]]:
                 odd -= alpha[j] * beta[j] ** (p + 1) / math.factorial(p + 1)
             alpha[k], beta[k] = even, odd / even
     return list(map(float, alpha)), list(map(float, beta))
+
+
+@cache
+def _turning_point(s: int) -> Vector:
+    """Where T is least: the root of its derivative."""
+    return _bisect(2 * s - 1, np.array([-1.0]), np.array([-2.0 * s]), np.zeros(1))
 
 
 def _even_power(block: Block, base: Form, y: Form, j: int) -> Form:

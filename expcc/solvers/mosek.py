@@ -38,8 +38,9 @@ _REMEDY = (
 
 
 def _bounds(lower: Vector, upper: Vector) -> tuple[list[Any], Vector, Vector]:
-    has_lower, has_upper = lower > -tolerances.SOLVER_INFINITY, upper < tolerances.SOLVER_INFINITY
-    keys = _KEYS[has_lower + 2 * has_upper + (lower == upper)].tolist()
+    is_fixed = lower == upper
+    has_lower, has_upper = (is_fixed | (end < tolerances.SOLVER_INFINITY) for end in (-lower, upper))
+    keys = _KEYS[has_lower + 2 * has_upper + is_fixed].tolist()
     return keys, np.where(has_lower, lower, 0.0), np.where(has_upper, upper, 0.0)
 
 

@@ -98,6 +98,12 @@ def test_the_rewrite_takes_a_point_of_the_cone_to_one_of_its_own(weights):
     assert max_violation(rewrite.model, rewrite.forth(np.append(heads, 1.001 * tail))) > 1e-6
 
 
+@pytest.mark.parametrize(("weights", "most"), [([1e-200, 1e200], 3), ([1e200, 1e-200], 2)])
+def test_a_weight_that_underflows_beside_another_keeps_its_head(weights, most):
+    model = expcc.build([1], [[0], [0], [1]], [2, 3, 0], [("POW", 3, weights)], maximize=True)
+    assert_right(expcc.solve(model), most, True)
+
+
 def on_clarabels_own_cones(model):
     """The optimum of a continuous model of rows, bounds and power cones of size 3."""
     blocks = [model.rows, model.bounds_as_rows()]

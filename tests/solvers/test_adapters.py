@@ -1,4 +1,5 @@
 import math
+from contextlib import suppress
 
 import mosek
 import numpy as np
@@ -8,8 +9,8 @@ import expcc
 from expcc.families import paper as families
 from expcc.rewrites.scaling import minimising
 from expcc.solvers import SOLVERS
-from expcc.solvers.base import Settings
-from tests.helpers import CASES, SAMPLES, assert_right
+from expcc.solvers.base import Request, Settings, Verdict
+from tests.helpers import CASES, SAMPLES, assert_right, one_cone
 
 PACKING = SAMPLES / "packing.cbf"
 
@@ -80,6 +81,23 @@ def test_moseks_task_reads_back_as_the_same_problem(tmp_path, name):
     assert expcc.solve(tmp_path / "task.cbf").objective == pytest.approx(
         expcc.solve(model).objective, rel=1e-7
     )
+
+
+@pytest.mark.parametrize("value", [1e25, -1e25])
+def test_mosek_keeps_a_huge_value_fixed_or_refuses_it(value):
+    model = expcc.build([1], [[1]], [0], [("F", 1)], lower=value, upper=value)
+    with suppress(expcc.SolverError):
+        task = SOLVERS["mosek"].load(model, Settings()).task
+        assert task.getvarbound(0) == (mosek.boundkey.fx, value, value)
+
+
+@pytest.mark.parametrize("stops", [False, True])
+def test_clarabel_in_a_process_of_its_own(monkeypatch, stops):
+    monkeypatch.setattr("expcc.solvers.clarabel._ISOLATE_FROM", 0)
+    model, settings = minimising(one_cone([1, 1, -9], [math.e, 1, 9])), Settings(options={"max_iter": "50"})
+    outcome = SOLVERS["clarabel"].solve(model, settings, Request(should_stop=lambda bound: stops))
+    expected = (Verdict.STOPPED, -np.inf) if stops else (Verdict.OPTIMAL, pytest.approx(-1))
+    assert (outcome.verdict, outcome.bound) == expected
 
 
 def test_mosek_solves_where_it_has_a_licence():

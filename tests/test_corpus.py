@@ -35,14 +35,15 @@ def test_other_files_compile_or_are_refused_by_line(path):
         assert re.search(r"\.cbf\.gz:\d+: .*(not supported|expected)", str(error))
 
 
-@pytest.mark.parametrize("suffix", ["mps", "lp"])
 @pytest.mark.parametrize(
     "name", ["syn05h", "syn10h", "syn20h", "syn40m", "rsyn0805h", "synthes1", "exp_gatesizing"]
 )
-def test_scip_reaches_the_published_optimum_from_our_file(tmp_path, name, suffix):
+def test_scip_reaches_the_published_optimum_from_our_files(tmp_path, name):
     path, optimum = corpus_file(name)
-    expcc.write(expcc.compile(path, method="log-root", N=3, s=3), tmp_path / f"m.{suffix}")
-    assert peers.scip(tmp_path / f"m.{suffix}") == pytest.approx(optimum, rel=1e-4)
+    compiled = expcc.compile(path, method="log-root", N=3, s=3)
+    for file in (tmp_path / "m.mps", tmp_path / "m.lp"):
+        expcc.write(compiled, file)
+        assert peers.scip(file) == pytest.approx(optimum, rel=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -61,6 +61,8 @@ class Affine:
     def wide(self, width: int) -> sparse.csr_array:
         """The matrix with exactly this many columns."""
         m = self.matrix
+        if m.shape[1] == width:
+            return m
         return sparse.csr_array((m.data, m.indices, m.indptr), shape=(len(self), width))
 
     @property

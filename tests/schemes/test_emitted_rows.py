@@ -36,9 +36,16 @@ def centers(setting):
     return (0.0, -2.5, 1.5) if METHODS[setting["method"]].centered else (0.0,)
 
 
-def optimise(model, solver="clarabel", **options):
-    compiled = minimising(expcc.compile(model, **options).model)
-    return SOLVERS[solver].load(compiled, Settings(threads=1)).solve(Request(tolerance=1e-9))
+def optimise(compiled, solver="clarabel"):
+    return SOLVERS[solver].solve(minimising(compiled.model), Settings(threads=1), Request(tolerance=1e-9))
+
+
+def largest_ratios(w, y):
+    """Separate cones with log(x/y) = w, each with its z/y to be maximised."""
+    size, ends = 3 * len(w), np.column_stack([y * np.exp(w), y, np.full(len(w), np.inf)]).ravel()
+    cost, cones = np.outer(1 / y, [0, 0, 1]).ravel(), [("EXP", 3)] * len(w)
+    lower = np.where(np.isinf(ends), -np.inf, ends)
+    return expcc.build(cost, np.eye(size), np.zeros(size), cones, lower=lower, upper=ends, maximize=True)
 
 
 def test_every_method_is_covered():
@@ -47,22 +54,19 @@ def test_every_method_is_covered():
 
 @every_setting
 def test_largest_z_is_the_closed_form(setting):
+    y, offsets = np.repeat([0.25, 1.0, 7.0], 3), np.tile([-0.6, 0.0, 1.2], 3)
     for center in centers(setting):
-        for y in (0.25, 1.0, 7.0):
-            for offset in (-0.6, 0.0, 1.2):
-                x = y * math.exp(center + offset)
-                outcome = optimise(one_cone([x, y, -np.inf], [x, y, np.inf]), center=center, **setting)
-                expected = float(boundary(w=center + offset, center=center, **setting))
-                assert outcome.point[2] / y == pytest.approx(expected, abs=2e-6)
+        outcome = optimise(expcc.compile(largest_ratios(center + offsets, y), center=center, **setting))
+        expected = [float(boundary(w=w, center=center, **setting)) for w in center + offsets]
+        assert outcome.point[2:27:3] / y == pytest.approx(expected, abs=2e-6)
 
 
 @every_setting
 def test_the_whole_face_is_kept(setting):
     """The paper's equations would cut off z < 0 here."""
+    model = one_cone([-np.inf, 0, -5], [np.inf, 0, -5], (1, 0, 0), False)
     for center in centers(setting):
-        outcome = optimise(
-            one_cone([-np.inf, 0, -5], [np.inf, 0, -5], (1, 0, 0), False), center=center, **setting
-        )
+        outcome = optimise(expcc.compile(model, center=center, **setting))
         assert outcome.verdict is Verdict.OPTIMAL
         assert outcome.point[0] == pytest.approx(0, abs=1e-6)
 
@@ -76,7 +80,7 @@ def test_positive_z_on_the_face_is_cut_off_or_warned_of(setting):
     assert is_warned == is_loose
     compiled = minimising(expcc.compile(one_cone([2, 0, -np.inf], [2, 1, np.inf]), center=0, **setting).model)
     on_face = replace(compiled, upper=np.where(np.arange(compiled.width) == 1, 0.0, compiled.upper))
-    outcome = SOLVERS["clarabel"].load(on_face, Settings(threads=1)).solve(Request(tolerance=1e-9))
+    outcome = SOLVERS["clarabel"].solve(on_face, Settings(threads=1), Request(tolerance=1e-9))
     # At y = 0 the rows have no interior, and each square root turns a residual r into sqrt(r).
     assert (outcome.point[2] > 0.05) == is_loose
 
@@ -84,19 +88,12 @@ def test_positive_z_on_the_face_is_cut_off_or_warned_of(setting):
 @pytest.mark.parametrize("side", ["outer", "inner", "nearest"])
 @pytest.mark.parametrize("method", ["auto", "log-root"])
 def test_linear_rows_keep_their_stated_side_and_error(method, side):
-    for w in np.random.default_rng(0).uniform(-2, 2, 6):
-        model = one_cone([2 * math.exp(w), 2, -np.inf], [2 * math.exp(w), 2, np.inf])
-        options = {
-            "method": method,
-            "side": side,
-            "target": "linear",
-            "eps": 1e-3,
-            "range": (-2, 2),
-            "center": 0,
-        }
-        error = optimise(model, "highs", **options).point[2] / 2 - w
-        assert abs(error) <= expcc.compile(model, **options).max_error <= 1e-3
-        assert {"outer": error, "inner": -error, "nearest": 0}[side] >= -1e-9
+    w, options = np.random.default_rng(0).uniform(-2, 2, 6), {"eps": 1e-3, "range": (-2, 2), "center": 0}
+    model = largest_ratios(w, np.full(6, 2.0))
+    compiled = expcc.compile(model, method=method, side=side, target="linear", **options)
+    errors = optimise(compiled, "highs").point[2:18:3] / 2 - w
+    assert abs(errors).max() <= compiled.max_error <= 1e-3
+    assert ({"outer": 1, "inner": -1, "nearest": 0}[side] * errors).min() >= -1e-9
 
 
 @pytest.mark.parametrize("side", ["outer", "inner"])
@@ -109,11 +106,6 @@ def test_own_cones_made_linear_keep_their_side_and_error(cone, size, side):
     model = expcc.build(
         tail, np.eye(size), np.zeros(size), [(cone, size)], lower=lower, upper=fixed, maximize=True
     )
-    options = {"target": "linear", "side": side, "eps": 1e-2}
-    excess = (
-        tail @ optimise(model, "highs", **options).point[:size] / (np.linalg.norm(tail) * math.sqrt(heads))
-        - 1
-    )
-    assert (
-        -1e-9 <= excess * (1 if side == "outer" else -1) <= expcc.compile(model, **options).soc_error + 1e-9
-    )
+    compiled = expcc.compile(model, target="linear", side=side, eps=1e-2)
+    excess = tail @ optimise(compiled, "highs").point[:size] / (np.linalg.norm(tail) * math.sqrt(heads)) - 1
+    assert -1e-9 <= excess * (1 if side == "outer" else -1) <= compiled.soc_error + 1e-9

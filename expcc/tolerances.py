@@ -17,4 +17,4 @@ RATIO_LIMIT = 30.0  # in z/y, from a cone's natural ratio: exp(30) = 1e13 is the
 SOLVER_TOLERANCE, TIGHTEST_SOLVER_TOLERANCE = 1e-6, 1e-9  # on rows
 SMALLEST_COEFFICIENT = 1e-9  # HiGHS and SCIP drop entries up to this
 LARGEST_COEFFICIENT = 1e15  # HiGHS refuses entries from this on
-SOLVER_INFINITY = 1e20
+SOLVER_INFINITY = 1e20  # HiGHS and SCIP take a value from this on for infinite

@@ -95,7 +95,7 @@ def _largest_terms(body: Affine, columns: Vector) -> Vector:
 
 
 def _row_units(model: Model, columns: Vector) -> Vector:
-    """A row's largest continuous term, as in verification. Among integers alone, the least step must show."""
+    """Each row's largest continuous term, as in verification; among integers alone, its least step."""
     body, is_step = model.rows.body, model.integer & (columns <= _SMALL_INTEGER)
     terms = abs(body.matrix.data) * columns[body.matrix.indices]
     continuous = body.reduced(np.maximum, terms * ~is_step[body.matrix.indices], 0.0)

@@ -50,7 +50,7 @@ class ExponentialCones(Cones):
         return np.column_stack([y / x, np.log(x) - np.log(y) - 1, -np.ones(len(x))]).ravel()
 
     def implied_ranges(self, low: Vector, high: Vector) -> tuple[Vector, Vector]:
-        """y exp(z/y) is least at y = z, and y log(x/y) is greatest at y = x/e."""
+        """The least x and the greatest z: y exp(z/y) is least at y = z, y log(x/y) greatest at y = x/e."""
         (_, y_low, z_low), (x_high, y_high, _) = low.reshape(-1, 3).T, high.reshape(-1, 3).T
         y_low, y_high, x_high = (np.maximum(end, 0.0) for end in (y_low, y_high, x_high))
         with np.errstate(all="ignore"):
@@ -67,7 +67,7 @@ class ExponentialCones(Cones):
         )
 
     def range_sizes(self, ends: Vector, high: Vector) -> Vector:
-        """A logarithm near 0 is known to a share of 1, so z is known to a share of y."""
+        """The ends' sizes, and for z also y's: a logarithm near 0 is known only to a share of 1."""
         sizes, (x, y, _) = abs(ends), high.reshape(-1, 3).T
         sizes[2::3] += np.maximum(np.minimum(x, y), 0.0)
         return sizes

@@ -39,12 +39,13 @@ class MeanCones(Cones):
         return self.factors * np.multiply.reduceat(abs(entries) ** self.exponents, self.starts)
 
     def supporting_plane(self, entries: Vector) -> Vector:
-        """sum a_i g x_i / x0_i >= z0 @ z / |z0|, where g is the mean at x0."""
+        """The weights of sum a_i g x_i / x0_i >= z0 @ z / |z0|, where g is the mean at x0."""
         owner, norms = self.owner, self.norms(entries)
         on_heads = self.exponents * self.means(entries)[owner] / entries
         return np.where(self.is_head, on_heads, -entries / np.where(norms > 0, norms, 1.0)[owner])
 
     def implied_ranges(self, low: Vector, high: Vector) -> tuple[Vector, Vector]:
+        """The largest tail that the heads allow, and the least of each head that the least tail needs."""
         owner, head, a = self.owner, self.is_head, self.exponents
         tops = np.where(head, np.maximum(high, 0.0), 1.0)
         is_open = np.isinf(tops)
@@ -58,7 +59,7 @@ class MeanCones(Cones):
         return np.where(head, np.where(np.isfinite(needed), needed, 0.0), -most), np.where(head, np.inf, most)
 
     def range_sizes(self, ends: Vector, high: Vector) -> Vector:
-        """A root of a small weight magnifies the error."""
+        """The ends' sizes, for a head over its weight: a root of a small weight magnifies the error."""
         return abs(ends) / np.where(self.is_head, self.exponents, 1.0)
 
 

@@ -28,6 +28,7 @@ _DENOMINATORS = (1, 12, 2520, 720720)
 
 
 def has_improving_ray(model: Model, clock: Clock) -> bool:
+    """Whether a ray is found and verified. False proves nothing."""
     directions = _directions(model)
     ray = solve_continuous(directions, clock, tolerances.DEFAULT_GAP).point
     if ray is None or model.cost @ ray >= 0:

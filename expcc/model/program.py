@@ -50,7 +50,7 @@ class Expressions(Protocol):
 
     @property
     def unpriced(self) -> Indices:
-        """Those that the cones let stray from their definition, and that have no cost to bring them back."""
+        """The defined variables that the cones let stray, and that have no cost to bring them back."""
 
     def complete(self, values: Vector) -> Vector:
         """A point of the whole model, with each helper at the value of the expression that it stands for.
@@ -196,7 +196,7 @@ class Model:
         return replace(self, rows=Rows.stack(self.rows, *rows)) if any(map(len, rows)) else self
 
     def with_helpers(self, lower: Vector, upper: Vector | None = None) -> tuple[Model, Affine]:
-        """Append continuous variables; also return them as expressions."""
+        """The model with more continuous variables, and those as expressions."""
         count = len(lower)
         grown = replace(
             self,

@@ -13,7 +13,7 @@ from expcc.rewrites.base import Rewrite
 
 
 def without_power_cones(model: Model, largest: int = power.TOWER_IN_A_FILE) -> Rewrite:
-    """A tower of rotated cones for fractions with a denominator up to `largest`; else exponential cones."""
+    """The model with a tower for each cone whose weights' denominator is up to `largest`, else with EXP."""
     cones = model.power
     if not len(cones):
         return Rewrite(model)

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from expcc.runtime.signals import handling
 
-RESERVE_SHARE = 0.2
+RESERVE_SHARE = 0.2  # of the time: the most by which a solver is stopped early, to verify its point
 
 
 class Clock:
@@ -37,7 +37,7 @@ class Clock:
 
     @property
     def is_nearly_up(self) -> bool:
-        """Solvers are stopped a little early, to leave time for verifying their point."""
+        """Whether no more than the reserve is left."""
         return self.remaining <= RESERVE_SHARE * (self.deadline - self.started) < math.inf
 
     def interrupt(self, *context: object) -> None:
@@ -55,7 +55,7 @@ class Clock:
 
     @contextmanager
     def deferring_interrupts(self) -> Iterator[None]:
-        """The same, but raise afterwards, unless an enclosing solve wants to report what it has."""
+        """Catch Ctrl-C, and raise it afterwards, unless an enclosing solve wants to report what it has."""
         with self.catching_interrupts():
             yield
         if self.interrupted and not self._is_catching:

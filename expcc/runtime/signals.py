@@ -11,7 +11,7 @@ _CANCELLING = ("SIGTERM", "SIGHUP", "SIGBREAK")  # Windows lacks the second, and
 
 @contextmanager
 def handling(number: int, handler: Callable[..., None]) -> Iterator[None]:
-    """Only the main thread may set a handler. One set from C, as where Python is embedded, reads as None."""
+    """Use this handler for a while: only in the main thread, and never in place of one set from C."""
     if threading.current_thread() is not threading.main_thread() or signal.getsignal(number) is None:
         yield
         return

@@ -28,7 +28,7 @@ _START = (
 )
 _ANSWER = b"expcc answers\n"  # sets an answer apart from what Python's start-up hooks may have printed
 _GRACE_SECONDS = 5  # for an orphan to tidy up
-_REPEAT_SECONDS = 0.2
+_REPEAT_SECONDS = 0.2  # between two presses of Ctrl-C in an orphan
 
 
 class WorkerDied(SolverError):
@@ -55,6 +55,7 @@ class Worker:
         )
 
     def call(self, function: Callable[..., T], *arguments: Any) -> T:
+        """The function's result, computed in the worker. Our own errors are raised here."""
         process = self.process
         assert process.stdout
         try:
@@ -91,6 +92,7 @@ class Worker:
 
 
 def serve() -> None:
+    """Answer the parent's calls until its pipe closes. This is the worker's main program."""
     nowhere = os.open(os.devnull, os.O_RDWR)  # first, so that it stands in for a closed standard error
     messages, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(nowhere, 0)  # solvers must not touch either pipe

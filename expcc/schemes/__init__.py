@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 SIDES = ("outer", "inner", "nearest")
 MOST_ROOTS = 40  # 2^-40 is far below what any solver reads as nonzero
-MOST_TAYLOR_S = 33
+MOST_TAYLOR_S = 33  # the largest for which the paper has positive weights
 
 
 class Method(NamedTuple):

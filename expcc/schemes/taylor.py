@@ -51,7 +51,7 @@ class Taylor(Scheme):
         return np.where(target < _taylor_minus_one(2 * self.s, turn), -np.inf, 2.0**self.N * u)
 
     def leak(self, w: Vector) -> Vector:
-        """A power t of degree 2j moves by at most j (levels + 2) (1 + t)^2, and t <= r_N."""
+        """The roots' leak and the powers': t <= r_N of degree 2j moves by j (levels + 2) (1 + t)^2."""
         root = np.exp(w / 2.0**self.N)
         count = sum(j * (j.bit_length() + 2) for j in range(1, self.s + 1))
         return super().leak(w) + 2.0**self.N * count * (1 + root) ** 2 / root

@@ -21,7 +21,7 @@ _CONIC_TOLERANCE = 1e-10  # in natural units; its answers are judged by their re
 # Clarabel cannot be stopped inside a factorisation, so larger models get a process that can be killed.
 _ISOLATE_FROM = 300_000  # nonzeros
 _DIVERGED = 1e60  # in natural units: such a value means nothing, and its products could overflow
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.05  # between two looks at that process: too short for a user to notice
 _VERDICTS = {
     "Solved": Verdict.OPTIMAL,
     "AlmostSolved": Verdict.OPTIMAL,  # every answer is judged by its residuals anyway

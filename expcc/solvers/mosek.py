@@ -85,7 +85,7 @@ class MosekSession(Session):
         task.putintparam(mosek.iparam.cache_license, mosek.onoffkey.off)  # or it keeps the token until exit
 
     def option_name(self, name: str) -> str:
-        """In capitals. Negating the objective exchanges the ends of its range."""
+        """The name in capitals. Negating the objective exchanges the ends of its range."""
         ends = {_LOWER_CUT: _UPPER_CUT, _UPPER_CUT: _LOWER_CUT} if self.settings.objective_unit < 0 else {}
         return ends.get(name.upper(), name.upper())
 

@@ -208,7 +208,7 @@ class _LazyCuts(pyscipopt.Conshdlr):
         self.waiting: list[Rows] = []
 
     def _refuses(self, solution: Any) -> bool:
-        """Only for a cut that SCIP itself counts as violated, or it would ask again forever."""
+        """Whether a cut is violated even by SCIP's own measure. For any other, it would ask forever."""
         point, lazy = self.session.values(solution), self.session.request.lazy
         if not lazy or not len(rows := lazy.separate(point)):
             return False

@@ -1,5 +1,4 @@
 import math
-from contextlib import suppress
 
 import mosek
 import numpy as np
@@ -84,11 +83,10 @@ def test_moseks_task_reads_back_as_the_same_problem(tmp_path, name):
 
 
 @pytest.mark.parametrize("value", [1e25, -1e25])
-def test_mosek_keeps_a_huge_value_fixed_or_refuses_it(value):
+def test_mosek_does_not_lose_a_huge_fixed_value(value):
     model = expcc.build([1], [[1]], [0], [("F", 1)], lower=value, upper=value)
-    with suppress(expcc.SolverError):
-        task = SOLVERS["mosek"].load(model, Settings()).task
-        assert task.getvarbound(0) == (mosek.boundkey.fx, value, value)
+    _, lower, upper = SOLVERS["mosek"].load(model, Settings()).task.getvarbound(0)
+    assert lower <= value <= upper
 
 
 @pytest.mark.parametrize("stops", [False, True])

@@ -23,9 +23,10 @@ _SMALL_INTEGER = 1e3  # an integer that stays below this has the unit 1
 _FARTHEST = 600.0  # the log of the largest unit
 # Weights in the fit, against 1 for a coefficient.
 _OBJECTIVE_WEIGHT, _GUESS_WEIGHT, _FIRM_WEIGHT = 0.3, 0.05, 1e3
-_FITS, _MOST_ITERATIONS, _FIT_TOLERANCE = 4, 400, 1e-2
+_FITS = 4  # each with less weight on the outliers of the last
+_MOST_ITERATIONS, _FIT_TOLERANCE = 400, 1e-2  # of conjugate gradients, in logs: units are rounded anyway
 _TAME = 1e3  # how far from 1 the numbers of a model that looks well scaled may be
-_DENSE_UP_TO = 500
+_DENSE_UP_TO = 500  # unknowns; a dense solve is then quicker than loading the sparse one
 _WIDEST_GUESS = 60.0  # a wider or farther range of z/y says nothing of where the cone binds
 
 
@@ -80,9 +81,7 @@ class Units:
 
     def distance(self, other: "Units") -> float:
         """The largest factor between a unit here and there."""
-        here, there = (
-            np.concatenate([units.columns, *units.heads, [units.objective]]) for units in (self, other)
-        )
+        here, there = (np.hstack([units.columns, *units.heads, units.objective]) for units in (self, other))
         return float(np.exp(abs(np.log(here) - np.log(there)).max()))
 
 
@@ -96,7 +95,7 @@ def _largest_terms(body: Affine, columns: Vector) -> Vector:
 
 
 def _row_units(model: Model, columns: Vector) -> Vector:
-    """A row's largest continuous term, as in verification. Among integers alone, the least step must show."""
+    """Each row's largest continuous term, as in verification; among integers alone, its least step."""
     body, is_step = model.rows.body, model.integer & (columns <= _SMALL_INTEGER)
     terms = abs(body.matrix.data) * columns[body.matrix.indices]
     continuous = body.reduced(np.maximum, terms * ~is_step[body.matrix.indices], 0.0)
@@ -115,11 +114,9 @@ def _objective_unit(model: Model, columns: Vector, size: float) -> float:
 
 
 def within_box(columns: Vector, box: Box) -> Vector:
-    """No variable's size is outside the sizes that it can have."""
-    largest = box.magnitudes
-    return np.minimum(
-        np.maximum(columns, least_size(box.lower, box.upper)), np.where(largest > 0, largest, np.inf)
-    )
+    """These sizes, each clipped to the absolute values that its variable can have."""
+    least, largest = least_size(box.lower, box.upper), box.magnitudes
+    return np.clip(columns, least, np.where(largest > 0, largest, np.inf))
 
 
 def variable_sizes(model: Model, box: Box) -> Vector:
@@ -129,48 +126,9 @@ def variable_sizes(model: Model, box: Box) -> Vector:
     has the size that its heads give it. Constants, bounds and small integers anchor the fit. It is repeated
     with less weight on far outliers, such as a big-M or a bound that is there just in case.
     """
-    width = model.width
-    shifted, guess, guess_weight = _ratio_guesses(model, box)
-    # A faint cone's constants say nothing of any size. Its first-order row does.
-    is_faint = faintness(model.exp, box.magnitudes) < 1
-    rows = Affine.stack(model.rows.body, first_order_rows(model.exp, np.flatnonzero(is_faint)).body)
-    if is_faint.any():
-        shifted = shifted * np.repeat(1.0 * ~is_faint, 3)
-    bodies = rows, Affine.row(model.cost, 0.0), shifted, model.soc.body, model.power.body
-    body = Affine.stack(*bodies)
-    terms = sparse.hstack([body.wide(width), sparse.csr_array(body.constant[:, None])], format="csr").tocoo()
-    logs, plain = np.log(abs(terms.data)), np.where(terms.row == len(rows), _OBJECTIVE_WEIGHT, 1.0)
-    first_exp = len(rows) + 1
-
-    # The unknowns are the logs of the variables' sizes, of the constant's (0), and of the rows' and heads'
-    # sizes.
-    ties = [sparse.eye_array(first_exp)]
-    for cones in model.cones:
-        tails = cones.summing(np.where(cones.is_head, 0.0, 1.0)).T @ cones.summing(cones.exponents)
-        ties.append(sparse.diags_array(1.0 * cones.is_head) + tails)
-    tie = sparse.block_diag(ties, format="csr")
-    count = width + 1 + tie.shape[1]
-
-    def unknowns(chosen: np.ndarray) -> sparse.csr_array:
-        return Affine.variables(chosen).wide(count)
-
-    is_small = model.integer & (box.magnitudes <= _SMALL_INTEGER)
-    ends = np.concatenate([model.lower, model.upper])
-    stated = np.flatnonzero(np.isfinite(ends) & (ends != 0))
-    integers, x = np.flatnonzero(model.integer), width + 1 + first_exp + 3 * np.arange(model.exp_count)
-    equations = sparse.vstack(
-        [
-            sparse.hstack([-Affine.variables(terms.col).wide(width + 1), tie[terms.row]]),
-            unknowns(stated % max(width, 1)),
-            unknowns(integers),
-            unknowns(x) - unknowns(x + 1),
-        ],
-        format="csr",
-    )
-    target = np.concatenate([logs, np.log(abs(ends[stated])), np.zeros(len(integers)), guess])
-    plain = np.concatenate([plain, np.ones(len(stated) + len(integers)), guess_weight])
-
-    is_known = np.concatenate([is_small, [True], np.zeros(tie.shape[1], dtype=bool)])
+    width, (equations, target, plain) = model.width, _size_equations(model, box)
+    count, is_small = equations.shape[1], model.integer & (box.magnitudes <= _SMALL_INTEGER)
+    is_known = np.concatenate([is_small, [True], np.zeros(count - width - 1, dtype=bool)])
     equations = sparse.csr_array(equations @ sparse.diags_array(1.0 * ~is_known))
     solution, weights = np.zeros(count), plain
     firm, limit = np.zeros(count), np.zeros(count)  # holds a size that has left its box
@@ -198,8 +156,45 @@ def variable_sizes(model: Model, box: Box) -> Vector:
     return np.where(is_small, 1.0, sizes)
 
 
+def _size_equations(model: Model, box: Box) -> tuple[sparse.csr_array, Vector, Vector]:
+    """The fit's matrix, right-hand side and weights.
+
+    The unknowns are the logs of the sizes of the variables, of the constant (0), and of the rows and heads.
+    """
+    width = model.width
+    shifted, guess, guess_weight = _ratio_guesses(model, box)
+    # A faint cone's constants say nothing of any size. Its first-order row does.
+    is_faint = faintness(model.exp, box.magnitudes) < 1
+    rows = Affine.stack(model.rows.body, first_order_rows(model.exp, np.flatnonzero(is_faint)).body)
+    if is_faint.any():
+        shifted = shifted * np.repeat(1.0 * ~is_faint, 3)
+    body = Affine.stack(rows, Affine.row(model.cost, 0.0), shifted, model.soc.body, model.power.body)
+    terms = sparse.hstack([body.wide(width), sparse.csr_array(body.constant[:, None])], format="csr").tocoo()
+    logs, plain = np.log(abs(terms.data)), np.where(terms.row == len(rows), _OBJECTIVE_WEIGHT, 1.0)
+    first_exp = len(rows) + 1
+
+    ties = [sparse.eye_array(first_exp)]
+    for cones in model.cones:
+        tails = cones.summing(np.where(cones.is_head, 0.0, 1.0)).T @ cones.summing(cones.exponents)
+        ties.append(sparse.diags_array(1.0 * cones.is_head) + tails)
+    tie = sparse.block_diag(ties, format="csr")
+    count = width + 1 + tie.shape[1]
+
+    def unknowns(chosen: np.ndarray) -> sparse.csr_array:
+        return Affine.variables(chosen).wide(count)
+
+    ends = np.concatenate([model.lower, model.upper])
+    stated = np.flatnonzero(np.isfinite(ends) & (ends != 0))
+    integers, x = np.flatnonzero(model.integer), width + 1 + first_exp + 3 * np.arange(model.exp_count)
+    alike = sparse.hstack([-Affine.variables(terms.col).wide(width + 1), tie[terms.row]])
+    anchors = unknowns(stated % max(width, 1)), unknowns(integers), unknowns(x) - unknowns(x + 1)
+    equations = sparse.vstack([alike, *anchors], format="csr")
+    target = np.concatenate([logs, np.log(abs(ends[stated])), np.zeros(len(integers)), guess])
+    return equations, target, np.concatenate([plain, np.ones(len(stated) + len(integers)), guess_weight])
+
+
 def _ratio_guesses(model: Model, box: Box) -> tuple[Affine, Vector, Vector]:
-    """A guess at log(x/y) for each exponential cone, and its weight; and the entries, less what z has of y.
+    """The exponential cones' entries, less what z has of y; a guess at each log(x/y); and its weight.
 
     A change of x's unit adds a multiple of y to z, so that part of z says nothing of any size, only of the
     ratio.
@@ -212,9 +207,8 @@ def _ratio_guesses(model: Model, box: Box) -> tuple[Affine, Vector, Vector]:
     if len(cones := np.flatnonzero(has_variable)):
         first = y.matrix.indptr[cones]
         pivot[cones] = z.wide(model.width)[cones, y.matrix.indices[first]] / y.matrix.data[first]
-    both = sparse.hstack([sparse.eye_array(len(y)), sparse.diags_array(-pivot)], format="csr")
-    rest = Affine.stack(z, y).mixed(both)
-    low, high = box.interval(Affine.interleave(x, y, rest))
+    shifted = Affine.interleave(x, y, z.plus(sparse.diags_array(-pivot), y))
+    low, high = box.interval(shifted)
     low[0::3], high[0::3] = 0.0, np.inf  # z alone speaks here
     low, high = exponential.ratio_limits(low, high)
     with np.errstate(invalid="ignore"):
@@ -222,15 +216,11 @@ def _ratio_guesses(model: Model, box: Box) -> tuple[Affine, Vector, Vector]:
         guess = pivot + np.where(is_narrow, (low + high) / 2, np.clip(0.0, low, high))
     weight = np.where(is_narrow, 1 / (1 + np.where(is_narrow, high - low, 0.0)), _GUESS_WEIGHT)
     is_usable = abs(guess) < np.where(is_narrow, _FARTHEST, _WIDEST_GUESS)
-    return (
-        Affine.interleave(x, y, rest),
-        np.where(is_usable, guess, 0.0),
-        np.where(is_usable, weight, _GUESS_WEIGHT**2),
-    )
+    return shifted, np.where(is_usable, guess, 0.0), np.where(is_usable, weight, _GUESS_WEIGHT**2)
 
 
 def looks_well_scaled(model: Model) -> bool:
-    """A quick test for large models: no bound, constant, or row's or column's largest entry is far from 1."""
+    """Whether no bound, constant, or row's or column's largest entry is far from 1: a quick test."""
     ends = np.concatenate([model.lower, model.upper])
     sizes, columns = [ends[np.isfinite(ends)]], np.zeros(model.width)
     for body in model.bodies:

@@ -19,57 +19,42 @@ from expcc.schemes.base import Scheme
 from expcc.schemes.block import INPUTS, Block, Form, total
 
 _DIGITS = 400  # in floating point the recursion is noise by s = 34, where the paper sees negative weights
-_BISECTIONS = 110
+_BISECTIONS = 110  # a root near 0 keeps its digits, from a bracket 1e17 times as wide
 
 
 @dataclass(frozen=True)
 class Taylor(Scheme):
-    N: int
     s: int = 1
-
-    @property
-    def side(self) -> str:
-        return "nearest"
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        return {"N": self.N, "s": self.s}
-
-    @property
-    def roots(self) -> int:
-        return self.N
 
     def block(self) -> Block:
         (x, y, z), block = INPUTS, Block()
         root, u = block.square_roots(x, y, self.N), block.helper(-math.inf)
         block.at_least(u, 2.0**-self.N * z)
-        powers = [_even_power(block, scale * (beta * y + u), y, j) for j, scale, beta in self._powers()]
-        block.at_least(root, total([weights(self.s)[0][0] * y, *powers]))
+        (alpha, beta), powers = weights(self.s), []
+        for j in range(1, self.s + 1):
+            scale = (alpha[j] / math.factorial(2 * j)) ** (0.5 / j)
+            powers.append(_even_power(block, scale * (beta[j] * y + u), y, j))
+        block.at_least(root, total([alpha[0] * y, *powers]))
         return block
 
     def log(self, w: Vector) -> Vector:
-        """Invert T on its right branch. Below T's minimum the rows allow no z at all."""
+        """The inverse of T on its right branch. Below T's minimum the rows allow no z at all."""
         target = np.expm1(w / 2.0**self.N)
         if self.s == 1:
             with np.errstate(invalid="ignore"):
                 u = 2 * target / (1 + np.sqrt(1 + 2 * target))
             return np.where(target < -0.5, -np.inf, 2.0**self.N * u)
-        turn = _bisect(2 * self.s - 1, np.array([-1.0]), np.array([-2.0 * self.s]), np.zeros(1))
+        turn = _turning_point(self.s)
         # T(u) >= 1 + u, and for u >= 0 also T(u) >= u^(2s)/(2s)!.
         highest = np.minimum(target, 2 * self.s * abs(target + 1) ** (0.5 / self.s))
         u = _bisect(2 * self.s, target, np.where(target < 0, turn, 0.0), highest)
         return np.where(target < _taylor_minus_one(2 * self.s, turn), -np.inf, 2.0**self.N * u)
 
     def leak(self, w: Vector) -> Vector:
-        """A power t of degree 2j moves by at most j (levels + 2) (1 + t)^2, and t <= r_N."""
+        """The roots' leak and the powers': t <= r_N of degree 2j moves by j (levels + 2) (1 + t)^2."""
         root = np.exp(w / 2.0**self.N)
         count = sum(j * (j.bit_length() + 2) for j in range(1, self.s + 1))
         return super().leak(w) + 2.0**self.N * count * (1 + root) ** 2 / root
-
-    def _powers(self) -> list[tuple[int, float, float]]:
-        """j, scale and beta of each term (scale (beta + u))^(2j)."""
-        alpha, beta = weights(self.s)
-        return [(j, (alpha[j] / math.factorial(2 * j)) ** (0.5 / j), beta[j]) for j in range(1, self.s + 1)]
 
 
 @cache
@@ -78,16 +63,18 @@ def weights(s: int) -> tuple[list[float], list[float]]:
     with decimal.localcontext(prec=_DIGITS):
         alpha, beta = [decimal.Decimal(1)] * (s + 1), [decimal.Decimal(1)] * (s + 1)
         for k in reversed(range(s)):
-            even, odd = (
-                1
-                - sum(
-                    alpha[j] * beta[j] ** (p := 2 * (j - k) + extra) / math.factorial(p)
-                    for j in range(k + 1, s + 1)
-                )
-                for extra in (0, 1)
-            )
-            alpha[k], beta[k] = decimal.Decimal(even), decimal.Decimal(odd) / even
+            even = odd = decimal.Decimal(1)
+            for j in range(k + 1, s + 1):
+                even -= alpha[j] * beta[j] ** (p := 2 * (j - k)) / math.factorial(p)
+                odd -= alpha[j] * beta[j] ** (p + 1) / math.factorial(p + 1)
+            alpha[k], beta[k] = even, odd / even
     return list(map(float, alpha)), list(map(float, beta))
+
+
+@cache
+def _turning_point(s: int) -> Vector:
+    """Where T is least: the root of its derivative."""
+    return _bisect(2 * s - 1, np.array([-1.0]), np.array([-2.0 * s]), np.zeros(1))
 
 
 def _even_power(block: Block, base: Form, y: Form, j: int) -> Form:

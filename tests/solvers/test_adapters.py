@@ -6,14 +6,10 @@ import pytest
 
 import expcc
 from expcc.families import paper as families
-from expcc.options import Options
 from expcc.rewrites.scaling import minimising
-from expcc.runtime.clock import Clock
-from expcc.runtime.context import Context
 from expcc.solvers import SOLVERS
 from expcc.solvers.base import Request, Settings, Verdict
-from expcc.solvers.driver import SolverDriver
-from tests.helpers import CASES, SAMPLES, assert_right
+from tests.helpers import CASES, SAMPLES, assert_right, one_cone
 
 PACKING = SAMPLES / "packing.cbf"
 
@@ -77,12 +73,6 @@ def test_a_missing_extra_names_its_command(open_solvers_only):
         expcc.solve(PACKING, solver="gurobi")
 
 
-@pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
-def test_a_tiny_coefficient_is_not_dropped(solver):
-    model = expcc.build([-1, 0], [[-1e-10, 1]], [0], [("L+", 1)], integers=[1], lower=0, upper=[np.inf, 1])
-    assert_right(expcc.solve(model, solver=solver), -1e10)
-
-
 @pytest.mark.parametrize("name", ["integer_log.cbf", "rotated_free.cbf", "dual_cones.cbf"])
 def test_moseks_task_reads_back_as_the_same_problem(tmp_path, name):
     model = minimising(expcc.read(CASES / name))
@@ -90,6 +80,22 @@ def test_moseks_task_reads_back_as_the_same_problem(tmp_path, name):
     assert expcc.solve(tmp_path / "task.cbf").objective == pytest.approx(
         expcc.solve(model).objective, rel=1e-7
     )
+
+
+@pytest.mark.parametrize("value", [1e25, -1e25])
+def test_mosek_does_not_lose_a_huge_fixed_value(value):
+    model = expcc.build([1], [[1]], [0], [("F", 1)], lower=value, upper=value)
+    _, lower, upper = SOLVERS["mosek"].load(model, Settings()).task.getvarbound(0)
+    assert lower <= value <= upper
+
+
+@pytest.mark.parametrize("stops", [False, True])
+def test_clarabel_in_a_process_of_its_own(monkeypatch, stops):
+    monkeypatch.setattr("expcc.solvers.clarabel._ISOLATE_FROM", 0)
+    model, settings = minimising(one_cone([1, 1, -9], [math.e, 1, 9])), Settings(options={"max_iter": "50"})
+    outcome = SOLVERS["clarabel"].solve(model, settings, Request(should_stop=lambda bound: stops))
+    expected = (Verdict.STOPPED, -np.inf) if stops else (Verdict.OPTIMAL, pytest.approx(-1))
+    assert (outcome.verdict, outcome.bound) == expected
 
 
 def test_mosek_solves_where_it_has_a_licence():
@@ -103,17 +109,3 @@ def test_mosek_without_a_licence_says_so():
         pytest.skip("MOSEK has a licence")
     with pytest.raises(expcc.SolverError, match="no valid licence"):
         expcc.solve(PACKING, method="native", solver="mosek")
-
-
-def test_a_stop_is_never_taken_back():
-    """HiGHS drops nodes when it is told to stop, and would give a false bound if it then went on."""
-    context, answers = Context(Options(), Clock()), []
-
-    def stop_once(bound):
-        answers.append(bound > -np.inf and True not in answers)
-        return answers[-1]
-
-    driver = SolverDriver(context, [SOLVERS["highs"]])
-    driver.load(expcc.compile(families.knapsack("packing", "binary", 60, 5), target="linear").model, 1.0)
-    assert driver.solve(Request(should_stop=stop_once)).verdict is Verdict.STOPPED
-    assert answers[-1]

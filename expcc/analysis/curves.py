@@ -14,10 +14,10 @@ import numpy as np
 from scipy import sparse
 
 from expcc import tolerances
+from expcc.algebra.atoms.exponential import ENTROPY, EXP, LOG, LOG1MEXP, LOG1P, SOFTPLUS, Function
 from expcc.analysis.bounds import Box
 from expcc.analysis.lattices import Lattices, find_lattices, is_integral, on_integers, without_fixed
 from expcc.analysis.log_sum_exps import find_log_sum_exps, occurrences
-from expcc.cones.functions import ENTROPY, EXP, LOG, LOG1MEXP, LOG1P, SOFTPLUS, Function
 from expcc.model import Affine, Indices, Mask, Model, Rows, Vector
 
 

@@ -13,10 +13,10 @@ import numpy as np
 from scipy import sparse
 
 from expcc import tolerances
+from expcc.algebra.atoms.exponential import log_sum_exps
 from expcc.analysis.curves import composed
 from expcc.analysis.lattices import without_fixed
 from expcc.analysis.log_sum_exps import find_log_sum_exps
-from expcc.cones.functions import log_sum_exps
 from expcc.model import EQUAL, Affine, Indices, Mask, Model, Vector
 from expcc.model.faint import deviations, near_one
 

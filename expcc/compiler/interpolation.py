@@ -13,11 +13,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from expcc.algebra.atoms.exponential import LOG1P, SOFTPLUS
 from expcc.analysis.bounds import Box
 from expcc.analysis.curves import Curves, faint_curves, share_columns
 from expcc.analysis.lattices import MOST_ENUMERATED, enumerated
 from expcc.compiler.lines import Lines, replaced_by
-from expcc.cones.functions import LOG1P, SOFTPLUS
 from expcc.model import Affine, Mask, Model, Rows, Vector, runs
 from expcc.model.faint import FAINT, faintness
 from expcc.schemes.base import ERROR_ROUNDING

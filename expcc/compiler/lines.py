@@ -9,9 +9,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from expcc.algebra.atoms.exponential import ENTROPY, EXP, SOFTPLUS
 from expcc.analysis.curves import Curves
 from expcc.analysis.lattices import Lattices
-from expcc.cones.functions import ENTROPY, EXP, SOFTPLUS
 from expcc.model import Affine, Indices, Mask, Model, Rows, Vector, runs
 from expcc.model.constraints import informative
 from expcc.model.faint import FAINT

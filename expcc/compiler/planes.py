@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from expcc import tolerances
+from expcc.algebra.atoms.exponential import SOFTPLUS
 from expcc.analysis.curves import Curves
 from expcc.analysis.ranges import Ranges
 from expcc.compiler.aim import Aim
 from expcc.compiler.lines import Lines, softplus_lines, with_secants
 from expcc.cones import exponential
-from expcc.cones.functions import SOFTPLUS
 from expcc.errors import counted
 from expcc.model import Indices, Mask, Vector
 from expcc.options import Options

@@ -11,12 +11,12 @@ from dataclasses import dataclass, field, fields
 import numpy as np
 
 from expcc import tolerances
+from expcc.algebra.atoms.exponential import SOFTPLUS
 from expcc.analysis.curves import Curves
 from expcc.analysis.ranges import CENTER_FREEDOM, Ranges, Reach, given_ranges
 from expcc.compiler.aim import Aim
 from expcc.compiler.lines import Lines, replaced_by
 from expcc.compiler.planes import SIZING_MARGIN, Layout, Planes
-from expcc.cones.functions import SOFTPLUS
 from expcc.errors import LimitError
 from expcc.model import Indices, Mask, Vector
 from expcc.options import Options

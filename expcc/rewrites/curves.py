@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from expcc import tolerances
+from expcc.algebra.atoms.exponential import EXP
 from expcc.analysis.bounds import Box
 from expcc.analysis.curves import Curves, find_epigraphs, share_columns, with_shares
-from expcc.cones.functions import EXP
 from expcc.model import EQUAL, Affine, Indices, Model, Rows, Vector
 from expcc.model.constraints import informative
 from expcc.rewrites.base import Rewrite

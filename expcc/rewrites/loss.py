@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from expcc.algebra.atoms.exponential import EXP, SQUARE, Function
 from expcc.analysis.bounds import Box
 from expcc.analysis.curves import find_curves, find_epigraphs, free_variables, share_columns
-from expcc.cones.functions import EXP, SQUARE, Function
 from expcc.model import Affine, Indices, Model, Rows, Vector
 from expcc.model.constraints import informative
 from expcc.rewrites.definitions import without_names

@@ -11,11 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from expcc import tolerances
+from expcc.algebra.atoms.exponential import ENTROPY, EXP, LOG
 from expcc.analysis.bounds import Box
 from expcc.analysis.curves import Curves, find_epigraphs
 from expcc.analysis.lattices import without_fixed
 from expcc.analysis.switches import Switches, big_m_rows, indicators
-from expcc.cones.functions import ENTROPY, EXP, LOG
 from expcc.model import Affine, Indices, Mask, Model, Rows, SecondOrder, Vector
 from expcc.model.faint import faintness
 from expcc.rewrites.base import Rewrite

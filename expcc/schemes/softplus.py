@@ -7,7 +7,7 @@ pi/step of them hold for all a. An error in t is the same error in z/y of both c
 
 import numpy as np
 
-from expcc.cones.functions import ENTROPY, SOFTPLUS
+from expcc.algebra.atoms.exponential import ENTROPY, SOFTPLUS
 from expcc.model import Vector
 from expcc.schemes.base import ERROR_ROUNDING
 from expcc.schemes.tangent import Grid

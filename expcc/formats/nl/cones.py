@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 from scipy import sparse
 
-from expcc.cones.functions import log_sum_exps
+from expcc.algebra.atoms.exponential import log_sum_exps
 from expcc.formats.nl.algebra import CONSTANT
 from expcc.formats.nl.graph import layers
 from expcc.model import Affine, Indices, Vector, runs

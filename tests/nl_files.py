@@ -8,7 +8,7 @@ import struct
 
 CODES = {
     "+": 0, "-": 1, "*": 2, "/": 3, "^": 5, "less": 6, "min": 11, "max": 12, "abs": 15, "neg": 16, "sqrt": 39,
-    "sin": 41, "log10": 42, "log": 43, "exp": 44, "cosh": 45, "sum": 54, "piecewise": 64,
+    "sin": 41, "log10": 42, "log": 43, "exp": 44, "cosh": 45, "acosh": 52, "sum": 54, "piecewise": 64,
     "^c": 76, "^2": 77, "c^": 78,
 }  # fmt: skip
 FUNCTIONS = {

@@ -1,23 +1,25 @@
 """Cones that spell a convex function of one affine argument: `value >= f(argument)`.
 
-An exponential cone with a constant y is exp or log, and one with a constant x is entropy. Two cones whose x
-are variables of their own, tied by one row, are softplus. Such a curve is a plane figure, so lines bound it.
+Such a *curve* is a plane figure, so lines bound it. The table of atoms says how a function is spelled: by one
+cone with a constant x or y (its `entries`), or by two that say exp(a) + exp(b) <= 1 (its `pair`).
 
-Two cones are *nested* if the x of one is a variable v of its own, and that of the other is 1 - v. They say
-exp(a) + exp(b) <= 1 too, and spell -log(1 - exp(-u)) or a softplus.
+The x of those two are variables of their own, their *shares*, tied by a row. Or the two are *nested*: the x
+of one is a share v, and that of the other is 1 - v.
+
+A line through two points of a curve is a *secant*. It lies below the curve everywhere but between them.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from expcc import tolerances
-from expcc.algebra.atoms.exponential import ENTROPY, EXP, LOG, LOG1MEXP, LOG1P, SOFTPLUS, Function
+from expcc.algebra.atoms import FUNCTIONS, Function
+from expcc.algebra.atoms.exponential import LOG1P
 from expcc.analysis.bounds import Box
 from expcc.analysis.lattices import Lattices, find_lattices, is_integral, on_integers, without_fixed
-from expcc.analysis.log_sum_exps import find_log_sum_exps, occurrences
+from expcc.analysis.log_sum_exps import constant_entries, find_log_sum_exps, occurrences, possible_shares
 from expcc.model import Affine, Indices, Mask, Model, Rows, Vector
 
 
@@ -70,18 +72,17 @@ class Curves:
         """z/y of each curve's cones, at a point of its graph."""
         f = self.function
         with np.errstate(all="ignore"):
-            if not self.is_paired:
+            if f.entries:
                 _, y, z = f.boundary(arguments).T
                 return (z / y)[:, None]
-            outer, inner = self.to_value.constant - f.value(arguments), arguments - self.to_argument.constant
-            return np.column_stack([outer, inner + outer if f is SOFTPLUS else -inner])
-
-    def sign_rows(self) -> Rows:
-        """An exponential is positive. The bounds that a lattice was found within may rest on that."""
-        return Rows.of(self.value) if self.function is EXP else Rows.stack()
+            first = self.to_value.constant - f.value(arguments)
+            if not f.pair:
+                return first[:, None]
+            second = f.pair[0] * (arguments - self.to_argument.constant)
+            return np.column_stack([first, second + f.pair[1] * first if f.pair[1] else second])
 
     def domain_rows(self) -> Rows:
-        """The least argument of log and entropy: 0, or the first value of the lattice."""
+        """Rows that keep each argument in a domain that starts at 0: from there, or from its lattice on."""
         if self.function.domain == -np.inf:
             return Rows.stack()
         is_lattice = self.lattices.step > 0
@@ -90,6 +91,7 @@ class Curves:
 
 
 def composed(outer: Affine, inner: Affine) -> Affine:
+    """`outer` at the values of `inner`. What cancels to within rounding is exactly 0."""
     mixed = inner.mixed(outer.wide(len(inner)))
     constant = mixed.constant + outer.constant  # in a softplus these may be equal logarithms
     return Affine(mixed.matrix, constant * (abs(constant) > tolerances.CONE_ROUNDING * abs(outer.constant)))
@@ -103,34 +105,34 @@ def find_curves(model: Model, box: Box, nested: bool = False) -> list[Curves]:
     if not model.exp_count:
         return []
     entries = without_fixed(model, model.exp)
-    constant = np.where(entries.lengths == 0, entries.constant, 0.0).reshape(-1, 3)
-    has_y, has_x = constant[:, 1] > 0, constant[:, 0] > 0
+    constant = constant_entries(entries)
     found = _paired_curves(model, entries, nested)
-    is_single = ~np.isin(np.arange(model.exp_count), np.concatenate([pairs for _, pairs, _, _ in found]))
+    has_x, has_y = (constant[:, :2] > 0).T
+    is_single = has_x != has_y
+    for _, pairs, _, _ in found:
+        is_single[pairs] = False
 
-    # The argument is the entry that is made of integers, or else the one whose partner is free to follow it.
+    # With a constant y, the argument is x or z: the one that is made of integers, or else the one whose
+    # partner is free to follow it.
     integral = is_integral(model, on_integers(model, entries)).reshape(-1, 3)
     x_follows, z_follows = (
         free_variables(model, entries[i::3] * sign)[1] != 0 for i, sign in ((0, 1), (2, -1))
     )
     x_follows &= Box(model.lower, model.upper).interval(entries[0::3])[0] <= 0
-    is_log = np.where(integral[:, 0] | integral[:, 2], ~integral[:, 2], z_follows & ~x_follows)
-    for f, chosen in (
-        (EXP, has_y & ~has_x & ~is_log),
-        (LOG, has_y & ~has_x & is_log),
-        (ENTROPY, has_x & ~has_y),
-    ):
-        cones: Indices = np.flatnonzero(chosen & is_single)
-        argument, value = (
-            Affine.variables(3 * cones + i) * (1 / constant[cones, f.entries[2]]) for i in f.entries[:2]
-        )
-        found.append((f, cones[:, None], value * f.value_sign, argument))
+    is_of_x = np.where(integral[:, 0] | integral[:, 2], ~integral[:, 2], z_follows & ~x_follows)
+    place = np.where(has_x, 1, np.where(is_of_x, 0, 2))
+    for f in FUNCTIONS:
+        if f.entries:
+            cones: Indices = np.flatnonzero(is_single & (place == f.entries[0]))
+            scale = 1 / constant[cones, f.entries[2]]
+            argument, value = (Affine.variables(3 * cones + i) * scale for i in f.entries[:2])
+            found.append((f, cones[:, None], value * f.value_sign, argument))
 
     curves = []
     for f, cones, to_value, to_argument in found:
         if len(cones):
             lattices = find_lattices(model, box, composed(to_argument, entries))
-            lattices = lattices.from_zero(inclusive=f is ENTROPY) if f.domain == 0 else lattices
+            lattices = lattices.from_zero(inclusive=not f.has_pole) if f.domain == 0 else lattices
             lattices = replace(lattices, step=np.where(lattices.first < lattices.last, lattices.step, 0.0))
             curves.append(Curves(f, cones, entries, to_value, to_argument, lattices))
     return curves
@@ -145,36 +147,37 @@ def faint_curves(model: Model, cones: Indices) -> Curves:
 def _paired_curves(
     model: Model, entries: Affine, nested: bool
 ) -> list[tuple[Function, Indices, Affine, Affine]]:
-    """The curves of two cones that say exp(a) + exp(b) <= 1, where a is minus the value."""
+    """The curves of two cones: each function, its cones, its value and its argument.
+
+    The cones say exp(a) + exp(b) <= 1, where a is minus the value. Those that a row ties take the first
+    function of the table that has a pair, and nested ones the last whose argument is made of integers.
+    """
+    functions = [(f, *f.pair) for f in FUNCTIONS if f.pair]
     groups = find_log_sum_exps(model, entries)
     groups = groups[groups.sizes == 2]
     order = np.argsort(entries.lengths[3 * groups.cones + 2].reshape(-1, 2), axis=1, kind="stable")
     order += 2 * np.arange(len(groups))[:, None]  # the shorter z is a
     pairs, a, b = groups.cones[order], groups.to_exponent[order[:, 0]], groups.to_exponent[order[:, 1]]
-    if not nested or not len((inner := _nested_pairs(model, entries))[0]):
-        return [(SOFTPLUS, pairs, a * -1.0, b - a)]
-    more, c, d = inner
-    is_complement, is_softplus = (
-        is_integral(model, on_integers(model, composed(argument, entries))) for argument in (d, d - c)
-    )
-    is_softplus &= ~is_complement
-    pairs, a, b = (
-        np.vstack([pairs, more[is_softplus]]),
-        Affine.stack(a, c[is_softplus]),
-        Affine.stack(b, d[is_softplus]),
-    )
+    choice = np.zeros(len(pairs), dtype=int)
+    if nested and len((inner := _nested_pairs(model, entries))[0]):
+        more, c, d = inner
+        fitting = np.full(len(more), -1)
+        for i, (_, p, q) in enumerate(functions):
+            fitting[is_integral(model, on_integers(model, composed((d - c * q) * p, entries)))] = i
+        pairs, a, b = np.vstack([pairs, more]), Affine.stack(a, c), Affine.stack(b, d)
+        choice = np.append(choice, fitting)
     return [
-        (SOFTPLUS, pairs, a * -1.0, b - a),
-        (LOG1MEXP, more[is_complement], c[is_complement] * -1.0, d[is_complement] * -1.0),
+        (f, pairs[chosen], a[chosen] * -1.0, (b[chosen] - a[chosen] * q) * p)
+        for i, (f, p, q) in enumerate(functions)
+        if (chosen := choice == i).any()
     ]
 
 
 def _nested_pairs(model: Model, entries: Affine) -> tuple[Indices, Affine, Affine]:
     """Each outer cone with its inner one, and their exponents a and b as expressions of the entries."""
-    x, y = entries[0::3], np.where(entries.lengths == 0, entries.constant, 0.0)[1::3]
+    x, y = entries[0::3], constant_entries(entries)[:, 1]
     column, scale = x.sole_terms()
-    is_own = ~model.integer & (model.cost == 0) & (model.lower <= 0) & (model.upper == np.inf)
-    is_own = (y > 0) & (is_own & (occurrences(model, *model.bodies) == 2))[column]
+    is_own = (y > 0) & (possible_shares(model) & (model.upper == np.inf))[column]
     inner_of = np.full(model.width, -1)
     inner = np.flatnonzero(is_own & (scale > 0) & (x.constant == 0))
     inner_of[column[inner]] = inner
@@ -200,15 +203,13 @@ def share_columns(curves: Curves) -> Indices:
 
 
 def with_shares(curves: Curves, point: Vector) -> Vector:
-    """The point with those variables set from the arguments. The shares of a softplus fill their row."""
-    if not len(cones := _share_cones(curves)):
+    """The point with the shares set from the arguments. Those of a softplus fill their row."""
+    if not (pair := curves.function.pair) or not len(cones := _share_cones(curves)):
         return point
     (column, scale), point = curves.entries[3 * cones].sole_terms(), point.copy()
     _, y, z = curves.entries(point).reshape(-1, 3)[cones].T
     with np.errstate(all="ignore"):
-        slack = (curves.value(point) - curves.function.value(curves.argument(point))) * (
-            curves.function is SOFTPLUS
-        )
+        slack = pair[1] * (curves.value(point) - curves.function.value(curves.argument(point)))
         point[column] = y * np.exp(z / y + np.repeat(slack, 2)[np.isin(curves.cones.ravel(), cones)]) / scale
     return point
 
@@ -253,16 +254,14 @@ class Epigraphs:
 
 
 def find_epigraphs(model: Model, box: Box, curves: Curves) -> Epigraphs:
-    """The variable's own bound must lie at or below the curve."""
+    """The curves whose value has a free variable, with its own bound at or below the curve."""
     column, coefficient = free_variables(model, curves.value, curves.cones.shape[1])
-    own = sparse.csr_array((coefficient, (np.arange(len(curves)), column)), shape=(len(curves), model.width))
-    rest = curves.value - Affine(own, np.zeros(len(curves)))
+    rest = curves.value - Affine.variables(column) * coefficient
     least, _ = curves.function.range(*box.interval(curves.argument))
     bound = np.where(coefficient > 0, model.lower[column], model.upper[column])
     with np.errstate(invalid="ignore"):
         is_clear = np.isinf(bound) | (coefficient * bound + box.interval(rest)[1] <= least)
     is_own = np.zeros(model.width, dtype=bool)
     is_own[column[coefficient != 0]] = True
-    return Epigraphs(curves, column, coefficient)[
-        (coefficient != 0) & is_clear & ~curves.argument.has(is_own)
-    ]
+    chosen = (coefficient != 0) & is_clear & ~curves.argument.has(is_own)
+    return Epigraphs(curves, column, coefficient)[chosen]

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from expcc import tolerances
 from expcc.algebra.atoms.exponential import log_sum_exps
@@ -34,12 +33,7 @@ class _Outputs:
 
     @staticmethod
     def of(body: Affine, column: Indices, coefficient: Vector) -> "_Outputs":
-        own = sparse.csr_array((coefficient, (np.arange(len(body)), column)), shape=body.matrix.shape)
-        return _Outputs(column, coefficient, Affine(body.matrix - own, body.constant))
-
-    def solved(self, values: Vector, point: Vector) -> Vector:
-        """The variables that give the expressions these values."""
-        return (values - self.rest(point)) / self.coefficient
+        return _Outputs(column, coefficient, body - Affine.variables(column) * coefficient)
 
 
 class Dependents:
@@ -75,9 +69,7 @@ class Dependents:
     def gains(self) -> Vector:
         """For each output that an inequality or a cone holds, the way that would break it; else 0."""
         (outputs, entries, rises, _), ways = self._peeled, np.zeros(self.model.width)
-        is_equation = np.append(self.model.rows.sense == EQUAL, False)[
-            np.minimum(entries, len(self.model.rows))
-        ]
+        is_equation = np.isin(entries, np.flatnonzero(self.model.rows.sense == EQUAL))
         ways[outputs.column] = np.sign(outputs.coefficient * rises) * ~is_equation
         ways[self._shifts.column] = np.sign(self._shifts.coefficient)
         return ways
@@ -89,7 +81,8 @@ class Dependents:
         with np.errstate(all="ignore"):
             for _ in range(depth + 1):
                 low, high = self._limits(point)
-                needed = outputs.solved(np.where(rises > 0, high[entries], low[entries]), point)
+                limit = np.where(rises > 0, high[entries], low[entries])
+                needed = (limit - outputs.rest(point)) / outputs.coefficient
                 longest = np.full(model.width, -np.inf)  # of several rows, the one that asks most
                 np.maximum.at(longest, outputs.column, lowering * needed)
                 moved = self._with_groups(point)
@@ -121,6 +114,7 @@ class Dependents:
         return point
 
     def _with_groups(self, point: Vector) -> Vector:
+        """The point with each log-sum-exp at its function, and its shares filling their row."""
         groups, shifts, point = self._groups, self._shifts, point.copy()
         if len(groups):
             rest = shifts.rest(point)

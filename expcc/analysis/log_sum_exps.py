@@ -43,14 +43,22 @@ def occurrences(model: Model, *bodies: Affine) -> Indices:
     return np.bincount(np.concatenate([body.matrix.indices for body in bodies]), minlength=model.width)
 
 
+def constant_entries(entries: Affine) -> Vector:
+    """For each exponential cone a row (x, y, z): the entries that are constant, with 0 for the others."""
+    return np.where(entries.lengths == 0, entries.constant, 0.0).reshape(-1, 3)
+
+
+def possible_shares(model: Model) -> Mask:
+    """The continuous variables with no cost that may be 0, and stand in just two rows or cone entries."""
+    return ~model.integer & (model.cost == 0) & (model.lower <= 0) & (occurrences(model, *model.bodies) == 2)
+
+
 def find_log_sum_exps(model: Model, entries: Affine) -> LogSumExps:
-    """`entries` are those of the model's exponential cones, with each fixed variable at its value."""
-    x, y, rows = entries[0::3], np.where(entries.lengths == 0, entries.constant, 0.0)[1::3], model.rows
+    """All groups. `entries` are those of the exponential cones, with each fixed variable at its value."""
+    x, y, rows = entries[0::3], constant_entries(entries)[:, 1], model.rows
     column, scale = x.sole_terms()
-    is_own = ~model.integer & (model.cost == 0) & (model.lower <= 0)
-    is_own &= occurrences(model, *model.bodies) == 2
     shared = np.flatnonzero((y > 0) & (scale > 0) & (x.constant == 0))
-    shared = shared[is_own[column[shared]]]
+    shared = shared[possible_shares(model)[column[shared]]]
     cone_of = np.full(model.width, -1)
     cone_of[column[shared]] = shared
 

@@ -6,18 +6,17 @@ import numpy as np
 from scipy import sparse
 
 from expcc import tolerances
-from expcc.algebra.atoms.exponential import EXP
 from expcc.analysis.bounds import Box
 from expcc.analysis.curves import Curves, find_epigraphs, share_columns, with_shares
-from expcc.model import EQUAL, Affine, Indices, Model, Rows, Vector
+from expcc.model import EQUAL, Affine, Indices, Model, Rows
 from expcc.model.constraints import informative
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.naming import name
 from expcc.runtime.arrays import runs
 
-_MOST_SECANTS, _MOST_ROWS = 64, 30_000  # for one curve, and for all
+_MOST_SECANTS, _MOST_ROWS = 64, 30_000  # for one curve and for all: past these, tangents make a smaller file
 _WIDEST_EXPONENT = 14.0  # the slopes of an exponential then differ by at most 1e6
-_LONGEST_COPIED = 2
+_LONGEST_COPIED = 2  # terms of an argument; a longer one gets a helper, or each secant would repeat it
 
 
 def without_curves(model: Model, curves: Curves) -> Rewrite:
@@ -41,26 +40,12 @@ def without_curves(model: Model, curves: Curves) -> Rewrite:
     )
 
 
-def with_lines(model: Model, curves: Curves, which: Indices, at: Vector) -> Rewrite:
-    """Replace all of these curves by lines: `which[i]` gets one at the argument `at[i]`.
-
-    On a lattice they are secants, so the result is outer, and exact at both ends of each step that has one.
-    """
-    is_long = curves.argument.lengths > _LONGEST_COPIED
-    named, argument = name(model, curves.argument, is_long, nonnegative=np.zeros(len(curves), dtype=bool))
-    rows = Rows.stack(curves.lines(which, at, argument), curves.domain_rows(), curves.sign_rows())
-    lined = named.with_rows(informative(rows))
-    return Rewrite.with_helpers(model, lined, lambda point: curves.argument(point)[is_long]).then(
-        lambda after: without_curves(after, curves)
-    )
-
-
 def with_all_secants(model: Model, curves: Curves) -> tuple[Rewrite, int]:
     """Replace each curve on a short lattice by the secants of all its steps. That is exact."""
     lattices = curves.lattices
     steps = np.where(lattices.step > 0, lattices.last - lattices.first, np.inf)
     chosen = steps <= _MOST_SECANTS
-    if curves.function is EXP or curves.is_paired:
+    if curves.function.inverse:  # it decays like an exponential
         chosen &= np.where(chosen, steps, 0.0) * lattices.step <= _WIDEST_EXPONENT
         chosen &= abs(lattices.at(np.where(chosen, lattices.first, 0.0))) <= tolerances.RATIO_LIMIT
     if not chosen.any() or steps[chosen].sum() > _MOST_ROWS:
@@ -68,11 +53,18 @@ def with_all_secants(model: Model, curves: Curves) -> tuple[Rewrite, int]:
     curves = curves[chosen]
     which, place = runs(steps[chosen].astype(int))
     lattices = curves.lattices[which]
-    return with_lines(model, curves, which, lattices.at(lattices.first + place + 0.5)), len(curves)
+    is_long = curves.argument.lengths > _LONGEST_COPIED
+    named, argument = name(model, curves.argument, is_long, nonnegative=np.zeros(len(curves), dtype=bool))
+    rows = [curves.lines(which, lattices.at(lattices.first + place + 0.5), argument), curves.domain_rows()]
+    if curves.function.entries and curves.function.value_sign > 0:
+        rows.append(Rows.of(curves.value))  # the cone kept its head at 0 or more; a lattice may rest on that
+    lined = named.with_rows(informative(Rows.stack(*rows)))
+    grown = Rewrite.with_helpers(model, lined, lambda point: curves.argument(point)[is_long])
+    return grown.followed_by(without_curves(lined, curves)), len(curves)
 
 
 def merge_equal(model: Model, box: Box, curves: Curves) -> tuple[Rewrite, int]:
-    """Of curves with one argument, whose values are free to follow it, the first stands for all."""
+    """Keep one of the curves that have the same argument, if their values are free to follow it."""
     free = find_epigraphs(model, box, curves)
     if len(free.curves) < 2:
         return Rewrite(model), 0
@@ -81,18 +73,15 @@ def merge_equal(model: Model, box: Box, curves: Curves) -> tuple[Rewrite, int]:
         return Rewrite(model), 0
     value = free.curves.value
     tied = model.with_rows(Rows.of(value[is_copy] - value[leader[is_copy]], EQUAL))
-    merged = Rewrite.restricting(tied, [free.tightened]).then(
-        lambda m: without_curves(m, free.curves[is_copy])
-    )
-    return merged, int(is_copy.sum())
+    merged = without_curves(tied, free.curves[is_copy])
+    return Rewrite.restricting(tied, [free.tightened]).followed_by(merged), int(is_copy.sum())
 
 
 def _first_equal(body: Affine) -> Indices:
-    """Sorted by their value at a fixed, arbitrary point, equal expressions are neighbours."""
+    """The first expression that equals each. Sorted by their value at any point, those are neighbours."""
     count, order = len(body), np.argsort(body(body.arbitrary_point()), kind="stable")
-    steps = body[order].mixed(
-        sparse.csr_array(sparse.eye_array(count - 1, count, k=1) - sparse.eye_array(count - 1, count))
-    )
+    differences = sparse.eye_array(count - 1, count, k=1) - sparse.eye_array(count - 1, count)
+    steps = body[order].mixed(sparse.csr_array(differences))
     is_new = np.append(True, (steps.lengths > 0) | (steps.constant != 0))
     leader = np.empty(count, dtype=int)
     leader[order] = np.minimum.reduceat(order, np.flatnonzero(is_new))[np.cumsum(is_new) - 1]

@@ -17,13 +17,13 @@ from expcc.model.constraints import informative
 from expcc.rewrites.base import Rewrite
 from expcc.runtime.arrays import runs, summing
 
-_MOST_COPIES = 20_000
+_MOST_COPIES = 20_000  # each is a column and two rows, and a solver's every node pays for them
 _WIDEST_BOUNDS = 100.0  # times a row's own big-M; with wider bounds the hull is the worse conditioned
-_SAME_ROW = 1e-9  # two rows whose directions differ by less are taken for the halves of an equation
+_SAME_ROW = 1e-9  # of their terms' sizes: two rows that sum to less are the halves of an equation
 
 
 def _is_half_of_equation(rows: BigMRows) -> Mask:
-    """Such a row has, under the same literal, the opposite value at an arbitrary point."""
+    """One row of each equation: of two under the same literal, with opposite values at any point."""
     probe = rows.rest.arbitrary_point()
     value = (rows.rest(probe) + rows.tight) / (rows.rest.terms(probe) + abs(rows.tight))
     order = np.lexsort((abs(value), rows.literal))
@@ -34,6 +34,7 @@ def _is_half_of_equation(rows: BigMRows) -> Mask:
 
 
 def with_hulls(model: Model, box: Box) -> tuple[Rewrite, int]:
+    """Take the hull of each choice in which two or more options impose an equation."""
     width, rows, (sets, is_exact) = model.width, big_m_rows(model), choices(model)
     sets = sets[is_exact & (np.diff(sets.indptr) > 1)]
     choice_of = np.full(width, -1)

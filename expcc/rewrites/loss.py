@@ -9,14 +9,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from expcc.algebra.atoms.exponential import EXP, SQUARE, Function
+from expcc.algebra.atoms import Function
+from expcc.algebra.atoms.products import SQUARE
 from expcc.analysis.bounds import Box
 from expcc.analysis.curves import find_curves, find_epigraphs, free_variables, share_columns
 from expcc.model import Affine, Indices, Model, Rows, Vector
 from expcc.model.constraints import informative
 from expcc.rewrites.definitions import without_names
+from expcc.rewrites.perspective import constant_heads
 
-_LEAST_TERMS, _TERMS_PER_VARIABLE = 30, 3
+_LEAST_TERMS, _TERMS_PER_VARIABLE = 30, 3  # with fewer, the cones are cheap, and their own cuts are tighter
 _MOST_VARIABLES, _MOST_ENTRIES = 300, 50_000_000  # the arguments are held as a dense matrix
 _STEEPEST = 30.0  # in z/y; beyond it a function is continued along its tangent
 
@@ -32,10 +34,9 @@ class Terms:
 
     def expansion(self, x: Vector) -> tuple[Vector, Vector]:
         """The arguments, and the nearest ones at which f is tame."""
-        at = self.matrix @ x + self.constant
-        low, high = self.function.arguments_within(_STEEPEST)
-        f = self.function
-        return at, np.clip(at, low if f.domain == 0 else -np.inf, high if f is EXP else np.inf)
+        f, at = self.function, self.matrix @ x + self.constant
+        low, high = f.arguments_within(_STEEPEST)
+        return at, np.clip(at, low if f.domain == 0 else -np.inf, high if f.is_steep else np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,7 @@ class Loss:
         return value, gradient
 
     def hessian(self, point: Vector, among: Indices) -> Vector:
-        """In some of `columns`, given by their places there."""
+        """The second derivatives in some of `columns`, given by their places there."""
         total = np.zeros((len(among), len(among)))
         for terms in self.terms:
             curvature = terms.weights * terms.function.curvature(terms.expansion(point[self.columns])[1])
@@ -97,22 +98,23 @@ class _Sum:
 
 
 def _squares(model: Model) -> _Sum | None:
-    """2 h b >= |u|^2 with a constant h."""
-    soc, body = model.soc, model.soc.body
-    is_second = body.lengths[soc.starts] > 0
-    head, value = body[soc.starts + (is_second & soc.rotated)], body[soc.starts + (~is_second & soc.rotated)]
+    """The second-order cones as a sum, if each is 2 h b >= |u|^2 with a constant h and a free b."""
+    soc, body, (is_sum, head) = model.soc, model.soc.body, constant_heads(model.soc)
+    if not is_sum.all():
+        return None
+    value = body[2 * soc.starts + 1 - head]  # the other head
     column, coefficient = free_variables(model, value)
     bound = np.where(coefficient > 0, model.lower[column], model.upper[column])
     with np.errstate(invalid="ignore"):
         is_clear = np.isinf(bound) | ((value.lengths == 1) & (coefficient * bound + value.constant <= 0))
-    if not (soc.rotated & (head.lengths == 0) & (head.constant > 0) & (coefficient != 0) & is_clear).all():
+    if not ((coefficient != 0) & is_clear).all():
         return None
-    owner = soc.owner[~soc.is_head]
-    return _Sum(SQUARE, body[~soc.is_head], owner, 1 / head.constant[owner], value, column, coefficient)
+    owner, scale = soc.owner[~soc.is_head], 0.5 / body.constant[head]
+    return _Sum(SQUARE, body[~soc.is_head], owner, scale[owner], value, column, coefficient)
 
 
 def smooth_form(whole: Model) -> SmoothForm | None:
-    """Of a minimisation with no power cone, if it has that shape."""
+    """A minimisation with no power cone as a linear model plus a loss; or None if it has another shape."""
     if whole.exp_count + (~whole.soc.is_head).sum() < _LEAST_TERMS:
         return None
     plain = without_names(whole)
@@ -150,12 +152,9 @@ def smooth_form(whole: Model) -> SmoothForm | None:
         cost, offset = cost - prices @ part.value.wide(width), offset - float(prices @ part.value.constant)
         matrix = part.argument.wide(width)[:, columns].toarray()
         terms.append(Terms(part.function, matrix, part.argument.constant, prices[part.owner] * part.scale))
-    kept = np.flatnonzero(
-        ~is_value & ~is_share & ((model.lower < model.upper) | (whole.lower == whole.upper))
-    )
-    rows = Rows.stack(
-        model.rows[~model.rows.body.has(is_share)], *(e.curves.domain_rows() for e in epigraphs)
-    )
+    is_kept = ~is_value & ~is_share & ((model.lower < model.upper) | (whole.lower == whole.upper))
+    kept, domains = np.flatnonzero(is_kept), (free.curves.domain_rows() for free in epigraphs)
+    rows = Rows.stack(model.rows[~model.rows.body.has(is_share)], *domains)
     rows = informative(Rows(Affine(rows.body.wide(width)[:, kept], rows.body.constant), rows.sense))
     linear = Model(
         cost[kept], offset, False, model.lower[kept], model.upper[kept], model.integer[kept], 0, rows
@@ -167,9 +166,8 @@ def smooth_form(whole: Model) -> SmoothForm | None:
         for free in epigraphs:
             point = free.tightened(point)
         if squares:
-            total = np.bincount(
-                squares.owner, squares.scale * SQUARE.value(squares.argument(point)), len(squares.column)
-            )
+            each = squares.scale * SQUARE.value(squares.argument(point))
+            total = np.bincount(squares.owner, each, len(squares.column))
             point[squares.column] = (total - squares.value(point)) / squares.coefficient
         return plain.back(point)
 
@@ -177,7 +175,6 @@ def smooth_form(whole: Model) -> SmoothForm | None:
 
 
 def _is_capped(model: Model, part: _Sum) -> bool:
-    """A bound that keeps a value from rising is a constraint on its argument."""
-    return bool(
-        np.isfinite(np.where(part.coefficient > 0, model.upper[part.column], model.lower[part.column])).any()
-    )
+    """Whether a bound keeps some value from rising, which is a constraint on its argument."""
+    limits = np.where(part.coefficient > 0, model.upper[part.column], model.lower[part.column])
+    return bool(np.isfinite(limits).any())

@@ -11,10 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from expcc import tolerances
-from expcc.algebra.atoms.exponential import ENTROPY, EXP, LOG
+from expcc.algebra.atoms import FUNCTIONS
 from expcc.analysis.bounds import Box
 from expcc.analysis.curves import Curves, find_epigraphs
 from expcc.analysis.lattices import without_fixed
+from expcc.analysis.log_sum_exps import constant_entries
 from expcc.analysis.switches import Switches, big_m_rows, indicators
 from expcc.model import Affine, Indices, Mask, Model, Rows, SecondOrder, Vector
 from expcc.model.faint import faintness
@@ -28,21 +29,15 @@ _SWITCHED_SHARE = 0.5  # of a sum of squares' terms must have switches, for it t
 
 
 def with_values_bounded(model: Model, box: Box, curves: list[Curves], switches: Switches) -> Rewrite:
-    """An on/off curve's value need not pass the function's largest. With that bound, its big-M can shrink."""
+    """Bound each on/off curve's value by the function's largest, so that its big-M can shrink."""
     lower, upper, tighteners = model.lower.copy(), model.upper.copy(), []
     for part in curves:
         free = find_epigraphs(model, box, part[switches.fixing(part.argument)[0]])
         free = free[free.curves.value.lengths == 1]
         bound = _largest_rest(free.curves, box) / free.coefficient
-        for limit, tighten, chosen in (
-            (upper, np.fmin, free.coefficient > 0),
-            (lower, np.fmax, free.coefficient < 0),
-        ):
-            tighten.at(
-                limit,
-                free.column[chosen],
-                np.where(abs(bound) < tolerances.SOLVER_INFINITY, bound, np.nan)[chosen],
-            )
+        bound[~(abs(bound) < tolerances.SOLVER_INFINITY)] = np.nan
+        np.fmin.at(upper, free.column, np.where(free.coefficient > 0, bound, np.nan))
+        np.fmax.at(lower, free.column, np.where(free.coefficient < 0, bound, np.nan))
         tighteners.append(free.tightened)
     is_crossed = lower > upper
     lower[is_crossed], upper[is_crossed] = model.lower[is_crossed], model.upper[is_crossed]
@@ -54,16 +49,14 @@ def _largest_rest(curves: Curves, box: Box) -> Vector:
     (low, high), share = box.outer_interval(curves.argument), tolerances.CONE_ROUNDING
     largest = curves.function.range(low, high)[1]
     with np.errstate(invalid="ignore"):
-        ends = (
-            np.where(np.isinf(end), end, end + way * share * abs(end)) for end, way in ((low, -1), (high, 1))
-        )
+        ends = [np.where(np.isinf(end), end, end + k * share * abs(end)) for end, k in ((low, -1), (high, 1))]
         error = curves.function.range(*ends)[1] - largest + share * abs(largest)
         rest = largest - curves.value.constant
         return np.where(np.isfinite(error) & (abs(rest) <= error), 0.0, rest + error)
 
 
 def with_least_big_m(model: Model, switches: Switches) -> tuple[Model, int]:
-    """Where a row is loose, it needs only the constant that its other terms can use up there."""
+    """Shrink each big-M to what the row's other terms can use up where the row is loose."""
     rows = big_m_rows(model)
     terms = switches.least_terms(rows.rest, rows.literal ^ 1)
     big_m = -rows.rest.reduced(np.add, terms, 0.0) - rows.tight
@@ -81,9 +74,8 @@ def with_least_big_m(model: Model, switches: Switches) -> tuple[Model, int]:
     body = rows.rest[chosen] + Affine.variables(literal // 2) * (at_one - at_zero) + Affine.constants(at_zero)
     is_changed = np.isin(np.arange(len(model.rows)), rows.rows[chosen])
     sense = model.rows.sense
-    return replace(
-        model, rows=Rows(substitute(model.rows.body, is_changed, body * sense[is_changed]), sense)
-    ), len(body)
+    changed = Rows(substitute(model.rows.body, is_changed, body * sense[is_changed]), sense)
+    return replace(model, rows=changed), len(body)
 
 
 def _less(body: Affine, entries: Indices, literals: Indices, amounts: Vector) -> Affine:
@@ -94,17 +86,17 @@ def _less(body: Affine, entries: Indices, literals: Indices, amounts: Vector) ->
 
 
 def curves_in_perspective(model: Model, switches: Switches) -> tuple[Model, int]:
-    """Either of x and z may be the argument that is switched, whichever way the curve is read elsewhere."""
+    """Put each cone in perspective form that spells a function of an argument that a binary switches off.
+
+    Any entry may be that argument, whichever way the curve is read elsewhere. The first that fits is taken.
+    """
     exp, entries = model.exp, without_fixed(model, model.exp)
-    constant = np.where(entries.lengths == 0, entries.constant, 0.0).reshape(-1, 3)
-    is_done = np.zeros(model.exp_count, dtype=bool)
-    is_faint = (
-        faintness(entries, switches.box.magnitudes) < 1
-    )  # it is all but linear, and needs its constant 1
-    for f in (LOG, EXP, ENTROPY):
-        cones = np.flatnonzero((constant[:, f.entries[2]] > 0) & ~is_done & ~is_faint)
-        which, literals, argument = switches.fixing(entries[3 * cones + f.entries[0]])
-        cones, scale = cones[which], constant[cones[which], f.entries[2]]
+    constant, is_done = constant_entries(entries), np.zeros(model.exp_count, dtype=bool)
+    is_faint = faintness(entries, switches.box.magnitudes) < 1  # all but linear, it needs its constant 1
+    for (place, _, one), f in sorted((f.entries, f) for f in FUNCTIONS if f.entries):
+        cones = np.flatnonzero((constant[:, one] > 0) & ~is_done & ~is_faint)
+        which, literals, argument = switches.fixing(entries[3 * cones + place])
+        cones, scale = cones[which], constant[cones[which], one]
         with np.errstate(all="ignore"):
             points = f.boundary(argument / scale) * scale[:, None]
             # A z that is its own constant but for rounding must leave exactly 0, or the face has no point.
@@ -120,7 +112,7 @@ def curves_in_perspective(model: Model, switches: Switches) -> tuple[Model, int]
     return replace(model, exp=exp) if is_done.any() else model, int(is_done.sum())
 
 
-def _constant_heads(cones: SecondOrder) -> tuple[Mask, Indices]:
+def constant_heads(cones: SecondOrder) -> tuple[Mask, Indices]:
     """The rotated cones that are sums of squares, and the entry of each one's constant head."""
     is_constant = (cones.body.lengths == 0) & (cones.body.constant > 0)
     head = cones.starts + (cones.rotated & ~is_constant[cones.starts])
@@ -128,10 +120,10 @@ def _constant_heads(cones: SecondOrder) -> tuple[Mask, Indices]:
 
 
 def squares_in_perspective(model: Model, switches: Switches) -> tuple[Rewrite, int]:
-    """A sum of squares is split first, so that each square can have its own switch."""
+    """Put each square in perspective form that a binary switches off. A sum of them is split first."""
 
     def switched(cones: SecondOrder) -> tuple[Indices, Indices]:
-        tails = np.flatnonzero(~cones.is_head & _constant_heads(cones)[0][cones.owner])
+        tails = np.flatnonzero(~cones.is_head & constant_heads(cones)[0][cones.owner])
         which, literals, value = switches.fixing(cones.body[tails])
         return cones.owner[tails[which[value == 0]]], literals[value == 0]
 
@@ -139,12 +131,12 @@ def squares_in_perspective(model: Model, switches: Switches) -> tuple[Rewrite, i
     if not len(soc) or not len(owners := switched(soc)[0]):
         return Rewrite(model), 0
     is_long = (soc.sizes > 3) & (np.bincount(owners, minlength=len(soc)) >= _SWITCHED_SHARE * (soc.sizes - 2))
-    order, head = np.arange(len(soc.body)), _constant_heads(soc)[1][is_long]
+    order, head = np.arange(len(soc.body)), constant_heads(soc)[1][is_long]
     order[soc.starts[is_long]], order[head] = head, soc.starts[is_long]
     split = disaggregate(replace(model, soc=replace(soc, body=soc.body[order]).select(is_long)))
     soc = SecondOrder.stack(soc.select(~is_long), split.model.soc)
     owners, literals = switched(soc)
     is_triple = soc.sizes[owners] == 3
-    head = _constant_heads(soc)[1][owners[is_triple]]
+    head = constant_heads(soc)[1][owners[is_triple]]
     soc = replace(soc, body=_less(soc.body, head, literals[is_triple], soc.body.constant[head]))
     return replace(split, model=replace(split.model, soc=soc)), len(head)

@@ -43,7 +43,7 @@ class Facts:
         return Switches.of(self.model, self.box)
 
     def of(self, model: Model, keeps_points: bool = False) -> "Facts":
-        """Those of a rewritten model. If it has the same points, the bounds need not be found again."""
+        """The facts of a rewritten model. If it has the same points, the bounds need not be found again."""
         if model is self.model:
             return self
         facts = Facts(model, self.for_a_file)
@@ -72,6 +72,8 @@ class Step:
 
 
 def _for_each_function(change: Callable[[Facts, Curves], tuple[Rewrite, int]]) -> Callable[[Facts], Change]:
+    """A step that changes the curves of one function after another. Each change renumbers the cones."""
+
     def apply(facts: Facts) -> Change:
         rewrite, total = Rewrite(facts.model), 0
         for function in [curves.function for curves in facts.curves]:
@@ -134,7 +136,7 @@ STEPS = {
 
 @dataclass(frozen=True)
 class Reformulation:
-    """`findings` say what was done."""
+    """All steps as one rewrite, and a line for the user from each that changed something."""
 
     rewrite: Rewrite
     findings: tuple[str, ...]

@@ -16,9 +16,8 @@ from expcc.rewrites.base import Rewrite
 from expcc.rewrites.curves import without_curves
 from expcc.runtime.arrays import runs, summing
 
-_MOST_PAIRS = 150  # of options, for one curve
-_MOST_HELPERS = 50_000
-_WIDEST_TABLE = 1e4  # in a row, the largest sensitivity over the least
+_MOST_PAIRS, _MOST_HELPERS = 150, 50_000  # for one curve and for all: each pair of options is a new column
+_WIDEST_TABLE = 1e4  # a row's largest sensitivity over its least; small entries drown in a solver's tolerance
 _LARGE_STEP = 0.05  # a binary's mean f'' c^2 / 2, in z/y, from which superadditivity beats tangents
 
 
@@ -49,6 +48,7 @@ def _take_choice(terms: Affine, sets: sparse.csr_array, is_exact: Mask) -> tuple
 
 
 def _on_binaries(model: Model, curves: Curves) -> tuple[Curves, Affine]:
+    """The curves whose argument is made of binaries, and those arguments."""
     argument = on_integers(model, curves.argument)
     chosen = (argument.lengths > 0) & ~argument.has(~binaries(model))
     return curves[chosen], argument[chosen]

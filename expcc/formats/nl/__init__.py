@@ -1,7 +1,5 @@
-"""AMPL's .nl format, after D. M. Gay, "Writing .nl Files" (2005): from a file of algebra to a conic Model.
+"""AMPL's .nl format, after D. M. Gay, "Writing .nl Files" (2005).
 
-Reading     header; text or binary -> records -> segments, with ordering, and trees that form a graph
-Convexity   definitions and translation -> algebra -> identities, quadratics, centering and inequalities
-            -> atoms -> conic
-Answers     evaluation and expressions verify a point on the graph; sol writes it for the modelling system
+`reader` takes a file's `header` and `records` to the `Problem` that `expcc.algebra` turns into cones, and
+`sol` writes the answer for the modelling system.
 """

@@ -41,7 +41,7 @@ class Header:
 
 
 def parse_header(data: bytes | bytearray, name: str, max_size: int) -> Header:
-    """Counts are held against the limit and the file's own size before anything is allocated."""
+    """The header, with its counts held against the limit and the file's size before any allocation."""
     lines, end = [], 0
     for number in range(1, LINES + 1):
         start, end = end, data.find(b"\n", end) + 1

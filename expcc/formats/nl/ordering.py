@@ -11,8 +11,8 @@ JuMP's order is known by what the groups hold, where its counts or its bare head
 
 import numpy as np
 
+from expcc.algebra.problem import Graph
 from expcc.errors import bad_line
-from expcc.formats.nl.graph import Graph
 from expcc.formats.nl.header import Header
 from expcc.model import Mask, Vector
 

@@ -1,19 +1,20 @@
 """The bytes of an .nl file to a Model. What cones cannot express is refused by name."""
 
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import replace
 
 from expcc import tolerances
-from expcc.errors import InputError, printable
-from expcc.formats.nl.binary import binary_records
-from expcc.formats.nl.conic import conic_model
+from expcc.algebra.problem import Problem
+from expcc.algebra.problem_to_model import conic_model
+from expcc.errors import InputError, LimitError, printable
+from expcc.formats.nl.binary_to_records import binary_records
 from expcc.formats.nl.header import parse_header
-from expcc.formats.nl.labels import Labels, read_labels
-from expcc.formats.nl.segments import Problem, parse_segments
-from expcc.formats.nl.text import text_records
+from expcc.formats.nl.labels import with_labels
+from expcc.formats.nl.records_to_problem import parse_segments
+from expcc.formats.nl.text_to_records import text_records
 from expcc.formats.source import display_name
-from expcc.model import Model
+from expcc.model import Indices, Model
+
+_FOR_NAMES = " (for names, use symbolic_solver_labels=True in Pyomo, or option auxfiles rc in AMPL)"
 
 
 def parse_nl(
@@ -22,36 +23,29 @@ def parse_nl(
     max_bytes: int | None = None,
     max_size: int = tolerances.DEFAULT_MAX_SIZE,
 ) -> Model:
-    """`path` is where the bytes came from; the files of names are beside it."""
+    """The model in these bytes. They came from `path`, and the files of names are beside it."""
     name = display_name(path)
     header = parse_header(data, name, max_size)
     records = binary_records if data.startswith(b"b") else text_records
-    problem = parse_segments(records(data, header, name), header, name)
-    labels = read_labels(path, header, max_bytes)
-    if cause := _unsupported(problem, labels):
-        raise InputError(f"{name}: {cause}; write it with binary variables{labels.hint}")
-    with _without_collection():
-        return conic_model(problem, labels, name, max_size)
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """The algebra makes millions of tuples, in no cycle, which the collector would scan again and again."""
-    was_enabled = gc.isenabled()
-    gc.disable()
+    problem, complements, sos_members = parse_segments(records(data, header, name), header, name)
+    problem, notes = with_labels(problem, path, header, max_bytes)
+    hint = "" if problem.row_names or problem.names is not None else _FOR_NAMES
+    if cause := _unsupported(problem, header.logical, complements, sos_members):
+        raise InputError(f"{name}: {cause}; write it with binary variables{hint}")
+    if header.objectives > 1:
+        notes.append(f"the file has {header.objectives} objectives; only the first is used")
     try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
+        return replace(conic_model(problem, max_size, hint), notes=tuple(notes))
+    except (InputError, LimitError) as error:
+        raise type(error)(f"{name}: {error}") from None
 
 
-def _unsupported(problem: Problem, labels: Labels) -> str | None:
-    if problem.header.logical:
-        label = printable(labels.rows[problem.header.constraints]) if labels.rows else 0
+def _unsupported(problem: Problem, logical: int, complements: dict[int, int], sos: Indices) -> str | None:
+    if logical:
+        label = printable(problem.row_names[len(problem.row_lower)]) if problem.row_names else 0
         return f"logical constraint {label} is not convex"
-    for row, variable in problem.complements.items():
-        return f"{labels.row(row)} is complementary to {labels.variable(variable)}, which is not convex"
-    if len(problem.sos_members):
-        return f"{labels.variable(int(problem.sos_members[0]))} is in an SOS set, which expcc does not take"
+    for row, variable in complements.items():
+        return f"{problem.describe(row)} is complementary to {problem.name_of(variable)}, which is not convex"
+    if len(sos):
+        return f"{problem.name_of(int(sos[0]))} is in an SOS set, which expcc does not take"
     return None

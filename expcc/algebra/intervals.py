@@ -14,44 +14,28 @@ from expcc.model import Affine, Vector
 Interval = tuple[float, float]
 EVERYTHING: Interval = (-math.inf, math.inf)
 _CANCELLED = 4e-16  # an end below this share of its terms' sizes is rounding, as in 0.3 - 0.1 x at x = 3
-_ROUNDS = 5  # of bound propagation
+_ROUNDS = 5  # of bound propagation: each passes over all rows, and carries a sign one row further
 
 
 def of_sum(terms: Iterable[tuple[int, float]], lower: Sequence[float], upper: Sequence[float]) -> Interval:
-    """Of a sum of coefficient * term, where term -1 is the constant 1."""
+    """Bounds on a sum of coefficient * term, where term -1 is the constant 1."""
     low = high = low_size = high_size = 0.0
     for term, value in terms:
         least, most = (value, value) if term < 0 else (value * lower[term], value * upper[term])
         if value < 0:
             least, most = most, least
-        low, high, low_size, high_size = (
-            low + least,
-            high + most,
-            low_size + abs(least),
-            high_size + abs(most),
-        )
+        low, low_size = low + least, low_size + abs(least)
+        high, high_size = high + most, high_size + abs(most)
     return (
         0.0 if abs(low) < _CANCELLED * low_size else low if low < math.inf else -math.inf,
         0.0 if abs(high) < _CANCELLED * high_size else high if high > -math.inf else math.inf,
     )
 
 
-def size(span: Interval) -> Interval:
-    return max(span[0], -span[1], 0.0), max(-span[0], span[1])
-
-
-def exp(span: Interval) -> Interval:
-    return math.exp(min(span[0], 700.0)), math.exp(span[1]) if span[1] < 700 else math.inf
-
-
-def log(span: Interval) -> Interval:
-    return math.log(span[0]) if span[0] > 0 else -math.inf, math.log(span[1]) if span[1] > 0 else math.inf
-
-
 def power(span: Interval, exponent: float) -> Interval:
     low, high = span
     if exponent % 2 == 0:
-        low, high = size(span)
+        low, high = max(low, -high, 0.0), max(-low, high)
     elif exponent % 1:  # defined from 0 on
         low, high = max(low, 0.0), max(high, 0.0)
     elif low < 0:  # odd
@@ -113,7 +97,7 @@ class RowLimits:
         return found
 
     def __call__(self, terms: Sequence[tuple[int, float]]) -> Interval:
-        """Of a sum of two or more variables, and perhaps the constant."""
+        """Bounds on a sum of two or more variables, and perhaps the constant."""
         shift, terms = (terms[0][1], terms[1:]) if terms[0][0] < 0 else (0.0, terms)
         (low, high), matrix = EVERYTHING, self.rows.matrix
         for row in self._by_columns.get(array("q", [term for term, _ in terms]).tobytes(), ()):

@@ -6,7 +6,7 @@ For any shifts s, w l^2 = w (l + s)^2 - 2 w s l - w s^2. They are chosen to canc
 
 import numpy as np
 
-from expcc.formats.nl.algebra import CONSTANT, PRODUCT, Algebra, Form, constant, lone
+from expcc.algebra.forms import CONSTANT, PRODUCT, Algebra, Form, lone
 from expcc.tolerances import ROUNDING
 
 _LEFT_OVER = 0.01  # of the sum's constant: squares are centered if that leaves less of it
@@ -15,7 +15,7 @@ _LARGEST = 4_000_000  # entries of a dense least-squares problem for the shifts
 
 
 def centered(algebra: Algebra, form: Form, linear: Form, side: int, always: bool = False) -> Form:
-    """The same sum as `form`, whose squares cancel the linear terms of `form + linear`.
+    """A sum equal to `form`, whose squares cancel the linear terms of `form + linear`.
 
     That is done only where it cancels the constant too, unless `always`.
     """
@@ -33,7 +33,7 @@ def centered(algebra: Algebra, form: Form, linear: Form, side: int, always: bool
     moved: dict[int, list[float]] = {}  # by term: the linear coefficients that the squares take over
     for (term, weight, line), shift in zip(squares, shifts, strict=True):
         if shift:
-            square = algebra.product([(algebra.sum([(line, 1.0), (constant(shift), 1.0)]), 2.0)])
+            square = algebra.product([(algebra.shifted(line, shift), 2.0)])
             parts += [(lone(term), -weight), (square, weight)]
             for column, value in (*line, (CONSTANT, shift / 2)):
                 moved.setdefault(column, []).append(2 * weight * shift * value)

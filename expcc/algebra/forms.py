@@ -1,31 +1,32 @@
 """Expressions in a normal form, in which convexity can be read off: sums of variables and atoms.
 
 A `Form` is a sorted tuple of (term, coefficient). Term -1 is the constant 1, the next terms are the
-variables, and the rest are atoms. An atom is a kind with its arguments, and is stored once however often it
-occurs. Its arguments hold earlier atoms only, so no step needs recursion.
+variables, and the rest are atoms. An atom is a kind, which is a name in the table of atoms, with its
+arguments. It is stored once however often it occurs. Its arguments hold earlier atoms only, so no step needs
+recursion.
 """
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
-from expcc.formats.nl import intervals
-from expcc.formats.nl.intervals import Interval
-from expcc.model import Affine
+from expcc.algebra import intervals
+from expcc.algebra.intervals import EVERYTHING, Interval
+from expcc.errors import LimitError
+from expcc.model import Affine, Vector
 from expcc.tolerances import ROUNDING
+
+if TYPE_CHECKING:
+    from expcc.algebra.atoms import Atom
 
 Form = tuple[tuple[int, float], ...]
 Factors = tuple[tuple[Form, float], ...]  # bases and their exponents
 
 CONSTANT = -1
 ONE: Form = ((CONSTANT, 1.0),)
-# The kinds of atom. EXP, LOG and ABS take a form, MAX several, PRODUCT takes factors, and OPAQUE takes a
-# name, forms, and the reason why nothing is known about it.
-EXP, LOG, ABS, MAX, PRODUCT, OPAQUE = "exp", "log", "abs", "max", "product", "opaque"
-
-
-class TooLarge(Exception):
-    """Multiplying out the expressions takes more terms than are allowed."""
+# The kinds that the identities know. A function of one variable takes a form, MAX several, and PRODUCT
+# factors. OPAQUE is not in the table: it takes a name, forms, and the reason why nothing is known about it.
+EXP, LOG, ABS, MAX, PRODUCT, OPAQUE = "exp", "log", "abs", "max", "*", "opaque"
 
 
 def constant(value: float) -> Form:
@@ -58,18 +59,23 @@ class Algebra:
     than a boundary: sqrt(x)^2 becomes x only if x >= 0 is known.
     """
 
-    def __init__(self, lower: Sequence[float], upper: Sequence[float], rows: Affine, budget: int) -> None:
+    def __init__(
+        self, table: Mapping[str, "Atom"], lower: Vector, upper: Vector, rows: Affine, budget: int
+    ) -> None:
         """The bounds hold, and `rows(x) <= 0`. At most `budget` terms are multiplied out."""
-        self.width, self.budget, self._row_limits = len(lower), budget, intervals.RowLimits(rows)
+        self.table, self.width, self.budget, self._spent = table, len(lower), budget, 0
         self.switched: frozenset[int] = frozenset()  # the variables that a binary may switch off
         self.atoms: list[tuple[str, Any]] = []
         self._terms: dict[tuple[str, Any], int] = {}
-        self._lower, self._upper = list(lower), list(upper)  # of each term, as far as they were asked for
+        self._row_limits = intervals.RowLimits(rows)
+        # The bounds of each term, as far as they were asked for.
+        self._lower, self._upper = (ends.tolist() for ends in intervals.propagated(rows, lower, upper))
 
     def spend(self, terms: int) -> None:
-        self.budget -= terms
-        if self.budget < 0:
-            raise TooLarge
+        self._spent += terms
+        if self._spent > self.budget:
+            cause = f"the expressions multiply out to more than {self.budget:,} terms"
+            raise LimitError(f"{cause}; raise it with --max-size")
 
     def atom(self, kind: str, arguments: Any) -> Form:
         key, new = (kind, arguments), self.width + len(self.atoms)
@@ -90,18 +96,25 @@ class Algebra:
         return None
 
     def sum(self, parts: Iterable[tuple[Form, float]]) -> Form:
-        """A constant that is only the rounding of those that cancel is 0, or it would cut off x = 0."""
+        """The sum of each form times its factor.
+
+        A constant that is only the rounding of those that cancel is 0, or it would cut off x = 0.
+        """
         total: dict[int, float] = {}
         count, constants = 0, 0.0
         for form, factor in parts:
             count += len(form)
             for term, value in form:
                 total[term] = total.get(term, 0.0) + value * factor
-            constants += abs(constant_of(form) * factor)
+            if form and form[0][0] == CONSTANT:
+                constants += abs(form[0][1] * factor)
         self.spend(count)
         if constants and abs(total[CONSTANT]) < ROUNDING * constants:
             del total[CONSTANT]
         return tuple(sorted([entry for entry in total.items() if entry[1]]))
+
+    def shifted(self, form: Form, shift: float) -> Form:
+        return self.sum([(form, 1.0), (constant(shift), 1.0)]) if shift else form
 
     def exp(self, form: Form) -> Form:
         return self.atom(EXP, form) if (value := value_of(form)) is None else constant(math.exp(value))
@@ -147,7 +160,7 @@ class Algebra:
         )
 
     def _joined(self, powers: list[tuple[Form, float]]) -> tuple[float, list[tuple[Form, float]]]:
-        """With b^p b^q as b^(p + q), and all exponentials as one; first, the constant that this leaves."""
+        """A constant and factors with this product: b^p b^q as b^(p + q), and all exponentials as one."""
         self.spend(len(powers))
         joined: list[tuple[Form, float]] = []
         exponents = []
@@ -177,7 +190,8 @@ class Algebra:
     def range(self, form: Form) -> Interval:
         """Bounds on the form's values, wherever it is defined."""
         while form and form[-1][0] >= len(self._lower):
-            low, high = self._atom_range(*self.atoms[len(self._lower) - self.width])
+            kind, arguments = self.atoms[len(self._lower) - self.width]
+            low, high = EVERYTHING if kind == OPAQUE else self.table[kind].interval(self, arguments)
             self._lower.append(low)
             self._upper.append(high)
         low, high = intervals.of_sum(form, self._lower, self._upper)
@@ -185,13 +199,3 @@ class Algebra:
             least, most = self._row_limits(form)
             return max(low, least), min(high, most)
         return low, high
-
-    def _atom_range(self, kind: str, arguments: Any) -> Interval:
-        if kind == PRODUCT:
-            return intervals.product([intervals.power(self.range(base), p) for base, p in arguments])
-        if kind == MAX:
-            lows, highs = zip(*map(self.range, arguments), strict=True)
-            return max(lows), max(highs)
-        if kind == OPAQUE:
-            return intervals.EVERYTHING
-        return {EXP: intervals.exp, LOG: intervals.log, ABS: intervals.size}[kind](self.range(arguments))

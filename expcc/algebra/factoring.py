@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from expcc.formats.nl.algebra import Form
+from expcc.algebra.forms import Form
 from expcc.model import Mask, Vector
 
 Symmetric = dict[int, dict[int, float]]  # by row and column; both triangles, and no zeros
@@ -65,7 +65,7 @@ def squares(matrix: Symmetric, block: list[int], switched: frozenset[int] = froz
 
 
 def fewer(found: Squares) -> Squares:
-    """The same sum. Many dense squares of few terms, as in least squares, become one a term, by QR."""
+    """An equal sum, by QR: many dense squares of few terms, as in least squares, become one a term."""
     if len(found) < _FEW:
         return found
     terms = sorted({term for line, _ in found for term, _ in line}, key=lambda term: (term < 0, term))
@@ -93,7 +93,7 @@ def _rows_as_squares(factor: Vector | sparse.csr_array, terms: list[int], scale:
 
 
 def _with_unit_size(line: list[tuple[int, float]]) -> tuple[Form, float]:
-    """The largest coefficient becomes 1, so that the square has its variables' units."""
+    """The line's square as a form and a weight. With 1 as its largest coefficient, it has natural units."""
     size = max((value for term, value in line if term >= 0), key=abs, default=line[0][1])
     return tuple([(term, value / size) for term, value in line]), size * size
 

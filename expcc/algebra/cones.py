@@ -1,22 +1,23 @@
 """The cones and rows that atoms ask for, and the value that makes each helper variable tight."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
 from scipy import sparse
 
-from expcc.algebra.atoms.exponential import log_sum_exps
-from expcc.formats.nl.algebra import CONSTANT
-from expcc.formats.nl.graph import layers
+from expcc.algebra.forms import CONSTANT, ONE, Form, lone, scaled
+from expcc.algebra.problem import batches
 from expcc.model import Affine, Indices, Vector, runs
 
-Line = Sequence[tuple[int, float]]  # an affine expression: (column, coefficient), with column -1 for 1
+Line = Form  # of variables and helpers, so it is affine. Its terms are in any order, and may repeat.
 
 # The kinds of block. ROWS holds expressions that are at least 0.
 ROWS, EXP, SOC, ROTATED, POWER = range(5)
+SAME_EXPONENT = 1e-14  # absolute: a sum of exponents this near its limit is on it, as 1/3 + 1/3 + 1/3
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,6 @@ class Inputs:
     def values(self) -> Vector:
         return self.constants + self.rest
 
-    def difference(self, first: int, second: int) -> Vector:
-        i, j = self.starts + first, self.starts + second
-        return (self.constants[i] - self.constants[j]) + (self.rest[i] - self.rest[j])
-
     def at(self, place: int) -> Vector:
         return self.values[self.starts + place]
 
@@ -47,33 +44,29 @@ class Inputs:
 Formula = Callable[[Inputs], Vector]
 
 
-def exp_head(cone: Inputs) -> Vector:
+def _exp_head(cone: Inputs) -> Vector:
     """x = y exp(z/y); on the face y = 0 it is 0."""
     y, z = cone.at(1), cone.at(2)
     return np.where(y > 0, y * np.exp(z / y), 0.0)
 
 
-def exp_tail(cone: Inputs) -> Vector:
-    """z = y log(x/y)."""
-    x, y = np.maximum(cone.at(0), 0.0), cone.at(1)
-    d = cone.difference(0, 1) / y
+def _exp_tail(cone: Inputs) -> Vector:
+    """z = y log(x/y). Near x = y it is taken from x - y, whose constants cancel first."""
+    x, y, i = np.maximum(cone.at(0), 0.0), cone.at(1), cone.starts
+    d = ((cone.constants[i] - cone.constants[i + 1]) + (cone.rest[i] - cone.rest[i + 1])) / y
     return np.where(y > 0, y * np.where(abs(d) < 0.5, np.log1p(d), np.log(x / y)), 0.0)
 
 
-def norm_head(cone: Inputs) -> Vector:
-    return np.sqrt(cone.total(cone.values**2))
-
-
-def rotated_head(cone: Inputs) -> Vector:
+def _rotated_head(cone: Inputs) -> Vector:
     """b = u^2 / 2a."""
     return np.where(cone.at(2) == 0, 0.0, cone.at(2) ** 2 / (2 * np.maximum(cone.at(0), 0.0)))
 
 
-def rotated_tail(cone: Inputs) -> Vector:
+def _rotated_tail(cone: Inputs) -> Vector:
     return np.sqrt(2 * np.maximum(cone.at(0), 0.0) * np.maximum(cone.at(1), 0.0))
 
 
-def power_head(cone: Inputs) -> Vector:
+def _power_head(cone: Inputs) -> Vector:
     """x_1 = (|z| / prod of the other x_i^a_i)^(1 / a_1)."""
     others = cone.weights.copy()
     others[cone.starts] = 0.0
@@ -82,26 +75,12 @@ def power_head(cone: Inputs) -> Vector:
     return np.where(tail == 0, 0.0, np.exp((np.log(tail) - log_others) / cone.weights[cone.starts]))
 
 
-def power_tail(cone: Inputs) -> Vector:
+def _power_tail(cone: Inputs) -> Vector:
     return np.multiply.reduceat(np.maximum(cone.values, 0.0) ** cone.weights, cone.starts)
 
 
-def largest(rows: Inputs) -> Vector:
-    """The least t with every t - u_i >= 0."""
-    return np.maximum.reduceat(-rows.values, rows.starts)
-
-
-def log_sum_exp(tails: Inputs) -> Vector:
-    return log_sum_exps(tails.values, tails.starts)
-
-
-@cache
-def p_norm(order: float) -> Formula:
-    return partial(_p_norm, order)
-
-
-def _p_norm(order: float, tails: Inputs) -> Vector:
-    return tails.total(abs(tails.values) ** order) ** (1 / order)
+def minus(line: Line, *others: Line) -> Line:
+    return (*line, *[(column, -value) for other in others for column, value in other])
 
 
 class ConeList:
@@ -114,9 +93,9 @@ class ConeList:
         self.weights: dict[int, float] = {}  # by entry, for the heads of power cones
         self.formulas: dict[Formula, list[tuple[int, float, int, int, int]]] = {}
 
-    def helper(self) -> int:
+    def helper(self) -> Line:
         self.helpers += 1
-        return self.width + self.helpers - 1
+        return lone(self.width + self.helpers - 1)
 
     def add(self, kind: int, lines: Sequence[Line], weights: Sequence[float] = ()) -> int:
         """Append a block, and return the number of its first entry."""
@@ -130,6 +109,36 @@ class ConeList:
     def define(self, output: Line, formula: Formula, start: int, step: int = 1) -> None:
         """`output`, a multiple of one helper, is the formula on the entries `start:here:step`."""
         self.formulas.setdefault(formula, []).append((*output[0], start, len(self.lines), step))
+
+    def exponential(self, lines: Sequence[Line], output: Line) -> None:
+        """Add x >= y exp(z/y), and define `output`, which is x or z."""
+        self.define(output, _exp_head if output is lines[0] else _exp_tail, self.add(EXP, lines))
+
+    def mean(self, heads: list[tuple[Line, float]], tail: Line, output: Line) -> None:
+        """Add prod head^weight >= |tail|, and define `output`, which is the tail or the first head.
+
+        The constant 1 takes the weight that is left. Two equal weights make a rotated cone.
+        """
+        lines, weights = [line for line, _ in heads], [weight for _, weight in heads]
+        if (total := sum(weights)) < 1 - SAME_EXPONENT:
+            lines, weights, total = [*lines, ONE], [*weights, 1 - total], 1.0
+        if weights == [0.5, 0.5]:
+            start = self.add(ROTATED, (scaled(lines[1], 0.5), lines[0], tail))
+            self.define(output, _rotated_tail if output is tail else _rotated_head, start)
+        else:
+            start = self.add(POWER, (*lines, tail), [weight / total for weight in weights])
+            self.define(output, _power_tail if output is tail else _power_head, start)
+
+    def quadratic(self, squares: list[tuple[Line, float]], left: Line, right: Line) -> None:
+        """Add sum weight * line^2 <= left * right, with both factors at least 0."""
+        tails = [scaled(line, math.sqrt(weight)) for line, weight in squares]
+        is_one_term = len(left) == len(right) == 1 and left[0][0] == right[0][0]
+        if not tails:
+            self.add(ROWS, [left, right])
+        elif is_one_term and (square := left[0][1] * right[0][1]) > 0:
+            self.add(SOC, [scaled(left, math.sqrt(square) / abs(left[0][1])), *tails])
+        else:
+            self.add(ROTATED, [scaled(left, 0.5), right, *tails])
 
 
 def as_affine(lines: Sequence[Line], width: int) -> Affine:
@@ -182,13 +191,9 @@ class Helpers:
         user, used = owner[found.row], found.col
         keep = user != used
         needs = sparse.csr_array((np.ones(keep.sum()), (user[keep], used[keep])), shape=(count, count))
-        steps: list[tuple[Formula, Indices, Affine, Vector, Indices]] = []
-        for layer in layers(needs):
-            for number in np.unique(self._formula[layer]):
-                helpers = layer[self._formula[layer] == number]
-                read, owner = self._inputs(helpers)
-                starts = np.flatnonzero(np.diff(owner, prepend=-1))
-                steps.append(
-                    (self._formulas[number], helpers, self.entries[read], self.weights[read], starts)
-                )
+        steps = []
+        for number, helpers in batches(needs, self._formula):
+            read, owner = self._inputs(helpers)
+            starts: Indices = np.flatnonzero(np.diff(owner, prepend=-1))
+            steps.append((self._formulas[number], helpers, self.entries[read], self.weights[read], starts))
         return steps

@@ -9,7 +9,7 @@ from expcc.formats.nl.records import NO_KEY, Records
 from expcc.model import Indices, Vector, runs
 
 _UNKNOWN, _COUNTED = -1, -2
-_ARITY = np.full(max(op.NAMES) + 1, _UNKNOWN)
+_ARITY = np.full(op.LIMIT, _UNKNOWN)
 for _arity, _table in ((1, op.UNARY), (2, op.BINARY), (3, op.TERNARY), (_COUNTED, op.COUNTED)):
     _ARITY[list(_table)] = _arity
 
@@ -28,7 +28,7 @@ class Trees:
 
 
 def parse_trees(records: Records, starts: Indices, ends: Indices, variables: int) -> Trees:
-    """The records from each start to its end must be exactly one expression."""
+    """A tree for each start. The records from there to its end must be exactly one expression."""
     records.require(ends, ends > starts, "expected an expression")
     tree, place = runs(ends - starts)
     record = starts[tree] + place
@@ -37,10 +37,10 @@ def parse_trees(records: Records, starts: Indices, ends: Indices, variables: int
     code, value, arity = _items(records, record, counts, variables)
 
     # `owed` is the number of operands that are still missing when an item is read.
-    roots = np.flatnonzero(np.diff(tree, prepend=-1))
-    change = arity - 1
+    is_root, change = np.diff(tree, prepend=-1) > 0, arity - 1
+    roots = np.flatnonzero(is_root)
     before = np.cumsum(change) - change
-    owed = 1 + before - before[roots][np.cumsum(np.diff(tree, prepend=-1) > 0) - 1]
+    owed = 1 + before - before[roots][np.cumsum(is_root) - 1]
     records.require(record, owed > 0, "the expression before this is complete; expected a segment")
     last = np.append(roots, len(code))[1:] - 1
     records.require(ends, (owed + change)[last] == 0, "the expression before this lacks an operand")
@@ -48,7 +48,7 @@ def parse_trees(records: Records, starts: Indices, ends: Indices, variables: int
     # On a stack of owed operands, each level is opened and filled in turn. So the k-th opening of a
     # level is filled by the k-th item that is read at it, and two stable sorts pair them all.
     parent, position = runs(arity)
-    fillers = np.delete(np.arange(len(code)), roots)
+    fillers = np.flatnonzero(~is_root)
     operands = np.empty(len(parent), dtype=np.int64)
     opened = (owed + change)[parent] - position
     operands[np.argsort(opened, kind="stable")] = fillers[np.argsort(owed[fillers], kind="stable")]

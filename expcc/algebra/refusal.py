@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 
-from expcc.formats.nl.algebra import CONSTANT, MAX, OPAQUE, PRODUCT, Algebra, Factors, Form
+from expcc.algebra.forms import CONSTANT, MAX, OPAQUE, PRODUCT, Algebra, Factors, Form
 
 CONVEX, CONCAVE = 1, -1
-_DEPTH, _TERMS, _LENGTH = 5, 6, 240  # of what is printed
+NO_CONES = "has no form in cones"
+_DEPTH, _TERMS, _LENGTH = 5, 6, 240  # of what is printed, so that a message takes a few lines
 
 
 class NotConvex(Exception):
@@ -16,8 +17,16 @@ class NotConvex(Exception):
         self.form, self.reason = form, reason
 
 
+class Refused(Exception):
+    """The reason of a `NotConvex`, from an entry of the table. The lowering knows the term."""
+
+
 def curvature(side: int) -> str:
     return "convex" if side == CONVEX else "concave"
+
+
+def wrong_side(side: int) -> Refused:
+    return Refused(f"is {curvature(-side)}, but must be {curvature(side)} here")
 
 
 class Printer:

@@ -10,9 +10,11 @@ The set is the same. It takes fewer cones, with smaller numbers, and it may be c
 """
 
 import math
-from typing import cast
+from typing import Any
 
-from expcc.formats.nl.algebra import CONSTANT, EXP, LOG, PRODUCT, Algebra, Factors, Form, constant
+from expcc.algebra.forms import CONSTANT, EXP, LOG, PRODUCT, Algebra, Factors, Form, constant
+
+Inequality = tuple[Form, float, int]  # a sum, a limit and a sense: sense * (sum - limit) <= 0
 
 
 def undone(algebra: Algebra, form: Form) -> Form:
@@ -31,13 +33,10 @@ def undone(algebra: Algebra, form: Form) -> Form:
     return form
 
 
-def _inverse(
-    algebra: Algebra, kind: str, arguments: Form | Factors, limit: float, sense: int
-) -> tuple[Form, float, int] | None:
-    """`sense * (atom - limit) <= 0` as the same for an inner sum."""
+def _inverse(algebra: Algebra, kind: str, inner: Any, limit: float, sense: int) -> Inequality | None:
+    """The inequality `sense * (atom - limit) <= 0`, as one on an inner sum."""
     if kind == PRODUCT:
-        return _of_product(algebra, cast(Factors, arguments), limit, sense)
-    inner = cast(Form, arguments)
+        return _of_product(algebra, inner, limit, sense)
     if kind == EXP:
         return inner, math.log(limit), sense
     if kind == LOG and algebra.is_affine(inner) and (sense < 0 or algebra.sign(inner) > 0):
@@ -45,9 +44,7 @@ def _inverse(
     return None
 
 
-def _of_product(
-    algebra: Algebra, factors: Factors, limit: float, sense: int
-) -> tuple[Form, float, int] | None:
+def _of_product(algebra: Algebra, factors: Factors, limit: float, sense: int) -> Inequality | None:
     if sorted(power for _, power in factors) == [-1, 1]:
         (top, _), (bottom, _) = factors if factors[0][1] > 0 else factors[::-1]
         is_positive = algebra.range(bottom)[0] > 0

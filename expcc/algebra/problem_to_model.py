@@ -1,56 +1,48 @@
-"""A Problem as a conic Model. Every constraint is rewritten exactly, or the whole file is refused."""
+"""A Problem as a conic Model. Every constraint is rewritten exactly, or the whole problem is refused."""
 
+import gc
 import math
 
 import numpy as np
-from scipy import sparse
 
-from expcc.errors import InputError, LimitError
-from expcc.formats.nl import cones, intervals
-from expcc.formats.nl.algebra import Algebra, Form, TooLarge, constant, constant_of, scaled
-from expcc.formats.nl.atoms import Lowering
-from expcc.formats.nl.centering import centered
-from expcc.formats.nl.cones import Helpers, Line, as_affine
-from expcc.formats.nl.definitions import Definitions, find_definitions
-from expcc.formats.nl.domains import Domains, as_positive
-from expcc.formats.nl.expressions import Original
-from expcc.formats.nl.identities import simplified
-from expcc.formats.nl.inequalities import undone
-from expcc.formats.nl.labels import Labels
-from expcc.formats.nl.quadratics import as_cone
-from expcc.formats.nl.refusal import CONCAVE, CONVEX, NotConvex, Printer
-from expcc.formats.nl.segments import Problem
-from expcc.formats.nl.translation import nonlinear_parts
-from expcc.model import (
-    AT_LEAST,
-    AT_MOST,
-    EQUAL,
-    Affine,
-    Indices,
-    Mask,
-    Model,
-    Power,
-    Rows,
-    SecondOrder,
-    Vector,
-)
+from expcc.algebra import cones
+from expcc.algebra.atoms import ATOMS
+from expcc.algebra.centering import centered
+from expcc.algebra.cones import Helpers, Line, as_affine
+from expcc.algebra.definitions import Definitions, find_definitions
+from expcc.algebra.domains import as_positive, poles
+from expcc.algebra.forms import Algebra, Form, constant, constant_of, lone, scaled
+from expcc.algebra.forms_to_cones import Lowering, has_curvature
+from expcc.algebra.graph_to_forms import translated
+from expcc.algebra.identities import simplified
+from expcc.algebra.inequalities import undone
+from expcc.algebra.problem import Problem
+from expcc.algebra.quadratics import as_cone
+from expcc.algebra.refusal import CONCAVE, CONVEX, NotConvex, Printer, curvature
+from expcc.algebra.verification import Original
+from expcc.errors import InputError
+from expcc.model import AT_LEAST, AT_MOST, EQUAL, Affine, Indices, Mask, Model, Power, Rows, SecondOrder
+from expcc.runtime.arrays import Vector, summing
 
-# Multiplying out may take this share of the size limit, and this many terms for each one in the file.
+# Multiplying out may take this share of the size limit, since a term as a tuple takes some twenty times the
+# memory of a nonzero; and this many terms for each one of the problem, so that sheer size is never refused.
 _BUDGET_SHARE, _BUDGET_GROWTH = 0.05, 20
 
 
-def conic_model(problem: Problem, labels: Labels, name: str, max_size: int) -> Model:
+def conic_model(problem: Problem, max_size: int, hint: str = "") -> Model:
+    """The problem in cones. A refusal ends with the front end's `hint`."""
     budget = int(_BUDGET_SHARE * max_size) + _BUDGET_GROWTH * problem.graph.sums.matrix.nnz
+    was_collecting = gc.isenabled()
+    gc.disable()  # it would scan millions of tuples again and again, and they form no cycle
     try:
         with np.errstate(all="ignore"):
-            builder = _Builder(problem, Definitions.none(problem.graph), labels, name, budget)
+            builder = _Builder(problem, Definitions.none(problem.graph), budget, hint)
             if len(equalities := builder.nonlinear_equalities()):
-                builder = _Builder(problem, find_definitions(problem, equalities), labels, name, budget)
+                builder = _Builder(problem, find_definitions(problem, equalities), budget, hint)
             return builder.model()
-    except TooLarge:
-        raise LimitError(
-            f"{name}: the expressions multiply out to more than {budget:,} terms; raise it with --max-size"
-        ) from None
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def _switched(rows: Affine, integer: Mask) -> frozenset[int]:
@@ -62,10 +54,8 @@ def _switched(rows: Affine, integer: Mask) -> frozenset[int]:
 class _Builder:
     """A row's linear part stays in a matrix. Only what its nodes add goes through the algebra."""
 
-    def __init__(
-        self, problem: Problem, definitions: Definitions, labels: Labels, name: str, budget: int
-    ) -> None:
-        self.problem, self.definitions, self.labels, self.name = problem, definitions, labels, name
+    def __init__(self, problem: Problem, definitions: Definitions, budget: int, hint: str) -> None:
+        self.problem, self.definitions, self.hint = problem, definitions, hint
         graph = definitions.graph
         rows = graph.sums[: problem.objective + 1]
         self.linear = Affine(rows.matrix[:, : graph.width], rows.constant)
@@ -76,35 +66,29 @@ class _Builder:
         is_known = is_plain & ~is_plain.all()  # a linear model needs no signs
         above, below = is_known & (self.upper < np.inf), is_known & (self.lower > -np.inf)
         at_most_zero = Affine.stack(self._less(self.upper)[above], self._less(self.lower)[below] * -1.0)
-        lower, upper = intervals.propagated(at_most_zero, problem.lower, problem.upper)
-        self.algebra = Algebra(lower.tolist(), upper.tolist(), at_most_zero, budget)
+        self.algebra = Algebra(ATOMS, problem.lower, problem.upper, at_most_zero, budget)
         self.algebra.switched = _switched(at_most_zero, problem.integer)
         self.lowering = Lowering(self.algebra)
-        curved = np.flatnonzero(~is_plain)
         fixed = np.where(problem.lower == problem.upper, problem.lower, np.nan)
-        parts = nonlinear_parts(graph, curved, self.algebra, fixed)
-        self.forms = dict(zip(curved.tolist(), parts.rows, strict=True))
-        self.domains = Domains(graph, self.algebra, parts.nodes, parts.operands, problem.integer)
-        self.slack_ways: dict[int, int] = {}  # of each defining row
+        self.forms = translated(graph, np.flatnonzero(~is_plain), self.algebra, fixed)
+        self.slack_ways = dict.fromkeys(definitions.rows.tolist(), 0)  # of each defining row
         self.lines: dict[int, Line] = {}  # what each row gains
 
     def _less(self, limits: Vector) -> Affine:
         return Affine(self.linear.matrix, self.linear.constant - limits)
 
     def nonlinear_equalities(self) -> Indices:
-        rows = np.array(list(self.forms), dtype=int)
-        rows = rows[self.lower[rows] == self.upper[rows]].tolist()
-        return np.array([row for row in rows if not self._is_affine(self.forms[row])], dtype=int)
-
-    def _is_affine(self, form: Form) -> bool:
-        return self.algebra.is_affine(simplified(self.algebra, form))
+        algebra, forms = self.algebra, self.forms.rows
+        rows = [row for row in np.flatnonzero(self.lower == self.upper).tolist() if row in forms]
+        return np.array([row for row in rows if not algebra.is_affine(simplified(algebra, forms[row]))], int)
 
     def model(self) -> Model:
-        problem, lowering = self.problem, self.lowering
+        problem, lowering, positive = self.problem, self.lowering, {}
         defined = dict(zip(self.definitions.rows.tolist(), self.definitions.variables.tolist(), strict=True))
-        for row, form in self.forms.items():
-            lowering.cones.origin = row
-            try:
+        is_imposed = np.append(np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper), True)
+        try:
+            for row, form in self.forms.rows.items():
+                lowering.cones.origin = row
                 if row == problem.objective:
                     side = CONCAVE if problem.maximize else CONVEX
                     self._add(row, lowering.prepared(form, side), side)
@@ -113,24 +97,17 @@ class _Builder:
                 else:
                     self._constraint(row, form)
                 lowering.finish()
-            except NotConvex as error:
-                raise self._refusal(row, error) from None
-        return self._assembled(Helpers(lowering.cones), self._positive())
-
-    def _positive(self) -> dict[Form, int]:
-        """What must be above 0, with a row that needs it."""
-        problem, found = self.problem, {}
-        is_imposed = np.append(np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper), True)
-        for row, zero, sign in self.domains.poles(is_imposed) if self.forms and problem.integer.any() else ():
-            try:
-                if positive := as_positive(zero, sign, problem.integer):
-                    found[positive] = row
-            except NotConvex as error:
-                raise self._refusal(row, error) from None
-        return found
+            if self.forms.rows and problem.integer.any():
+                graph, imposed = self.definitions.graph, np.flatnonzero(is_imposed)
+                for row, zero, sign in poles(graph, self.algebra, self.forms, problem.integer, imposed):
+                    if signed := as_positive(zero, sign, problem.integer):
+                        positive[signed] = row
+        except NotConvex as error:
+            raise self._refusal(row, error) from None
+        return self._assembled(Helpers(lowering.cones), positive)
 
     def _constraint(self, row: int, form: Form) -> None:
-        """Term by term where that shows it convex, and otherwise as a whole."""
+        """Impose a row: term by term where that shows it convex, and otherwise as a whole."""
         algebra, lowering = self.algebra, self.lowering
         limits = {CONVEX: float(self.upper[row]), CONCAVE: float(self.lower[row])}
         sides = [side for side, limit in limits.items() if math.isfinite(limit)]
@@ -149,7 +126,7 @@ class _Builder:
             sides = [CONVEX] if low >= limits[CONCAVE] else [CONCAVE] if high <= limits[CONVEX] else sides
         self.lower[row], self.upper[row] = -np.inf, np.inf
         for side in sides:
-            self._inequality(algebra.sum([(whole, 1.0), (constant(limits[side]), -1.0)]), side, is_indefinite)
+            self._inequality(algebra.shifted(whole, -limits[side]), side, is_indefinite)
 
     def _add(self, row: int, prepared: Form, side: int, limit: float = 0.0) -> None:
         """Give the row a helper for each atom."""
@@ -170,59 +147,60 @@ class _Builder:
         form = scaled(undone(algebra, scaled(simplified(algebra, form), side)), side)
         is_indefinite = is_indefinite or lowering.termwise(form, side) is None
         if is_indefinite and (cone := as_cone(algebra, scaled(form, side))):
-            lowering.cone(*cone)
+            lowering.cones.quadratic(*cone)
         else:
             line = lowering.replaced(centered(algebra, lowering.prepared(form, side), (), side), side)
-            lowering.cones.add(cones.ROWS, [scaled(tuple(line), -side)])
+            lowering.cones.add(cones.ROWS, [scaled(line, -side)])
 
     def _definition(self, row: int, form: Form, variable: int) -> None:
-        """The variable equals the helpers' sum, so that it is right wherever they are tight."""
-        side, trial = CONVEX, Lowering(self.algebra)
-        if not trial.accepts(form, CONVEX) and Lowering(self.algebra).accepts(form, CONCAVE):
-            side = CONCAVE
+        """Impose that the variable equals the helpers' sum, so that it is right wherever they are tight.
+
+        The helpers can overshoot. So a bound that they could meet in that way must follow from the form.
+        """
+        algebra = self.algebra
+        is_concave = not has_curvature(algebra, form, CONVEX) and has_curvature(algebra, form, CONCAVE)
+        side = CONCAVE if is_concave else CONVEX
         self._add(row, prepared := self.lowering.prepared(form, side), side)
-        self.lines[row] = [*self.lines[row], (variable, -1.0)]
+        self.lines[row] += ((variable, -1.0),)
         self.lowering.finish()
         self.lower[row] = self.upper[row] = 0.0
-        self.slack_ways[row] = 0 if self.algebra.is_affine(prepared) else side
-        versions = form, prepared, centered(self.algebra, prepared, (), side, always=True)
-        ends = [self.algebra.range(version)[side == CONCAVE] for version in versions]
-        bound = (self.problem.lower if side == CONVEX else self.problem.upper)[variable]
-        if not self.algebra.is_affine(prepared) and all(side * end < side * bound for end in ends):
-            kind, word = ("lower", "convex") if side == CONVEX else ("upper", "concave")
-            label = self.labels.variable(variable)
-            cause = f"is {word} and defines {label}, so the {kind} bound {bound:g} of {label} is not convex"
-            raise NotConvex(form, f"{cause}; drop that bound, or write the equality as an inequality")
+        if algebra.is_affine(prepared):
+            return
+        self.slack_ways[row] = side
+        versions = form, prepared, centered(algebra, prepared, (), side, always=True)
+        kind, bounds = ("upper", self.problem.upper) if is_concave else ("lower", self.problem.lower)
+        if all(side * algebra.range(version)[is_concave] < side * bounds[variable] for version in versions):
+            name = self.problem.name_of(variable)
+            cause = f"is {curvature(side)} and defines {name}, so the {kind} bound {bounds[variable]:g}"
+            remedy = "drop that bound, or write the equality as an inequality"
+            raise NotConvex(form, f"{cause} of {name} is not convex; {remedy}")
 
     def _refusal(self, row: int, error: NotConvex) -> InputError:
-        show, outermost = Printer(self.algebra, self.labels.variable), self.lowering.outermost
+        problem, outermost = self.problem, self.lowering.outermost
+        show = Printer(self.algebra, problem.name_of)
         term = show(error.form)
-        if outermost is not None and (outer := show(((outermost, 1.0),))) != term:
+        if outermost is not None and (outer := show(lone(outermost))) != term:
             term += f", in {outer},"
-        cause = f"{self.labels.row(row)} is not shown to be convex: {term} {error.reason}"
-        is_equality = (
-            row < self.problem.objective and self.problem.row_lower[row] == self.problem.row_upper[row]
-        )
+        cause = f"{problem.describe(row)} is not shown to be convex: {term} {error.reason}"
+        is_equality = row < problem.objective and problem.row_lower[row] == problem.row_upper[row]
         if is_equality and row not in self.definitions.rows:
             cause += "; an equality must be linear, unless it defines a continuous variable"
-        return InputError(f"{self.name}: {cause}{self.labels.hint}")
+        return InputError(cause + self.hint)
 
     def _require_finite(self, rows: Affine, origins: Indices) -> None:
         if len(bad := np.flatnonzero(~np.isfinite(rows.terms(np.ones(rows.matrix.shape[1]))))):
-            label = self.labels.row(int(origins[bad[0]]))
-            raise InputError(f"{self.name}: {label} has a number that is too large for floating point")
+            label = self.problem.describe(int(origins[bad[0]]))
+            raise InputError(f"{label} has a number that is too large for floating point")
 
     def _assembled(self, helpers: Helpers, positive: dict[Form, int]) -> Model:
+        """The finished model. `positive` holds what must be above 0, each with a row that needs it."""
         problem, width, count = self.problem, helpers.width, len(self.linear)
         gains = as_affine(list(self.lines.values()), width)
-        where = np.array(list(self.lines), dtype=np.int32), np.arange(len(gains), dtype=np.int32)
-        body = self.linear + gains.combined(
-            sparse.csr_array((np.ones(len(gains)), where), (count, len(gains)))
-        )
+        body = self.linear + gains.combined(summing(np.array(list(self.lines), dtype=np.int32), count))
         self._require_finite(body, np.arange(count))
         self._require_finite(helpers.entries, np.repeat(helpers.origins, helpers.sizes))
 
-        # Row by row, so that the file's order is kept: a range gives two.
+        # Row by row, so that the user's order is kept: a range gives two.
         is_equal = self.lower == self.upper
         row, is_upper = np.nonzero(np.column_stack([self.lower > -np.inf, (self.upper < np.inf) & ~is_equal]))
         limits = np.where(is_upper, self.upper[row], self.lower[row])
@@ -232,7 +210,7 @@ class _Builder:
 
         kinds, sizes, entries = helpers.kinds, helpers.sizes, helpers.entries
         kind, objective = np.repeat(kinds, sizes), body[problem.objective :]
-        is_soc = (kinds == cones.SOC) | (kinds == cones.ROTATED)
+        is_soc, is_power = (kinds == cones.SOC) | (kinds == cones.ROTATED), kind == cones.POWER
         free = np.full(width - len(problem.lower), np.inf)
         return Model(
             objective.wide(width).toarray()[0],
@@ -245,24 +223,16 @@ class _Builder:
             rows=Rows.stack(rows, Rows.of(entries[kind == cones.ROWS])),
             exp=entries[kind == cones.EXP],
             soc=SecondOrder(entries[np.repeat(is_soc, sizes)], sizes[is_soc], kinds[is_soc] == cones.ROTATED),
-            power=Power(
-                entries[kind == cones.POWER],
-                sizes[kinds == cones.POWER],
-                helpers.weights[kind == cones.POWER],
-            ),
-            names=self.labels.variables,
-            start=None if np.isnan(problem.start).all() else problem.start,
+            power=Power(entries[is_power], sizes[kinds == cones.POWER], helpers.weights[is_power]),
+            names=problem.names,
+            start=problem.start,
             expressions=Original(
                 problem,
                 self.definitions,
                 helpers,
                 objective,
-                self.labels.row,
                 as_affine(list(positive), len(problem.lower)),
                 np.array(list(positive.values()), dtype=int),
-                np.array(
-                    [self.slack_ways.get(row, 0) for row in self.definitions.rows.tolist()], dtype=float
-                ),
+                np.array(list(self.slack_ways.values()), dtype=float),
             ),
-            notes=self.labels.notes,
         )

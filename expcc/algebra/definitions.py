@@ -9,9 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from expcc.formats.nl import operators as op
-from expcc.formats.nl.graph import Graph, layers
-from expcc.formats.nl.segments import Problem
+from expcc.algebra.problem import DEFINED, Graph, Problem, batches
 from expcc.model import Affine, Indices
 
 
@@ -46,17 +44,18 @@ def find_definitions(problem: Problem, equalities: Indices) -> Definitions:
     grown = replace(
         graph,
         sums=_renumbered(stacked, column),
-        code=np.append(graph.code, np.full(count, op.DEFINED)),
+        names=(*graph.names, DEFINED),
+        code=np.append(graph.code, np.full(count, len(graph.names))),
         first=np.append(graph.first, len(sums) + np.arange(count)),
         arity=np.append(graph.arity, np.ones(count, dtype=int)),
     )
-    order = np.concatenate([np.zeros(0, dtype=int), *layers(grown.needs()[:, width:])])
+    layers = batches(grown.needs()[:, width:], np.zeros_like(grown.code))
+    order = np.concatenate([np.zeros(0, dtype=int), *(nodes for _, nodes in layers)])
     if len(order) < len(grown.code):
         return Definitions.none(graph)
     place = np.argsort(order)
-    functions = {int(place[node]): name for node, name in graph.functions.items()}
     sums = _renumbered(grown.sums, np.append(np.arange(width), width + place))
-    ordered = Graph(width, sums, grown.code[order], grown.first[order], grown.arity[order], functions)
+    ordered = Graph(width, sums, grown.names, grown.code[order], grown.first[order], grown.arity[order])
     return Definitions(ordered, rows, variables, width + place[-count:])
 
 
@@ -74,9 +73,8 @@ def _choose(problem: Problem, equalities: Indices) -> dict[int, int]:
     graph, width = problem.graph, problem.graph.width
     is_equality = problem.row_lower == problem.row_upper
     rows = graph.sums.matrix[: problem.objective].multiply(is_equality[:, None]).tocsr() != 0
-    needs, inner, inside = graph.needs(), rows, sparse.csr_array((problem.objective, width), dtype=bool)
-    while (inner := inner[:, width:] @ needs).nnz:
-        inside = inside + inner[:, :width]
+    needs = graph.needs()
+    inside = graph.chained(rows[:, width:] @ needs, needs)  # the variables under each row's nodes
     is_free = ~problem.integer & (problem.lower < problem.upper)
     candidates = sparse.csr_array((rows[:, :width] > inside).multiply(is_free[None, :]) != 0)
     users = sparse.csr_array(rows[:, :width].T)

@@ -16,26 +16,13 @@ They are applied to a sum only when its cones are due, since a product under a r
 
 import math
 
-from expcc.formats.nl.algebra import (
-    ABS,
-    CONSTANT,
-    EXP,
-    LOG,
-    MAX,
-    ONE,
-    PRODUCT,
-    Algebra,
-    Factors,
-    Form,
-    constant,
-    lone,
-)
+from expcc.algebra.forms import ABS, CONSTANT, EXP, LOG, MAX, ONE, PRODUCT, Algebra, Factors, Form, lone
 
 _SAME_RATIO = 1e-15  # relative difference of two quotients that is rounding
 
 
 def simplified(algebra: Algebra, form: Form) -> Form:
-    """The same sum, with the identities applied to its terms until none fits."""
+    """An equal sum, from the identities applied to its terms until none fits."""
     width, atoms = algebra.width, algebra.atoms
     done, waiting, changed = [], list(form), False
     while waiting:
@@ -59,7 +46,7 @@ def simplified(algebra: Algebra, form: Form) -> Form:
 
 
 def with_relative_entropies(algebra: Algebra, form: Form) -> Form:
-    """With each pair c s log s - c s log v as one term, since s log v alone has no curvature."""
+    """An equal sum, in which each c s log s - c s log v is one term: s log v alone has no curvature."""
     logs: dict[tuple[Form, float], list[tuple[int, Form]]] = {}
     for term, value in form:
         if pair := weighted(algebra, algebra.sole(lone(term), PRODUCT) or (), LOG):
@@ -92,6 +79,7 @@ def times(algebra: Algebra, form: Form, factors: Factors) -> Form:
 
 
 def _product(algebra: Algebra, factors: Factors) -> Form | None:
+    """The product by the first identity that fits it, or None."""
     curved = [i for i, (base, _) in enumerate(factors) if not algebra.is_affine(base)]
     if not curved:
         if len(factors) == 2 and factors[0][1] * factors[1][1] == -1 and abs(factors[0][1]) == 1:
@@ -110,7 +98,7 @@ def _product(algebra: Algebra, factors: Factors) -> Form | None:
             if len(curved) == 1 and algebra.sign(weight) > 0:
                 return algebra.product([(times(algebra, base, ((weight, 2.0),)), 0.5)])
         for weight, _ in others if len(base) > 1 else ():
-            if _is_divided(algebra, base, weight) and algebra.sign(weight) > 0:
+            if _is_divided(algebra, base, weight):
                 cleared = times(algebra, base, ((weight, 1.0),))
                 return algebra.product([(cleared, power), (weight, -power), *others])
     if (pair := weighted(algebra, factors, LOG)) and pair[0] == pair[1]:
@@ -132,12 +120,13 @@ def _is_squares(algebra: Algebra, form: Form) -> bool:
 
 
 def _is_divided(algebra: Algebra, form: Form, divisor: Form) -> bool:
-    """Whether every term but the constant is a quotient by a power of `divisor`."""
-    return all(
+    """Whether every term but the constant is a quotient by a power of `divisor`, which is at least 0."""
+    is_common = all(
         any(base == divisor and power < 0 for base, power in algebra.sole(lone(term), PRODUCT) or ())
         for term, _ in form
         if term != CONSTANT
     )
+    return is_common and algebra.sign(divisor) > 0
 
 
 def multiple(form: Form, unit: Form) -> tuple[float, float] | None:
@@ -154,10 +143,11 @@ def multiple(form: Form, unit: Form) -> tuple[float, float] | None:
 
 
 def _logarithm(algebra: Algebra, argument: Form) -> Form | None:
+    """The logarithm of one term as a sum, or None."""
     ((_, coefficient),) = argument
     if coefficient < 0:
         return None
-    shift = (constant(math.log(coefficient)), 1.0)
+    shift = (ONE, math.log(coefficient))
     if inner := algebra.sole(argument, EXP):
         return algebra.sum([shift, (inner, 1.0)])
     factors = algebra.sole(argument, PRODUCT)
@@ -169,12 +159,9 @@ def _logarithm(algebra: Algebra, argument: Form) -> Form | None:
 
 
 def _logarithm_of_sum(algebra: Algebra, argument: Form) -> Form | None:
+    """log(a + v / u) as log(a u + v) - log u, or None unless a u + v is one term."""
     for base, power in algebra.sole(argument[-1:], PRODUCT) or ():
         is_divisor = power == -1 and not algebra.is_affine(base) and _is_divided(algebra, argument, base)
-        if (
-            is_divisor
-            and algebra.sign(base) > 0
-            and len(cleared := times(algebra, argument, ((base, 1.0),))) == 1
-        ):
+        if is_divisor and len(cleared := times(algebra, argument, ((base, 1.0),))) == 1:
             return algebra.sum([(algebra.log(cleared), 1.0), (algebra.log(base), -1.0)])
     return None

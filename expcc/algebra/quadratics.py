@@ -3,9 +3,9 @@
 from collections import defaultdict
 from typing import NamedTuple
 
-from expcc.formats.nl.algebra import CONSTANT, ONE, PRODUCT, Algebra, Factors, Form, lone
-from expcc.formats.nl.factoring import Squares, Symmetric, blocks, fewer, squares, squares_less_product
-from expcc.formats.nl.refusal import CONVEX, NotConvex, curvature
+from expcc.algebra.factoring import Squares, Symmetric, blocks, fewer, squares, squares_less_product
+from expcc.algebra.forms import CONSTANT, ONE, PRODUCT, Algebra, Factors, Form, lone, scaled
+from expcc.algebra.refusal import CONVEX, NotConvex, curvature
 
 _CANCELLED = 1e-15  # an entry below this share of the products that it sums is 0
 
@@ -19,7 +19,7 @@ class Product(NamedTuple):
     right: Form
 
 
-def split(algebra: Algebra, form: Form) -> tuple[dict[Form, list[Product]], list[tuple[int, float]]]:
+def _split(algebra: Algebra, form: Form) -> tuple[dict[Form, list[Product]], list[tuple[int, float]]]:
     """The terms that are a quadratic over a divisor (ONE if none), by divisor; and the other terms."""
     width, atoms = algebra.width, algebra.atoms
     groups: dict[Form, list[Product]] = {}
@@ -33,7 +33,16 @@ def split(algebra: Algebra, form: Form) -> tuple[dict[Form, list[Product]], list
     return groups, others
 
 
+def as_products(algebra: Algebra, form: Form) -> list[Product] | None:
+    """All terms of a quadratic polynomial as products; or None if the sum is not one."""
+    groups, others = _split(algebra, form)
+    if list(groups) != [ONE] or not algebra.is_affine(tuple(others)):
+        return None
+    return [*groups[ONE], *(Product(term, value, lone(term), ONE) for term, value in others)]
+
+
 def _quotient(algebra: Algebra, factors: Factors) -> tuple[Form, Form, Form] | None:
+    """(f, g, h) if the product is f g / h with affine f and g."""
     top: list[Form] = []
     bottom = ONE
     for base, power in factors:
@@ -48,9 +57,9 @@ def _quotient(algebra: Algebra, factors: Factors) -> tuple[Form, Form, Form] | N
 
 
 def as_squares(algebra: Algebra, form: Form, side: int) -> Form:
-    """The same sum, with its quadratic part as squares that each have the curvature `side`."""
+    """An equal sum, whose quadratic part is squares that each have the curvature `side`."""
     parts = []
-    for divisor, products in split(algebra, form)[0].items():
+    for divisor, products in _split(algebra, form)[0].items():
         sign = side if divisor is ONE else side * algebra.sign(divisor)
         if not sign:
             continue
@@ -101,33 +110,30 @@ def as_cone(algebra: Algebra, form: Form) -> tuple[Squares, Form, Form] | None:
 
     That set has a second half, with f, g <= 0, which the bounds must rule out.
     """
-    groups, others = split(algebra, form)
-    if list(groups) != [ONE] or not algebra.is_affine(tuple(others)):
+    if not (products := as_products(algebra, form)):
         return None
-    products = [*groups[ONE], *(Product(t, v, lone(t), ONE) for t, v in others)]
     rest = [p for p in products if p.left != p.right or p.value < 0]
-    candidates = []
     if len(rest) == 1:  # as the user wrote it
         ((_, value, left, right),) = rest
-        written = [(p.left, p.value) for p in products if p is not rest[0]]
-        candidates.append((written, left, algebra.sum([(right, -value)])))
-    for found, left, right in candidates or _factored(algebra, products):
-        if sign := _half(algebra, left, right):
-            return found, algebra.sum([(left, sign)]), algebra.sum([(right, sign)])
-    return None
+        found, right = [(p.left, p.value) for p in products if p is not rest[0]], scaled(right, -value)
+    elif factored := _factored(_matrix(algebra, products, 1)):
+        found, left, right = factored
+    else:
+        return None
+    return (found, scaled(left, sign), scaled(right, sign)) if (sign := _half(algebra, left, right)) else None
 
 
-def _factored(algebra: Algebra, products: list[Product]) -> list[tuple[Squares, Form, Form]]:
-    matrix = _matrix(algebra, products, 1)
+def _factored(matrix: Symmetric) -> tuple[Squares, Form, Form] | None:
+    """(squares, f, g) with the matrix equal to squares - f g, if just one block is not semidefinite."""
     found: Squares = []
-    heads: list[tuple[Form, Form]] = []
+    heads = None
     for block in blocks(matrix):
         if (part := squares(matrix, block)) is None:
             if heads or not (cone := squares_less_product(matrix, block)):
-                return []
-            part, heads = cone[0], [cone[1:]]
+                return None
+            part, heads = cone[0], cone[1:]
         found += part
-    return [(found, *pair) for pair in heads]
+    return heads and (found, *heads)
 
 
 def _half(algebra: Algebra, left: Form, right: Form) -> int:

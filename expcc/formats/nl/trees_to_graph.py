@@ -1,56 +1,23 @@
-"""A file's expressions as sparse matrices: sums of variables and nodes, and nodes on those sums."""
-
-from dataclasses import dataclass
-from functools import cached_property
+"""Trees to a graph. Nothing is rewritten, but that +, - and constant factors are multiplied out."""
 
 import numpy as np
 from scipy import sparse
 
+from expcc.algebra.problem import IMPORTED, Graph
 from expcc.formats.nl import operators as op
-from expcc.formats.nl.trees import Trees
+from expcc.formats.nl.records_to_trees import Trees
 from expcc.model import Affine, Indices, Mask, Vector, runs
 
 Entries = tuple[Indices, Indices, Vector]  # rows, columns and values
 
 
-@dataclass(frozen=True)
-class Graph:
-    """Each node is a nonlinear operator, or a defined variable, on consecutive rows of `sums`.
-
-    The columns of `sums` are the variables and then the nodes, and a node depends on earlier ones only.
-    Its first rows are the constraints, the objectives, the logical constraints and the defined variables.
-    Nothing is rewritten here, but that +, - and constant factors are multiplied out.
-    """
-
-    width: int
-    sums: Affine
-    code: Indices
-    first: Indices  # each node's first operand, as a row of `sums`
-    arity: Indices
-    functions: dict[int, str]  # by node: the imported function that it calls
-
-    @cached_property
-    def operands(self) -> Affine:
-        """Those of the first node, then of the second, and so on."""
-        owner, place = runs(self.arity)
-        return self.sums[self.first[owner] + place]
-
-    def by_node(self, weights: Vector) -> sparse.csr_array:
-        """The matrix that sums each node's operands with these weights."""
-        parts = weights, np.arange(len(weights)), np.append(0, np.cumsum(self.arity))
-        return sparse.csr_array(parts, shape=(len(self.code), len(weights)))
-
-    def needs(self) -> sparse.csr_array:
-        """For each node, the columns that it reads."""
-        return self.by_node(np.ones(len(self.operands), dtype=bool)) @ (self.operands.matrix != 0)
-
-
 def build_graph(
     trees: Trees, rows: Indices, linear: Entries, sizes: tuple[int, int, int], functions: dict[int, str]
 ) -> Graph:
-    """Tree i and the entries `linear` add to row `rows[i]`. The last rows belong to defined variables.
+    """The graph whose row `rows[i]` is tree i, plus the entries `linear`.
 
-    `sizes` counts the variables, the rows, and the defined variables.
+    `sizes` counts the variables, the rows, and the defined variables, whose rows are the last.
+    `functions` names the imported functions, by their numbers.
     """
     width, height, defined = sizes
     is_linear, top, weight = _flatten(trees)
@@ -80,14 +47,16 @@ def build_graph(
     shape = (height + len(operands), width + len(node))
     matrix = sparse.csr_array((np.append(linear[2], weight[terms]), where), shape=shape)
     constant = np.bincount(row_of[top[numbers]], weight[numbers] * trees.value[numbers], shape[0])
-    calls = np.flatnonzero(trees.code[operators] == op.CALL)
+    code = trees.code[operators]
+    called, place = np.unique(trees.value[operators[code == op.CALL]], return_inverse=True)
+    code[code == op.CALL] += place
     return Graph(
         width,
         Affine(matrix, constant.astype(float)),
-        code=np.append(trees.code[operators], np.full(defined, op.DEFINED))[order],
+        names=(*op.NAMES, *(IMPORTED + functions.get(int(number), "function") for number in called)),
+        code=np.append(code, np.full(defined, op.DEFINED))[order],
         first=np.append(height + np.cumsum(arity) - arity, rows[defining])[order],
         arity=np.append(arity, np.ones(defined, dtype=int))[order],
-        functions={int(node[i]): functions.get(int(trees.value[operators[i]]), "function") for i in calls},
     )
 
 
@@ -115,18 +84,3 @@ def _flatten(trees: Trees) -> tuple[Mask, Indices, Vector]:
         weight[moving] *= weight[top[moving]]
         top[moving] = top[top[moving]]
     return is_linear, top, weight
-
-
-def layers(needs: sparse.csr_array) -> list[Indices]:
-    """The items of an acyclic graph in groups that each need earlier groups only; row i lists i's needs."""
-    users = sparse.csr_array(needs.T)
-    waiting = np.diff(needs.indptr)
-    ready = np.flatnonzero(waiting == 0)
-    found: list[Indices] = []
-    while len(ready):
-        found.append(ready)
-        owner, place = runs(users.indptr[ready + 1] - users.indptr[ready])
-        served, counts = np.unique(users.indices[users.indptr[ready][owner] + place], return_counts=True)
-        waiting[served] -= counts
-        ready = served[waiting[served] == 0]
-    return found

@@ -1,32 +1,29 @@
-"""The model as its author wrote it: points are judged on the file's own expressions, and not on the cones."""
+"""The model as its author wrote it: points are judged on the user's own expressions, and not on the cones."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from expcc import tolerances
-from expcc.formats.nl.cones import EXP, Helpers
-from expcc.formats.nl.definitions import Definitions
-from expcc.formats.nl.evaluation import Evaluation
-from expcc.formats.nl.segments import Problem
+from expcc.algebra.cones import EXP, Helpers
+from expcc.algebra.definitions import Definitions
+from expcc.algebra.evaluation import Evaluation
+from expcc.algebra.problem import Problem
 from expcc.model import Affine, Indices, Vector
 
 
 @dataclass(frozen=True, eq=False)
 class Original:
-    """The `Expressions` of an .nl file.
+    """The `Expressions` of a problem.
 
-    The objective counts as one more constraint: its value in the file must be that of `objective`.
+    The objective counts as one more constraint: its value as written must be that of `objective`.
     """
 
     problem: Problem
     definitions: Definitions
     helpers: Helpers
     objective: Affine
-    describe: Callable[[int], str]
     positive: Affine
     positive_rows: Indices  # the row that each of those is for
     slack_ways: Vector
@@ -37,7 +34,7 @@ class Original:
 
     @property
     def unpriced(self) -> Indices:
-        priced = self.problem.graph.sums[self.problem.objective : self.problem.objective + 1].matrix.indices
+        priced = self._rows[-1:].matrix.indices
         return self.defined[(self.slack_ways != 0) & ~np.isin(self.defined, priced)]
 
     @cached_property
@@ -51,6 +48,9 @@ class Original:
     @cached_property
     def _rows(self) -> Affine:
         return self.problem.graph.sums[: self.problem.objective + 1]
+
+    def describe(self, constraint: int) -> str:
+        return self.problem.describe(constraint)
 
     def source_of(self, cone: int) -> int:
         return int(self.helpers.origins[self.helpers.kinds == EXP][cone])
@@ -79,16 +79,8 @@ class Original:
                 movable = np.where(problem.integer | (problem.lower == problem.upper), 0.0, abs(values))
                 slopes, errors = self._written.slopes(columns, movable)
                 excess = excess[over] - rows[over].leverage(errors)
-                leverage = abs(_gradients(rows[over].matrix, slopes, len(values))) @ movable
+                leverage = abs(problem.graph.chained(rows[over].matrix, slopes)) @ movable
                 leverage[~np.isfinite(leverage)] = 0.0
                 found[over] = np.where(excess <= 0, 0.0, np.fmin(excess / leverage, 1.0))
         found[self.positive_rows[self.positive.beyond_rounding(values) <= 0]] = 1.0
         return found
-
-
-def _gradients(rows: sparse.csr_array, slopes: sparse.csr_array, width: int) -> sparse.csr_array:
-    """The chain rule, from the outside in."""
-    total = rows[:, :width]
-    while (rows := rows[:, width:] @ slopes).nnz:
-        total = total + rows[:, :width]
-    return total

@@ -1,44 +1,21 @@
 """Records to a Problem: what each segment means, and whether the segments agree with the header."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from expcc.algebra.problem import Graph, Problem
 from expcc.formats.nl import operators as op
-from expcc.formats.nl.graph import Entries, Graph, build_graph
 from expcc.formats.nl.header import Header
 from expcc.formats.nl.ordering import integer_variables
 from expcc.formats.nl.records import NO_KEY, Records
-from expcc.formats.nl.trees import parse_trees
-from expcc.model import Indices, Mask, Vector, runs
+from expcc.formats.nl.records_to_trees import parse_trees
+from expcc.formats.nl.trees_to_graph import Entries, build_graph
+from expcc.model import Indices, Vector, runs
 
 # Each segment's key, and how many numbers follow it.
 _SEGMENTS = dict(zip("FSVCLOdxrbkJG", (3, 2, 3, 1, 1, 2, 1, 1, 0, 0, 1, 2, 2), strict=True))
 _RANGE, _UPPER, _LOWER, _FREE, _EQUAL, _COMPLEMENTS = range(6)
 _BOUND_LENGTHS = np.array([3, 2, 2, 1, 2, 3])
 _SOS_SUFFIXES = ("sosno", "sos")  # a user's sets, and those that AMPL makes for piecewise-linear terms
-
-
-@dataclass(frozen=True)
-class Problem:
-    """Optimise the graph's first objective, with `row_lower <= constraint <= row_upper`."""
-
-    header: Header
-    graph: Graph
-    maximize: bool
-    lower: Vector
-    upper: Vector
-    integer: Mask
-    row_lower: Vector
-    row_upper: Vector
-    start: Vector  # nan where the file gives none
-    complements: dict[int, int]  # a constraint, and the variable that it complements
-    sos_members: Indices
-
-    @property
-    def objective(self) -> int:
-        """The objective's row in the graph. Where the file has none, that row is empty."""
-        return self.header.constraints
 
 
 class _Segments:
@@ -100,6 +77,7 @@ class _Segments:
         return owner, self.records.indices(which, 0, limit, what), self.records.values(which, 1)
 
     def bounds(self, key: str, count: int) -> tuple[Vector, Vector, dict[int, int]]:
+        """The lower and the upper bounds; and for each constraint that has one, its complement."""
         records = self.records
         which, _ = self.body(key, count)
         if len(which) < count:
@@ -127,6 +105,7 @@ class _Segments:
         return owners[segment], columns, values
 
     def graph(self) -> Graph:
+        """The graph of the constraints, objectives, logical constraints and defined variables, in turn."""
         header, records = self.header, self.records
         width, named = header.variables, header.variables + header.defined
         if header.logical > len(records):
@@ -174,7 +153,7 @@ class _Segments:
         )
 
     def sos_members(self) -> Indices:
-        """Suffixes are advice to a solver, except those that make variables a special ordered set."""
+        """The variables that a suffix puts in a special ordered set. Other suffixes are only advice."""
         records, (heads, _) = self.records, self.find("S")
         which, owner = self.body("S", self.counts("S"))
         records.require(which, records.lengths(which) == 2, "expected an index and a value")
@@ -184,9 +163,10 @@ class _Segments:
         return records.indices(which, 0, self.header.variables, "a variable")[records.values(which, 1) != 0]
 
 
-def parse_segments(records: Records, header: Header, name: str) -> Problem:
+def parse_segments(records: Records, header: Header, name: str) -> tuple[Problem, dict[int, int], Indices]:
+    """The problem; and what it cannot hold: each constraint's complement, and the members of SOS sets."""
     segments = _Segments(records, header)
-    with np.errstate(all="ignore"):  # overflow is reported with the constraint's name, by the reader
+    with np.errstate(all="ignore"):  # overflow is reported with the constraint's name, by the algebra
         graph = segments.graph()
     lower, upper, _ = segments.bounds("b", header.variables)
     row_lower, row_upper, complements = segments.bounds("r", header.constraints)
@@ -202,7 +182,6 @@ def parse_segments(records: Records, header: Header, name: str) -> Problem:
     objectives, _ = segments.find("O")
     senses = records.indices(objectives, 1, 2, "a sense")
     maximize = bool(senses[records.values(objectives, 0) == 0].any())
-    return Problem(
-        header, graph, maximize, lower, upper, integer, row_lower, row_upper, start, complements,
-        segments.sos_members(),
-    )  # fmt: skip
+    known = start if len(given) else None
+    problem = Problem(graph, maximize, lower, upper, integer, row_lower, row_upper, known)
+    return problem, complements, segments.sos_members()

@@ -1,0 +1,77 @@
+"""Where the user's expressions are undefined, though what the algebra made of them may not be.
+
+`1/n >= 0.2` becomes n <= 5, and `(n^2 + n)/n` becomes n + 1. Both admit n = 0. So each argument of a
+logarithm and each divisor must stay off 0, with one exception: a product or a quotient that tends to 0 is 0,
+as `n log n` is, and as a perspective `s f(x/s)` is where s switches it off.
+
+Only arguments that the integers can hold at 0 are listed. For others, the boundary changes no optimum.
+"""
+
+from collections.abc import Iterator
+
+from scipy import sparse
+
+from expcc.algebra.forms import PRODUCT, Algebra, Form, constant, constant_of, lone, scaled
+from expcc.algebra.graph_to_forms import Translated
+from expcc.algebra.identities import multiple, simplified
+from expcc.algebra.problem import Graph
+from expcc.algebra.refusal import NotConvex
+from expcc.model import Indices, Mask
+
+
+def poles(
+    graph: Graph, algebra: Algebra, forms: Translated, integer: Mask, imposed: Indices
+) -> Iterator[tuple[int, Form, int]]:
+    """One of the imposed rows, an affine form that must not be 0 for it, and its sign, or 0 if unknown."""
+    atoms = [algebra.table.get(graph.names[code]) for code in graph.code.tolist()]
+    users = sparse.csr_array(graph.needs()[:, graph.width :].T)
+    rows, seen = sparse.csr_array(graph.sums.matrix[imposed][:, graph.width :].T), set()
+    for node, atom in enumerate(atoms):
+        if not (atom and atom.pole and (pole := atom.pole(algebra, *forms.operands[node]))):
+            continue
+        for zero, sign in _zeros(algebra, *pole, integer):
+            waiting = [node]
+            for user in waiting:
+                may_vanish = (outer := atoms[user]) and outer.may_vanish
+                if (user, zero) in seen or (may_vanish and _could_vanish(algebra, forms.nodes[user], zero)):
+                    continue
+                seen.add((user, zero))
+                if rows.indptr[user] < rows.indptr[user + 1]:
+                    yield int(imposed[rows.indices[rows.indptr[user]]]), zero, sign
+                    break
+                waiting += users.indices[users.indptr[user] : users.indptr[user + 1]].tolist()
+
+
+def _zeros(algebra: Algebra, argument: Form, is_positive: bool, integer: Mask) -> Iterator[tuple[Form, int]]:
+    """The argument's affine factors that the integers can hold at 0, each with its sign."""
+    for base, power in algebra.sole(argument, PRODUCT) or ((argument, 1.0),):
+        if power < 0 or not algebra.is_affine(base):
+            continue
+        if any(term in algebra.switched or (term >= 0 and integer[term]) for term, _ in base):
+            low, high = algebra.range(base)
+            if low <= 0 <= high:
+                yield base, 1 if (is_positive and base is argument) or power % 1 else algebra.sign(base)
+
+
+def _could_vanish(algebra: Algebra, form: Form, zero: Form) -> bool:
+    """Whether the form could tend to 0 along with `zero`."""
+    rest = []
+    for term, value in simplified(algebra, form):
+        factors = algebra.sole(lone(term), PRODUCT) or ()
+        if not any(power > 0 and (split := multiple(base, zero)) and not split[1] for base, power in factors):
+            rest.append((term, value))
+    linear = tuple(entry for entry in rest if entry[0] < algebra.width)
+    if split := multiple(linear, zero):
+        rest = [*constant(split[1]), *rest[len(linear) :]]
+    low, high = algebra.range(tuple(rest))
+    return low <= 0 <= high
+
+
+def as_positive(zero: Form, sign: int, integer: Mask) -> Form | None:
+    """The form with the sign that it must have. A hole among the values of one integer is refused."""
+    if sign:
+        return scaled(zero, sign)
+    (term, value), shift = zero[-1], constant_of(zero)
+    if len(zero) == 1 + bool(shift) and integer[term] and not shift / value % 1:
+        raise NotConvex(zero, "is a divisor, and is 0 at a whole value between its bounds")
+    return None

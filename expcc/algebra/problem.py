@@ -1,0 +1,101 @@
+"""What a front end supplies: expressions as a graph of sparse matrices, with bounds and names."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from expcc.errors import printable
+from expcc.model import Affine, Indices, Mask, Vector
+from expcc.runtime.arrays import runs, summing
+
+DEFINED = "defined"  # the atom that is its own operand: a sum that several expressions share
+IMPORTED = "imported "  # before the name of a user's own function, which must not pass for an atom
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Sums of variables and nodes, where a node is a nonlinear operator on consecutive rows of `sums`.
+
+    The columns of `sums` are the variables and then the nodes, and a node depends on earlier ones only.
+    Its first rows are the constraints and then the objective.
+    """
+
+    width: int  # the number of variables
+    sums: Affine
+    names: tuple[str, ...]  # of the operators; one that the table of atoms lacks is refused if it is used
+    code: Indices  # each node's operator, as a place in `names`
+    first: Indices  # each node's first operand, as a row of `sums`
+    arity: Indices
+
+    @cached_property
+    def operands(self) -> Affine:
+        """Those of the first node, then of the second, and so on."""
+        owner, place = runs(self.arity)
+        return self.sums[self.first[owner] + place]
+
+    def by_node(self, weights: Vector) -> sparse.csr_array:
+        """The matrix that sums each node's operands with these weights."""
+        return summing(runs(self.arity)[0], len(self.code), weights)
+
+    def needs(self) -> sparse.csr_array:
+        """For each node, the columns that it reads."""
+        return self.by_node(np.ones(len(self.operands), dtype=bool)) @ (self.operands.matrix != 0)
+
+    def chained(self, rows: sparse.csr_array, slopes: sparse.csr_array) -> sparse.csr_array:
+        """Each row's gradient in the variables, by the chain rule on each node's slopes in its columns."""
+        total = rows[:, : self.width]
+        while (rows := rows[:, self.width :] @ slopes).nnz:
+            total = total + rows[:, : self.width]
+        return total
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Optimise the graph's objective, with `row_lower <= constraint <= row_upper`."""
+
+    graph: Graph
+    maximize: bool
+    lower: Vector
+    upper: Vector
+    integer: Mask
+    row_lower: Vector
+    row_upper: Vector
+    start: Vector | None = None  # nan for a variable that has no starting value
+    names: NDArray[Any] | None = None  # of the variables
+    row_names: Sequence[str] = ()  # of the constraints, and then of the objective
+
+    @property
+    def objective(self) -> int:
+        """The objective's row in the graph. Where the user gave none, that row is empty."""
+        return len(self.row_lower)
+
+    def name_of(self, column: int) -> str:
+        """A variable's name, for a message."""
+        return f"x{column}" if self.names is None else printable(self.names[column])
+
+    def describe(self, row: int) -> str:
+        """A constraint or the objective, for a message."""
+        name = printable(self.row_names[row]) if row < len(self.row_names) else ""
+        return f"constraint {name or row}" if row < self.objective else f"the objective {name}".rstrip()
+
+
+def batches(needs: sparse.csr_array, kinds: Indices) -> Iterator[tuple[int, Indices]]:
+    """The items of a graph in groups of one kind, each with that kind, and needing earlier groups only.
+
+    Row i of `needs` lists what item i needs. Items on a cycle, or that need one, are left out.
+    """
+    users = sparse.csr_array(needs.T)
+    waiting = np.diff(needs.indptr)
+    ready = np.flatnonzero(waiting == 0)
+    while len(ready):
+        for kind in np.unique(kinds[ready]).tolist():
+            yield kind, ready[kinds[ready] == kind]
+        owner, place = runs(users.indptr[ready + 1] - users.indptr[ready])
+        served, counts = np.unique(users.indices[users.indptr[ready][owner] + place], return_counts=True)
+        waiting[served] -= counts
+        ready = served[waiting[served] == 0]

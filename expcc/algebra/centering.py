@@ -6,7 +6,7 @@ For any shifts s, w l^2 = w (l + s)^2 - 2 w s l - w s^2. They are chosen to canc
 
 import numpy as np
 
-from expcc.algebra.forms import CONSTANT, PRODUCT, Algebra, Form, lone
+from expcc.algebra.forms import CONSTANT, Algebra, Form, lone
 from expcc.tolerances import ROUNDING
 
 _LEFT_OVER = 0.01  # of the sum's constant: squares are centered if that leaves less of it
@@ -21,8 +21,8 @@ def centered(algebra: Algebra, form: Form, linear: Form, side: int, always: bool
     """
     squares = []
     for term, value in form:
-        factors = algebra.sole(lone(term), PRODUCT) if value * side > 0 else None
-        if factors and len(factors) == 1 and factors[0][1] == 2 and algebra.is_affine(factors[0][0]):
+        factors = algebra.factors(term) if value * side > 0 else ()
+        if len(factors) == 1 and factors[0][1] == 2 and algebra.is_affine(factors[0][0]):
             squares.append((term, value, factors[0][0]))
     if not squares:
         return form

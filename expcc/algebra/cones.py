@@ -9,7 +9,7 @@ from itertools import chain
 import numpy as np
 from scipy import sparse
 
-from expcc.algebra.forms import CONSTANT, ONE, Form, lone, scaled
+from expcc.algebra.forms import CONSTANT, ONE, Form, scaled
 from expcc.algebra.problem import batches
 from expcc.model import Affine, Indices, Vector, runs
 
@@ -95,7 +95,7 @@ class ConeList:
 
     def helper(self) -> Line:
         self.helpers += 1
-        return lone(self.width + self.helpers - 1)
+        return ((self.width + self.helpers - 1, 1.0),)
 
     def add(self, kind: int, lines: Sequence[Line], weights: Sequence[float] = ()) -> int:
         """Append a block, and return the number of its first entry."""

@@ -95,6 +95,11 @@ class Algebra:
                 return arguments
         return None
 
+    def factors(self, term: int) -> Factors:
+        """The term's factors if it is a product, and otherwise none."""
+        kind, factors = self.atoms[term - self.width] if term >= self.width else ("", ())
+        return factors if kind == PRODUCT else ()
+
     def sum(self, parts: Iterable[tuple[Form, float]]) -> Form:
         """The sum of each form times its factor.
 
@@ -142,7 +147,7 @@ class Algebra:
                 powers.append((form, power))
                 continue
             coefficient *= math.pow(value, power)
-            if term >= self.width and (inner := self.sole(form, PRODUCT)) and self._opens(inner, power):
+            if term >= self.width and (inner := self.factors(term)) and self._opens(inner, power):
                 powers += [(base, exponent * power) for base, exponent in inner]
             elif term != CONSTANT:
                 powers.append((((term, 1.0),), power))

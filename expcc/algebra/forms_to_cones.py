@@ -8,7 +8,7 @@ convex, and one in which it decreases concave. The *side* of a sum is the curvat
 import math
 
 from expcc.algebra.cones import ConeList, Line
-from expcc.algebra.forms import OPAQUE, PRODUCT, Algebra, Form, lone
+from expcc.algebra.forms import OPAQUE, Algebra, Form, lone
 from expcc.algebra.identities import simplified, with_relative_entropies
 from expcc.algebra.quadratics import as_squares
 from expcc.algebra.refusal import CONCAVE, CONVEX, NotConvex, Refused
@@ -28,10 +28,9 @@ class Lowering:
         algebra = self.algebra
         form = simplified(algebra, form)
         for term, value in form:
-            if term >= algebra.width:
-                kind, factors = algebra.atoms[term - algebra.width]
-                if kind == PRODUCT and (len(factors) > 1 or value * side < 0 or len(factors[0][0]) > 1):
-                    return as_squares(algebra, with_relative_entropies(algebra, form), side)
+            factors = algebra.factors(term)
+            if factors and (len(factors) > 1 or value * side < 0 or len(factors[0][0]) > 1):
+                return as_squares(algebra, with_relative_entropies(algebra, form), side)
         return form
 
     def estimate(self, form: Form, side: int) -> Line:
@@ -41,9 +40,11 @@ class Lowering:
     def argument(self, form: Form, least_at: float = 0.0) -> Line:
         """The estimate of the argument of a convex function that falls up to `least_at`, and then rises."""
         algebra = self.algebra
+        if algebra.is_affine(form):
+            return form
         if math.isinf(least_at):
             return self.estimate(form, CONVEX if least_at < 0 else CONCAVE)
-        if algebra.is_affine(form) or algebra.is_affine(form := simplified(algebra, form)):
+        if algebra.is_affine(form := simplified(algebra, form)):
             return form
         if not (side := algebra.sign(algebra.shifted(form, -least_at))):
             shown = f"side of {least_at:g}" if least_at else "sign"
@@ -56,12 +57,11 @@ class Lowering:
             form = self.prepared(form, side)
         except NotConvex:
             return None
-        width, atoms = self.algebra.width, self.algebra.atoms
         for term, value in form:
-            if term >= width and (atom := atoms[term - width])[0] == PRODUCT:
-                powers = [power for _, power in atom[1]]
+            if factors := self.algebra.factors(term):
+                powers = [power for _, power in factors]
                 is_indefinite = powers == [1, 1] or (powers == [2] and value * side < 0)
-                if is_indefinite and all(self.algebra.is_affine(base) for base, _ in atom[1]):
+                if is_indefinite and all(self.algebra.is_affine(base) for base, _ in factors):
                     return None
         return form
 

@@ -47,9 +47,12 @@ def simplified(algebra: Algebra, form: Form) -> Form:
 
 def with_relative_entropies(algebra: Algebra, form: Form) -> Form:
     """An equal sum, in which each c s log s - c s log v is one term: s log v alone has no curvature."""
+    if len(form) < 2:
+        return form
     logs: dict[tuple[Form, float], list[tuple[int, Form]]] = {}
     for term, value in form:
-        if pair := weighted(algebra, algebra.sole(lone(term), PRODUCT) or (), LOG):
+        factors = algebra.factors(term)
+        if len(factors) == 2 and (pair := weighted(algebra, factors, LOG)):
             logs.setdefault((pair[0], value), []).append((term, pair[1]))
     parts = []
     for (weight, value), terms in logs.items():
@@ -68,7 +71,7 @@ def weighted(algebra: Algebra, factors: Factors, kind: str) -> tuple[Form, Form]
     """(s, u) if the product is s kind(u) with s affine."""
     if len(factors) == 2 and factors[0][1] == factors[1][1] == 1:
         for (weight, _), (other, _) in (factors, factors[::-1]):
-            if algebra.is_affine(weight) and (argument := algebra.sole(other, kind)):
+            if (argument := algebra.sole(other, kind)) and algebra.is_affine(weight):
                 return weight, argument
     return None
 
@@ -115,14 +118,14 @@ def _product(algebra: Algebra, factors: Factors) -> Form | None:
 
 
 def _is_squares(algebra: Algebra, form: Form) -> bool:
-    products = [algebra.sole(lone(term), PRODUCT) for term, _ in form if term != CONSTANT]
+    products = [algebra.factors(term) for term, _ in form if term != CONSTANT]
     return all(factors and all(abs(power) == 2 for _, power in factors) for factors in products)
 
 
 def _is_divided(algebra: Algebra, form: Form, divisor: Form) -> bool:
     """Whether every term but the constant is a quotient by a power of `divisor`, which is at least 0."""
     is_common = all(
-        any(base == divisor and power < 0 for base, power in algebra.sole(lone(term), PRODUCT) or ())
+        any(base == divisor and power < 0 for base, power in algebra.factors(term))
         for term, _ in form
         if term != CONSTANT
     )
@@ -160,7 +163,7 @@ def _logarithm(algebra: Algebra, argument: Form) -> Form | None:
 
 def _logarithm_of_sum(algebra: Algebra, argument: Form) -> Form | None:
     """log(a + v / u) as log(a u + v) - log u, or None unless a u + v is one term."""
-    for base, power in algebra.sole(argument[-1:], PRODUCT) or ():
+    for base, power in algebra.factors(argument[-1][0]):
         is_divisor = power == -1 and not algebra.is_affine(base) and _is_divided(algebra, argument, base)
         if is_divisor and len(cleared := times(algebra, argument, ((base, 1.0),))) == 1:
             return algebra.sum([(algebra.log(cleared), 1.0), (algebra.log(base), -1.0)])

@@ -77,6 +77,9 @@ def propagated(rows: Affine, lower: Vector, upper: Vector) -> tuple[Vector, Vect
         sizes = (np.bincount(row, abs(least), len(rows)) + abs(rows.constant))[row]
         limit = np.where(abs(others) < _CANCELLED * sizes, 0.0, -others / value)
         holds = (np.bincount(row, is_open, len(rows))[row] == is_open) & np.isfinite(limit)
+        holds &= np.where(value > 0, limit < upper[column], limit > lower[column])
+        if not holds.any():
+            break
         np.minimum.at(upper, column[holds & (value > 0)], limit[holds & (value > 0)])
         np.maximum.at(lower, column[holds & (value < 0)], limit[holds & (value < 0)])
     return lower, upper

@@ -60,7 +60,7 @@ class _Builder:
         rows = graph.sums[: problem.objective + 1]
         self.linear = Affine(rows.matrix[:, : graph.width], rows.constant)
         self._require_finite(self.linear, np.arange(len(rows)))
-        is_plain = rows.lengths == self.linear.lengths
+        is_plain, self.has_linear = rows.lengths == self.linear.lengths, (self.linear.lengths > 0).tolist()
         # The sides that are still to be imposed, and the objective's, which is free.
         self.lower, self.upper = np.append(problem.row_lower, -np.inf), np.append(problem.row_upper, np.inf)
         is_known = is_plain & ~is_plain.all()  # a linear model needs no signs
@@ -109,10 +109,9 @@ class _Builder:
     def _constraint(self, row: int, form: Form) -> None:
         """Impose a row: term by term where that shows it convex, and otherwise as a whole."""
         algebra, lowering = self.algebra, self.lowering
-        limits = {CONVEX: float(self.upper[row]), CONCAVE: float(self.lower[row])}
-        sides = [side for side, limit in limits.items() if math.isfinite(limit)]
-        starts, is_indefinite = self.linear.matrix.indptr, False
-        if len(sides) == 1 and (len(form) > 2 or starts[row + 1] > starts[row]):  # more than a lone atom
+        limits = {CONVEX: self.upper.item(row), CONCAVE: self.lower.item(row)}
+        sides, is_indefinite = [side for side, limit in limits.items() if math.isfinite(limit)], False
+        if len(sides) == 1 and (len(form) > 2 or self.has_linear[row]):  # more than a lone atom
             if (prepared := lowering.termwise(form, sides[0])) is not None:
                 self._add(row, prepared, sides[0], limits[sides[0]])
                 return
@@ -120,7 +119,7 @@ class _Builder:
         elif algebra.is_affine(form := simplified(algebra, form)):
             self.lines[row] = form
             return
-        whole = algebra.sum([(form, 1.0), (self._linear_form(row, float(self.linear.constant[row])), 1.0)])
+        whole = algebra.sum([(form, 1.0), (self._linear_form(row, self.linear.constant.item(row)), 1.0)])
         if len(sides) == 2:  # one side of a range may be idle; the other keeps the domain
             low, high = algebra.range(whole)
             sides = [CONVEX] if low >= limits[CONCAVE] else [CONCAVE] if high <= limits[CONVEX] else sides
@@ -130,7 +129,7 @@ class _Builder:
 
     def _add(self, row: int, prepared: Form, side: int, limit: float = 0.0) -> None:
         """Give the row a helper for each atom."""
-        shift = float(self.linear.constant[row]) - limit
+        shift = self.linear.constant.item(row) - limit
         if side * (shift + constant_of(prepared)) > 0:  # as it is where squares were multiplied out
             prepared = centered(self.algebra, prepared, self._linear_form(row, shift), side)
         self.lines[row] = self.lowering.replaced(prepared, side)

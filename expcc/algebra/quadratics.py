@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from expcc.algebra.factoring import Squares, Symmetric, blocks, fewer, squares, squares_less_product
-from expcc.algebra.forms import CONSTANT, ONE, PRODUCT, Algebra, Factors, Form, lone, scaled
+from expcc.algebra.forms import CONSTANT, ONE, Algebra, Factors, Form, lone, scaled
 from expcc.algebra.refusal import CONVEX, NotConvex, curvature
 
 _CANCELLED = 1e-15  # an entry below this share of the products that it sums is 0
@@ -21,12 +21,10 @@ class Product(NamedTuple):
 
 def _split(algebra: Algebra, form: Form) -> tuple[dict[Form, list[Product]], list[tuple[int, float]]]:
     """The terms that are a quadratic over a divisor (ONE if none), by divisor; and the other terms."""
-    width, atoms = algebra.width, algebra.atoms
     groups: dict[Form, list[Product]] = {}
     others = []
     for term, value in form:
-        kind, factors = atoms[term - width] if term >= width else ("", ())
-        if kind == PRODUCT and (parts := _quotient(algebra, factors)):
+        if (factors := algebra.factors(term)) and (parts := _quotient(algebra, factors)):
             groups.setdefault(parts[2], []).append(Product(term, value, parts[0], parts[1]))
         else:
             others.append((term, value))

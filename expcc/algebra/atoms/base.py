@@ -92,7 +92,7 @@ class Function:
             raise ValueError
         return constant(self.sign * value)
 
-    @property
+    @cached_property
     def pole(self) -> Callable[..., Pole | None] | None:
         return (lambda algebra, a: (algebra.shifted(a, -self.domain), True)) if self.has_pole else None
 
@@ -129,7 +129,7 @@ class Function:
         lines[self.entries[0]], lines[self.entries[1]] = a, t
         return cones.exponential(lines, t)
 
-    @property
+    @cached_property
     def value_sign(self) -> float:
         """The sign of t in its entry. A cone bounds z from above, so -t stands there."""
         return -1.0 if self.entries and self.entries[1] == 2 else 1.0

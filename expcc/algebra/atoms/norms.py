@@ -11,7 +11,7 @@ from functools import cache, partial
 
 from expcc.algebra.cones import ROWS, SAME_EXPONENT, SOC, Formula, Inputs, Line, minus
 from expcc.algebra.factoring import fewer
-from expcc.algebra.forms import CONSTANT, ONE, PRODUCT, Algebra, Form, lone, scaled
+from expcc.algebra.forms import CONSTANT, ONE, Algebra, Form, scaled
 from expcc.algebra.forms_to_cones import Lowering
 from expcc.algebra.identities import simplified
 from expcc.algebra.quadratics import as_products, sum_of_squares
@@ -47,7 +47,7 @@ def _as_powers(algebra: Algebra, form: Form) -> tuple[float, Parts]:
     """q and the parts, if the sum is that of c |u|^q with c > 0; otherwise q is 0."""
     orders, parts = set(), []
     for term, value in form:
-        (base, power), *more = algebra.sole(lone(term), PRODUCT) or ((ONE, 0.0),)
+        (base, power), *more = algebra.factors(term) or ((ONE, 0.0),)
         if term != CONSTANT:
             # An even power drops the sign; and the cones of a mean keep a root's base at 0 or more.
             needs_no_sign = power % 2 == 0 if power > 1 else power % 1

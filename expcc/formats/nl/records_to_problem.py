@@ -26,11 +26,11 @@ class _Segments:
         self.heads = np.flatnonzero(records.having("".join(_SEGMENTS)))
         if len(records) and self.heads[:1].tolist() != [0]:
             raise records.error(0, "expected a segment")
-        self.ends = np.append(self.heads, len(records))[1:]
+        self.keys, self.ends = records.keys[self.heads], np.append(self.heads, len(records))[1:]
 
     def find(self, key: str) -> tuple[Indices, Indices]:
         """The first record of each such segment, and the record after its last."""
-        chosen = self.records.keys[self.heads] == ord(key)
+        chosen = self.keys == ord(key)
         heads, count = self.heads[chosen], _SEGMENTS[key]
         cause = f"expected {count} number{'s' * (count != 1)} after {key}"
         self.records.require(heads, self.records.lengths(heads) == count, cause)
@@ -38,15 +38,17 @@ class _Segments:
             raise self.records.error(int(heads[1]), "this segment is repeated")
         return heads, self.ends[chosen]
 
-    def owners(self, key: str, limit: int, what: str, required: range = range(0)) -> Indices:
+    def owners(self, key: str, limit: int, what: str, required: slice = slice(0)) -> Indices:
         """What each such segment is about. None may be repeated, and none of `required` missing."""
         heads, _ = self.find(key)
         owners = self.records.indices(heads, 0, limit, what)
         is_first = np.zeros(len(heads), dtype=bool)
         is_first[np.unique(owners, return_index=True)[1]] = True
         self.records.require(heads, is_first, "this segment is repeated")
-        if len(missing := np.setdiff1d(np.arange(required.start, min(required.stop, limit)), owners)):
-            raise self.missing(f"the segment {key}{missing[0]}")
+        is_missing = np.zeros(limit, dtype=bool)
+        is_missing[required], is_missing[owners] = True, False
+        if is_missing.any():
+            raise self.missing(f"the segment {key}{is_missing.argmax()}")
         return owners
 
     def missing(self, what: str) -> Exception:
@@ -58,9 +60,8 @@ class _Segments:
         expected = heads + 1 + counts
         self.records.require(ends, ends >= expected, f"the {key} segment before this is too short")
         if key != "V":  # its expression follows
-            self.records.require(
-                expected, ends == expected, f"the {key} segment is complete; expected another"
-            )
+            cause = f"the {key} segment is complete; expected another"
+            self.records.require(expected, ends == expected, cause)
         owner, place = runs(expected - heads - 1)
         which = heads[owner] + 1 + place
         self.records.require(which, self.records.keys[which] == NO_KEY, "expected a line of numbers")
@@ -112,11 +113,12 @@ class _Segments:
             raise self.missing(f"its {header.logical:,} logical constraints")
         logical = header.constraints + max(header.objectives, 1)
         defined = logical + header.logical
-        variable = self.owners("V", named, "a defined variable", range(width, named))
-        records.require(self.find("V")[0], variable >= width, f"defined variables start at {width}")
-        constraint = self.owners("C", header.constraints, "a constraint", range(header.nonlinear_constraints))
-        objective = self.owners("O", header.objectives, "an objective", range(header.objectives))
-        rule = self.owners("L", header.logical, "a logical constraint", range(header.logical))
+        variable = self.owners("V", named, "a defined variable", slice(width, named))
+        defining, after = self.find("V")
+        records.require(defining, variable >= width, f"defined variables start at {width}")
+        constraint = self.owners("C", header.constraints, "a constraint", slice(header.nonlinear_constraints))
+        objective = self.owners("O", header.objectives, "an objective", slice(header.objectives))
+        rule = self.owners("L", header.logical, "a logical constraint", slice(header.logical))
         rows = np.concatenate(
             [constraint, header.constraints + objective, logical + rule, defined + variable - width]
         )
@@ -129,28 +131,21 @@ class _Segments:
         trees = parse_trees(records, starts[order], ends[order], named)
 
         defined_by = np.full(named, -1)  # the record with which each definition is complete
-        defined_by[variable] = self.find("V")[1] - 1
+        defined_by[variable] = after - 1
         uses = trees.code == op.VARIABLE
-        for where, used in ((trees.record[uses], trees.value[uses]), (self.find("V")[0][segment], columns)):
+        for where, used in ((trees.record[uses], trees.value[uses]), (defining[segment], columns)):
             is_known = defined_by[used.astype(int)] < where
             records.require(where, is_known, "a defined variable is used before its definition")
 
         in_rows = self.linear("J", header.constraints, "a constraint", header.row_nonzeros)
         in_objectives = self.linear("G", header.objectives, "an objective", header.objective_nonzeros)
-        linear = (
-            np.concatenate(
-                [in_rows[0], header.constraints + in_objectives[0], defined + variable[segment] - width]
-            ),
-            np.concatenate([in_rows[1], in_objectives[1], columns]),
-            np.concatenate([in_rows[2], in_objectives[2], values]),
-        )
+        in_definitions = defined + variable[segment] - width, columns, values
+        in_objectives = header.constraints + in_objectives[0], *in_objectives[1:]
         imports = self.find("F")[0]
-        functions = {
-            int(i): records.words[int(r)] for i, r in zip(records.values(imports, 0), imports, strict=True)
-        }
-        return build_graph(
-            trees, rows[order], linear, (width, defined + header.defined, header.defined), functions
-        )
+        words = [records.words[record] for record in imports.tolist()]
+        functions = dict(zip(records.values(imports, 0).tolist(), words, strict=True))
+        sizes = width, defined + header.defined, header.defined
+        return build_graph(trees, rows[order], [in_rows, in_objectives, in_definitions], sizes, functions)
 
     def sos_members(self) -> Indices:
         """The variables that a suffix puts in a special ordered set. Other suffixes are only advice."""

@@ -12,14 +12,19 @@ Entries = tuple[Indices, Indices, Vector]  # rows, columns and values
 
 
 def build_graph(
-    trees: Trees, rows: Indices, linear: Entries, sizes: tuple[int, int, int], functions: dict[int, str]
+    trees: Trees,
+    rows: Indices,
+    parts: list[Entries],
+    sizes: tuple[int, int, int],
+    functions: dict[float, str],
 ) -> Graph:
-    """The graph whose row `rows[i]` is tree i, plus the entries `linear`.
+    """The graph whose row `rows[i]` is tree i, plus the linear terms in `parts`.
 
     `sizes` counts the variables, the rows, and the defined variables, whose rows are the last.
     `functions` names the imported functions, by their numbers.
     """
     width, height, defined = sizes
+    linear = [np.concatenate(field) for field in zip(*parts, strict=True)]
     is_linear, top, weight = _flatten(trees)
     operators = np.flatnonzero(~is_linear & (trees.code != op.NUMBER) & (trees.code != op.VARIABLE))
     operands = trees.operands[np.repeat(~is_linear, trees.arity)]
@@ -53,7 +58,7 @@ def build_graph(
     return Graph(
         width,
         Affine(matrix, constant.astype(float)),
-        names=(*op.NAMES, *(IMPORTED + functions.get(int(number), "function") for number in called)),
+        names=(*op.NAMES, *(IMPORTED + functions.get(number, "function") for number in called)),
         code=np.append(code, np.full(defined, op.DEFINED))[order],
         first=np.append(height + np.cumsum(arity) - arity, rows[defining])[order],
         arity=np.append(arity, np.ones(defined, dtype=int))[order],

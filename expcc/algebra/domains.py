@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 from scipy import sparse
 
-from expcc.algebra.forms import PRODUCT, Algebra, Form, constant, constant_of, lone, scaled
+from expcc.algebra.forms import PRODUCT, Algebra, Form, constant, constant_of, scaled
 from expcc.algebra.graph_to_forms import Translated
 from expcc.algebra.identities import multiple, simplified
 from expcc.algebra.problem import Graph
@@ -54,10 +54,13 @@ def _zeros(algebra: Algebra, argument: Form, is_positive: bool, integer: Mask) -
 
 
 def _could_vanish(algebra: Algebra, form: Form, zero: Form) -> bool:
-    """Whether the form could tend to 0 along with `zero`."""
+    """Whether the form could tend to 0 along with `zero`. A product cannot, unless a factor can."""
+    factors = algebra.sole(form, PRODUCT)
+    if factors and all(_stays_off_zero(algebra, base, power, zero) for base, power in factors):
+        return False
     rest = []
     for term, value in simplified(algebra, form):
-        factors = algebra.sole(lone(term), PRODUCT) or ()
+        factors = algebra.factors(term)
         if not any(power > 0 and (split := multiple(base, zero)) and not split[1] for base, power in factors):
             rest.append((term, value))
     linear = tuple(entry for entry in rest if entry[0] < algebra.width)
@@ -65,6 +68,14 @@ def _could_vanish(algebra: Algebra, form: Form, zero: Form) -> bool:
         rest = [*constant(split[1]), *rest[len(linear) :]]
     low, high = algebra.range(tuple(rest))
     return low <= 0 <= high
+
+
+def _stays_off_zero(algebra: Algebra, base: Form, power: float, zero: Form) -> bool:
+    """Whether base^power is not 0 where `zero` is. Its range cannot tell: that of 1/n reaches 0 far away."""
+    if power < 0:
+        return algebra.is_affine(base)
+    (low, high), split = algebra.range(base), multiple(base, zero)
+    return low > 0 or high < 0 or bool(split and split[1])
 
 
 def as_positive(zero: Form, sign: int, integer: Mask) -> Form | None:

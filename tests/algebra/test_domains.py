@@ -38,6 +38,8 @@ def of_one_integer(cost, row=None, bounds=(0, 10)):
         (lambda n: n - 0.01 * pyo.log(n), None, 300, 1),
         (lambda n: n - 0.5 * pyo.log(n), None, 300, 1),
         (lambda n: n, lambda n: 1 / n >= 0.2, 10, 1),
+        (lambda n: n, lambda n: 1 / n >= 0.2, None, 1),  # which tends to 0 too, but not at the pole
+        (lambda n: n, lambda n: (5 - n) / n >= 0.25, 10, 1),  # which is 0 too, but not at the pole
         (lambda n: n, lambda n: pyo.log(n) <= 1.5, 10, 1),
         (lambda n: (n**2 + n) / n, None, 10, 2),
         (lambda n: 2 + n + n * pyo.log(n), None, 10, 2),  # which tends to 0, and so is 0

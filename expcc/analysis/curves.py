@@ -214,17 +214,17 @@ def with_shares(curves: Curves, point: Vector) -> Vector:
     return point
 
 
-def free_variables(model: Model, values: Affine, cones: int = 1) -> tuple[Indices, Vector]:
-    """In each expression, a variable that nothing but its bound and these cones keeps from lowering it.
+def free_variables(model: Model, values: Affine, uses: int = 1) -> tuple[Indices, Vector]:
+    """In each expression, a variable that nothing but its bound and its own cones keeps from lowering it.
 
-    Gives the column and the coefficient, which is 0 where there is none.
+    The expression stands in `uses` cone entries. Gives the column, and the coefficient or 0 if there is none.
     """
     body, sense = model.rows.body, np.repeat(model.rows.sense, model.rows.body.lengths)
     held = {}
     for direction in (-1.0, 1.0):
         is_held = model.integer | (direction * model.sign * model.cost > 0)
         is_held[body.matrix.indices[direction * sense * body.matrix.data <= 0]] = True
-        held[direction] = is_held | (occurrences(model, *model.bodies[1:]) != cones)
+        held[direction] = is_held | (occurrences(model, *model.bodies[1:]) != uses)
     terms = values.matrix.tocoo()
     free = np.flatnonzero(~np.where(terms.data > 0, held[-1.0][terms.col], held[1.0][terms.col]))[::-1]
     column, coefficient = np.zeros(len(values), dtype=int), np.zeros(len(values))
@@ -255,7 +255,8 @@ class Epigraphs:
 
 def find_epigraphs(model: Model, box: Box, curves: Curves) -> Epigraphs:
     """The curves whose value has a free variable, with its own bound at or below the curve."""
-    column, coefficient = free_variables(model, curves.value, curves.cones.shape[1])
+    is_twice = bool(curves.function.pair and curves.function.pair[1])  # the value stands in both cones
+    column, coefficient = free_variables(model, curves.value, 1 + is_twice)
     rest = curves.value - Affine.variables(column) * coefficient
     least, _ = curves.function.range(*box.interval(curves.argument))
     bound = np.where(coefficient > 0, model.lower[column], model.upper[column])

@@ -4,6 +4,7 @@ import math
 import os
 import random
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import pytest
@@ -52,14 +53,19 @@ def expression(rng, depth):
     ])  # fmt: skip
 
 
+@lru_cache(maxsize=1)
+def held(model):
+    return Conic(model, np.arange(model.width) < model.original, with_bounds=False)
+
+
 def conic_value(model, point):
     """The best that the cones allow with the variables held, by Clarabel on the cones as they are."""
-    return Conic(model, np.arange(model.width) < model.original, with_bounds=False).best(point)[0]
+    return held(model).best(point)[0]
 
 
-def is_moderate(model, point):
+def is_moderate(model, whole):
     """Clarabel's tolerances are absolute, so it judges only entries of a moderate size."""
-    entries = abs(np.concatenate([body(model.completed(point)) for body in model.bodies[1:]]))
+    entries = abs(np.concatenate([body(whole) for body in model.bodies[1:]]))
     return not ((entries > 1e3) | ((entries > 0) & (entries < 1e-3))).any()
 
 
@@ -78,8 +84,7 @@ def assert_faithful_objective(f, box, maximize, rng):
             assert sign * (evaluate(f, (a + b) / 2) - mean) <= 1e-9 * (1 + abs(at_a) + abs(at_b))
     judged = 0
     for point, value in zip(points[:3], values, strict=False):
-        if abs(value) < 1e3 and is_moderate(model, point):
-            whole = model.completed(point)
+        if abs(value) < 1e3 and is_moderate(model, whole := model.completed(point)):
             assert model.value(whole) == pytest.approx(value, rel=1e-8, abs=1e-9)
             assert max_violation(model, whole) <= 1e-6
             if (best := conic_value(model, point)) is not None:
@@ -92,8 +97,9 @@ def assert_faithful_row(f, box, low, high, rng):
     model, judged = parse_nl(nl_bytes(box, 0, [(low, f, high)]), "-"), 0
     for point in sample(rng, box, 4):
         value = evaluate(f, point)
-        if min(abs(value - low), abs(value - high)) > 0.01 and abs(value) < 1e3 and is_moderate(model, point):
-            whole, holds = model.completed(point), low <= value <= high
+        is_clear = min(abs(value - low), abs(value - high)) > 0.01 and abs(value) < 1e3
+        if is_clear and is_moderate(model, whole := model.completed(point)):
+            holds = low <= value <= high
             assert (max_violation(model, whole) <= 1e-6) == holds
             assert not holds or max_violation(replace(model, expressions=None), whole) <= 1e-6
             if (best := conic_value(model, point)) is not None:

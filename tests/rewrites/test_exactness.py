@@ -48,19 +48,30 @@ def assert_exact(family, spread):
     assert sum(value < np.inf for _, value, _ in truths) > 2
 
 
-@pytest.mark.parametrize("name", REWRITES)
-def test_every_integer_point_keeps_its_value(name, monkeypatch):
-    made = []
+def by_family(names):
+    """One case for each model, with the rewrites that it is for."""
+    groups = {}
+    for name in names:
+        groups.setdefault(FAMILIES[name], []).append(name)
+    cases = [pytest.param(family, group, id=", ".join(group)) for family, group in groups.items()]
+    return pytest.mark.parametrize(("family", "names"), cases)
 
-    def watched(before, after):
+
+@by_family(REWRITES)
+def test_every_integer_point_keeps_its_value(family, names, monkeypatch):
+    active = set()
+
+    def watched(name, before, after):
         entries, bounds = news(before, after)
-        made.append(np.concatenate([*entries, *bounds]).any())
+        if np.concatenate([*entries, *bounds]).any():
+            active.add(name)
         return after
 
-    example(FAMILIES[name])
-    intercept(name, monkeypatch, watched)
-    assert_exact(FAMILIES[name], 1e4)
-    assert any(made)
+    example(family)
+    for name in names:
+        intercept(name, monkeypatch, partial(watched, name))
+    assert_exact(family, 1e4)
+    assert active == set(names)
 
 
 @pytest.mark.parametrize("name", REWRITES)
@@ -86,11 +97,11 @@ def test_a_file_that_asks_too_little_is_not_called_exact(name, side, monkeypatch
     assert any("failed its check on the true model" in note for note in expcc.compile(model, side=side).notes)
 
 
-@pytest.mark.parametrize("name", STEPS)
-def test_the_relaxation_tightens(name):
-    model, optimum = example(FAMILIES[name])[0], least(FAMILIES[name])
+@by_family(STEPS)
+def test_the_relaxation_tightens(family, names):
+    model, optimum = example(family)[0], least(family)
     found = reformulate(model)
-    assert any(STEPS[name].finding in line for line in found.findings)
+    assert all(any(STEPS[name].finding in line for line in found.findings) for name in names)
     before, after = (expcc.solve(m.relaxed(), gap=1e-7).objective for m in (model, found.rewrite.model))
     assert before + 1e-4 * abs(optimum) < after <= optimum + 1e-6 * abs(optimum)
 

@@ -2,6 +2,7 @@
 
 import csv
 import gzip
+import itertools
 import math
 import os
 import random
@@ -31,13 +32,17 @@ MODEL = {
 OPTIMUM = 2 * math.exp(0.5) + 1.4**2
 
 
-@pytest.mark.parametrize("pack", [bytes, gzip.compress])
-@pytest.mark.parametrize("order", [None, "<", ">"])
-def test_text_and_binary_files_plain_or_gzip(order, pack, tmp_path):
-    (path := tmp_path / "no suffix").write_bytes(pack(nl_bytes(**MODEL, order=order)))
-    model = expcc.read(path)
-    assert model.integer[:3].tolist() == [False, False, True]
-    np.testing.assert_array_equal(model.start, [np.nan, np.nan, 3])
+def test_text_and_binary_files_plain_or_gzip_give_one_model(tmp_path):
+    written = set()
+    for order, pack in itertools.product([None, "<", ">"], [bytes, gzip.compress]):
+        (path := tmp_path / "no suffix").write_bytes(pack(nl_bytes(**MODEL, order=order)))
+        model = expcc.read(path)
+        assert model.integer[:3].tolist() == [False, False, True]
+        np.testing.assert_array_equal(model.start, [np.nan, np.nan, 3])
+        assert max_violation(model, model.completed(np.array([0.5, 0.5, 1]))) == 0
+        expcc.write(model, tmp_path / "a.cbf")
+        written.add((tmp_path / "a.cbf").read_bytes())
+    assert len(written) == 1
     assert_right(result := expcc.solve(model), OPTIMUM)
     assert result.x == pytest.approx([0.5, 0.5, 1], abs=1e-3)
 

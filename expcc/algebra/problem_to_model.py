@@ -24,8 +24,8 @@ from expcc.errors import InputError
 from expcc.model import AT_LEAST, AT_MOST, EQUAL, Affine, Indices, Mask, Model, Power, Rows, SecondOrder
 from expcc.runtime.arrays import Vector, summing
 
-# Multiplying out may take this share of the size limit, since a term as a tuple takes some twenty times the
-# memory of a nonzero; and this many terms for each one of the problem, so that sheer size is never refused.
+# Multiplying out may take this share of the size limit, since a term as a tuple takes far more memory than
+# a nonzero; and this many terms for each one of the problem, so that sheer size is never refused.
 _BUDGET_SHARE, _BUDGET_GROWTH = 0.05, 20
 
 
@@ -60,7 +60,8 @@ class _Builder:
         rows = graph.sums[: problem.objective + 1]
         self.linear = Affine(rows.matrix[:, : graph.width], rows.constant)
         self._require_finite(self.linear, np.arange(len(rows)))
-        is_plain, self.has_linear = rows.lengths == self.linear.lengths, (self.linear.lengths > 0).tolist()
+        self.has_linear = self.linear.lengths > 0
+        is_plain = rows.lengths == self.linear.lengths
         # The sides that are still to be imposed, and the objective's, which is free.
         self.lower, self.upper = np.append(problem.row_lower, -np.inf), np.append(problem.row_upper, np.inf)
         is_known = is_plain & ~is_plain.all()  # a linear model needs no signs
@@ -79,7 +80,8 @@ class _Builder:
 
     def nonlinear_equalities(self) -> Indices:
         algebra, forms = self.algebra, self.forms.rows
-        rows = [row for row in np.flatnonzero(self.lower == self.upper).tolist() if row in forms]
+        curved = np.array(list(forms), dtype=int)
+        rows = curved[self.lower[curved] == self.upper[curved]].tolist()
         return np.array([row for row in rows if not algebra.is_affine(simplified(algebra, forms[row]))], int)
 
     def model(self) -> Model:
@@ -110,7 +112,8 @@ class _Builder:
         """Impose a row: term by term where that shows it convex, and otherwise as a whole."""
         algebra, lowering = self.algebra, self.lowering
         limits = {CONVEX: self.upper.item(row), CONCAVE: self.lower.item(row)}
-        sides, is_indefinite = [side for side, limit in limits.items() if math.isfinite(limit)], False
+        sides = [side for side, limit in limits.items() if math.isfinite(limit)]
+        is_indefinite = False
         if len(sides) == 1 and (len(form) > 2 or self.has_linear[row]):  # more than a lone atom
             if (prepared := lowering.termwise(form, sides[0])) is not None:
                 self._add(row, prepared, sides[0], limits[sides[0]])

@@ -14,7 +14,7 @@ from expcc.rewrites.base import Rewrite
 from expcc.rewrites.naming import name
 from expcc.runtime.arrays import runs
 
-_MOST_SECANTS, _MOST_ROWS = 64, 30_000  # for one curve and for all: past these, tangents make a smaller file
+_MOST_SECANTS, _MOST_ROWS = 64, 30_000  # for one curve and for all: each secant is a row of the file
 _WIDEST_EXPONENT = 14.0  # the slopes of an exponential then differ by at most 1e6
 _LONGEST_COPIED = 2  # terms of an argument; a longer one gets a helper, or each secant would repeat it
 
@@ -78,7 +78,7 @@ def merge_equal(model: Model, box: Box, curves: Curves) -> tuple[Rewrite, int]:
 
 
 def _first_equal(body: Affine) -> Indices:
-    """The first expression that equals each. Sorted by their value at any point, those are neighbours."""
+    """The first expression that equals each. Sorted by value at an arbitrary point, they are neighbours."""
     count, order = len(body), np.argsort(body(body.arbitrary_point()), kind="stable")
     differences = sparse.eye_array(count - 1, count, k=1) - sparse.eye_array(count - 1, count)
     steps = body[order].mixed(sparse.csr_array(differences))

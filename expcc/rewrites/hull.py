@@ -17,13 +17,13 @@ from expcc.model.constraints import informative
 from expcc.rewrites.base import Rewrite
 from expcc.runtime.arrays import runs, summing
 
-_MOST_COPIES = 20_000  # each is a column and two rows, and a solver's every node pays for them
+_MOST_COPIES = 20_000  # each is a column and up to two rows, in every relaxation that is solved
 _WIDEST_BOUNDS = 100.0  # times a row's own big-M; with wider bounds the hull is the worse conditioned
 _SAME_ROW = 1e-9  # of their terms' sizes: two rows that sum to less are the halves of an equation
 
 
 def _is_half_of_equation(rows: BigMRows) -> Mask:
-    """One row of each equation: of two under the same literal, with opposite values at any point."""
+    """One half of each equation: two rows under one literal, with opposite values at an arbitrary point."""
     probe = rows.rest.arbitrary_point()
     value = (rows.rest(probe) + rows.tight) / (rows.rest.terms(probe) + abs(rows.tight))
     order = np.lexsort((abs(value), rows.literal))

@@ -18,7 +18,7 @@ from expcc.model.constraints import informative
 from expcc.rewrites.definitions import without_names
 from expcc.rewrites.perspective import constant_heads
 
-_LEAST_TERMS, _TERMS_PER_VARIABLE = 30, 3  # with fewer, the cones are cheap, and their own cuts are tighter
+_LEAST_TERMS, _TERMS_PER_VARIABLE = 30, 3  # with fewer, dropping the cones saves little
 _MOST_VARIABLES, _MOST_ENTRIES = 300, 50_000_000  # the arguments are held as a dense matrix
 _STEEPEST = 30.0  # in z/y; beyond it a function is continued along its tangent
 

@@ -113,11 +113,13 @@ def test_a_value_that_a_row_holds_up_is_not_merged(tmp_path):
     assert expcc.solve(found.rewrite.model).objective == pytest.approx(6)
 
 
-def test_a_value_of_nested_cones_that_another_cone_holds_up_is_not_merged(tmp_path):
+@pytest.mark.parametrize("is_held", [False, True])
+def test_values_of_nested_cones_are_merged_unless_another_cone_holds_them_up(is_held, tmp_path):
     """Both t are at least -log(1 - exp(-n)). The costs t + 3 exp(-t) and t + 9 exp(-2 t) hold them higher."""
     n, share, t = cp.Variable(integer=True), cp.Variable(2), cp.Variable(2)
     cones = [cp.ExpCone(*cone) for i in range(2) for cone in ((-t[i], 1, 1 - share[i]), (-n, 1, share[i]))]
-    cost = n + cp.sum(t) + 3 * cp.exp(-t[0]) + 9 * cp.exp(-2 * t[1])
+    cost = n + cp.sum(t) + (3 * cp.exp(-t[0]) + 9 * cp.exp(-2 * t[1]) if is_held else 0)
     found = reformulate(as_model(cost, [n >= 1, n <= 200, *cones], tmp_path))
-    optimum = 1 + (np.log(3) + 1) + (np.log(18) + 1) / 2
+    optimum = 1 + (np.log(3) + 1 + (np.log(18) + 1) / 2 if is_held else -2 * np.log(1 - np.exp(-1)))
     assert expcc.solve(found.rewrite.model).objective == pytest.approx(optimum)
+    assert any("merged" in line for line in found.findings) != is_held

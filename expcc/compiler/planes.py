@@ -7,10 +7,10 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 
 from expcc import tolerances
+from expcc.algebra.atoms.exponential import SOFTPLUS
 from expcc.compiler.error_budget import RATIO_DIGITS
 from expcc.compiler.requirements import SIZING_MARGIN, Requirements
 from expcc.cones import exponential
-from expcc.cones.functions import SOFTPLUS
 from expcc.cuts.grid import Grid
 from expcc.cuts.placement import Spacing, centered_grid, even_grid, graded_grid, tail
 from expcc.cuts.secants import LinedCurves, secant_planes

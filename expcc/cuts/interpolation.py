@@ -13,10 +13,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from expcc.algebra.atoms.exponential import LOG1P, SOFTPLUS
 from expcc.analysis.bounds import Box
 from expcc.analysis.curves import Curves, faint_curves, share_columns
 from expcc.analysis.lattices import MOST_ENUMERATED, enumerated
-from expcc.cones.functions import LOG1P, SOFTPLUS
 from expcc.cuts.grid import Grid
 from expcc.cuts.secants import LinedCurves, Lines, replaced_by
 from expcc.model import Affine, Mask, Model, Rows, Vector, runs

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from expcc.algebra.atoms.exponential import ENTROPY, EXP
 from expcc.analysis.curves import Curves
 from expcc.analysis.lattices import Lattices
-from expcc.cones.functions import ENTROPY, EXP
 from expcc.cuts.grid import Grid
 from expcc.cuts.tangents import chords
 from expcc.model import Affine, Indices, Mask, Rows, Vector, runs

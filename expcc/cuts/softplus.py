@@ -7,8 +7,8 @@ pi/step of them hold for all a. An error in t is the same error in z/y of both c
 
 import numpy as np
 
+from expcc.algebra.atoms.exponential import ENTROPY, SOFTPLUS
 from expcc.analysis.curves import Curves
-from expcc.cones.functions import ENTROPY, SOFTPLUS
 from expcc.cuts.grid import Grid
 from expcc.cuts.placement import Spacing, graded_grid
 from expcc.cuts.secants import LinedCurves, Lines, Thinned, secants

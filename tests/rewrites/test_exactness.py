@@ -48,19 +48,30 @@ def assert_exact(family, spread):
     assert sum(value < np.inf for _, value, _ in truths) > 2
 
 
-@pytest.mark.parametrize("name", REWRITES)
-def test_every_integer_point_keeps_its_value(name, monkeypatch):
-    made = []
+def by_family(names):
+    """One case for each model, with the rewrites that it is for."""
+    groups = {}
+    for name in names:
+        groups.setdefault(FAMILIES[name], []).append(name)
+    cases = [pytest.param(family, group, id=", ".join(group)) for family, group in groups.items()]
+    return pytest.mark.parametrize(("family", "names"), cases)
 
-    def watched(before, after):
+
+@by_family(REWRITES)
+def test_every_integer_point_keeps_its_value(family, names, monkeypatch):
+    active = set()
+
+    def watched(name, before, after):
         entries, bounds = news(before, after)
-        made.append(np.concatenate([*entries, *bounds]).any())
+        if np.concatenate([*entries, *bounds]).any():
+            active.add(name)
         return after
 
-    example(FAMILIES[name])
-    intercept(name, monkeypatch, watched)
-    assert_exact(FAMILIES[name], 1e4)
-    assert any(made)
+    example(family)
+    for name in names:
+        intercept(name, monkeypatch, partial(watched, name))
+    assert_exact(family, 1e4)
+    assert active == set(names)
 
 
 @pytest.mark.parametrize("name", REWRITES)
@@ -86,11 +97,11 @@ def test_a_file_that_asks_too_little_is_not_called_exact(name, side, monkeypatch
     assert any("failed its check on the true model" in note for note in expcc.compile(model, side=side).notes)
 
 
-@pytest.mark.parametrize("name", STEPS)
-def test_the_relaxation_tightens(name):
-    model, optimum = example(FAMILIES[name])[0], least(FAMILIES[name])
+@by_family(STEPS)
+def test_the_relaxation_tightens(family, names):
+    model, optimum = example(family)[0], least(family)
     found = reformulate(model)
-    assert any(STEPS[name].finding in line for line in found.findings)
+    assert all(any(STEPS[name].finding in line for line in found.findings) for name in names)
     before, after = (expcc.solve(m.relaxed(), gap=1e-7).objective for m in (model, found.rewrite.model))
     assert before + 1e-4 * abs(optimum) < after <= optimum + 1e-6 * abs(optimum)
 
@@ -100,3 +111,15 @@ def test_a_value_that_a_row_holds_up_is_not_merged(tmp_path):
     rows = [n >= 0, n <= 100, t[0] >= cp.exp(n), t[1] >= cp.exp(n), t[0] + n >= 5]
     found = reformulate(as_model(cp.sum(t), rows, tmp_path))
     assert expcc.solve(found.rewrite.model).objective == pytest.approx(6)
+
+
+@pytest.mark.parametrize("is_held", [False, True])
+def test_values_of_nested_cones_are_merged_unless_another_cone_holds_them_up(is_held, tmp_path):
+    """Both t are at least -log(1 - exp(-n)). The costs t + 3 exp(-t) and t + 9 exp(-2 t) hold them higher."""
+    n, share, t = cp.Variable(integer=True), cp.Variable(2), cp.Variable(2)
+    cones = [cp.ExpCone(*cone) for i in range(2) for cone in ((-t[i], 1, 1 - share[i]), (-n, 1, share[i]))]
+    cost = n + cp.sum(t) + (3 * cp.exp(-t[0]) + 9 * cp.exp(-2 * t[1]) if is_held else 0)
+    found = reformulate(as_model(cost, [n >= 1, n <= 200, *cones], tmp_path))
+    optimum = 1 + (np.log(3) + 1 + (np.log(18) + 1) / 2 if is_held else -2 * np.log(1 - np.exp(-1)))
+    assert expcc.solve(found.rewrite.model).objective == pytest.approx(optimum)
+    assert any("merged" in line for line in found.findings) != is_held

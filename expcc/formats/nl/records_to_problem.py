@@ -1,44 +1,21 @@
 """Records to a Problem: what each segment means, and whether the segments agree with the header."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from expcc.algebra.problem import Graph, Problem
 from expcc.formats.nl import operators as op
-from expcc.formats.nl.graph import Entries, Graph, build_graph
 from expcc.formats.nl.header import Header
 from expcc.formats.nl.ordering import integer_variables
 from expcc.formats.nl.records import NO_KEY, Records
-from expcc.formats.nl.trees import parse_trees
-from expcc.model import Indices, Mask, Vector, runs
+from expcc.formats.nl.records_to_trees import parse_trees
+from expcc.formats.nl.trees_to_graph import Entries, build_graph
+from expcc.model import Indices, Vector, runs
 
 # Each segment's key, and how many numbers follow it.
 _SEGMENTS = dict(zip("FSVCLOdxrbkJG", (3, 2, 3, 1, 1, 2, 1, 1, 0, 0, 1, 2, 2), strict=True))
 _RANGE, _UPPER, _LOWER, _FREE, _EQUAL, _COMPLEMENTS = range(6)
 _BOUND_LENGTHS = np.array([3, 2, 2, 1, 2, 3])
 _SOS_SUFFIXES = ("sosno", "sos")  # a user's sets, and those that AMPL makes for piecewise-linear terms
-
-
-@dataclass(frozen=True)
-class Problem:
-    """Optimise the graph's first objective, with `row_lower <= constraint <= row_upper`."""
-
-    header: Header
-    graph: Graph
-    maximize: bool
-    lower: Vector
-    upper: Vector
-    integer: Mask
-    row_lower: Vector
-    row_upper: Vector
-    start: Vector  # nan where the file gives none
-    complements: dict[int, int]  # a constraint, and the variable that it complements
-    sos_members: Indices
-
-    @property
-    def objective(self) -> int:
-        """The objective's row in the graph. Where the file has none, that row is empty."""
-        return self.header.constraints
 
 
 class _Segments:
@@ -49,11 +26,11 @@ class _Segments:
         self.heads = np.flatnonzero(records.having("".join(_SEGMENTS)))
         if len(records) and self.heads[:1].tolist() != [0]:
             raise records.error(0, "expected a segment")
-        self.ends = np.append(self.heads, len(records))[1:]
+        self.keys, self.ends = records.keys[self.heads], np.append(self.heads, len(records))[1:]
 
     def find(self, key: str) -> tuple[Indices, Indices]:
         """The first record of each such segment, and the record after its last."""
-        chosen = self.records.keys[self.heads] == ord(key)
+        chosen = self.keys == ord(key)
         heads, count = self.heads[chosen], _SEGMENTS[key]
         cause = f"expected {count} number{'s' * (count != 1)} after {key}"
         self.records.require(heads, self.records.lengths(heads) == count, cause)
@@ -61,15 +38,17 @@ class _Segments:
             raise self.records.error(int(heads[1]), "this segment is repeated")
         return heads, self.ends[chosen]
 
-    def owners(self, key: str, limit: int, what: str, required: range = range(0)) -> Indices:
+    def owners(self, key: str, limit: int, what: str, required: slice = slice(0)) -> Indices:
         """What each such segment is about. None may be repeated, and none of `required` missing."""
         heads, _ = self.find(key)
         owners = self.records.indices(heads, 0, limit, what)
         is_first = np.zeros(len(heads), dtype=bool)
         is_first[np.unique(owners, return_index=True)[1]] = True
         self.records.require(heads, is_first, "this segment is repeated")
-        if len(missing := np.setdiff1d(np.arange(required.start, min(required.stop, limit)), owners)):
-            raise self.missing(f"the segment {key}{missing[0]}")
+        is_missing = np.zeros(limit, dtype=bool)
+        is_missing[required], is_missing[owners] = True, False
+        if is_missing.any():
+            raise self.missing(f"the segment {key}{is_missing.argmax()}")
         return owners
 
     def missing(self, what: str) -> Exception:
@@ -81,9 +60,8 @@ class _Segments:
         expected = heads + 1 + counts
         self.records.require(ends, ends >= expected, f"the {key} segment before this is too short")
         if key != "V":  # its expression follows
-            self.records.require(
-                expected, ends == expected, f"the {key} segment is complete; expected another"
-            )
+            cause = f"the {key} segment is complete; expected another"
+            self.records.require(expected, ends == expected, cause)
         owner, place = runs(expected - heads - 1)
         which = heads[owner] + 1 + place
         self.records.require(which, self.records.keys[which] == NO_KEY, "expected a line of numbers")
@@ -100,6 +78,7 @@ class _Segments:
         return owner, self.records.indices(which, 0, limit, what), self.records.values(which, 1)
 
     def bounds(self, key: str, count: int) -> tuple[Vector, Vector, dict[int, int]]:
+        """The lower and the upper bounds; and for each constraint that has one, its complement."""
         records = self.records
         which, _ = self.body(key, count)
         if len(which) < count:
@@ -127,17 +106,19 @@ class _Segments:
         return owners[segment], columns, values
 
     def graph(self) -> Graph:
+        """The graph of the constraints, objectives, logical constraints and defined variables, in turn."""
         header, records = self.header, self.records
         width, named = header.variables, header.variables + header.defined
         if header.logical > len(records):
             raise self.missing(f"its {header.logical:,} logical constraints")
         logical = header.constraints + max(header.objectives, 1)
         defined = logical + header.logical
-        variable = self.owners("V", named, "a defined variable", range(width, named))
-        records.require(self.find("V")[0], variable >= width, f"defined variables start at {width}")
-        constraint = self.owners("C", header.constraints, "a constraint", range(header.nonlinear_constraints))
-        objective = self.owners("O", header.objectives, "an objective", range(header.objectives))
-        rule = self.owners("L", header.logical, "a logical constraint", range(header.logical))
+        variable = self.owners("V", named, "a defined variable", slice(width, named))
+        defining, after = self.find("V")
+        records.require(defining, variable >= width, f"defined variables start at {width}")
+        constraint = self.owners("C", header.constraints, "a constraint", slice(header.nonlinear_constraints))
+        objective = self.owners("O", header.objectives, "an objective", slice(header.objectives))
+        rule = self.owners("L", header.logical, "a logical constraint", slice(header.logical))
         rows = np.concatenate(
             [constraint, header.constraints + objective, logical + rule, defined + variable - width]
         )
@@ -150,31 +131,24 @@ class _Segments:
         trees = parse_trees(records, starts[order], ends[order], named)
 
         defined_by = np.full(named, -1)  # the record with which each definition is complete
-        defined_by[variable] = self.find("V")[1] - 1
+        defined_by[variable] = after - 1
         uses = trees.code == op.VARIABLE
-        for where, used in ((trees.record[uses], trees.value[uses]), (self.find("V")[0][segment], columns)):
+        for where, used in ((trees.record[uses], trees.value[uses]), (defining[segment], columns)):
             is_known = defined_by[used.astype(int)] < where
             records.require(where, is_known, "a defined variable is used before its definition")
 
         in_rows = self.linear("J", header.constraints, "a constraint", header.row_nonzeros)
         in_objectives = self.linear("G", header.objectives, "an objective", header.objective_nonzeros)
-        linear = (
-            np.concatenate(
-                [in_rows[0], header.constraints + in_objectives[0], defined + variable[segment] - width]
-            ),
-            np.concatenate([in_rows[1], in_objectives[1], columns]),
-            np.concatenate([in_rows[2], in_objectives[2], values]),
-        )
+        in_definitions = defined + variable[segment] - width, columns, values
+        in_objectives = header.constraints + in_objectives[0], *in_objectives[1:]
         imports = self.find("F")[0]
-        functions = {
-            int(i): records.words[int(r)] for i, r in zip(records.values(imports, 0), imports, strict=True)
-        }
-        return build_graph(
-            trees, rows[order], linear, (width, defined + header.defined, header.defined), functions
-        )
+        words = [records.words[record] for record in imports.tolist()]
+        functions = dict(zip(records.values(imports, 0).tolist(), words, strict=True))
+        sizes = width, defined + header.defined, header.defined
+        return build_graph(trees, rows[order], [in_rows, in_objectives, in_definitions], sizes, functions)
 
     def sos_members(self) -> Indices:
-        """Suffixes are advice to a solver, except those that make variables a special ordered set."""
+        """The variables that a suffix puts in a special ordered set. Other suffixes are only advice."""
         records, (heads, _) = self.records, self.find("S")
         which, owner = self.body("S", self.counts("S"))
         records.require(which, records.lengths(which) == 2, "expected an index and a value")
@@ -184,9 +158,10 @@ class _Segments:
         return records.indices(which, 0, self.header.variables, "a variable")[records.values(which, 1) != 0]
 
 
-def parse_segments(records: Records, header: Header, name: str) -> Problem:
+def parse_segments(records: Records, header: Header, name: str) -> tuple[Problem, dict[int, int], Indices]:
+    """The problem; and what it cannot hold: each constraint's complement, and the members of SOS sets."""
     segments = _Segments(records, header)
-    with np.errstate(all="ignore"):  # overflow is reported with the constraint's name, by the reader
+    with np.errstate(all="ignore"):  # overflow is reported with the constraint's name, by the algebra
         graph = segments.graph()
     lower, upper, _ = segments.bounds("b", header.variables)
     row_lower, row_upper, complements = segments.bounds("r", header.constraints)
@@ -202,7 +177,6 @@ def parse_segments(records: Records, header: Header, name: str) -> Problem:
     objectives, _ = segments.find("O")
     senses = records.indices(objectives, 1, 2, "a sense")
     maximize = bool(senses[records.values(objectives, 0) == 0].any())
-    return Problem(
-        header, graph, maximize, lower, upper, integer, row_lower, row_upper, start, complements,
-        segments.sos_members(),
-    )  # fmt: skip
+    known = start if len(given) else None
+    problem = Problem(graph, maximize, lower, upper, integer, row_lower, row_upper, known)
+    return problem, complements, segments.sos_members()

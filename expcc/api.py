@@ -60,8 +60,7 @@ def write(what: Model | CompileResult | SolveResult, path: Path, *, format: str 
     The file appears whole or not at all, gzipped if its name ends in .gz. For a compile with `for_solver`,
     this returns the command that solves the file.
     """
-    from expcc.compiler.pipeline import write_model
-    from expcc.compiler.solver_file import write_compiled
+    from expcc.compiler.solver_file import write_compiled, write_model
 
     name = path_name(path)
     if isinstance(what, SolveResult):

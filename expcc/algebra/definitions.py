@@ -35,7 +35,7 @@ def find_definitions(problem: Problem, equalities: Indices) -> Definitions:
     width, sums, count = graph.width, graph.sums, len(rows)
     total = sums.matrix.shape[1] + count
     own = sums.matrix[rows, variables]
-    rest = sums[rows] - Affine.variables(variables) * own - Affine.constants(problem.row_upper[rows])
+    rest = sums[rows] - Affine.variables(variables) * own - problem.row_upper[rows]
     source = np.arange(len(sums) + count)
     source[rows] = len(sums) + count + np.arange(count)
     column = np.arange(total)

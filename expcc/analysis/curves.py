@@ -5,8 +5,6 @@ cone with a constant x or y (its `entries`), or by two that say exp(a) + exp(b) 
 
 The x of those two are variables of their own, their *shares*, tied by a row. Or the two are *nested*: the x
 of one is a share v, and that of the other is 1 - v.
-
-A line through two points of a curve is a *secant*. It lies below the curve everywhere but between them.
 """
 
 from dataclasses import dataclass, replace
@@ -53,21 +51,6 @@ class Curves:
     def argument(self) -> Affine:
         return composed(self.to_argument, self.entries)
 
-    def lines(self, which: Indices, at: Vector, argument: Affine | None = None) -> Rows:
-        """A line under each of these curves: on a lattice the secant of the step at `at`, else the tangent.
-
-        The rows are scaled so that their violation is in z/y, which for a pair of cones is in its value.
-        `argument` may name the arguments.
-        """
-        f, lattices = self.function, self.lattices[which]
-        with np.errstate(all="ignore"):
-            cell, is_secant = lattices.cell(at), lattices.step > 0
-            left, right = (np.where(is_secant, lattices.at(cell + k), at) for k in (0, 1))
-            slope = np.where(is_secant, (f.value(right) - f.value(left)) / lattices.step, f.slope(at))
-        argument = self.argument if argument is None else argument
-        body = self.value[which] - argument[which] * slope + Affine.constants(slope * left - f.value(left))
-        return Rows.of(body if self.is_paired else body * (1 / f.sensitivity((left + right) / 2)))
-
     def ratios(self, arguments: Vector) -> Vector:
         """z/y of each curve's cones, at a point of its graph."""
         f = self.function
@@ -87,7 +70,7 @@ class Curves:
             return Rows.stack()
         is_lattice = self.lattices.step > 0
         least = np.where(is_lattice, self.lattices.at(np.where(is_lattice, self.lattices.first, 0.0)), 0.0)
-        return Rows.of(self.argument - Affine.constants(least))
+        return Rows.of(self.argument - least)
 
 
 def composed(outer: Affine, inner: Affine) -> Affine:
@@ -184,8 +167,7 @@ def _nested_pairs(model: Model, entries: Affine) -> tuple[Indices, Affine, Affin
     outer = np.flatnonzero(is_own & (scale < 0) & (x.constant > 0) & (inner_of[column] >= 0))
     inner = inner_of[column[outer]]
     a, b = (
-        Affine.variables(3 * cone + 2) * (1 / y[cone])
-        + Affine.constants(np.log(weight * y[cone] / x.constant[outer]))
+        Affine.variables(3 * cone + 2) * (1 / y[cone]) + np.log(weight * y[cone] / x.constant[outer])
         for cone, weight in ((outer, 1.0), (inner, -scale[outer] / scale[inner]))
     )
     return np.column_stack([outer, inner]), a, b

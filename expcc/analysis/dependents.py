@@ -143,7 +143,7 @@ class Dependents:
         """The least and the greatest value of each row and cone entry, with the cone's other entries held."""
         model = self.model
         parts = [(np.zeros(len(model.rows)),) * 2]
-        for cones in (cones for cones in model.cones if len(cones)):
+        for cones in model.used_cones:
             entries = cones.body.beyond_rounding(point)
             parts.append(cones.implied_ranges(entries, entries))
         chosen, d = self._near_one

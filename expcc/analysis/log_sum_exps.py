@@ -71,6 +71,6 @@ def find_log_sum_exps(model: Model, entries: Affine) -> LogSumExps:
         fits = (weights > 0) & (model.upper[shares] * weights >= 1)
         cones = cone_of[shares]
         shift = np.log(weights / scale[cones] * y[cones])
-    to_exponent = Affine.variables(3 * cones + 2) * (1 / y[cones]) + Affine.constants(shift)
+    to_exponent = Affine.variables(3 * cones + 2) * (1 / y[cones]) + shift
     groups = LogSumExps(chosen, body.lengths, cones, shares, weights, to_exponent)
     return groups[body.reduced(np.minimum, 1.0 * fits, 0.0) > 0]

@@ -27,14 +27,6 @@ def must_be_positive(model: Model, box: Box) -> Affine:
     return Affine.stack(_entries(heads), _behind(model, box, _entries(_poles(model, heads))))
 
 
-def positive_heads(model: Model, box: Box) -> Affine:
-    return _entries(_off_their_faces(model, box))
-
-
-def positive_behind_poles(model: Model, box: Box) -> Affine:
-    return _behind(model, box, _entries(_poles(model, _off_their_faces(model, box))))
-
-
 def _entries(heads: Heads) -> Affine:
     return Affine.stack(*(cones.body[chosen] for cones, chosen in heads))
 

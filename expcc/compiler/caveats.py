@@ -25,7 +25,7 @@ from expcc.preparation.chain import ANALYSED_BELOW
 from expcc.results import CompileResult
 from expcc.rewrites.naming import name_entries
 from expcc.rewrites.presolve import fix_integers
-from expcc.rewrites.scaling import Scaling, minimising
+from expcc.rewrites.scaling import Scaling
 from expcc.runtime.clock import Clock
 from expcc.runtime.context import Context
 from expcc.schemes import METHODS, accuracy
@@ -125,7 +125,7 @@ def _lost_points(result: CompileResult, planner: Planner, plan: Plan, context: C
 
 def _lost_solution(result: CompileResult, planner: Planner, context: Context) -> Iterator[str]:
     """A warning, unless a trial finds a point in the file: with the integers of a true one, or relaxed."""
-    options, model, clock = result.options, minimising(result.model), side_clock(context)
+    options, model, clock = result.options, result.model.minimising(), side_clock(context)
     remedy = "if the solver finds none, use a smaller --eps, or --side outer"
     if planner.references and (best := planner.references[-1]).is_feasible:
         model = fix_integers(model, np.append(best.point, np.zeros(model.width - len(best.point))))

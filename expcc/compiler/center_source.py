@@ -18,7 +18,7 @@ from expcc.formats.solution import read_point
 from expcc.model import Model, Vector
 from expcc.options import PILOT_N, PILOT_SECONDS, Options
 from expcc.preparation.subproblems import Subproblems
-from expcc.rewrites.scaling import Scaling, minimising
+from expcc.rewrites.scaling import Scaling
 from expcc.runtime.context import Context
 from expcc.schemes import METHODS
 from expcc.solvers import SOLVERS
@@ -91,7 +91,7 @@ def _best_scale(work: Subproblems, first: CenterSource, context: Context) -> Cen
     """Ye and Xie's Best Scale: the best point of a short solve of log-scale, centered at `first`."""
     options, around, model = context.options, first.solution, work.prepared.model
     units = Units.of(model, work.prepared.sizes, around.point, around.prices(model))
-    scaling = Scaling(minimising(model), replace(units, objective=1.0))
+    scaling = Scaling(model.minimising(), replace(units, objective=1.0))
     scaled, (x, y, _) = scaling.model, units.heads[0].reshape(-1, 3).T
     center = np.full(model.exp_count, first.ratio) - np.log(x / y) * (first.name == "given")
     if (seen := around.carried(scaling)).point is not None:

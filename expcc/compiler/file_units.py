@@ -90,7 +90,7 @@ def _file_units(model: Model, natural: Units, is_centered: bool) -> Units:
     heads = []
     for cones, head in zip(model.cones, natural.heads, strict=True):
         is_far_head = cones.is_head & ((head < _LEAST_HEAD) | (head > _LARGEST_HEAD))
-        heads.append(np.where((cones.sums(is_far_head) > 0)[cones.owner], head, 1.0))
+        heads.append(np.where(cones.any(is_far_head)[cones.owner], head, 1.0))
     if not is_centered:  # the paper's method is accurate around the user's own z/y = 0
         heads[0][0::3] = heads[0][1::3]
     columns, body = np.where(is_scaled, sizes, 1.0), model.rows.body

@@ -6,9 +6,8 @@ import numpy as np
 
 from expcc.compiler.stamping import stamp
 from expcc.model import Affine, Model, Rows, SecondOrder, Vector, runs
-from expcc.model.constraints import informative
 from expcc.rewrites.base import Rewrite
-from expcc.rewrites.naming import name
+from expcc.rewrites.naming import named
 from expcc.schemes.polygon import polygon
 
 
@@ -21,10 +20,8 @@ def linearize(model: Model, cones: SecondOrder, levels: int, inner: bool) -> Rew
     """Add rows that stand for these cones: a tree of three-dimensional ones, then a polygon for each."""
     if not len(cones):
         return Rewrite(model)
-    is_long = cones.body.lengths > 2
-    named, body = name(model, cones.body, is_long, nonnegative=cones.is_head)
-    named = named.with_rows(informative(Rows.of(body[cones.is_head])))
-    lowered = Rewrite.with_helpers(model, named, lambda point: cones.body(point)[is_long])
+    lowered, body = named(model, cones.body, cones.body.lengths > 2, nonnegative=cones.is_head)
+    lowered = lowered.followed_by(lowered.model.with_rows(Rows.of(body[cones.is_head]).informative()))
     plain = body.combined(cones.rotation())
     owner, place = runs(cones.sizes)
     heads, tails, counts = plain[place == 0], plain[place > 0], cones.sizes - 1
@@ -43,7 +40,7 @@ def linearize(model: Model, cones: SecondOrder, levels: int, inner: bool) -> Rew
 
     first = np.cumsum(counts) - counts
     t, u = heads[counts == 1], tails[first[counts == 1]]
-    lowered = lowered.then(lambda grown: grown.with_rows(informative(Rows.of(Affine.stack(t - u, t + u)))))
+    lowered = lowered.then(lambda grown: grown.with_rows(Rows.of(Affine.stack(t - u, t + u)).informative()))
     pieces.append(
         Affine.interleave(heads[counts == 2], tails[first[counts == 2]], tails[first[counts == 2] + 1])
     )

@@ -10,13 +10,13 @@ from expcc.compiler.stamping import stamp, without_exp
 from expcc.cones import exponential
 from expcc.cuts.secants import LinedCurves, replaced_by
 from expcc.model import Affine, Model, Rows, SecondOrder, Vector
-from expcc.model.constraints import informative, plane_rows, triples_of
+from expcc.model.constraints import plane_rows, triples_of
 from expcc.model.faint import FAINT
 from expcc.options import Options
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.bounds import rows_to_bounds
-from expcc.rewrites.curves import without_curves
-from expcc.rewrites.naming import name, name_arguments
+from expcc.rewrites.curves import with_lines
+from expcc.rewrites.naming import name_arguments
 from expcc.rewrites.scaling import centered
 from expcc.schemes import polygon
 
@@ -39,11 +39,8 @@ def _with_lines(model: Model, lined: LinedCurves, gains: Vector) -> Rewrite:
     entries = Affine.stack(curves.value, curves.argument)
     # A helper is of no use where it would be far below 1, as the value of a faint cone is.
     is_long = (entries.lengths > 1) & (entries.reduced(np.maximum, abs(entries.matrix.data), 1.0) > FAINT)
-    named, short = name(model, entries, is_long, nonnegative=np.zeros(len(entries), dtype=bool))
-    rows = lined.lines.rows(short, short[len(curves) :], gains[curves.cones[lined.lines.which, 0]])
-    named = named.with_rows(informative(Rows.stack(rows, lined.limits)))
-    lowered = Rewrite.with_helpers(model, named, lambda point: entries(point)[is_long])
-    lowered = lowered.then(lambda after: without_curves(after, curves))
+    lines = replace(lined.lines, scales=lined.lines.scales / gains[curves.cones[lined.lines.which, 0]])
+    lowered = with_lines(model, curves, lines, lined.limits, is_long)
     exp = model.exp * np.repeat(1.0 * ~is_replaced, 3)
     return replace(lowered, model=replace(lowered.model, exp=exp), kept=())
 
@@ -68,7 +65,7 @@ def _replace_cones(model: Model, plan: Plan, options: Options) -> Rewrite:
     cone = np.append(plan.planes.cone, plan.guards.cone)
     if len(cone):
         coefficients = np.vstack([plan.planes.coefficients, exponential.tangents(plan.guards.point)])
-        planes = informative(plane_rows(triples, cone, coefficients, tidy=True))
+        planes = plane_rows(triples, cone, coefficients, tidy=True).informative()
         lowered = lowered.followed_by(lowered.model.with_rows(planes))
     return lowered.then(rows_to_bounds)
 

@@ -5,7 +5,7 @@ from itertools import count
 from expcc.analysis.units import Units
 from expcc.errors import SolverError
 from expcc.model import Model, Vector
-from expcc.rewrites.scaling import Scaling, minimising
+from expcc.rewrites.scaling import Scaling
 from expcc.runtime.clock import Clock
 from expcc.solvers.base import Outcome, Request, Verdict
 from expcc.solvers.driver import solve_linear
@@ -18,7 +18,7 @@ _PATIENCE = 4  # times that work, while there is no point
 
 def pilot_solve(coarse: Model, sizes: Vector, clock: Clock, improves: bool) -> Outcome:
     """The point, and the bound of the minimisation form. Unless it `improves`, it ends at its first point."""
-    scaling = Scaling(minimising(coarse), Units.of(coarse, sizes))
+    scaling = Scaling(coarse.minimising(), Units.of(coarse, sizes))
     steps, found = count(), list[Vector]()
     allowed = min(_MOST_STEPS, _WORK // max(coarse.nonzeros, 1))
     request = Request(

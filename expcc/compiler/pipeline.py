@@ -14,18 +14,14 @@ from expcc.compiler.planner import Planner
 from expcc.compiler.references import make_planner
 from expcc.compiler.relaxation import side_clock
 from expcc.compiler.scheme_sizing import assumed_tolerance
-from expcc.errors import UsageError
-from expcc.formats import format_of
-from expcc.formats.sink import open_output
 from expcc.model import Model
 from expcc.options import Options
-from expcc.preparation.chain import Prepared, tidied
+from expcc.preparation.chain import Prepared
 from expcc.preparation.neighbours import neighbours
 from expcc.preparation.refutation import look_without_rewrites
 from expcc.preparation.validation import REFUTED, is_inner, is_outer
 from expcc.results import CompileResult, Size
 from expcc.rewrites.base import Rewrite
-from expcc.rewrites.naming import plain_cones
 from expcc.runtime.context import Context
 from expcc.schemes.base import ERROR_ROUNDING
 
@@ -118,7 +114,7 @@ def _translated(planner: Planner, options: Options) -> Translation:
         written=Size.of(output),
         notes=(),
         options=options,
-        structure=planner.work.prepared.findings + plan.planes.findings,
+        structure=(*planner.work.prepared.findings, *plan.planes.findings),
         exact=is_exact,
         objective_scale=planner.scale,
     )
@@ -134,22 +130,6 @@ def _with_rewritten_cones(ranges: Ranges, prepared: Prepared) -> Ranges:
     low, high = np.where(is_proven, np.clip([bounds.low, bounds.high], -limit, limit), np.nan)
     low[is_kept], high[is_kept], is_proven[is_kept] = ranges.low, ranges.high, ranges.proven
     return Ranges(low, high, is_proven, is_proven)
-
-
-def write_model(model: Model, path: str, named_format: str | None = None) -> Size:
-    """Write the model in the form that the format needs, and return that form's size."""
-    chosen = format_of(path, named_format)
-    if model.expressions and len(model.expressions.positive):
-        model = tidied(model)
-    if not chosen.conic:
-        if model.exp_count or len(model.power):
-            raise UsageError(
-                "MPS and LP have no exponential or power cone: compile the model first, or write CBF"
-            )
-        model = plain_cones(model).model
-    with open_output(path) as stream:
-        chosen.write(model, stream)
-    return Size.of(model)
 
 
 def _coefficient_sizes(model: Model) -> tuple[float, float] | None:

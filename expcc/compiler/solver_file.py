@@ -8,14 +8,32 @@ from dataclasses import replace
 from pathlib import Path
 
 from expcc import solvers, tolerances
-from expcc.compiler.pipeline import write_model
 from expcc.compiler.scheme_sizing import assumed_tolerance
+from expcc.errors import UsageError
 from expcc.formats import format_of
-from expcc.formats.lp_writer import constant_as_cost
+from expcc.formats.sink import open_output
 from expcc.formats.solver_commands import EXTERNAL_SOLVERS, ExternalSolver, Run
 from expcc.model import Model
 from expcc.options import Options
-from expcc.results import CompileResult
+from expcc.preparation.chain import tidied
+from expcc.results import CompileResult, Size
+from expcc.rewrites.naming import plain_cones
+
+
+def write_model(model: Model, path: str, named_format: str | None = None) -> Size:
+    """Write the model in the form that the format needs, and return that form's size."""
+    chosen = format_of(path, named_format)
+    if model.expressions and len(model.expressions.positive):
+        model = tidied(model)
+    if not chosen.conic:
+        if model.exp_count or len(model.power):
+            raise UsageError(
+                "MPS and LP have no exponential or power cone: compile the model first, or write CBF"
+            )
+        model = plain_cones(model).model
+    with open_output(path) as stream:
+        chosen.write(model, stream)
+    return Size.of(model)
 
 
 def write_compiled(
@@ -30,7 +48,7 @@ def write_compiled(
     solver = EXTERNAL_SOLVERS.get(options.for_solver or "")
     note = None if solver else _misreading(model, kind)
     if solver and solver.plain_mps and kind == "mps":
-        model = constant_as_cost(model) if model.offset else model
+        model = model.with_offset_as_cost() if model.offset else model
         if model.maximize:
             model = replace(model, cost=0.0 - model.cost, maximize=False)
             note = (

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from expcc.model import Affine, Model, Rows, SecondOrder
-from expcc.model.constraints import informative
 from expcc.rewrites.base import Rewrite
 from expcc.schemes.block import Block
 
@@ -29,4 +28,4 @@ def stamp(model: Model, block: Block, triples: Affine) -> Rewrite:
 def without_exp(model: Model) -> Model:
     """Drop the exponential cones, but keep x >= 0 and y >= 0, which no scheme's rows imply."""
     signs = Rows.of(Affine.stack(model.exp[0::3], model.exp[1::3]))
-    return replace(model.with_rows(informative(signs)), exp=Affine.stack())
+    return replace(model.with_rows(signs.informative()), exp=Affine.stack())

@@ -18,7 +18,7 @@ from expcc.analysis.bounds import Box, propagate
 from expcc.analysis.units import Prices, Units, variable_sizes
 from expcc.model import Model, Vector
 from expcc.model.verify import objective_size
-from expcc.rewrites.scaling import Scaling, minimising
+from expcc.rewrites.scaling import Scaling
 from expcc.runtime.clock import Clock
 from expcc.solvers import SOLVERS
 from expcc.solvers.base import Outcome, Request, Settings, Verdict
@@ -33,7 +33,7 @@ def duals_of(
     """The multipliers that prove the status; None if none are found."""
     if model.origins is None or model.has_integers:
         return None
-    model, clock = minimising(model), clock or Clock()
+    model, clock = model.minimising(), clock or Clock()
     with clock.deferring_interrupts():
         if status == "infeasible":
             return _certificate(model.without_objective(), clock)

@@ -163,7 +163,7 @@ class Interpolation:
         least, most = self.box.interval(curves.argument)
         needs_low = is_open[0] | (f.domain > -np.inf) & (least < low)
         limits = Rows.stack(
-            Rows.of((curves.argument - Affine.constants(low))[is_held[0] & needs_low]),
+            Rows.of((curves.argument - low)[is_held[0] & needs_low]),
             Rows.of((Affine.constants(high) - curves.argument)[is_held[1] & is_open[1] & (most > high)]),
             curves.domain_rows(),
         )
@@ -195,7 +195,7 @@ class Interpolation:
                 slopes = np.where(
                     knots.is_last, 0.0, np.diff(LOG1P.value(at), append=0.0) / np.diff(at, append=0.0)
                 )
-            limits = Rows.of((curves.argument - Affine.constants(low)) * (1 / size))
+            limits = Rows.of((curves.argument - low) * (1 / size))
         unit = np.minimum(size, np.maximum(curves.value.terms(self.sizes), _FLATTEST * size))
         return LinedCurves(
             curves,

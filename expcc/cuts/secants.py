@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from expcc.algebra.atoms.exponential import ENTROPY, EXP
 from expcc.analysis.curves import Curves
 from expcc.analysis.lattices import Lattices
 from expcc.cuts.grid import Grid
@@ -35,9 +34,9 @@ class Lines:
     def __getitem__(self, chosen: Mask) -> "Lines":
         return Lines(self.which[chosen], self.slopes[chosen], self.intercepts[chosen], self.scales[chosen])
 
-    def rows(self, values: Affine, arguments: Affine, gains: Vector | float = 1.0) -> Rows:
-        body = values[self.which] - arguments[self.which] * self.slopes - Affine.constants(self.intercepts)
-        return Rows.of(body * (gains / self.scales))
+    def rows(self, values: Affine, arguments: Affine) -> Rows:
+        body = values[self.which] - arguments[self.which] * self.slopes - self.intercepts
+        return Rows.of(body * (1 / self.scales))
 
 
 @dataclass(frozen=True)
@@ -99,12 +98,14 @@ class Thinned:
 
 def secant_planes(grid: Grid, curves: Curves, count: int) -> tuple[Thinned, Vector]:
     """A grid of ratios on `count` cones, thinned for these curves of one cone; and each secant as a chord."""
-    f, curve_of = curves.function, np.full(count, -1)
+    assert curves.function.entries
+    # An argument in x has the ratio log(a), one in y has -log(a), and one in z is the ratio.
+    sign, curve_of = (1.0, -1.0, 0.0)[curves.function.entries[0]], np.full(count, -1)
     curve_of[curves.cones[:, 0]] = np.arange(len(curves))
-    lattices, sign = curves.lattices[curve_of[grid.cone]], -1.0 if f is ENTROPY else 1.0
+    lattices = curves.lattices[curve_of[grid.cone]]
     lattices = replace(lattices, step=np.where(curve_of[grid.cone] < 0, 0.0, lattices.step))
-    thinned = Thinned.of(grid, grid.point if f is EXP else np.exp(sign * grid.point), lattices)
+    thinned = Thinned.of(grid, np.exp(sign * grid.point) if sign else grid.point, lattices)
     lattices = curves.lattices[curve_of[thinned.steps.cone]]
     ends = np.array([lattices.at(thinned.steps.point + k) for k in (0, 1)])
     with np.errstate(divide="ignore"):  # entropy's step from 0 ends on the face, at an infinite ratio
-        return thinned, chords(*np.sort(ends if f is EXP else sign * np.log(ends), axis=0))
+        return thinned, chords(*np.sort(sign * np.log(ends) if sign else ends, axis=0))

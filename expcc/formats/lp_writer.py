@@ -1,6 +1,5 @@
 """Model to LP, in the dialect that the nine solvers of `solver_commands.py` read alike."""
 
-from dataclasses import replace
 from typing import IO
 
 import numpy as np
@@ -17,7 +16,7 @@ _MOST_TERMS = 4  # on a line
 
 def write_lp(model: Model, stream: IO[bytes]) -> None:
     if model.offset or not model.width:  # Gurobi would read a bare constant as a name
-        model = constant_as_cost(model)
+        model = model.with_offset_as_cost()
     names = variable_names(model, "lp")
     stream.write(head_comment(model.header, model, "lp", "\\"))
     stream.write(b"Maximize\n" if model.maximize else b"Minimize\n")
@@ -37,12 +36,6 @@ def write_lp(model: Model, stream: IO[bytes]) -> None:
         stream.write(b"Generals\n")
         emit(stream, "", Pick(names, np.flatnonzero(model.integer)), "")
     stream.write(b"End\n")
-
-
-def constant_as_cost(model: Model) -> Model:
-    """The model with its constant as the cost of a helper fixed at 1, which all readers take alike."""
-    grown, _ = model.with_helpers(np.ones(1), np.ones(1))
-    return replace(grown, cost=np.append(model.cost, model.offset), offset=0.0)
 
 
 def _sums(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -25,7 +26,8 @@ class Affine:
         matrix = self.matrix
         if matrix.data.flags.writeable:
             matrix.sum_duplicates()
-            matrix.eliminate_zeros()
+            if not matrix.data.all():
+                matrix.eliminate_zeros()
         freeze(matrix.data, self.constant)
 
     @staticmethod
@@ -48,7 +50,7 @@ class Affine:
     def stack(*parts: Affine) -> Affine:
         filled = [part for part in parts if len(part)]
         if len(filled) <= 1:
-            return filled[0] if filled else Affine.constants([])
+            return filled[0] if filled else _NONE
         width = max(part.matrix.shape[1] for part in filled)
         matrix = sparse.vstack([part.wide(width) for part in filled], format="csr")
         return Affine(matrix, np.concatenate([part.constant for part in filled]))
@@ -89,15 +91,15 @@ class Affine:
 
     def combined(self, weights: sparse.csr_array) -> Affine:
         """A weighted sum of the expressions for each row of `weights`."""
-        return Affine(sparse.csr_array(weights @ self.matrix), weights @ self.constant)
+        return Affine((weights @ self.matrix).tocsr(), weights @ self.constant)
 
     def mixed(self, weights: sparse.csr_array) -> Affine:
         """Weighted sums of the expressions, in which what cancels to within rounding is exactly 0."""
         exact = self.combined(weights)
-        sizes = Affine(abs(self.matrix), abs(self.constant)).combined(abs(weights))
+        sizes = Affine(self._sizes, abs(self.constant)).combined(abs(weights))
         is_left = abs(exact.matrix) > tolerances.ROUNDING * sizes.matrix
         constant = exact.constant * (abs(exact.constant) > tolerances.ROUNDING * sizes.constant)
-        return Affine(sparse.csr_array(exact.matrix.multiply(is_left)), constant + 0.0)
+        return Affine(exact.matrix.multiply(is_left).tocsr(), constant + 0.0)
 
     def plus(self, weights: sparse.sparray, others: Affine) -> Affine:
         """`self + weights @ others`, in which what cancels to within rounding is exactly 0."""
@@ -106,8 +108,9 @@ class Affine:
 
     def with_coefficients(self, values: Vector, constant: Vector) -> Affine:
         """Expressions of the same variables, with one of `values` for each nonzero."""
-        m = self.matrix
-        return Affine(sparse.csr_array((values, m.indices.copy(), m.indptr.copy()), shape=m.shape), constant)
+        m = copy(self.matrix)  # on a small model, the checks of scipy's constructor are most of the time
+        m.data, m.indices, m.indptr = values, m.indices.copy(), m.indptr.copy()
+        return Affine(m, constant)
 
     def holding(self, is_held: Mask, values: Vector | float) -> Affine:
         """With some terms made constant. Each nonzero has a flag, and a value for its variable."""
@@ -129,8 +132,9 @@ class Affine:
 
     @cached_property
     def _sizes(self) -> sparse.csr_array:
-        m = self.matrix
-        return sparse.csr_array((abs(m.data), m.indices, m.indptr), shape=m.shape)
+        sizes = copy(self.matrix)
+        sizes.data = abs(sizes.data)
+        return sizes
 
     def leverage(self, moves: Vector) -> Vector:
         """The most that each expression changes when each variable moves by so much."""
@@ -168,6 +172,8 @@ class Affine:
         return self.matrix @ point[: self.matrix.shape[1]] + self.constant
 
     def __getitem__(self, rows: Indices | Mask | slice) -> Affine:
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and len(rows) == len(self) and rows.all():
+            return self
         return Affine(self.matrix[rows], self.constant[rows])
 
     def __mul__(self, factor: float | NDArray[Any]) -> Affine:
@@ -182,3 +188,6 @@ class Affine:
 
     def __sub__(self, other: Affine | NDArray[Any] | float) -> Affine:
         return self + other * -1.0
+
+
+_NONE = Affine.constants([])

@@ -54,6 +54,10 @@ class Rows:
         """By how much each row is broken when its expression has this value; at most 0 where it holds."""
         return np.where(self.sense == EQUAL, abs(values), -self.sense * values)
 
+    def informative(self) -> Rows:
+        """Without the rows that have no variable and hold."""
+        return self[(self.body.lengths > 0) | ~(self.excess(self.body.constant) <= 0)]
+
     def __len__(self) -> int:
         return len(self.sense)
 
@@ -134,12 +138,6 @@ class Power(PowerCones, ConeSet):
     def select(self, keep: Mask) -> Power:
         entries = keep[self.owner]
         return Power(self.body[entries], self.sizes[keep], self.weights[entries])
-
-
-def informative(rows: Rows) -> Rows:
-    """Without the rows that have no variable and hold."""
-    value = rows.body.constant
-    return rows[(rows.body.lengths > 0) | ((value != 0) & (value * rows.sense <= 0))]
 
 
 def triples_of(triples: Affine, cones: Indices) -> Affine:

@@ -207,6 +207,14 @@ class Model:
         )
         return grown, Affine.variables(self.width + np.arange(count))
 
+    def with_offset_as_cost(self) -> Model:
+        """With the objective's constant as the cost of a helper fixed at 1, which all readers take alike."""
+        grown, _ = self.with_helpers(np.ones(1), np.ones(1))
+        return replace(grown, cost=np.append(self.cost, self.offset), offset=0.0)
+
+    def minimising(self) -> Model:
+        return replace(self, cost=self.sign * self.cost, offset=self.sign * self.offset, maximize=False)
+
     def without_objective(self) -> Model:
         return replace(self, cost=np.zeros(self.width), offset=0.0)
 

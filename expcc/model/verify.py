@@ -64,7 +64,10 @@ def violations(model: Model, point: Vector) -> dict[str, Vector]:
     held, movable = np.where(model.integer, np.round(point), point), model.movable(point)
     with np.errstate(all="ignore"):
         outside = np.maximum(model.lower - held, held - model.upper) - tolerances.ROUNDING * abs(held)
-        found = {"bound": _relative(outside, movable)[: model.stated], "integer": abs(point - held)}
+        found = {
+            "bound": _relative(outside, movable)[: model.stated],
+            "integer": np.where(model.integer, abs(point - held), 0.0),
+        }
         if model.expressions:
             found["constraint"] = model.expressions.violations(held[: model.original])
         else:

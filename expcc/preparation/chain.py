@@ -17,7 +17,7 @@ import numpy as np
 
 from expcc.analysis.bounds import Box, objective_row, propagate
 from expcc.analysis.curves import find_curves, share_columns
-from expcc.analysis.poles import positive_behind_poles, positive_heads
+from expcc.analysis.poles import must_be_positive
 from expcc.analysis.ranges import RatioBounds, ratio_bounds
 from expcc.analysis.units import Units, looks_well_scaled, variable_sizes
 from expcc.cones.power import TOWER_FOR_CUTS, TOWER_IN_A_FILE
@@ -25,11 +25,11 @@ from expcc.errors import counted
 from expcc.model import Affine, Mask, Model, Vector
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.bounds import bound_integers, rows_to_bounds
-from expcc.rewrites.faint import with_explicit_ones
+from expcc.rewrites.explicit_ones import with_explicit_ones
 from expcc.rewrites.loss import smooth_form
 from expcc.rewrites.poles import with_face_rows, without_poles
 from expcc.rewrites.power import without_power_cones
-from expcc.rewrites.scaling import Scaling, minimising
+from expcc.rewrites.scaling import Scaling
 from expcc.rewrites.structure import reformulate
 
 ANALYSED_BELOW = 1_000_000  # nonzeros; for a file of a larger model, no structure is looked for
@@ -79,7 +79,7 @@ class Prepared:
     cutoff: Cutoff
     plain: Model  # before any structure was used
     exact: Rewrite
-    findings: tuple[str, ...]
+    findings: list[str]  # what the rewrites changed, for the user
     is_smooth: bool  # its cones are the terms of one long sum, and were left as they are
     box: Box
     sizes: Vector  # of the variables
@@ -105,13 +105,9 @@ class Prepared:
     @cached_property
     def scaling(self) -> Scaling:
         """To a minimisation in natural units, whose values are still the user's."""
-        model, box = minimising(self.model), self.box
+        model, box = self.model.minimising(), self.box
         if not box.is_empty:
-            lower, upper = (
-                np.where(model.integer, end, own)
-                for end, own in ((box.lower, model.lower), (box.upper, model.upper))
-            )
-            model = replace(model, lower=lower, upper=upper)
+            model = model.with_bounds(model.integer, box.lower, box.upper)
         return Scaling(model, replace(Units.of(model, self.sizes), objective=1.0))
 
     @cached_property
@@ -135,15 +131,15 @@ class Prepared:
 
 
 def prepare(original: Model, recipe: Recipe, cutoff: Cutoff = Cutoff()) -> Prepared:
+    """The model after the chain of rewrites, with its natural units among the points up to the cutoff."""
     is_analysed = not recipe.for_a_file or original.nonzeros < ANALYSED_BELOW
-    tidy, findings = tidied(original, recipe.structure and is_analysed), tuple[str, ...]()
+    tidy, findings = tidied(original, recipe.structure and is_analysed), list[str]()
     exact = without_power_cones(tidy, TOWER_IN_A_FILE if recipe.keeps_cones else TOWER_FOR_CUTS)
     plain = exact.model
-    is_smooth = recipe.structure and not recipe.for_a_file and smooth_form(minimising(plain)) is not None
+    is_smooth = recipe.structure and not recipe.for_a_file and smooth_form(plain.minimising()) is not None
     if recipe.structure and is_analysed and not is_smooth and _is_open_to_structure(plain, recipe):
-        found = reformulate(plain, recipe.for_a_file)
-        if found.findings:
-            exact, findings = exact.followed_by(found.rewrite), findings + found.findings
+        rewrite, findings = reformulate(plain, recipe.for_a_file)
+        exact = exact.followed_by(rewrite) if findings else exact
 
     if recipe.structure and recipe.for_a_file and is_analysed:  # a search solves each face on the true cones
         exact = exact.followed_by(with_face_rows(exact.model)[0])
@@ -157,7 +153,7 @@ def prepare(original: Model, recipe: Recipe, cutoff: Cutoff = Cutoff()) -> Prepa
         after, count = with_explicit_ones(model, box.magnitudes)
         if count:
             exact, box = exact.followed_by(after), _narrowed_box(after.model, cutoff)
-            findings += (f"{counted(count, 'logarithm')} of a number near 1, taken from the difference",)
+            findings.append(f"{counted(count, 'logarithm')} of a number near 1, taken from the difference")
     model = exact.model
     # Where only the cones rule out every point, the rows still give the units in which a file shows that.
     sized_by = propagate(model) if box.is_empty else box
@@ -172,12 +168,13 @@ def tidied(original: Model, of_cones: bool = False) -> Model:
     if not (model.has_integers and (of_cones or len(positive))) or (box := propagate(model)).is_empty:
         return model
     if of_cones:
-        positive = Affine.stack(positive, positive_heads(model, box), positive_behind_poles(model, box))
+        positive = Affine.stack(positive, must_be_positive(model, box))
     after, count = without_poles(model, box, positive)
     return rows_to_bounds(after) if count else model
 
 
 def _is_open_to_structure(model: Model, recipe: Recipe) -> bool:
+    """Whether the rewrites are of use, and would leave the user's shares as they stand if they must."""
     if recipe.for_a_file and not model.exp_count:
         return False
     if not recipe.keeps_shares:
@@ -189,8 +186,9 @@ def _is_open_to_structure(model: Model, recipe: Recipe) -> bool:
 
 
 def _narrowed_box(model: Model, cutoff: Cutoff) -> Box:
+    """The bounds on the points up to the cutoff's level; on all, if rounding seems to leave none there."""
     if cutoff.value < math.inf and model.cost.any():
-        row = objective_row(minimising(model), at_most=cutoff.level)
+        row = objective_row(model.minimising(), at_most=cutoff.level)
         if not (box := propagate(model.with_rows(row), through_cones=True)).is_empty:
             return box
     return propagate(model, through_cones=True)

@@ -8,6 +8,7 @@ import numpy as np
 from expcc.continuous.solve import ConicSolution
 from expcc.model import Model, Vector
 from expcc.rewrites.presolve import fix_integers
+from expcc.runtime.arrays import marked
 from expcc.runtime.clock import Clock
 from expcc.solvers.base import Verdict
 
@@ -45,4 +46,4 @@ def nearest_first(model: Model, point: Vector) -> Iterator[Model]:
     other_way = np.round(point) + np.where(point > np.round(point), 1.0, -1.0)
     for values, chosen in ((point, order[: len(order) // 2]), (point, order[:1]), (other_way, order[:1])):
         if len(chosen):
-            yield fix_integers(model, values, np.isin(np.arange(model.width), chosen))
+            yield fix_integers(model, values, marked(chosen, model.width))

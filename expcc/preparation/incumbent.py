@@ -10,10 +10,10 @@ from expcc import tolerances
 from expcc.analysis.dependents import Dependents
 from expcc.analysis.poles import at_poles
 from expcc.continuous.cleaning import cleaned
-from expcc.model import Affine, Indices, Mask, Model, Rows, Vector
+from expcc.model import Indices, Mask, Model, Rows, Vector
 from expcc.model.verify import max_violation, objective_size, row_violations, zero_level
 from expcc.rewrites.bounds import rows_to_bounds
-from expcc.rewrites.faint import hidden_rows
+from expcc.rewrites.explicit_ones import hidden_rows
 
 _ROUNDING_OF_ONE = 2.0**-52
 _SQUARED_ROUNDING = 1e-27  # of the least cost: a sum of squares this small has only rounding left
@@ -21,7 +21,7 @@ _MOST_CANCELLATION = 1e5  # terms that are so many times the objective hide it i
 
 
 class Incumbent:
-    """Its value is that of the minimisation form."""
+    """The best verified point. Its `value` is that of the minimisation form, and `size` the gap's base."""
 
     def __init__(self, model: Model, gap: float) -> None:
         self.model, self.target = model, max(gap, tolerances.LEAST_GAP)
@@ -37,26 +37,25 @@ class Incumbent:
 
     @cached_property
     def hidden(self) -> tuple[Rows, Indices]:
-        return (
-            hidden_rows(self.dependents.model)
-            if self.model.exp_count > 1
-            else (Rows.stack(), np.zeros(0, dtype=int))
-        )
+        """The rows that a variable near 1 hides, and those variables."""
+        if self.model.exp_count > 1:
+            return hidden_rows(self.dependents.model)
+        return Rows.stack(), np.zeros(0, dtype=int)
 
     @cached_property
     def _judged(self) -> Model:
         """The model with the rows that a variable near 1 hides. Those of shares are kept by sharpening."""
         rows, columns = self.hidden
         rows = rows[~np.isin(columns, self.dependents.shares)] if len(rows) else rows
-        return self.model.with_rows(rows) if len(rows) else self.model
+        return self.model.with_rows(rows)
 
     def violation(self, point: Vector) -> float:
-        """The largest, with each function that the cones spell judged as that function."""
+        """The largest violation, with each function that the cones spell judged as that function."""
         model, worst = self._judged, max_violation(self._judged, point)
         if model.expressions and model is not self.model:  # here log r is a helper, and has the rounding of r
             rows = model.rows[len(self.model.rows) :]
-            rows = Rows.of(rows.body + Affine.constants(np.full(len(rows), _ROUNDING_OF_ONE)))
-            worst = max(worst, row_violations(rows, point, abs(point) * ~model.integer).max())
+            rows = Rows.of(rows.body + _ROUNDING_OF_ONE)
+            worst = max(worst, row_violations(rows, point, model.movable(point)).max())
         return worst
 
     def verified(self, point: Vector, noise: Vector, tolerance: float) -> Vector | None:
@@ -86,11 +85,8 @@ class Incumbent:
         found = self.verified(point, noise, tolerance)
         if found is None or not model.sign * model.value(found) < self.value:
             return False
-        self.point, self.value, self.size = (
-            found,
-            model.sign * model.value(found),
-            objective_size(model, found),
-        )
+        self.point, self.value = found, model.sign * model.value(found)
+        self.size = objective_size(model, found)
         self.weigh(balance)
         return True
 

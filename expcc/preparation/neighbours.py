@@ -21,7 +21,7 @@ from expcc.preparation.incumbent import Incumbent
 from expcc.rewrites.bounds import rows_to_bounds
 
 _WORK = 20_000  # nonzeros and variables, over all neighbours: a few milliseconds
-_FEWEST, _MOST = 2, 64
+_FEWEST, _MOST = 2, 64  # neighbours: the point and one move, or all single steps of a few dozen integers
 _MOST_SCREENED = 400  # moves of each kind that are held against the rows of integers alone
 
 
@@ -36,7 +36,7 @@ class Neighbours:
 
 
 def neighbours(known: Incumbent, point: Vector, to_ends: bool = False) -> Neighbours:
-    """As many as a fixed amount of work allows. With `to_ends`, an integer also moves to its bounds."""
+    """As many neighbours as a fixed amount of work allows. With `to_ends`, integers also jump to bounds."""
     model = known.dependents.model
     most = min(max(_WORK // max(model.nonzeros + model.width, 1), _FEWEST), _MOST)
     ends = (model.lower, model.upper) if to_ends else ()
@@ -50,7 +50,7 @@ def neighbours(known: Incumbent, point: Vector, to_ends: bool = False) -> Neighb
     found = violations(whole, points)
     if len(hidden := known.hidden[0]):
         copied = Rows.of(_copied(hidden.body, model.width, count))
-        found["hidden"] = row_violations(copied, points, abs(points) * ~whole.integer)
+        found["hidden"] = row_violations(copied, points, whole.movable(points))
     worst = np.max([values.reshape(count, -1).max(axis=1, initial=0.0) for values in found.values()], axis=0)
     points = points.reshape(count, -1)
     values = model.sign * (points @ model.cost + model.offset)
@@ -78,7 +78,7 @@ def _moves(model: Model, point: Vector, ends: tuple[Vector, ...]) -> sparse.csr_
 
 
 def _allowed(model: Model, point: Vector, moves: sparse.csr_array) -> sparse.csr_array:
-    """Those that keep the rows of integers alone."""
+    """The moves that keep the rows of integers alone."""
     rows = integer_rows(model)
     change = (rows.body.wide(model.width) @ moves.T).tocoo()
     value, sense = rows.body(point)[change.row] + change.data, rows.sense[change.row]
@@ -92,10 +92,10 @@ def _within_bounds(model: Model, point: Vector) -> Vector:
     body = model.rows.body
     rows = Rows(Affine(body.only(~model.integer).matrix, body(point * model.integer)), model.rows.sense)
     bounded = rows_to_bounds(replace(model, rows=rows[rows.body.lengths == 1]))
-    lower, upper = (np.where(model.integer, point, end) for end in (bounded.lower, bounded.upper))
+    held = bounded.with_bounds(model.integer, point, point)
     with np.errstate(all="ignore"):
-        box = limited_by_cones(replace(bounded, lower=lower, upper=upper))
-    return np.clip(np.clip(point, box.lower, box.upper), lower, upper)
+        box = limited_by_cones(held)
+    return np.clip(np.clip(point, box.lower, box.upper), held.lower, held.upper)
 
 
 def _copies(model: Model, count: int) -> Model:

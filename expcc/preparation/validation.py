@@ -12,7 +12,7 @@ An exact translation must pass both. The translation is judged as a solver would
 import numpy as np
 
 from expcc import tolerances
-from expcc.model import EQUAL, Model, Vector
+from expcc.model import Model, Vector
 from expcc.preparation.neighbours import Neighbours
 from expcc.preparation.subproblems import Subproblems
 from expcc.rewrites.base import Rewrite
@@ -22,15 +22,16 @@ REFUTED = "an exact rewrite failed its check on the true model"
 # Each is a violation in the translation, against the larger of 1 and the terms of the row or the cone.
 _HELD, _BROKEN = 1e-9, 1e-4
 _TOO_GOOD = 1e-3  # of an output's size: far more than the noise that cleaning removes
-_MOST_CARRIED = 12
+_MOST_CARRIED = 12  # points of each kind: each costs a pass over the whole translation
 
 
 def is_outer(
     work: Subproblems, translation: Rewrite, near: Neighbours, scale: float, is_narrow: bool
 ) -> bool:
-    """Whether no point refutes that. The translation's objective is `scale` times the original's.
+    """Whether the translation holds every true point of these.
 
-    One that `is_narrow` is meant only for the points that are about as good as the known one.
+    Its objective is `scale` times the original's. One that `is_narrow` is meant only for the points
+    that are about as good as the known one.
     """
     original, is_true = work.original, near.violations <= tolerances.STRICT_FEASIBILITY
     if is_narrow:
@@ -48,7 +49,7 @@ def is_outer(
 
 
 def is_inner(work: Subproblems, translation: Rewrite, near: Neighbours) -> bool:
-    """Whether no point refutes that. Two true points are enough to try the way back."""
+    """Whether each of these points that the translation holds comes back as a true one."""
     is_true = near.violations <= tolerances.STRICT_FEASIBILITY
     with np.errstate(all="ignore"):
         too_good = near.points + _TOO_GOOD * near.gains * np.maximum(abs(near.points), work.original_sizes)
@@ -58,7 +59,7 @@ def is_inner(work: Subproblems, translation: Rewrite, near: Neighbours) -> bool:
         ]
         return all(
             _is_nearly_true(work, translation.back(lifted))
-            for lifted in map(translation.forth, [*false, *near.points[is_true][:2]])
+            for lifted in map(translation.forth, [*false, *near.points[is_true][:2]])  # two try the way back
             if excess(translation.model, lifted, noise=0.0) <= _HELD
         )
 
@@ -70,13 +71,10 @@ def excess(model: Model, point: Vector, noise: float = _HELD) -> float:
     """
     rows = model.rows
     with np.errstate(all="ignore"):
-        values = rows.body.beyond_rounding(point)
-        found = [
-            np.maximum(model.lower - point, point - model.upper) / np.maximum(1.0, abs(point)),
-            np.where(rows.sense == EQUAL, abs(values), -rows.sense * values)
-            / np.maximum(1.0, rows.body.leverage(abs(point) * ~model.integer)),
-        ]
-        for cones in (cones for cones in model.cones if len(cones)):
+        leverage = np.maximum(1.0, rows.body.leverage(model.movable(point)))
+        outside = np.maximum(model.lower - point, point - model.upper) / np.maximum(1.0, abs(point))
+        found = [outside, rows.excess(rows.body.beyond_rounding(point)) / leverage]
+        for cones in model.used_cones:
             entries, sizes = cones.body(point), np.maximum(1.0, cones.body.terms(point))
             eased = entries + noise * sizes * cones.is_epigraph
             found.append(-(eased / sizes)[cones.is_head])

@@ -8,11 +8,12 @@ from scipy import sparse
 from expcc import tolerances
 from expcc.analysis.bounds import Box
 from expcc.analysis.curves import Curves, find_epigraphs, share_columns, with_shares
-from expcc.model import EQUAL, Affine, Indices, Model, Rows
-from expcc.model.constraints import informative
+from expcc.cuts.grid import Grid
+from expcc.cuts.secants import Lines, secants
+from expcc.model import EQUAL, Affine, Indices, Mask, Model, Rows
 from expcc.rewrites.base import Rewrite
-from expcc.rewrites.naming import name
-from expcc.runtime.arrays import runs
+from expcc.rewrites.naming import named
+from expcc.runtime.arrays import marked, runs
 
 _MOST_SECANTS, _MOST_ROWS = 64, 30_000  # for one curve and for all: each secant is a row of the file
 _WIDEST_EXPONENT = 14.0  # the slopes of an exponential then differ by at most 1e6
@@ -21,23 +22,24 @@ _LONGEST_COPIED = 2  # terms of an argument; a longer one gets a helper, or each
 
 def without_curves(model: Model, curves: Curves) -> Rewrite:
     """Drop the cones, once rows say what they did. The way back sets the shares of each pair."""
-    is_kept = np.ones(model.exp_count, dtype=bool)
-    is_kept[curves.cones] = False
-    is_share = np.zeros(model.width, dtype=bool)
-    is_share[share_columns(curves)] = True
+    is_kept, is_share = ~marked(curves.cones, model.exp_count), marked(share_columns(curves), model.width)
     dropped = replace(
-        model,
-        exp=model.exp[np.repeat(is_kept, 3)],
-        rows=model.rows[~model.rows.body.has(is_share)],
-        lower=np.where(is_share, 0.0, model.lower),
-        upper=np.where(is_share, 0.0, model.upper),
+        model, exp=model.exp[np.repeat(is_kept, 3)], rows=model.rows[~model.rows.body.has(is_share)]
     )
+    dropped = dropped.with_bounds(is_share, 0.0, 0.0)
     return Rewrite(
-        dropped,
-        lambda point: with_shares(curves, point),
-        lambda point: np.where(is_share, 0.0, point),
-        (is_kept,),
+        dropped, lambda x: with_shares(curves, x), lambda x: np.where(is_share, 0.0, x), (is_kept,)
     )
+
+
+def with_lines(model: Model, curves: Curves, lines: Lines, limits: Rows, is_named: Mask) -> Rewrite:
+    """The model with lines and limits in place of the curves' cones.
+
+    `is_named` marks those of the values, and then of the arguments, that get a helper for the lines to share.
+    """
+    rewrite, short = named(model, Affine.stack(curves.value, curves.argument), is_named, nonnegative=False)
+    lined = rewrite.model.with_rows(Rows.stack(lines.rows(short, short[len(curves) :]), limits).informative())
+    return rewrite.followed_by(without_curves(lined, curves))
 
 
 def with_all_secants(model: Model, curves: Curves) -> tuple[Rewrite, int]:
@@ -52,15 +54,11 @@ def with_all_secants(model: Model, curves: Curves) -> tuple[Rewrite, int]:
         return Rewrite(model), 0
     curves = curves[chosen]
     which, place = runs(steps[chosen].astype(int))
-    lattices = curves.lattices[which]
-    is_long = curves.argument.lengths > _LONGEST_COPIED
-    named, argument = name(model, curves.argument, is_long, nonnegative=np.zeros(len(curves), dtype=bool))
-    rows = [curves.lines(which, lattices.at(lattices.first + place + 0.5), argument), curves.domain_rows()]
+    lines, limits = secants(curves, Grid(which, curves.lattices.first[which] + place)), curves.domain_rows()
     if curves.function.entries and curves.function.value_sign > 0:
-        rows.append(Rows.of(curves.value))  # the cone kept its head at 0 or more; a lattice may rest on that
-    lined = named.with_rows(informative(Rows.stack(*rows)))
-    grown = Rewrite.with_helpers(model, lined, lambda point: curves.argument(point)[is_long])
-    return grown.followed_by(without_curves(lined, curves)), len(curves)
+        limits = Rows.stack(limits, Rows.of(curves.value))  # as the cone's head; a lattice may rest on that
+    is_named = np.append(np.zeros(len(curves), dtype=bool), curves.argument.lengths > _LONGEST_COPIED)
+    return with_lines(model, curves, lines, limits, is_named), len(curves)
 
 
 def merge_equal(model: Model, box: Box, curves: Curves) -> tuple[Rewrite, int]:

@@ -6,7 +6,6 @@ import numpy as np
 
 from expcc.cones import second_order
 from expcc.model import Affine, Model, Rows, SecondOrder
-from expcc.model.constraints import informative
 from expcc.rewrites.base import Rewrite
 from expcc.runtime.arrays import summing
 
@@ -25,7 +24,7 @@ def disaggregate(model: Model) -> Rewrite:
     model, shares = model.with_helpers(np.zeros(tail.sum()))
     owner = soc.owner[tail]
     sums = summing(owner, len(soc))
-    model = model.with_rows(informative(Rows.of(Affine.stack(a, b - shares.combined(sums)))))
+    model = model.with_rows(Rows.of(Affine.stack(a, b - shares.combined(sums))).informative())
     triples = Affine.interleave(a[owner], shares, body[tail])
     return Rewrite.with_helpers(
         before,

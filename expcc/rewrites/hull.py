@@ -13,7 +13,6 @@ from expcc.analysis.bounds import Box
 from expcc.analysis.lattices import choices
 from expcc.analysis.switches import BigMRows, big_m_rows
 from expcc.model import EQUAL, Affine, Mask, Model, Rows
-from expcc.model.constraints import informative
 from expcc.rewrites.base import Rewrite
 from expcc.runtime.arrays import runs, summing
 
@@ -69,5 +68,5 @@ def with_hulls(model: Model, box: Box) -> tuple[Rewrite, int]:
         Rows.of(copies.combined(weights) + Affine.variables(binary[chosen]) * rows.tight[chosen]),
     )
     is_kept = ~np.isin(np.arange(len(model.rows)), rows.rows[chosen & (low + rows.loose >= 0)])
-    after = replace(grown, rows=Rows.stack(model.rows[is_kept], informative(hull)))
+    after = replace(grown, rows=Rows.stack(model.rows[is_kept], hull.informative()))
     return Rewrite.with_helpers(model, after, lambda point: point[column] * point[option]), len(taken)

@@ -14,7 +14,6 @@ from expcc.algebra.atoms.products import SQUARE
 from expcc.analysis.bounds import Box
 from expcc.analysis.curves import find_curves, find_epigraphs, free_variables, share_columns
 from expcc.model import Affine, Indices, Model, Rows, Vector
-from expcc.model.constraints import informative
 from expcc.rewrites.definitions import without_names
 from expcc.rewrites.perspective import constant_heads
 
@@ -155,7 +154,7 @@ def smooth_form(whole: Model) -> SmoothForm | None:
     is_kept = ~is_value & ~is_share & ((model.lower < model.upper) | (whole.lower == whole.upper))
     kept, domains = np.flatnonzero(is_kept), (free.curves.domain_rows() for free in epigraphs)
     rows = Rows.stack(model.rows[~model.rows.body.has(is_share)], *domains)
-    rows = informative(Rows(Affine(rows.body.wide(width)[:, kept], rows.body.constant), rows.sense))
+    rows = Rows(Affine(rows.body.wide(width)[:, kept], rows.body.constant), rows.sense).informative()
     linear = Model(
         cost[kept], offset, False, model.lower[kept], model.upper[kept], model.integer[kept], 0, rows
     )

@@ -76,19 +76,13 @@ def plain_cones(model: Model) -> Rewrite:
     return fixing.followed_by(rewrite).followed_by(replace(rewrite.model, soc=replace(soc, body=body)))
 
 
-def named(model: Model, body: Affine, chosen: Mask, nonnegative: Mask) -> tuple[Rewrite, Affine]:
-    """What `name` returns, with the ways between the points of the two models."""
-    after, short = name(model, body, chosen, nonnegative)
-    return Rewrite.with_helpers(model, after, lambda point: body(point)[chosen]), short
-
-
-def name(model: Model, body: Affine, chosen: Mask, nonnegative: Mask) -> tuple[Model, Affine]:
+def named(model: Model, body: Affine, chosen: Mask, nonnegative: Mask | bool) -> tuple[Rewrite, Affine]:
     """The model with a helper and an equation for each chosen expression, and `body` in terms of them."""
     if not chosen.any():
-        return model, body
-    model, helpers = model.with_helpers(np.where(nonnegative[chosen], 0.0, -np.inf))
-    definitions = keep_small_entries(Rows.of(body[chosen] - helpers, EQUAL), _LEAST_IN_DEFINITION)
-    return model.with_rows(definitions), substitute(body, chosen, helpers)
+        return Rewrite(model), body
+    grown, helpers = model.with_helpers(np.where((nonnegative & chosen)[chosen], 0.0, -np.inf))
+    grown = grown.with_rows(keep_small_entries(Rows.of(body[chosen] - helpers, EQUAL), _LEAST_IN_DEFINITION))
+    return Rewrite.with_helpers(model, grown, lambda x: body(x)[chosen]), substitute(body, chosen, helpers)
 
 
 def substitute(body: Affine, chosen: Mask, replacements: Affine) -> Affine:

@@ -71,7 +71,7 @@ def with_least_big_m(model: Model, switches: Switches) -> tuple[Model, int]:
     literal = rows.literal[chosen]
     needed, tight = needed[chosen], rows.tight[chosen]
     at_zero, at_one = np.where(literal % 2, needed, tight), np.where(literal % 2, tight, needed)
-    body = rows.rest[chosen] + Affine.variables(literal // 2) * (at_one - at_zero) + Affine.constants(at_zero)
+    body = rows.rest[chosen] + Affine.variables(literal // 2) * (at_one - at_zero) + at_zero
     is_changed = np.isin(np.arange(len(model.rows)), rows.rows[chosen])
     sense = model.rows.sense
     changed = Rows(substitute(model.rows.body, is_changed, body * sense[is_changed]), sense)

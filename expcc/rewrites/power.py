@@ -8,7 +8,6 @@ from expcc import tolerances
 from expcc.analysis.bounds import propagate
 from expcc.cones import exponential, power
 from expcc.model import Affine, Indices, Model, Power, Rows, SecondOrder, Vector
-from expcc.model.constraints import informative
 from expcc.rewrites.base import Rewrite
 
 
@@ -18,7 +17,7 @@ def without_power_cones(model: Model, largest: int = power.TOWER_IN_A_FILE) -> R
     if not len(cones):
         return Rewrite(model)
     tails = cones.sums(~cones.is_head).astype(int)
-    signs = informative(Rows.of(cones.body[cones.is_head]))
+    signs = Rows.of(cones.body[cones.is_head]).informative()
     cones, tails = cones.select(tails > 0), tails[tails > 0]
     bare = replace(model.with_rows(signs), power=Power.none())
     grown, norms = bare.with_helpers(np.zeros(len(cones)), _largest_norms(model, cones))

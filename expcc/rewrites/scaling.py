@@ -109,10 +109,6 @@ def keep_small_entries(rows: Rows, floor: float = tolerances.SMALLEST_COEFFICIEN
     return Rows(rows.body * np.maximum(1.0, np.exp2(np.floor(np.log2(wanted)))), rows.sense)
 
 
-def minimising(model: Model) -> Model:
-    return replace(model, cost=model.sign * model.cost, offset=model.sign * model.offset, maximize=False)
-
-
 def centered(triples: Affine, center: Vector) -> Affine:
     """The same exponential cones, with these ratios moved to 0."""
     return triples.combined(exponential.shifting(center)) if center.any() else triples

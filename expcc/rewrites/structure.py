@@ -92,7 +92,7 @@ def _secants(facts: Facts, curves: Curves) -> tuple[Rewrite, int]:
 def _superadditive(facts: Facts) -> Change:
     loose = (curves[curves.lattices.step == 0] for curves in facts.curves)
     rows = Rows.stack(*(superadditive_rows(facts.model, curves) for curves in loose))
-    return facts.model.with_rows(rows) if len(rows) else facts.model, len(rows)
+    return facts.model.with_rows(rows), len(rows)
 
 
 _SWITCHED_OFF = "function", "that a binary switches off, in perspective form", "switches"
@@ -134,24 +134,16 @@ STEPS = {
 }
 
 
-@dataclass(frozen=True)
-class Reformulation:
+def reformulate(model: Model, for_a_file: bool = True) -> tuple[Rewrite, list[str]]:
     """All steps as one rewrite, and a line for the user from each that changed something."""
-
-    rewrite: Rewrite
-    findings: tuple[str, ...]
-
-
-def reformulate(model: Model, for_a_file: bool = True) -> Reformulation:
     rewrite = Rewrite(model).then(rows_to_bounds).then(bound_integers)
     facts, counts = Facts(rewrite.model, for_a_file), Counter[tuple[str, str]]()
     if facts.box.is_empty:
-        return Reformulation(Rewrite(model), ())
+        return Rewrite(model), []
     for step in STEPS.values():
         if step.applies(facts):
             after, count = step.apply(facts)
             rewrite = rewrite.followed_by(after)
             facts = facts.of(rewrite.model, step.keeps_points)
             counts[step.noun, step.finding] += count
-    findings = (f"{counted(count, noun)} {finding}" for (noun, finding), count in counts.items() if count)
-    return Reformulation(rewrite, tuple(findings))
+    return rewrite, [f"{counted(n, noun)} {finding}" for (noun, finding), n in counts.items() if n]

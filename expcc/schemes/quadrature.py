@@ -10,7 +10,7 @@ CVXQUAD, give a bound everywhere: outer with a node at 0, inner with a node at 1
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
 
 import numpy as np
 
@@ -37,16 +37,9 @@ class Quadrature(Scheme):
     def exact_on_face(self) -> bool:
         return self.rule != "outer" or self.s > 0  # the node at 0 alone lets z grow with x
 
-    @cached_property
+    @property
     def nodes(self) -> tuple[Vector, Vector]:
-        if self.rule == "outer":
-            return _radau(self.N)
-        if self.rule == "inner":
-            t, weights = _radau(self.N - 1)
-            return 1 - t, weights
-        points, weights = np.polynomial.legendre.leggauss(self.N)
-        t = (points + 1) / 2
-        return t**self.a, self.a * t ** (self.a - 1) * weights / 2
+        return _nodes(self.N, self.a, self.rule)
 
     def block(self) -> Block:
         (x, y, z), block = INPUTS, Block()
@@ -71,6 +64,19 @@ class Quadrature(Scheme):
         """d and 1 + t d at y = 1, one column per node, without cancellation."""
         t, root = self.nodes[0], w[:, None] / 2.0**self.s
         return np.expm1(root), (1 - t) + t * np.exp(root)
+
+
+@cache  # a search for a size tries each N with many s
+def _nodes(N: int, a: float, rule: str) -> tuple[Vector, Vector]:
+    """The nodes in [0, 1], and their weights."""
+    if rule == "outer":
+        return _radau(N)
+    if rule == "inner":
+        t, weights = _radau(N - 1)
+        return 1 - t, weights
+    points, weights = np.polynomial.legendre.leggauss(N)
+    t = (points + 1) / 2
+    return t**a, a * t ** (a - 1) * weights / 2
 
 
 def _radau(free: int) -> tuple[Vector, Vector]:

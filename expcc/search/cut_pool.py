@@ -11,7 +11,7 @@ from expcc.analysis.units import Units
 from expcc.compiler.stamping import stamp, without_exp
 from expcc.continuous.solve import ConicSolution
 from expcc.model import Model, Rows, SecondOrder, Vector
-from expcc.model.constraints import informative
+from expcc.rewrites.base import Rewrite
 from expcc.rewrites.disaggregation import disaggregate
 from expcc.rewrites.naming import name_entries
 from expcc.rewrites.scaling import Scaling, centered
@@ -35,22 +35,24 @@ class CutPool:
         self.units, self.scaling = units, Scaling(model, replace(units, objective=1.0), relaxed_from)
         scaled = self.scaling.model
         named = self.scaling.rewrite.followed_by(name_entries(scaled))
-        self.true, self.rewrite = named.model, named.then(disaggregate)
-        self.split = split = self.rewrite.model
+        in_triples = named.then(disaggregate)
+        self.true, self.split = named.model, (split := in_triples.model)
+        # The way back also drops the helpers of `curved`.
+        self.rewrite = in_triples.followed_by(Rewrite(split, lambda point: point[: split.width]))
         self.bare = replace(without_exp(split), soc=SecondOrder.stack())
         self.on_lattices, self.is_on_lattice = [], np.zeros(split.exp_count, dtype=bool)
         for curves in find_curves(scaled, propagate(scaled)) if uses_lattices else ():
             if len(curves := replace(curves, entries=split.exp)[curves.lattices.step > 0]):
                 self.on_lattices.append(curves)
                 self.is_on_lattice[curves.cones] = True
-                self.bare = self.bare.with_rows(informative(curves.domain_rows()))
+                self.bare = self.bare.with_rows(curves.domain_rows().informative())
         makers = applicable(separators.__name__, separators.SEPARATORS, self)
         self.separators: list[Separator] = [each for make in makers for each in make(self)]
         self.cut_columns = np.union1d(split.exp.matrix.indices, split.soc.body.matrix.indices)
 
     @property
     def linear(self) -> Model:
-        return self.bare.with_rows(*(informative(each.rows(each.kept)) for each in self.separators))
+        return self.bare.with_rows(*(each.rows(each.kept).informative() for each in self.separators))
 
     def seed(self, seed: Seed) -> Rows:
         """Add the cuts that are likely to be needed around a solution of the model; return the new ones."""

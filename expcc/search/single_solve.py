@@ -8,13 +8,13 @@ from expcc.analysis.audit import audit
 from expcc.analysis.bounds import propagate, sign_rows
 from expcc.analysis.ranges import RatioBounds, ratio_bounds
 from expcc.analysis.units import Units
-from expcc.model import Affine, Model, Vector
+from expcc.model import Model, Vector
 from expcc.model.faint import faintness
 from expcc.results import CompileResult
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.bounds import rows_to_bounds
-from expcc.rewrites.naming import name, name_arguments, name_entries
-from expcc.rewrites.scaling import Scaling, minimising
+from expcc.rewrites.naming import name_arguments, name_entries, named
+from expcc.rewrites.scaling import Scaling
 from expcc.search.separators import STEEPEST_TANGENT
 from expcc.search.state import SearchState
 from expcc.search.tree import TreeSearch
@@ -43,9 +43,8 @@ def solve_approximation(search: SearchState) -> Attempt:
 
     translation = translate(search.original, search.context)
     compiled, scale = translation.result, translation.result.objective_scale
-    model = minimising(
-        replace(compiled.model, cost=compiled.model.cost / scale, offset=compiled.model.offset / scale)
-    )
+    model = compiled.model.minimising()
+    model = replace(model, cost=model.cost / scale, offset=model.offset / scale)
     has_integers, has_cones = model.has_integers, len(model.soc) > 0
     open_solvers = ("highs", "scip") if has_integers else ("highs", "clarabel")
     solvers = eligible(search.context.options.solver, open_solvers, has_integers, soc=has_cones)
@@ -69,13 +68,13 @@ def solve_native(search: SearchState) -> Attempt:
     """Give the solver the true cones: as its own, or as nonlinear rows."""
     model, options = search.model, search.context.options
     solvers = eligible(options.solver, ("scip",), model.has_integers, soc=len(model.soc) > 0, exp=True)
-    named = name_arguments(model)
-    bounds = ratio_bounds(named.model, propagate(named.model))
+    short = name_arguments(model)
+    bounds = ratio_bounds(short.model, propagate(short.model))
     is_conic, knows_entropy = solvers[0].exp == "cone", all(solver.entropy for solver in solvers)
-    is_trusted = is_conic or _suits_nonlinear_rows(named.model, bounds, knows_entropy)
+    is_trusted = is_conic or _suits_nonlinear_rows(short.model, bounds, knows_entropy)
     is_trusted &= bool((faintness(model.exp) == 1).all())
-    given = model if is_conic else _off_the_face(named.model, bounds)
-    attempt = _solve(search, solvers, Rewrite(given, named.back), is_trusted)
+    given = Rewrite(model) if is_conic else short.followed_by(_off_the_face(short.model, bounds))
+    attempt = _solve(search, solvers, given, is_trusted)
     if not is_trusted and not search.ledger.proof:
         search.context.say(
             "the solver's bound is not used: nonlinear rows fail where y can be 0 or |z/y| is large"
@@ -94,14 +93,13 @@ def _suits_nonlinear_rows(model: Model, bounds: RatioBounds, knows_entropy: bool
     return bool((steepest <= STEEPEST_TANGENT).all())
 
 
-def _off_the_face(model: Model, bounds: RatioBounds) -> Model:
+def _off_the_face(model: Model, bounds: RatioBounds) -> Rewrite:
     """Move each cone that can reach y = 0 by (e, e, 0). That is in the cone, so this only relaxes it."""
     shift = _FACE_SHIFT * np.outer(bounds.touches_face, [1.0, 1.0, 0.0]).ravel()
     is_y = (np.arange(len(shift)) % 3 == 1) & (model.exp.lengths > 0)
-    named, exp = name(
-        model.with_rows(sign_rows(model)), model.exp + Affine.constants(shift), is_y, nonnegative=is_y
-    )
-    return rows_to_bounds(replace(named, exp=exp, lower=np.append(model.lower, shift[is_y])))
+    rewrite, exp = named(model.with_rows(sign_rows(model)), model.exp + shift, is_y, nonnegative=True)
+    moved = replace(rewrite.model, exp=exp, lower=np.append(model.lower, shift[is_y]))
+    return rewrite.followed_by(rows_to_bounds(moved))
 
 
 def _solve(search: SearchState, solvers: list[Solver], given: Rewrite, is_outer: bool) -> Attempt:

@@ -1,7 +1,6 @@
 """Choose a solver, hand it a model in the form that it needs, and move on if its licence refuses."""
 
 from collections.abc import Callable, Sequence
-from contextlib import closing
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -43,8 +42,7 @@ def check_options(context: Context, solvers: list[Solver]) -> None:
 def solve_linear(model: Model, request: Request, shape: Shape | None = None) -> Outcome:
     """HiGHS's answer to a side question. It runs on one thread, and takes none of the user's options."""
     model = replace(model, rows=fit_for_a_solver(model.rows, model))
-    with closing(SOLVERS["highs"].load(model, Settings(threads=1, shape=shape))) as session:
-        return session.solve(request)
+    return SOLVERS["highs"].solve(model, Settings(threads=1, shape=shape), request)
 
 
 class SolverDriver:

@@ -89,7 +89,7 @@ def test_a_repeated_ctrl_c_does_not_cost_the_point(tmp_path, monkeypatch):
     def then_ctrl_c(function):
         return lambda *arguments: (function(*arguments), signal.raise_signal(signal.SIGINT))[0]
 
-    monkeypatch.setattr(solve, "solve_default", then_ctrl_c(solve.solve_default))
+    monkeypatch.setattr(solve, "walk", then_ctrl_c(solve.walk))
     monkeypatch.setattr(solve, "conclude", then_ctrl_c(solve.conclude))
     job = Job(str(SAMPLES / "packing.cbf"), Options(), solve=True, solution=str(tmp_path / "kept.sol"))
     report = _run_interruptibly(job)

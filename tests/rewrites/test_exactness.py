@@ -100,17 +100,17 @@ def test_a_file_that_asks_too_little_is_not_called_exact(name, side, monkeypatch
 @by_family(STEPS)
 def test_the_relaxation_tightens(family, names):
     model, optimum = example(family)[0], least(family)
-    found = reformulate(model)
-    assert all(any(STEPS[name].finding in line for line in found.findings) for name in names)
-    before, after = (expcc.solve(m.relaxed(), gap=1e-7).objective for m in (model, found.rewrite.model))
+    rewrite, findings = reformulate(model)
+    assert all(any(STEPS[name].finding in line for line in findings) for name in names)
+    before, after = (expcc.solve(m.relaxed(), gap=1e-7).objective for m in (model, rewrite.model))
     assert before + 1e-4 * abs(optimum) < after <= optimum + 1e-6 * abs(optimum)
 
 
 def test_a_value_that_a_row_holds_up_is_not_merged(tmp_path):
     n, t = cp.Variable(integer=True), cp.Variable(2)
     rows = [n >= 0, n <= 100, t[0] >= cp.exp(n), t[1] >= cp.exp(n), t[0] + n >= 5]
-    found = reformulate(as_model(cp.sum(t), rows, tmp_path))
-    assert expcc.solve(found.rewrite.model).objective == pytest.approx(6)
+    rewrite, _ = reformulate(as_model(cp.sum(t), rows, tmp_path))
+    assert expcc.solve(rewrite.model).objective == pytest.approx(6)
 
 
 @pytest.mark.parametrize("is_held", [False, True])
@@ -119,7 +119,7 @@ def test_values_of_nested_cones_are_merged_unless_another_cone_holds_them_up(is_
     n, share, t = cp.Variable(integer=True), cp.Variable(2), cp.Variable(2)
     cones = [cp.ExpCone(*cone) for i in range(2) for cone in ((-t[i], 1, 1 - share[i]), (-n, 1, share[i]))]
     cost = n + cp.sum(t) + (3 * cp.exp(-t[0]) + 9 * cp.exp(-2 * t[1]) if is_held else 0)
-    found = reformulate(as_model(cost, [n >= 1, n <= 200, *cones], tmp_path))
+    rewrite, findings = reformulate(as_model(cost, [n >= 1, n <= 200, *cones], tmp_path))
     optimum = 1 + (np.log(3) + 1 + (np.log(18) + 1) / 2 if is_held else -2 * np.log(1 - np.exp(-1)))
-    assert expcc.solve(found.rewrite.model).objective == pytest.approx(optimum)
-    assert any("merged" in line for line in found.findings) != is_held
+    assert expcc.solve(rewrite.model).objective == pytest.approx(optimum)
+    assert any("merged" in line for line in findings) != is_held

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import expcc
-from expcc.rewrites.scaling import minimising
 from expcc.schemes import METHODS
 from expcc.solvers import SOLVERS
 from expcc.solvers.base import Request, Settings, Verdict
@@ -37,7 +36,7 @@ def centers(setting):
 
 
 def optimise(compiled, solver="clarabel"):
-    return SOLVERS[solver].solve(minimising(compiled.model), Settings(threads=1), Request(tolerance=1e-9))
+    return SOLVERS[solver].solve(compiled.model.minimising(), Settings(threads=1), Request(tolerance=1e-9))
 
 
 def largest_ratios(w, y):
@@ -78,7 +77,9 @@ def test_positive_z_on_the_face_is_cut_off_or_warned_of(setting):
     is_warned = any("y can be 0" in note for note in expcc.compile(model, center=0, **setting).notes)
     is_loose = setting["method"] == "tangent" or (setting.get("side") == "outer" and "s" not in setting)
     assert is_warned == is_loose
-    compiled = minimising(expcc.compile(one_cone([2, 0, -np.inf], [2, 1, np.inf]), center=0, **setting).model)
+    compiled = expcc.compile(
+        one_cone([2, 0, -np.inf], [2, 1, np.inf]), center=0, **setting
+    ).model.minimising()
     on_face = replace(compiled, upper=np.where(np.arange(compiled.width) == 1, 0.0, compiled.upper))
     outcome = SOLVERS["clarabel"].solve(on_face, Settings(threads=1), Request(tolerance=1e-9))
     # At y = 0 the rows have no interior, and each square root turns a residual r into sqrt(r).

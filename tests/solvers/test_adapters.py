@@ -6,7 +6,6 @@ import pytest
 
 import expcc
 from expcc.families import paper as families
-from expcc.rewrites.scaling import minimising
 from expcc.solvers import SOLVERS
 from expcc.solvers.base import Request, Settings, Verdict
 from tests.helpers import CASES, SAMPLES, assert_right, one_cone
@@ -75,7 +74,7 @@ def test_a_missing_extra_names_its_command(open_solvers_only):
 
 @pytest.mark.parametrize("name", ["integer_log.cbf", "rotated_free.cbf", "dual_cones.cbf"])
 def test_moseks_task_reads_back_as_the_same_problem(tmp_path, name):
-    model = minimising(expcc.read(CASES / name))
+    model = expcc.read(CASES / name).minimising()
     SOLVERS["mosek"].load(model, Settings()).task.writedata(str(tmp_path / "task.cbf"))
     assert expcc.solve(tmp_path / "task.cbf").objective == pytest.approx(
         expcc.solve(model).objective, rel=1e-7
@@ -92,7 +91,7 @@ def test_mosek_does_not_lose_a_huge_fixed_value(value):
 @pytest.mark.parametrize("stops", [False, True])
 def test_clarabel_in_a_process_of_its_own(monkeypatch, stops):
     monkeypatch.setattr("expcc.solvers.clarabel._ISOLATE_FROM", 0)
-    model, settings = minimising(one_cone([1, 1, -9], [math.e, 1, 9])), Settings(options={"max_iter": "50"})
+    model, settings = one_cone([1, 1, -9], [math.e, 1, 9]).minimising(), Settings(options={"max_iter": "50"})
     outcome = SOLVERS["clarabel"].solve(model, settings, Request(should_stop=lambda bound: stops))
     expected = (Verdict.STOPPED, -np.inf) if stops else (Verdict.OPTIMAL, pytest.approx(-1))
     assert (outcome.verdict, outcome.bound) == expected

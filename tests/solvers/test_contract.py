@@ -11,7 +11,6 @@ import expcc
 from expcc.families import paper as families
 from expcc.model import Affine, Rows
 from expcc.options import Options
-from expcc.rewrites.scaling import minimising
 from expcc.runtime.clock import Clock
 from expcc.runtime.context import Context
 from expcc.solvers import SOLVERS
@@ -130,5 +129,5 @@ def test_a_second_order_cone(loaded, cone, least):
 
 @solvers("exp")
 def test_an_exponential_cone(loaded):
-    model = minimising(one_cone([1, 2, -9], [2 * math.e, 2, 9]))
+    model = one_cone([1, 2, -9], [2 * math.e, 2, 9]).minimising()
     assert_solved(loaded(model).solve(Request()), -2, [2 * math.e, 2, 2])

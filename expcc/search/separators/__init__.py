@@ -9,7 +9,6 @@ from typing import NamedTuple
 from expcc.continuous.solve import ConicSolution
 from expcc.cuts.grid import Grid
 from expcc.model import Rows, Vector
-from expcc.model.constraints import informative
 from expcc.preparation.incumbent import Incumbent
 
 SEPARATORS = ("tangents", "secants", "slopes")
@@ -41,7 +40,7 @@ class Separator(ABC):
         if not len(grid) or not len(new := self.usable(grid) - self.kept):
             return Rows.stack()
         self.kept |= new
-        return informative(self.rows(new))
+        return self.rows(new).informative()
 
     @abstractmethod
     def usable(self, grid: Grid) -> Grid:

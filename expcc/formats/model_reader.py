@@ -3,7 +3,7 @@
 import os
 import re
 
-from expcc.formats.source import display_name, read_text
+from expcc.formats.source import display_name, read_text, stub_of
 from expcc.model import Model
 
 _NL_START, _NL_NAME = re.compile(rb"[gb]\d"), re.compile(r"(?i)\.nl(\.gz)?$")
@@ -22,6 +22,5 @@ def read_model(path: str, max_bytes: int | None, max_size: int) -> Model:
 
 def files_of(path: str) -> list[str]:
     """All that reading a model may open: its own file, and the names that an .nl file has beside it."""
-    stub = re.sub(r"(?i)(\.nl)?(\.gz)?$", "", path)
-    beside = (stub + suffix for suffix in (".col", ".row", ".col.gz", ".row.gz"))
+    beside = (stub_of(path) + suffix for suffix in (".col", ".row", ".col.gz", ".row.gz"))
     return [path, *filter(os.path.isfile, beside)]

@@ -29,6 +29,11 @@ _MARKS = {
 _PASTED = str.maketrans({"\u2212": "-", "\u200b": " ", "\ufeff": " "})  # a true minus, and unseen spaces
 
 
+def stub_of(path: str) -> str:
+    """AMPL's name for an .nl file's path without its suffix. The .col and .row files share it."""
+    return re.sub(r"(?i)(\.nl)?(\.gz)?$", "", path)
+
+
 def display_name(path: str) -> str:
     return "<stdin>" if path == "-" else printable(path)
 

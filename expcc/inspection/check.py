@@ -38,7 +38,9 @@ def check_point(model: Model, point: Vector, context: Context, repair: bool) -> 
     noise = tolerances.SOLVER_TOLERANCE * np.maximum(_NOISE_SIZES * sizes, abs(given))
     point = cleaned(model, given, noise)
     if model.expressions:  # cleaning sets a defined variable to its definition, however far that is
-        point = model.completed(np.where((abs(point - given) > noise) & ~model.integer, given, point))
+        with np.errstate(invalid="ignore"):  # a helper is infinite at a pole
+            is_far = abs(point - given) > noise
+        point = model.completed(np.where(is_far & ~model.integer, given, point))
     sharp = known.sharpened(point, _NOISE_SIZES * tolerances.FEASIBILITY)
     if sharp is not point and not tolerances.FEASIBILITY < max_violation(model, sharp) <= _SMALL_SHARE:
         point = sharp
@@ -54,7 +56,7 @@ def check_point(model: Model, point: Vector, context: Context, repair: bool) -> 
     largest = max((violation.amount for violation in worst), default=0.0)
     return CheckResult(
         largest <= tolerances.FEASIBILITY,
-        model.value(point),
+        model.value(np.where(model.cost != 0, point, 0.0)),  # 0 times an infinite helper would be nan
         largest,
         tuple(sorted(worst, key=lambda violation: -violation.amount)),
         *_strays(planner, point, context),

@@ -95,15 +95,13 @@ class Master:
             return rows
         return Rows.stack(rows, self._seed(best, is_first=False))
 
-    def cut(self, visits: list[Visit]) -> bool:
-        """Cut off these points of the master. Returns whether any cut is new."""
-        parts = []
-        for visit in visits:
-            self.solutions.append(visit.solution)
-            parts.append(self.pool.separate(visit.point))
-            if self.uses_duals:
-                parts.append(self.pool.support(visit.solution))
-        self.driver.add_rows(rows := Rows.stack(*parts))
+    def cut(self, visit: Visit) -> bool:
+        """Cut off this point of the master. Returns whether any cut is new."""
+        self.solutions.append(visit.solution)
+        rows = self.pool.separate(visit.point)
+        if self.uses_duals:
+            rows = Rows.stack(rows, self.pool.support(visit.solution))
+        self.driver.add_rows(rows)
         return len(rows) > 0
 
     def solve(self) -> TreeSearch:

@@ -58,6 +58,11 @@ class TreeSearch:
         self._value, self._found_at, self._started = math.inf, 0.0, search.clock.elapsed
 
     @property
+    def last_visit(self) -> Visit | None:
+        """That of the tree's best point, if it found any. An unbounded tree's point says nothing."""
+        return self.visits[-1] if self.visits and self.verdict is not Verdict.UNBOUNDED else None
+
+    @property
     def met_a_limit(self) -> bool:
         """Whether the solver stopped for a reason that a new tree would meet too, such as a time limit."""
         return self.verdict is Verdict.STOPPED and not self._is_given_up

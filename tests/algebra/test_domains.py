@@ -100,3 +100,12 @@ def test_a_power_beside_an_exponential(tmp_path):
     m.cost = pyo.Objective(expr=pyo.exp(-m.x) + 0.2 * m.x**1.5)
     least = min(math.exp(-k / 1e3) + 0.2 * (k / 1e3) ** 1.5 for k in range(5000))
     assert optimum_of(m, tmp_path) == pytest.approx(least, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "cost", [lambda n: 1 / n, lambda n: -pyo.log(n), lambda n: pyo.exp(1 / n), lambda n: pyo.exp(800 - n)]
+)
+def test_check_refuses_a_point_of_infinite_cost_for_that_alone(tmp_path, cost):
+    result = expcc.check(expcc.read(written(of_one_integer(cost), tmp_path)), [0.0])
+    assert not result.feasible and {violation.kind for violation in result.violations} == {"constraint"}
+    assert result.objective == math.inf

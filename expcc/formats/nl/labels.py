@@ -1,7 +1,6 @@
 """The user's names, from the .col and .row files beside an .nl file."""
 
 import os
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from expcc.algebra.problem import Problem
 from expcc.errors import printable
 from expcc.formats.nl.header import Header
-from expcc.formats.source import read_text
+from expcc.formats.source import read_text, stub_of
 
 
 def with_labels(
@@ -20,7 +19,7 @@ def with_labels(
     A file with the wrong number of names is of another model, and is left aside. In a .row file, logical
     constraints come before the objectives.
     """
-    stub, notes = re.sub(r"(?i)(\.nl)?(\.gz)?$", "", path), []
+    stub, notes = stub_of(path), []
 
     def names(suffix: str, count: int, optional: int) -> list[str] | None:
         found = [name for name in (stub + suffix, f"{stub}{suffix}.gz") if os.path.isfile(name)]

@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 
 from expcc.search.master import Master, Mode
 from expcc.search.state import SearchState
-from expcc.search.tree import Visit
+from expcc.search.tree import TreeSearch, Visit
 from expcc.search.unboundedness import settle
 from expcc.solvers.base import LicenceError, Verdict
 
-_POINTS_CUT = 5  # of a tree's last points; the paper's algorithms cut only the last
 _LEAST_PROGRESS = 1e-2  # of the open gap: a round that repeats its integers, and closes less, is idle
 # Idle rounds that make a stall. Cuts from duals settle a choice of integers at once, and others only slowly.
 _PATIENCE_WITH_DUALS, _PATIENCE = 2, 30
@@ -24,11 +23,12 @@ class _Progress:
     seen: set[int] = field(default_factory=set)  # the subproblems that were cut at
     idle_rounds: int = 0
 
-    def note(self, visits: list[Visit], rise: float, open_gap: float) -> None:
-        is_repeat = bool(visits) and id(visits[-1].solution) in self.seen
+    def note(self, visit: Visit | None, rise: float, open_gap: float) -> None:
+        is_repeat = visit is not None and id(visit.solution) in self.seen
         has_risen = rise > (_LEAST_PROGRESS * open_gap if math.isfinite(open_gap) else 0.0)
         self.idle_rounds = self.idle_rounds + 1 if is_repeat and not has_risen else 0
-        self.seen |= {id(visit.solution) for visit in visits}
+        if visit:
+            self.seen.add(id(visit.solution))
 
 
 def applies(search: SearchState) -> bool:
@@ -44,10 +44,10 @@ def run(search: SearchState) -> None:
         if not master.rescale():
             master.driver.add_rows(master.seed_incumbent())
         bound = ledger.bound
-        if (visits := _solve(master, depths)) is None:
+        if (tree := _solve(master, depths)) is None:
             return
-        progress.note(visits, ledger.bound - bound, ledger.value - bound)
-        has_new_cuts = master.cut(visits if master.is_seeded else visits[-1:])
+        progress.note(tree.last_visit, ledger.bound - bound, ledger.value - bound)
+        has_new_cuts = tree.last_visit is not None and master.cut(tree.last_visit)
         patience = _PATIENCE_WITH_DUALS if master.uses_duals and ledger.point is not None else _PATIENCE
         if master.rescale():
             progress.idle_rounds = 0
@@ -55,8 +55,8 @@ def run(search: SearchState) -> None:
             search.has_stalled = not next(remedies, False)
 
 
-def _solve(master: Master, depths: Iterator[float]) -> list[Visit] | None:
-    """The last points of the master problem's tree; None if no round is to follow.
+def _solve(master: Master, depths: Iterator[float]) -> TreeSearch | None:
+    """The master problem's tree, searched; None if no round is to follow.
 
     An unbounded master proves nothing. A floor under its objective, lower each time, yields points to cut.
     """
@@ -71,9 +71,9 @@ def _solve(master: Master, depths: Iterator[float]) -> list[Visit] | None:
     if tree.verdict is Verdict.UNBOUNDED:
         settle(search)
         if search.is_over or ledger.point is None or not (depth := next(depths, None)):
-            return None if search.is_over else []
+            return None if search.is_over else tree
         tree = master.solve_above(ledger.value - depth * max(abs(ledger.value), master.pool.units.objective))
-    return None if tree.met_a_limit or search.is_over_for(master.driver) else tree.visits[-_POINTS_CUT:]
+    return None if tree.met_a_limit or search.is_over_for(master.driver) else tree
 
 
 def _remedies(master: Master) -> Iterator[bool]:

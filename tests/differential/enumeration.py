@@ -68,6 +68,8 @@ def truth(spec):
             if _is_at_a_pole(sums, np.append(point, rest)):
                 doubtful = min(doubtful, value)
                 continue
+            if np.isfinite(evaluated := spec.objective.at(np.append(point, rest))):
+                value = evaluated  # Clarabel's own gains by noise under a root: (3e-13)^0.3 is 2e-4
         if value < best:
             best, where = value, np.append(point, rest)
     return None if doubtful < inf and not doubtful > best + 0.01 else (best, where)

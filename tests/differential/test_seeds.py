@@ -11,6 +11,7 @@ HARD = (
     500_015,  # an inner file of a term that sinks below the solver's tolerance
     500_183,  # powers and means of integers, some of which are held at 0
     500_300,  # an optimum of 0, where the relaxation leaves only noise
+    611_039,  # a root whose argument the integers hold at 0
     700_202,  # a neighbour whose divisor is only rounding
     700_375,  # the one point left is a pole behind two cones
     800_254,  # a neighbour whose divisor is below 0 by rounding

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from expcc.algebra.forms import Form
-from expcc.model import Mask, Vector
+from expcc.model import Vector
 
 Symmetric = dict[int, dict[int, float]]  # by row and column; both triangles, and no zeros
 Squares = list[tuple[Form, float]]  # the sum of weight * form^2
@@ -19,8 +19,6 @@ _NULL_PIVOT = 1e-9  # of Q_jj: a smaller pivot may come from the shift alone
 _DENSE_ORDER, _DENSE_SHARE = 200, 0.1  # a larger matrix with a smaller share of nonzeros stays sparse
 _LARGEST_DENSE = 4000  # order up to which a sparse matrix that fails is tried again, with pivoting
 _FEW, _SURPLUS = 8, 1.5  # squares are made fewer from this many on, and from so many for each term
-_OWN_SHARE = 0.95  # of the largest diagonal part that leaves the rest semidefinite
-_LEAST_OWN = 0.05  # of Q_jj, in the median: a smaller diagonal part is not worth its cones
 _LARGEST_CONE = 500  # order of an indefinite block that is searched for a cone
 
 
@@ -38,7 +36,7 @@ def blocks(matrix: Symmetric) -> Iterator[list[int]]:
             yield sorted(block)
 
 
-def squares(matrix: Symmetric, block: list[int], switched: frozenset[int] = frozenset()) -> Squares | None:
+def squares(matrix: Symmetric, block: list[int]) -> Squares | None:
     """One block as a sum of squares, by Cholesky's method; None unless it is positive semidefinite."""
     diagonal = [matrix[term].get(term, 0.0) for term in block]
     if not all(value > 0 for value in diagonal):
@@ -57,8 +55,6 @@ def squares(matrix: Symmetric, block: list[int], switched: frozenset[int] = froz
         unit = np.zeros((order, order))
         unit[rows, columns] = values
         factor = _pivoted_factor(unit)
-        if factor is not None and len(factor) == order and not switched.isdisjoint(block):
-            factor = _with_own_squares(unit, factor, np.isin(block, list(switched.intersection(block))))
     if factor is None:
         return None
     return _rows_as_squares(factor, block, scale)
@@ -111,20 +107,6 @@ def _pivoted_factor(unit: Vector) -> Vector | None:
     upper, pivots, rank, _ = lapack.dpstrf(unit, tol=_RESIDUAL / 2)
     factor = np.triu(upper[:rank])[:, np.argsort(pivots)]
     return factor if abs(factor.T @ factor - unit).max() <= _RESIDUAL else None
-
-
-def _with_own_squares(unit: Vector, factor: Vector, chosen: Mask) -> Vector:
-    """A factor of Q = D + (Q - D), with D diagonal on the chosen variables, if D can be a fair share of Q.
-
-    Where a binary switches a variable off, its own square has a perspective form, which is far tighter
-    (Frangioni and Gentile). D is a multiple of 1 / diag(Q^-1), the part that no other variable explains.
-    """
-    inverse = np.linalg.inv(factor)[chosen]
-    lengths = np.linalg.norm(inverse, axis=1)
-    own = np.zeros(len(unit))
-    own[chosen] = _OWN_SHARE / (lengths * np.linalg.norm(inverse / lengths[:, None], 2)) ** 2
-    rest = _pivoted_factor(unit - np.diag(own)) if np.median(own[chosen]) >= _LEAST_OWN else None
-    return factor if rest is None else np.vstack([np.diag(np.sqrt(own))[chosen], rest])
 
 
 def _sparse_factor(unit: sparse.csc_array) -> sparse.csr_array | None:

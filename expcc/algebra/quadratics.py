@@ -95,7 +95,7 @@ def sum_of_squares(
             del matrix[term][CONSTANT]
         found = [(p.left, p.value * sign) for p, keep in zip(products, kept, strict=True) if keep]
         for block in blocks({term: row for term, row in matrix.items() if row}):
-            if (part := squares(matrix, block, frozenset() if whole else algebra.switched)) is None:
+            if (part := squares(matrix, block)) is None:
                 break
             found += part
         else:

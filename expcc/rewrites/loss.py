@@ -14,7 +14,7 @@ from expcc.algebra.atoms.products import SQUARE
 from expcc.analysis.bounds import Box
 from expcc.analysis.curves import find_curves, find_epigraphs, free_variables, share_columns
 from expcc.model import Affine, Indices, Model, Rows, Vector
-from expcc.rewrites.definitions import without_names
+from expcc.rewrites.canonical import canonical
 from expcc.rewrites.perspective import constant_heads
 
 _LEAST_TERMS, _TERMS_PER_VARIABLE = 30, 3  # with fewer, dropping the cones saves little
@@ -99,7 +99,7 @@ class _Sum:
 def _squares(model: Model) -> _Sum | None:
     """The second-order cones as a sum, if each is 2 h b >= |u|^2 with a constant h and a free b."""
     soc, body, (is_sum, head) = model.soc, model.soc.body, constant_heads(model.soc)
-    if not is_sum.all():
+    if not (is_sum & soc.rotated).all():
         return None
     value = body[2 * soc.starts + 1 - head]  # the other head
     column, coefficient = free_variables(model, value)
@@ -116,7 +116,7 @@ def smooth_form(whole: Model) -> SmoothForm | None:
     """A minimisation with no power cone as a linear model plus a loss; or None if it has another shape."""
     if whole.exp_count + (~whole.soc.is_head).sum() < _LEAST_TERMS:
         return None
-    plain = without_names(whole)
+    plain = canonical(whole)
     model, width = plain.model, whole.width
     box = Box(model.lower, model.upper)
     epigraphs = [find_epigraphs(model, box, curves) for curves in find_curves(model, box)]

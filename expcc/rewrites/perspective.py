@@ -1,8 +1,8 @@
-"""On/off cones in perspective form, and big-M rows with no more slack than they need.
+"""On/off cones in perspective form.
 
-Where a literal fixes a curve's argument, the graph has one point P there. The cone on `entries - indicator P`
-says the same at both values of the binary, and is the convex hull of the two cases (Frangioni and Gentile;
-Günlük and Linderoth).
+Where a literal fixes a function's argument, its graph has one point P there. The cone on
+`entries - indicator P` says the same at both values of the binary, and is the convex hull of the two cases
+(Frangioni and Gentile; Günlük and Linderoth). The arguments are read from `view`, the canonical form.
 """
 
 from dataclasses import replace
@@ -12,91 +12,43 @@ from scipy import sparse
 
 from expcc import tolerances
 from expcc.algebra.atoms import FUNCTIONS
-from expcc.analysis.bounds import Box
-from expcc.analysis.curves import Curves, find_epigraphs
-from expcc.analysis.lattices import without_fixed
+from expcc.analysis.curves import Curves, with_shares
 from expcc.analysis.log_sum_exps import constant_entries
-from expcc.analysis.switches import Switches, big_m_rows, indicators
+from expcc.analysis.switches import NO_LITERAL, Switches, indicators
 from expcc.model import Affine, Indices, Mask, Model, Rows, SecondOrder, Vector
 from expcc.model.faint import faintness
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.disaggregation import disaggregate
 from expcc.rewrites.naming import substitute
 
-_LEAST_GAIN = 0.05  # of a big-M; a row that would gain less stays as its author wrote it
-_LEAST_BIG_M = 1e-3  # of the row's other terms; a smaller one would only spread its coefficients
-_SWITCHED_SHARE = 0.5  # of a sum of squares' terms must have switches, for it to be split
-
-
-def with_values_bounded(model: Model, box: Box, curves: list[Curves], switches: Switches) -> Rewrite:
-    """Bound each on/off curve's value by the function's largest, so that its big-M can shrink."""
-    lower, upper, tighteners = model.lower.copy(), model.upper.copy(), []
-    for part in curves:
-        free = find_epigraphs(model, box, part[switches.fixing(part.argument)[0]])
-        free = free[free.curves.value.lengths == 1]
-        bound = _largest_rest(free.curves, box) / free.coefficient
-        bound[~(abs(bound) < tolerances.SOLVER_INFINITY)] = np.nan
-        np.fmin.at(upper, free.column, np.where(free.coefficient > 0, bound, np.nan))
-        np.fmax.at(lower, free.column, np.where(free.coefficient < 0, bound, np.nan))
-        tighteners.append(free.tightened)
-    is_crossed = lower > upper
-    lower[is_crossed], upper[is_crossed] = model.lower[is_crossed], model.upper[is_crossed]
-    return Rewrite.restricting(replace(model, lower=lower, upper=upper), tighteners)
-
-
-def _largest_rest(curves: Curves, box: Box) -> Vector:
-    """The function's largest, less the value's constant. Rounding is given away, and alone it counts as 0."""
-    (low, high), share = box.outer_interval(curves.argument), tolerances.CONE_ROUNDING
-    largest = curves.function.range(low, high)[1]
-    with np.errstate(invalid="ignore"):
-        ends = [np.where(np.isinf(end), end, end + k * share * abs(end)) for end, k in ((low, -1), (high, 1))]
-        error = curves.function.range(*ends)[1] - largest + share * abs(largest)
-        rest = largest - curves.value.constant
-        return np.where(np.isfinite(error) & (abs(rest) <= error), 0.0, rest + error)
-
-
-def with_least_big_m(model: Model, switches: Switches) -> tuple[Model, int]:
-    """Shrink each big-M to what the row's other terms can use up where the row is loose."""
-    rows = big_m_rows(model)
-    terms = switches.least_terms(rows.rest, rows.literal ^ 1)
-    big_m = -rows.rest.reduced(np.add, terms, 0.0) - rows.tight
-    rounding = tolerances.ROUNDING * (rows.rest.reduced(np.add, abs(terms), 0.0) + abs(rows.tight))
-    reach = switches.box.magnitudes
-    floor = _LEAST_BIG_M * rows.rest.leverage(np.where(np.isinf(reach), 0.0, reach))
-    is_needless = (big_m <= rounding) & np.isfinite(big_m)
-    needed = rows.tight + np.where(is_needless, 0.0, np.maximum(big_m + rounding, floor))
-    chosen = rows.loose - needed > _LEAST_GAIN * (rows.loose - rows.tight)
-    if not chosen.any():
-        return model, 0
-    literal = rows.literal[chosen]
-    needed, tight = needed[chosen], rows.tight[chosen]
-    at_zero, at_one = np.where(literal % 2, needed, tight), np.where(literal % 2, tight, needed)
-    body = rows.rest[chosen] + Affine.variables(literal // 2) * (at_one - at_zero) + at_zero
-    is_changed = np.isin(np.arange(len(model.rows)), rows.rows[chosen])
-    sense = model.rows.sense
-    changed = Rows(substitute(model.rows.body, is_changed, body * sense[is_changed]), sense)
-    return replace(model, rows=changed), len(body)
+_SWITCHED_SHARE = 0.3  # of a sum of squares' terms must have switches; beside a diagonal, about half do
 
 
 def _less(body: Affine, entries: Indices, literals: Indices, amounts: Vector) -> Affine:
     """Subtract `amount x indicator` from these entries."""
-    change = indicators(literals) * -amounts
-    placing = sparse.hstack([sparse.eye_array(len(body)), Affine.variables(entries).wide(len(body)).T])
-    return Affine.stack(body, change).mixed(sparse.csr_array(placing))
+    if not len(entries):
+        return body
+    return body.plus(
+        sparse.csr_array(Affine.variables(entries).wide(len(body)).T), indicators(literals) * -amounts
+    )
 
 
-def curves_in_perspective(model: Model, switches: Switches) -> tuple[Model, int]:
-    """Put each cone in perspective form that spells a function of an argument that a binary switches off.
+def _less_points(body: Affine, starts: Indices, literals: Indices, points: Vector) -> Affine:
+    """The same, for a point of each of the triples that start there."""
+    return _less(body, (starts[:, None] + np.arange(3)).ravel(), np.repeat(literals, 3), points.ravel())
+
+
+def curves_in_perspective(model: Model, view: Model, switches: Switches) -> tuple[Model, int]:
+    """Put each exponential cone in perspective form that spells a function of a switched argument.
 
     Any entry may be that argument, whichever way the curve is read elsewhere. The first that fits is taken.
     """
-    exp, entries = model.exp, without_fixed(model, model.exp)
+    exp, entries = model.exp, view.exp
     constant, is_done = constant_entries(entries), np.zeros(model.exp_count, dtype=bool)
     is_faint = faintness(entries, switches.box.magnitudes) < 1  # all but linear, it needs its constant 1
     for (place, _, one), f in sorted((f.entries, f) for f in FUNCTIONS if f.entries):
         cones = np.flatnonzero((constant[:, one] > 0) & ~is_done & ~is_faint)
-        which, literals, argument = switches.fixing(entries[3 * cones + place])
-        cones, scale = cones[which], constant[cones[which], one]
+        (literals, argument), scale = switches.fixing(entries[3 * cones + place]), constant[cones, one]
         with np.errstate(all="ignore"):
             points = f.boundary(argument / scale) * scale[:, None]
             # A z that is its own constant but for rounding must leave exactly 0, or the face has no point.
@@ -104,39 +56,101 @@ def curves_in_perspective(model: Model, switches: Switches) -> tuple[Model, int]
             is_own = abs(points[:, 2] - own) <= tolerances.CONE_ROUNDING * (abs(own) + points[:, 1])
         points[is_own, 2] = own[is_own]
         usable = np.isfinite(points).all(axis=1)
-        if not usable.any():
-            continue
-        places = (3 * cones[usable, None] + np.arange(3)).ravel()
-        exp = _less(exp, places, np.repeat(literals[usable], 3), points[usable].ravel())
+        exp = _less_points(exp, 3 * cones[usable], literals[usable], points[usable])
         is_done[cones[usable]] = True
     return replace(model, exp=exp) if is_done.any() else model, int(is_done.sum())
 
 
+def pairs_in_perspective(model: Model, curves: Curves, switches: Switches) -> tuple[Rewrite, int]:
+    """The same for functions that two cones spell. Where the literal holds, their shares are then fixed."""
+    literals, argument = switches.fixing(curves.argument)
+    ratios = curves.ratios(argument)
+    usable = np.flatnonzero((abs(ratios) < tolerances.RATIO_LIMIT).all(axis=1))
+    if not (curves.is_paired and len(usable)):
+        return Rewrite(model), 0
+    curves, literals, ratios = curves[usable], np.repeat(literals[usable], 2), ratios[usable].ravel()
+    cones, share = curves.cones.ravel(), np.exp(ratios) * (1 - tolerances.CONE_ROUNDING)  # so that they fit
+    points = (
+        np.column_stack([share, np.ones(len(cones)), ratios]) * curves.entries.constant[3 * cones + 1, None]
+    )
+    after = replace(model, exp=_less_points(model.exp, 3 * cones, literals, points))
+    return Rewrite.restricting(after, [lambda point: with_shares(curves, point)]), len(curves)
+
+
 def constant_heads(cones: SecondOrder) -> tuple[Mask, Indices]:
-    """The rotated cones that are sums of squares, and the entry of each one's constant head."""
+    """The cones that bound a sum of squares, since a head is constant; and the entry of that head."""
     is_constant = (cones.body.lengths == 0) & (cones.body.constant > 0)
     head = cones.starts + (cones.rotated & ~is_constant[cones.starts])
-    return cones.rotated & is_constant[head], head
+    return is_constant[head], head
 
 
-def squares_in_perspective(model: Model, switches: Switches) -> tuple[Rewrite, int]:
-    """Put each square in perspective form that a binary switches off. A sum of them is split first."""
+def as_sums_of_squares(cones: SecondOrder, view: SecondOrder, chosen: Mask) -> SecondOrder:
+    """These cones as 2 h b >= |u|^2, with the constant h first. A plain one has b = h/2."""
+    head, is_rotated = constant_heads(view)[1][chosen], cones.rotated[chosen]
+    h, other = view.body.constant[head], np.where(is_rotated, 2 * cones.starts[chosen] + 1 - head, head)
+    b = substitute(cones.body[other], ~is_rotated, Affine.constants(h[~is_rotated] / 2))
+    tails = np.flatnonzero(chosen[cones.owner] & ~cones.is_head)
+    order = np.argsort(
+        np.concatenate([cones.owner[head], cones.owner[head], cones.owner[tails]]), kind="stable"
+    )
+    body = Affine.stack(Affine.constants(h), b, cones.body[tails])[order]
+    return SecondOrder(body, cones.sizes[chosen] + ~is_rotated, np.ones(len(h), dtype=bool))
 
-    def switched(cones: SecondOrder) -> tuple[Indices, Indices]:
-        tails = np.flatnonzero(~cones.is_head & constant_heads(cones)[0][cones.owner])
-        which, literals, value = switches.fixing(cones.body[tails])
-        return cones.owner[tails[which[value == 0]]], literals[value == 0]
 
+def split_squares(model: Model, view: Model, switches: Switches) -> tuple[Rewrite, int]:
+    """Give each term its own cone, in the sums of squares whose terms have switches of their own."""
     soc = model.soc
-    if not len(soc) or not len(owners := switched(soc)[0]):
+    tails = np.flatnonzero(
+        ~soc.is_head & (constant_heads(view.soc)[0] & (soc.sizes > 2 + soc.rotated))[soc.owner]
+    )
+    is_switched = switches.fixing(view.soc.body[tails])[0] != NO_LITERAL
+    is_long = np.bincount(soc.owner[tails], is_switched, len(soc)) >= _SWITCHED_SHARE * soc.sums(~soc.is_head)
+    if not (is_long := is_long & (soc.sizes > 2 + soc.rotated)).any():
         return Rewrite(model), 0
-    is_long = (soc.sizes > 3) & (np.bincount(owners, minlength=len(soc)) >= _SWITCHED_SHARE * (soc.sizes - 2))
-    order, head = np.arange(len(soc.body)), constant_heads(soc)[1][is_long]
-    order[soc.starts[is_long]], order[head] = head, soc.starts[is_long]
-    split = disaggregate(replace(model, soc=replace(soc, body=soc.body[order]).select(is_long)))
+    split = disaggregate(replace(model, soc=as_sums_of_squares(soc, view.soc, is_long)))
     soc = SecondOrder.stack(soc.select(~is_long), split.model.soc)
-    owners, literals = switched(soc)
-    is_triple = soc.sizes[owners] == 3
-    head = constant_heads(soc)[1][owners[is_triple]]
-    soc = replace(soc, body=_less(soc.body, head, literals[is_triple], soc.body.constant[head]))
-    return replace(split, model=replace(split.model, soc=soc)), len(head)
+    return split.followed_by(replace(split.model, soc=soc)), 0
+
+
+def norms_in_perspective(model: Model, view: Model, switches: Switches) -> tuple[Model, int]:
+    """Put each second-order cone in perspective form of which a literal fixes all but one head.
+
+    Those are squares, reciprocals, quotients and norms.
+    """
+    soc, entries = model.soc, view.soc.body
+    body, is_done = soc.body, np.zeros(len(soc), dtype=bool)
+    for value in (soc.starts + soc.rotated, soc.starts):  # the head that is left free
+        given = np.setdiff1d(np.flatnonzero(~is_done[soc.owner]), value)
+        literals, point = np.full(len(entries), NO_LITERAL), np.zeros(len(entries))
+        literals[given], point[given] = switches.fixing(entries[given], soc.owner[given])
+        squares, other = soc.sums(point**2 * ~soc.is_head), soc.sums(point * soc.is_head)
+        with np.errstate(all="ignore"):
+            point[value] = np.where(soc.rotated, squares / (2 * other), np.sqrt(squares))
+            usable = ~is_done & np.where(soc.rotated, other > 0, squares > 0) & np.isfinite(point[value])
+        literals[value] = np.maximum.reduceat(literals, soc.starts) if len(soc) else []
+        places = np.flatnonzero(usable[soc.owner] & (point != 0))
+        body, is_done = _less(body, places, literals[places], point[places]), is_done | usable
+    return replace(model, soc=replace(soc, body=body)) if is_done.any() else model, int(is_done.sum())
+
+
+def roots_in_perspective(model: Model, view: Model, switches: Switches) -> tuple[Rewrite, int]:
+    """The same where a literal fixes both heads of 2 a b >= c^2. A helper stands for the root."""
+    soc = model.soc
+    starts = soc.starts[soc.rotated & (soc.sizes == 3)]
+    heads = (starts[:, None] + np.arange(2)).ravel()
+    literals, point = switches.fixing(view.soc.body[heads], np.repeat(np.arange(len(starts)), 2))
+    (a, b), literals = point.reshape(-1, 2).T, literals[0::2]
+    if not (usable := (a > 0) & (b > 0) & (view.soc.body.lengths[starts + 2] > 0)).any():
+        return Rewrite(model), 0
+    a, b, starts, literals = (values[usable] for values in (a, b, starts, literals))
+    (grown, roots), tails = model.with_helpers(np.zeros(len(starts))), soc.body[starts + 2]
+    body = substitute(soc.body, np.isin(np.arange(len(soc.body)), starts + 2), roots)
+    body = _less_points(body, starts, literals, np.column_stack([a, b, np.sqrt(2 * a * b)]))
+    after = replace(
+        grown.with_rows(Rows.of(Affine.stack(roots - tails, roots + tails))), soc=replace(soc, body=body)
+    )
+
+    def largest_roots(point: Vector) -> Vector:
+        return np.sqrt(2 * np.maximum(soc.body[starts](point) * soc.body[starts + 1](point), 0.0))
+
+    return Rewrite.with_helpers(model, after, largest_roots), len(starts)

@@ -14,7 +14,7 @@ import numpy as np
 from expcc import tolerances
 from expcc.analysis.bounds import Box, around_cycles, propagate
 from expcc.analysis.lattices import MOST_ENUMERATED, enumerated, find_lattices, is_integral, on_integers
-from expcc.analysis.switches import Switches
+from expcc.analysis.switches import NO_LITERAL, Switches
 from expcc.cones.power import TALLEST_TOWER
 from expcc.model import Affine, Indices, Mask, Model, Rows, runs
 from expcc.runtime.arrays import marked, summing
@@ -127,9 +127,9 @@ def _covers(model: Model, box: Box, heads: Affine) -> tuple[Mask, Affine]:
     if len(terms := np.flatnonzero(~is_whole)):
         # A count that holds a variable at 0 while it is 0 itself does so just as a binary would.
         as_binaries = model.with_bounds(model.integer & (box.lower == 0), 0.0, 1.0)
-        which, literals, fixed = Switches.of(as_binaries, box).fixing(Affine.variables(column[terms]))
-        is_valid = (literals % 2 == 0) | (box.upper[literals // 2] == 1)
-        terms, literals = terms[which[is_valid]], literals[is_valid]
+        literals, fixed = Switches.of(as_binaries, box).fixing(Affine.variables(column[terms]))
+        is_valid = (literals != NO_LITERAL) & ((literals % 2 == 0) | (box.upper[literals // 2] == 1))
+        terms, literals = terms[is_valid], literals[is_valid]
         value[terms], integer[terms], end[terms] = fixed[is_valid], literals // 2, literals % 2
         way[terms] = 1 - 2 * end[terms]
 

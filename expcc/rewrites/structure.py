@@ -12,13 +12,16 @@ from functools import cached_property
 
 from expcc.analysis.bounds import Box, propagate
 from expcc.analysis.curves import Curves, find_curves
+from expcc.analysis.lattices import binaries
 from expcc.analysis.switches import Switches
 from expcc.errors import counted
 from expcc.model import Model, Rows
-from expcc.rewrites import perspective
+from expcc.rewrites import big_m, perspective
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.bounds import bound_integers, rows_to_bounds
+from expcc.rewrites.canonical import canonical
 from expcc.rewrites.curves import merge_equal, with_all_secants
+from expcc.rewrites.diagonal import with_diagonals
 from expcc.rewrites.faces import faces_in_perspective
 from expcc.rewrites.hull import with_hulls
 from expcc.rewrites.tables import superadditive_rows, tabulate
@@ -42,6 +45,11 @@ class Facts:
     def switches(self) -> Switches:
         return Switches.of(self.model, self.box)
 
+    @cached_property
+    def view(self) -> Model:
+        """The canonical form."""
+        return canonical(self.model).model
+
     def of(self, model: Model, keeps_points: bool = False) -> "Facts":
         """The facts of a rewritten model. If it has the same points, the bounds need not be found again."""
         if model is self.model:
@@ -62,13 +70,14 @@ class Step:
     apply: Callable[[Facts], Change]
     noun: str = ""
     finding: str = ""
-    needs: str = "integers"  # or "switches", or "" for nothing
+    needs: str = "integers"  # any of "integers binaries curves norms"
     keeps_points: bool = False
 
     def applies(self, facts: Facts) -> bool:
-        if self.needs and not facts.model.has_integers:
-            return False
-        return self.needs != "switches" or len(facts.switches.keys) > 0
+        model = facts.model
+        has = {"integers": model.integer, "binaries": binaries(model), "norms": model.soc.sizes}
+        has["curves"] = model.exp.lengths
+        return all(has[need].any() for need in self.needs.split())
 
 
 def _for_each_function(change: Callable[[Facts, Curves], tuple[Rewrite, int]]) -> Callable[[Facts], Change]:
@@ -95,7 +104,11 @@ def _superadditive(facts: Facts) -> Change:
     return facts.model.with_rows(rows), len(rows)
 
 
-_SWITCHED_OFF = "function", "that a binary switches off, in perspective form", "switches"
+def _switched(change: Callable[[Model, Model, Switches], Change]) -> Callable[[Facts], Change]:
+    return lambda facts: change(facts.model, facts.view, facts.switches)
+
+
+_SWITCHED_OFF = "function", "that a binary switches off, in perspective form"
 STEPS = {
     "merge": Step(
         _for_each_function(lambda facts, curves: merge_equal(facts.model, facts.box, curves)),
@@ -111,25 +124,37 @@ STEPS = {
     ),
     "value bounds": Step(
         lambda facts: (
-            perspective.with_values_bounded(facts.model, facts.box, facts.curves, facts.switches),
+            big_m.with_values_bounded(facts.model, facts.box, facts.curves, facts.switches),
             0,
         ),
-        needs="switches",
+        needs="binaries curves",
     ),
     "big-M": Step(
-        lambda facts: perspective.with_least_big_m(facts.model, facts.switches),
-        *("big-M row", "tightened", "switches", True),
+        lambda facts: big_m.with_least_big_m(facts.model, facts.switches),
+        *("big-M row", "tightened", "binaries", True),
+    ),
+    "pairs": Step(
+        _for_each_function(
+            lambda facts, curves: perspective.pairs_in_perspective(facts.model, curves, facts.switches)
+        ),
+        *(*_SWITCHED_OFF, "binaries curves"),
     ),
     "perspective": Step(
-        lambda facts: perspective.curves_in_perspective(facts.model, facts.switches), *_SWITCHED_OFF, True
+        _switched(perspective.curves_in_perspective), *_SWITCHED_OFF, "binaries curves", True
     ),
-    "faces": Step(lambda facts: faces_in_perspective(facts.model, facts.switches), *_SWITCHED_OFF, True),
-    "squares": Step(
-        lambda facts: perspective.squares_in_perspective(facts.model, facts.switches), *_SWITCHED_OFF
+    "faces": Step(_switched(faces_in_perspective), *_SWITCHED_OFF, "binaries", True),
+    "diagonal": Step(
+        lambda facts: with_diagonals(
+            facts.model, facts.view, facts.switches, facts.model.original * facts.for_a_file
+        ),
+        *("dense quadratic", "with a diagonal split off", "binaries norms"),
     ),
+    "terms": Step(_switched(perspective.split_squares), needs="binaries norms"),
+    "squares": Step(_switched(perspective.norms_in_perspective), *_SWITCHED_OFF, "binaries norms", True),
+    "roots": Step(_switched(perspective.roots_in_perspective), *_SWITCHED_OFF, "binaries norms"),
     "hull": Step(
         lambda facts: with_hulls(facts.model, facts.box),
-        *("choice", "among equations, as the convex hull", "switches"),
+        *("choice", "among equations, as the convex hull", "binaries"),
     ),
 }
 

@@ -196,7 +196,7 @@ def with_shares(curves: Curves, point: Vector) -> Vector:
     return point
 
 
-def free_variables(model: Model, values: Affine, uses: int = 1) -> tuple[Indices, Vector]:
+def free_variables(model: Model, values: Affine, uses: Indices | int = 1) -> tuple[Indices, Vector]:
     """In each expression, a variable that nothing but its bound and its own cones keeps from lowering it.
 
     The expression stands in `uses` cone entries. Gives the column, and the coefficient or 0 if there is none.
@@ -206,9 +206,10 @@ def free_variables(model: Model, values: Affine, uses: int = 1) -> tuple[Indices
     for direction in (-1.0, 1.0):
         is_held = model.integer | (direction * model.sign * model.cost > 0)
         is_held[body.matrix.indices[direction * sense * body.matrix.data <= 0]] = True
-        held[direction] = is_held | (occurrences(model, *model.bodies[1:]) != uses)
+        held[direction] = is_held
     terms = values.matrix.tocoo()
-    free = np.flatnonzero(~np.where(terms.data > 0, held[-1.0][terms.col], held[1.0][terms.col]))[::-1]
+    is_own = occurrences(model, *model.bodies[1:])[terms.col] == np.broadcast_to(uses, len(values))[terms.row]
+    free = np.flatnonzero(is_own & ~np.where(terms.data > 0, held[-1.0][terms.col], held[1.0][terms.col]))[::-1]
     column, coefficient = np.zeros(len(values), dtype=int), np.zeros(len(values))
     column[terms.row[free]], coefficient[terms.row[free]] = terms.col[free], terms.data[free]
     return column, coefficient

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from expcc.model import Indices, Model, Vector
-from expcc.rewrites.loss import Loss, SmoothForm
+from expcc.smooth.form import SmoothForm
 from expcc.rewrites.presolve import presolve
 from expcc.runtime.clock import Clock
 
@@ -28,9 +28,9 @@ def newton(form: SmoothForm, model: Model, start: Vector, clock: Clock) -> tuple
         return None, True
     if not reduced.free.any():
         return reduced.values, True
-    loss, free, program = form.loss, np.flatnonzero(reduced.free), QuadraticProgram(reduced.model)
-    among = np.flatnonzero(reduced.free[loss.columns])
-    place = np.searchsorted(free, loss.columns[among])
+    free, program = np.flatnonzero(reduced.free), QuadraticProgram(reduced.model)
+    among = np.flatnonzero(reduced.free[: form.width])
+    place = np.arange(len(among))
     i, j = np.triu_indices(len(among))
     point, is_feasible = reduced.back(np.clip(start[free], reduced.box.lower, reduced.box.upper)), False
 
@@ -43,9 +43,9 @@ def newton(form: SmoothForm, model: Model, start: Vector, clock: Clock) -> tuple
         return reduced.spread(np.clip(target, model.lower[free], model.upper[free]) - point[free])
 
     for _ in range(_MOST_STEPS):
-        value, slopes = loss.at(point)
+        (value,), (slopes,) = form.tangents(point)
         value, size = value + model.value(point), abs(value) + abs(model.cost) @ abs(point) or 1.0
-        gradient, hessian = model.cost[free].copy(), loss.hessian(point, among) / size
+        gradient, hessian = model.cost[free].copy(), form.hessian(point, among) / size
         gradient[place] += slopes[among]
         step = step_for(gradient / size, hessian)
         if not is_feasible and (step is None or form.value(point + step) > value + size):
@@ -65,19 +65,19 @@ def newton(form: SmoothForm, model: Model, start: Vector, clock: Clock) -> tuple
     return point if is_feasible else None, False
 
 
-def free_minimum(loss: Loss, costs: Vector, start: Vector, among: Indices, enough: float) -> Vector | None:
-    """The least of `loss + costs @ its variables` over some of them, with no constraint.
+def free_minimum(form: SmoothForm, costs: Vector, start: Vector, among: Indices, enough: float) -> Vector | None:
+    """The least of `terms + costs @ their variables` over some of them, with no constraint.
 
     None as soon as the value is at most `enough`, and if the steps fail.
     """
-    point, columns = start.copy(), loss.columns
-    value, slopes = loss.at(point)
+    point, columns = start.copy(), np.arange(form.width)
+    (value,), (slopes,) = form.tangents(point)
     for _ in range(_MOST_STEPS):
         total, gradient = value + costs @ point[columns], (slopes + costs)[among]
         if not total > enough:
             return None
         try:
-            step = np.linalg.solve(loss.hessian(point, among), -gradient)
+            step = np.linalg.solve(form.hessian(point, among), -gradient)
         except np.linalg.LinAlgError:
             return None
         if (promised := -gradient @ step) <= _STATIONARY * abs(total):
@@ -85,7 +85,7 @@ def free_minimum(loss: Loss, costs: Vector, start: Vector, among: Indices, enoug
         for _ in range(_MOST_HALVINGS):
             moved = point.copy()
             moved[columns[among]] += step
-            value, slopes = loss.at(moved)
+            (value,), (slopes,) = form.tangents(moved)
             gained = total - value - costs @ moved[columns]
             if gained >= _ENOUGH * promised or promised <= _CONVERGED * abs(total):
                 break

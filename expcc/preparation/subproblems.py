@@ -18,7 +18,7 @@ from expcc.preparation.chain import Cutoff, Prepared, Recipe, prepare
 from expcc.preparation.dive import dive, nearest_first
 from expcc.preparation.incumbent import Incumbent
 from expcc.rewrites.base import Rewrite
-from expcc.rewrites.loss import SmoothForm, smooth_form
+from expcc.smooth.form import SmoothForm, smooth_form
 from expcc.rewrites.presolve import fix_integers
 from expcc.runtime.clock import Clock
 from expcc.solvers.base import Verdict
@@ -93,7 +93,8 @@ class Subproblems:
     @cached_property
     def smooth(self) -> SmoothForm | None:
         """While this is set, solves are by Newton's method, which gives no bounds."""
-        return smooth_form(self.model) if self.prepared.is_smooth else None
+        form = smooth_form(self.model) if self.prepared.is_smooth else None
+        return form if form and form.is_long_sum else None
 
     @property
     def is_over(self) -> bool:

@@ -70,6 +70,7 @@ class Function:
     pair: tuple[int, int] | None = None  # (p, q) if t >= f(a) is exp(-t) + exp(p a - q t) <= 1, in two cones
     sensitivity: Formula = np.ones_like  # the change of t that moves z/y by 1; or t, if it decays as below
     inverse: Formula | None = None  # of a function that decays to 0 like an exponential
+    at_slope: Formula | None = None  # the argument at which f has this slope; not finite if there is none
     is_steep: bool = False  # it grows like an exponential
 
     may_vanish = False

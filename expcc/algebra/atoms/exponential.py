@@ -96,6 +96,7 @@ EXP = Function(
     entries=(2, 0, 1),
     sensitivity=np.exp,
     inverse=np.log,
+    at_slope=np.log,
     is_steep=True,
 )
 LOG = Function(
@@ -110,6 +111,7 @@ LOG = Function(
     entries=(0, 2, 1),
     other_side=_log_sum_exp,
     near_one=np.log1p,
+    at_slope=lambda s: -1 / np.minimum(s, 0.0),
 )
 ENTROPY = Function(
     "entropy",
@@ -120,6 +122,7 @@ ENTROPY = Function(
     least_at=1 / np.e,
     entries=(1, 2, 0),
     sensitivity=abs,
+    at_slope=lambda s: np.exp(s - 1),
 )
 SOFTPLUS = Function(
     "softplus",
@@ -130,6 +133,7 @@ SOFTPLUS = Function(
     pair=(1, 1),
     sensitivity=_sigmoid,
     inverse=lambda t: t - _log1mexp(t),
+    at_slope=lambda s: np.log(s / (1 - s)),
 )
 LOG1MEXP = Function(
     "log1mexp",

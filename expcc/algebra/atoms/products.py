@@ -100,6 +100,28 @@ SQUARE = Function(
     lambda a: np.full_like(a, 2.0),
     least_at=0.0,
     spelling=lambda algebra, a: algebra.product([(a, 2.0)]),
+    at_slope=lambda s: s / 2,
+)
+SQRT = Function(
+    "sqrt",
+    lambda a: -np.sqrt(a),
+    lambda a: -0.5 / np.sqrt(a),
+    lambda a: 0.25 / a**1.5,
+    CONCAVE,
+    domain=0.0,
+    least_at=np.inf,
+    spelling=lambda algebra, a: algebra.product([(a, 0.5)]),
+    at_slope=lambda s: 0.25 / np.minimum(s, 0.0) ** 2,
+)
+RECIPROCAL = Function(
+    "reciprocal",
+    lambda a: 1 / a,
+    lambda a: -1 / a**2,
+    lambda a: 2 / a**3,
+    domain=0.0,
+    least_at=np.inf,
+    spelling=lambda algebra, a: algebra.product([(a, -1.0)]),
+    at_slope=lambda s: 1 / np.sqrt(-s),
 )
 ATOMS = (
     Operator(
@@ -125,14 +147,6 @@ ATOMS = (
         may_vanish=True,
     ),
     SQUARE,
-    Function(
-        "sqrt",
-        lambda a: -np.sqrt(a),
-        lambda a: -0.5 / np.sqrt(a),
-        lambda a: 0.25 / a**1.5,
-        CONCAVE,
-        domain=0.0,
-        least_at=np.inf,
-        spelling=lambda algebra, a: algebra.product([(a, 0.5)]),
-    ),
+    SQRT,
+    RECIPROCAL,
 )

@@ -18,7 +18,7 @@ from expcc.model import Affine, Rows, Vector
 from expcc.model.verify import objective_size
 from expcc.preparation.heuristics import find_first_point
 from expcc.rewrites.base import Rewrite
-from expcc.rewrites.loss import SmoothForm
+from expcc.smooth.form import SmoothForm
 from expcc.search.state import SearchState
 from expcc.search.tree import TreeSearch
 from expcc.solvers import SOLVERS
@@ -50,7 +50,7 @@ def run(search: SearchState) -> None:
         return  # cuts would follow the ray forever
     if not (abs(center[form.kept]).max() <= _FARTHEST_CENTER and np.isfinite(center).all()):
         return
-    search.context.say(f"found a sum of {form.count:,} terms in {len(form.loss.columns)} variables")
+    search.context.say(f"found a sum of {form.count:,} terms in {form.width} variables")
     find_first_point(search, center)
     unit = math.inf
     for _ in range(_MOST_TREES):
@@ -67,9 +67,10 @@ class SummedCuts:
         self.search, self.form, self.center = search, form, center[form.kept]
         size = search.ledger.size if search.best else objective_size(search.model, center)
         self.unit = 2.0 ** math.floor(math.log2(size or 1.0))
-        linear, columns = form.linear, form.loss.columns
+        self.linear = linear = form.linear.with_rows(form.domain)
+        self.columns = columns = np.arange(form.width)
         self.own_costs = linear.cost[columns]  # these may all but cancel the sum's slopes, so they join it
-        self.level = form.loss.at(self.center)[0] + float(self.own_costs @ self.center[columns])
+        self.level = form.tangents(self.center)[0][0] + float(self.own_costs @ self.center[columns])
         cost = np.append(linear.cost, self.unit)
         cost[columns] = 0.0
         self.bare = replace(
@@ -88,17 +89,17 @@ class SummedCuts:
         if not abs(cuts.body.matrix.data).max() <= _STEEPEST_CUT:
             return
         self.driver.load(self.bare.with_rows(cuts), self.unit)
-        doubt = audit(form.linear, lambda column: search.original.name_of(int(form.kept[column])))
+        doubt = audit(self.linear, lambda column: search.original.name_of(int(form.kept[column])))
         ways = Rewrite(self.bare, lambda point: form.back(point[:-1]), self._forth)
         self.tree = tree = TreeSearch(search, self.driver, ways, doubt=doubt)
-        lazy = tree.lazily(self._separate, np.append(form.loss.columns, len(form.kept)))
+        lazy = tree.lazily(self._separate, np.append(self.columns, len(form.kept)))
         tree.run(replace(tree.request(search.best), lazy=replace(lazy, tighten=self._tighten)))
         self.driver.close()
 
     def _sum(self, point: Vector) -> tuple[float, Vector]:
         """The true value of the last variable, and its gradient."""
-        value, gradient = self.form.loss.at(point)
-        value += float(self.own_costs @ point[self.form.loss.columns]) - self.level
+        (value,), (gradient,) = self.form.tangents(point)
+        value += float(self.own_costs @ point[self.columns]) - self.level
         return value / self.unit, (gradient + self.own_costs) / self.unit
 
     def _forth(self, whole: Vector) -> Vector:
@@ -107,8 +108,8 @@ class SummedCuts:
 
     def _first_points(self) -> list[Vector]:
         """The center, and a step either way on each axis of curvature, which bounds the first LP."""
-        columns, points = self.form.loss.columns, [self.center]
-        hessian = self.form.loss.hessian(self.center, np.arange(len(columns)))
+        columns, points = self.columns, [self.center]
+        hessian = self.form.hessian(self.center, np.arange(len(columns)))
         curvatures, axes = np.linalg.eigh(hessian / self.unit)
         lengths = np.sqrt(2 * _FIRST_RISE / np.maximum(curvatures, tolerances.SOLVER_TOLERANCE))
         for step in (*(axes * lengths).T, *(axes * -lengths).T):
@@ -118,7 +119,7 @@ class SummedCuts:
 
     def _cut(self, point: Vector) -> Rows:
         """The gradient cut. A point far up is drawn toward the center; by convexity it is still cut off."""
-        columns = self.form.loss.columns
+        columns = self.columns
         point = point[: len(self.center)]
         while (expansion := self._sum(point))[0] > _HIGHEST_CUT:
             nearer = (point + self.center) / 2
@@ -135,19 +136,19 @@ class SummedCuts:
 
         The gradient vanishes in all others, so the cut is sparse, and it gives the node its true bound.
         """
-        loss, linear = self.form.loss, self.form.linear
-        x, is_whole = point[loss.columns], linear.integer[loss.columns]
+        columns, linear = self.columns, self.linear
+        x, is_whole = point[columns], linear.integer[columns]
         near = np.where(is_whole, np.round(x), 0.0)
         is_near = abs(x - near) <= _HELD
-        is_held = is_near | (x <= linear.lower[loss.columns]) | (x >= linear.upper[loss.columns])
+        is_held = is_near | (x <= linear.lower[columns]) | (x >= linear.upper[columns])
         values = np.where(is_near, near, x)
         if (key := np.where(is_held, values + 0.0, np.nan).tobytes()) in self.held or not is_held.any():
             return Rows.stack()
         self.held.add(key)
         start = self.center.copy()
-        start[loss.columns[is_held]] = values[is_held]
+        start[columns[is_held]] = values[is_held]
         enough = self.level + self.unit * point[-1] + _LEAST_RISE * self.search.ledger.target * self.unit
-        best = free_minimum(loss, self.own_costs, start, np.flatnonzero(~is_held), enough)
+        best = free_minimum(self.form, self.own_costs, start, np.flatnonzero(~is_held), enough)
         return Rows.stack() if best is None else self._cut(best)
 
     def _separate(self, point: Vector) -> Rows:

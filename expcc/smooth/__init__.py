@@ -1,0 +1,1 @@
+"""A model as a few variables and convex functions of them, which numpy evaluates with no cone."""

@@ -104,6 +104,7 @@ class SolveResult(Record):
     history: tuple[Progress, ...] = field(repr=False)
     model: Model = field(repr=False)  # whose variables `x` holds
     _find_duals: Callable[[], Vector | None] | None = field(default=None, repr=False)
+    bound_by: str | None = None  # the strategy that proved the bound, or that there is no point
 
     @cached_property
     def duals(self) -> Vector | None:

@@ -33,6 +33,8 @@ def find_absolutes(model: Model, is_used: Mask, is_curved: Mask) -> Absolutes:
     lifts, row = lifts[is_simple[row].all(axis=1)], row[is_simple[row].all(axis=1)]
     others = 2 * rows.body.matrix.indptr[row] + 1 - lifts
     argument, slope = terms.col[others], terms.data[others] / terms.data[lifts]
-    fits = (argument[:, 0] == argument[:, 1]) & (abs(slope.sum(axis=1)) <= tolerances.ROUNDING * abs(slope[:, 0]))
+    fits = (argument[:, 0] == argument[:, 1]) & (
+        abs(slope.sum(axis=1)) <= tolerances.ROUNDING * abs(slope[:, 0])
+    )
     fits &= ~marked(terms.col[lifts[:, 0]], width)[argument[:, 0]]
     return Absolutes(terms.col[lifts[fits, 0]], argument[fits, 0], abs(slope[fits, 0]), row[fits])

@@ -209,7 +209,9 @@ def free_variables(model: Model, values: Affine, uses: Indices | int = 1) -> tup
         held[direction] = is_held
     terms = values.matrix.tocoo()
     is_own = occurrences(model, *model.bodies[1:])[terms.col] == np.broadcast_to(uses, len(values))[terms.row]
-    free = np.flatnonzero(is_own & ~np.where(terms.data > 0, held[-1.0][terms.col], held[1.0][terms.col]))[::-1]
+    free = np.flatnonzero(is_own & ~np.where(terms.data > 0, held[-1.0][terms.col], held[1.0][terms.col]))[
+        ::-1
+    ]
     column, coefficient = np.zeros(len(values), dtype=int), np.zeros(len(values))
     column[terms.row[free]], coefficient[terms.row[free]] = terms.col[free], terms.data[free]
     return column, coefficient

@@ -1,6 +1,5 @@
 """Where a batch's jobs run on this machine: in worker processes, which share its cores."""
 
-import os
 import signal
 from dataclasses import replace
 from queue import Empty, SimpleQueue
@@ -8,19 +7,18 @@ from typing import IO, Any
 
 from expcc.batch.job import Job, Report, run_job
 from expcc.runtime.clock import Clock
+from expcc.runtime.cores import available_cores, thread_limits
 from expcc.runtime.signals import handling
 from expcc.runtime.worker import Worker
 
 POLL_SECONDS = 0.2  # between looks at running jobs, and so the delay of Ctrl-C
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 class Local:
     """Runs `slots` jobs at once. A worker has one at a time, so a crash costs only one file."""
 
     def __init__(self, slots: int, threads: int | None, log: IO[bytes] | None = None) -> None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        self.slots, self.threads, self.log = slots, threads or max(1, cores // slots), log
+        self.slots, self.threads, self.log = slots, threads or max(1, available_cores() // slots), log
         self.workers: list[Worker] = []
         self.idle: SimpleQueue[Worker] = SimpleQueue()
 
@@ -47,7 +45,7 @@ class Local:
                 self.workers.remove(worker)
                 worker.close()
         except Empty:
-            worker = Worker(dict.fromkeys(_THREAD_LIMITS, str(self.threads)), self.log)
+            worker = Worker(thread_limits(self.threads), self.log)
             self.workers.append(worker)
         return worker
 

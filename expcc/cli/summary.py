@@ -60,6 +60,8 @@ def solved(result: SolveResult) -> Lines:
     ):
         if value is not None:
             yield label, number(value, style)
+    if result.bound_by:
+        yield "bound by", result.bound_by
     if (value := result.approximate_objective) is not None:
         yield "unchecked", f"{number(value)}, the solver's value for the model that it was given"
     if result.approximation:

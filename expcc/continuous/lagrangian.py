@@ -57,7 +57,9 @@ def price(form: Selection, at: Iterate, box: Box) -> Pricing:
     return found
 
 
-def _least(form: Selection, slopes: Vector, constants: Vector, prices: Vector, box: Box, reach: Vector) -> Pricing:
+def _least(
+    form: Selection, slopes: Vector, constants: Vector, prices: Vector, box: Box, reach: Vector
+) -> Pricing:
     costs, reach[form.members] = prices @ slopes, np.inf
     lower = np.minimum(np.maximum(box.lower, -reach), box.upper)
     upper = np.maximum(np.minimum(box.upper, reach), lower)

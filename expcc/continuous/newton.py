@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from expcc.model import Indices, Model, Vector
-from expcc.smooth.form import SmoothForm
 from expcc.rewrites.presolve import presolve
 from expcc.runtime.clock import Clock
+from expcc.smooth.form import SmoothForm
 
 _MOST_STEPS, _MOST_HALVINGS = 50, 40  # a guard against no convergence; 40 halvings leave 1e-12 of a step
 _CONVERGED = 1e-9  # a step that promises less, against the objective's size, is the last
@@ -65,7 +65,9 @@ def newton(form: SmoothForm, model: Model, start: Vector, clock: Clock) -> tuple
     return point if is_feasible else None, False
 
 
-def free_minimum(form: SmoothForm, costs: Vector, start: Vector, among: Indices, enough: float) -> Vector | None:
+def free_minimum(
+    form: SmoothForm, costs: Vector, start: Vector, among: Indices, enough: float
+) -> Vector | None:
     """The least of `terms + costs @ their variables` over some of them, with no constraint.
 
     None as soon as the value is at most `enough`, and if the steps fail.

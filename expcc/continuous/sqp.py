@@ -15,14 +15,12 @@ from expcc.model import Mask, Vector
 from expcc.smooth.selection import Selection
 from expcc.solvers.daqp import quadratic_minimum
 
-import os
-X = eval(os.environ.get('X', '{}'))
 # Added curvature, which makes the program strictly convex: of the largest, and of the typical for a flat one.
-_PROXIMAL, _PROXIMAL_IF_FLAT = X.get('p',1e-10), X.get('pf',1e-5)
-_MOST_ENTERING, _SPARE = X.get('me',20), X.get('sp',4)  # binaries at 0 that join a step: those that gain, and the next few
-_LEAST_ON = X.get('lo',0.1)  # a perspective's curvature is taken at no smaller z, since it is endless at 0
-_WEIGHT_FACTOR = X.get('wf',10.0)  # the most by which a row's weight changes in a step; one that is slack keeps some
-_SOARING = X.get('so',3.0)  # times a row's weight
+_PROXIMAL, _PROXIMAL_IF_FLAT = 1e-10, 1e-5
+_MOST_ENTERING, _SPARE = 20, 4  # binaries at 0 that join a step: those that gain, and the next few
+_LEAST_ON = 0.1  # a perspective's curvature is taken at no smaller z, since it is endless at 0
+_WEIGHT_FACTOR = 10.0  # the most by which a row's weight changes in a step; one that is slack keeps some
+_SOARING = 3.0  # times a row's weight
 _WIDEST_SHARE = 4.0  # a price that changes by a larger factor predicts no slopes
 _AT_BOUND = tolerances.TIGHTEST_SOLVER_TOLERANCE  # in natural units
 _BROKEN = 1e9  # times the objective's slopes: the price of a row that no variable of the step can mend
@@ -72,7 +70,9 @@ def step(form: Selection, at: Iterate, priced: Pricing, box: Box) -> Step | None
     own = prices[: form.curved]
     shares = at.weights / own
     shares[~((shares < _WIDEST_SHARE) & (shares > 1 / _WIDEST_SHARE))] = 1.0
-    anchors = [t.moved(each, point[: form.width], shares) for t, each in zip(form.terms, at.anchors, strict=True)]
+    anchors = [
+        t.moved(each, point[: form.width], shares) for t, each in zip(form.terms, at.anchors, strict=True)
+    ]
     weights = np.minimum(np.maximum(own, at.weights / _WEIGHT_FACTOR), at.weights * _WEIGHT_FACTOR)
     ratios = program.ratios + (point[form.members] - program.ratios * point[form.switch]) / program.on
     stiffness = np.zeros(len(point))
@@ -151,7 +151,11 @@ class _Program:
         members, switch = self.form.members[is_linked], self.form.switch[is_linked]
         ends = np.concatenate([self.box.upper[members], self.box.lower[members]])
         chosen = np.flatnonzero(ends)
-        sign, which, ends = np.where(chosen < len(members), 1.0, -1.0), chosen % max(len(members), 1), ends[chosen]
+        sign, which, ends = (
+            np.where(chosen < len(members), 1.0, -1.0),
+            chosen % max(len(members), 1),
+            ends[chosen],
+        )
         members, switch, every = members[which], switch[which], np.arange(len(chosen))
         links = np.zeros((len(chosen), len(self.cost)))
         links[every, self.place[members]], links[every, self.place[switch]] = sign, -sign * ends
@@ -165,15 +169,30 @@ class _Program:
         self.offset += given @ self.values
         form, among, (lower, upper) = self.form, self.among, self.bounds
         matrix, (links, room), diagonal = self.slopes[:, among], self._links(), self.hessian.diagonal()[:-1]
-        rows, is_flat = np.flatnonzero(matrix.any(axis=1) & (given == 0)), (diagonal == 0) | form.is_binary[among]
+        rows, is_flat = (
+            np.flatnonzero(matrix.any(axis=1) & (given == 0)),
+            (diagonal == 0) | form.is_binary[among],
+        )
         typical = np.sort(diagonal[diagonal > 0])
-        unit = max(typical[len(typical) // 2] if len(typical) else 0.0, abs(self.cost[:-1] * is_flat).max(initial=0.0)) or 1.0
+        unit = (
+            max(
+                typical[len(typical) // 2] if len(typical) else 0.0,
+                abs(self.cost[:-1] * is_flat).max(initial=0.0),
+            )
+            or 1.0
+        )
         hessian = self.hessian[:-1, :-1] / unit
-        hessian.flat[:: len(among) + 1] += _PROXIMAL * diagonal.max(initial=unit) / unit + _PROXIMAL_IF_FLAT * is_flat
+        hessian.flat[:: len(among) + 1] += (
+            _PROXIMAL * diagonal.max(initial=unit) / unit + _PROXIMAL_IF_FLAT * is_flat
+        )
         limits = -self.values[rows]
-        low = np.concatenate([(lower - self.point)[among], np.where(form.is_equation[rows], limits, -np.inf), room - np.inf])
+        low = np.concatenate(
+            [(lower - self.point)[among], np.where(form.is_equation[rows], limits, -np.inf), room - np.inf]
+        )
         high = np.concatenate([(upper - self.point)[among], limits, room])
-        found = quadratic_minimum(hessian, self.cost[:-1] / unit, np.vstack([matrix[rows], links]), low, high, len(rows))
+        found = quadratic_minimum(
+            hessian, self.cost[:-1] / unit, np.vstack([matrix[rows], links]), low, high, len(rows)
+        )
         if not found:
             return None
         move, multipliers, is_broken = found

@@ -28,6 +28,7 @@ class Incumbent:
         self.point: Vector | None = None
         self.value = self.size = math.inf
         self.least_cost = 0.0  # the least cost of one natural unit of a variable
+        self.balance = 0.0  # the size of the terms that cancel in the value
         self.zero = 0.0  # the value is 0 to working precision if it is within this
         self.is_swamped = False  # the value is a small rest of the terms that cancel in it
 
@@ -92,7 +93,7 @@ class Incumbent:
 
     def weigh(self, balance: float) -> None:
         """Take note of the size of the terms that cancel in the value."""
-        balance = max(balance, self.least_cost * (self.value == 0))
+        self.balance = balance = max(balance, self.least_cost * (self.value == 0))
         self.zero = zero_level(balance, self.least_cost)
         if not self.model.exp_count and len(self.model.soc):  # squares vanish with their duals
             self.zero = max(self.zero, _SQUARED_ROUNDING * self.least_cost)

@@ -18,9 +18,9 @@ from expcc.preparation.chain import Cutoff, Prepared, Recipe, prepare
 from expcc.preparation.dive import dive, nearest_first
 from expcc.preparation.incumbent import Incumbent
 from expcc.rewrites.base import Rewrite
-from expcc.smooth.form import SmoothForm, smooth_form
 from expcc.rewrites.presolve import fix_integers
 from expcc.runtime.clock import Clock
+from expcc.smooth.form import SmoothForm, smooth_form
 from expcc.solvers.base import Verdict
 
 LARGE_INTEGER = 2.0**16  # an integer of this size is treated as continuous, and rounded afterwards
@@ -37,10 +37,10 @@ class Subproblems:
     through `offer`.
     """
 
-    def __init__(self, incumbent: Incumbent, recipe: Recipe, clock: Clock) -> None:
+    def __init__(self, incumbent: Incumbent, recipe: Recipe, clock: Clock, cutoff: Cutoff = Cutoff()) -> None:
         self.original, self.incumbent, self.clock = incumbent.model, incumbent, clock
         self.subproblem_seconds, self._preparations = 0.0, 0
-        self._adopt(prepare(self.original, recipe))
+        self._adopt(prepare(self.original, recipe, cutoff))
 
     def _adopt(self, prepared: Prepared) -> None:
         self.prepared, self._preparations = prepared, self._preparations + 1
@@ -58,15 +58,18 @@ class Subproblems:
         known = self.incumbent
         self._adopt(prepare(self.original, recipe or self.prepared.recipe, Cutoff(known.value, known.size)))
         if known.point is not None:
-            point = self.natural.forth(known.point)
-            has_subproblem = (
-                0 < self.model.integer.sum() == (abs(point[self.model.integer]) < LARGE_INTEGER).sum()
-            )
-            solution = self.solve_subproblem(point) if has_subproblem else ConicSolution(Verdict.STOPPED)
-            self.best = self.best or (
-                solution if solution.is_accurate else ConicSolution(Verdict.STOPPED, point)
-            )
-            known.weigh(solution.balance)
+            known.weigh(self.take_up_incumbent().balance)
+
+    def take_up_incumbent(self) -> ConicSolution:
+        """Give `best` the duals of an incumbent that was found in another form. Returns its subproblem's."""
+        assert self.incumbent.point is not None
+        point, self.best = self.natural.forth(self.incumbent.point), None
+        has_subproblem = (
+            0 < self.model.integer.sum() == (abs(point[self.model.integer]) < LARGE_INTEGER).sum()
+        )
+        solution = self.solve_subproblem(point) if has_subproblem else ConicSolution(Verdict.STOPPED)
+        self.best = self.best or (solution if solution.is_accurate else ConicSolution(Verdict.STOPPED, point))
+        return solution
 
     @property
     def natural(self) -> Rewrite:

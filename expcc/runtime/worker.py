@@ -1,7 +1,7 @@
 """A process of its own for work that may crash, or that cannot be stopped from inside.
 
-All that the parent says goes down one pipe, on every system: a call, or None for Ctrl-C. However the parent
-ends, that pipe closes, and the worker then ends too.
+All that the parent says goes down one pipe, on every system: a call, a post, or None for Ctrl-C. However
+the parent ends, that pipe closes, and the worker then ends too.
 """
 
 import _thread
@@ -27,8 +27,12 @@ _START = (
     "sys.path.append(sys.argv[1]); from expcc.runtime.worker import serve; serve()"
 )
 _ANSWER = b"expcc answers\n"  # sets an answer apart from what Python's start-up hooks may have printed
+_POST = b"expcc posts\n"  # the same for what a call has to tell before it ends
 _GRACE_SECONDS = 5  # for an orphan to tidy up
 _REPEAT_SECONDS = 0.2  # between two presses of Ctrl-C in an orphan
+
+inbox: SimpleQueue[Any] = SimpleQueue()  # in a worker: what the parent has posted
+_answers: list[IO[bytes]] = []  # in a worker: the pipe to the parent
 
 
 class WorkerDied(SolverError):
@@ -38,11 +42,16 @@ class WorkerDied(SolverError):
 class Worker:
     """Unlike multiprocessing, this neither forks solvers' threads nor runs the caller's script again.
 
-    What it prints goes to `log`, or else to our standard error.
+    What it prints goes to `log`, or else to our standard error. What it posts goes to `on_post`.
     """
 
-    def __init__(self, environment: Mapping[str, str] | None = None, log: IO[bytes] | None = None) -> None:
-        self._sending = threading.Lock()
+    def __init__(
+        self,
+        environment: Mapping[str, str] | None = None,
+        log: IO[bytes] | int | None = None,
+        on_post: Callable[[Any], None] = lambda message: None,
+    ) -> None:
+        self._sending, self._on_post = threading.Lock(), on_post
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-c", _START, str(Path(__file__).parents[2])],
             stdin=subprocess.PIPE,
@@ -61,7 +70,8 @@ class Worker:
         try:
             self._send(pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL))
             while (line := process.stdout.readline()) and not line.endswith(_ANSWER):
-                pass
+                if line.endswith(_POST):
+                    self._on_post(pickle.load(process.stdout))
             result = pickle.load(process.stdout)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError) as error:
             process.kill()
@@ -79,16 +89,33 @@ class Worker:
         with contextlib.suppress(OSError, ValueError):  # it has ended already
             self._send(None)
 
+    def post(self, message: Any) -> None:
+        """Put a message into the worker's `inbox`."""
+        with contextlib.suppress(OSError, ValueError):
+            self._send([message])
+
     def close(self) -> None:
         self.process.kill()
         with contextlib.suppress(OSError), self.process:
             pass
 
-    def _send(self, message: bytes | None) -> None:
+    def _send(self, message: bytes | list[Any] | None) -> None:
         assert self.process.stdin
         with self._sending:
             pickle.dump(message, self.process.stdin, pickle.HIGHEST_PROTOCOL)
             self.process.stdin.flush()
+
+
+def post(message: Any) -> None:
+    """In a worker's call: tell the parent."""
+    _write(_POST, message)
+
+
+def _write(mark: bytes, message: Any) -> None:
+    (answers,) = _answers
+    answers.write(mark)
+    pickle.dump(message, answers, pickle.HIGHEST_PROTOCOL)
+    answers.flush()
 
 
 def serve() -> None:
@@ -97,6 +124,7 @@ def serve() -> None:
     messages, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(nowhere, 0)  # solvers must not touch either pipe
     os.dup2(2, 1)
+    _answers.append(answers)
     calls: SimpleQueue[bytes | None] = SimpleQueue()
     threading.Thread(target=_listen, args=(messages, calls, nowhere), daemon=True).start()
     with contextlib.suppress(BrokenPipeError), answers:
@@ -107,15 +135,15 @@ def serve() -> None:
                 result = function(*arguments)
             except ExpccError as error:
                 result = error
-            answers.write(_ANSWER)
-            pickle.dump(result, answers, pickle.HIGHEST_PROTOCOL)
-            answers.flush()
+            _write(_ANSWER, result)
 
 
 def _listen(messages: IO[bytes], calls: SimpleQueue[bytes | None], nowhere: int) -> None:
     with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
         while True:
-            if message := pickle.load(messages):
+            if isinstance(message := pickle.load(messages), list):
+                inbox.put(message[0])
+            elif message:
                 calls.put(message)
             else:
                 _press_ctrl_c()

@@ -14,7 +14,7 @@ from expcc.analysis.bounds import propagate
 from expcc.analysis.units import Units, within_box
 from expcc.continuous.solve import ConicSolution
 from expcc.model import Model
-from expcc.preparation.subproblems import LARGE_INTEGER
+from expcc.preparation.subproblems import LARGE_INTEGER, Subproblems
 from expcc.rewrites.presolve import fix_integers
 from expcc.search.cut_pool import CutPool
 from expcc.search.state import SearchState
@@ -39,13 +39,14 @@ class BranchAndBound:
                 return
             bound, _, node = heapq.heappop(self.nodes)
             self._visit(bound, node)
+            self.search.race.poll()
             least = self.nodes[0][0] if self.nodes else math.inf
-            self.search.ledger.prove("branching", min(self.closed, least))
+            self.search.ledger.prove("branching on the true cones", min(self.closed, least))
 
     def _visit(self, bound: float, node: Model) -> None:
         search, ledger = self.search, self.search.ledger
         solution = search.solve(node, search.clock)
-        bound = math.inf if _is_empty(node, solution, search) else max(bound, solution.bound)
+        bound = math.inf if is_empty(node, solution, search) else max(bound, solution.bound)
         point = np.clip(0.0 if solution.point is None else solution.point, node.lower, node.upper)
         is_open = node.integer & (node.lower < node.upper) & (abs(point) < 2.0**52)
         if solution.point is not None and bound < ledger.value:
@@ -64,7 +65,7 @@ class BranchAndBound:
             heapq.heappush(self.nodes, (bound, next(self.order), child))
 
 
-def _is_empty(node: Model, solution: ConicSolution, search: SearchState) -> bool:
+def is_empty(node: Model, solution: ConicSolution, search: Subproblems) -> bool:
     """Whether the node has no point.
 
     Clarabel also says "infeasible" of models with only huge points, so an LP of its certificate must agree.

@@ -26,6 +26,7 @@ class Claim:
 
     bound: float
     witness: str  # the solver or the method
+    title: str  # of the strategy, for the report
     is_doubted: bool = False
     error: float = 0.0  # what the solver's tolerances could hide, in the objective's units
 
@@ -61,7 +62,14 @@ class Ledger(Incumbent):
 
     def prove(self, method: str, bound: float) -> None:
         """A bound that was checked where it was made, or that follows from the rows by arithmetic."""
-        self.claim(method, Claim(bound, method))
+        self.claim(method, Claim(bound, method, method))
+
+    def replace(self, source: object, claim: Claim) -> None:
+        """For a source that may take back what it has said."""
+        if self._claims.get(source) != claim:
+            self._claims.pop(source, None)
+            self.claim(source, claim)
+            self._update_bound()
 
     def withdraw(self, source: object) -> None:
         self._claims.pop(source, None)
@@ -72,6 +80,14 @@ class Ledger(Incumbent):
         self._claims.clear()
         self._refuted.clear()
         self._update_bound()
+
+    @property
+    def best_claim(self) -> Claim | None:
+        """The bound that counts, in the name of the claim that it comes from."""
+        if self.bound == -math.inf:
+            return None
+        best = min((c for c in self._claims.values() if self._worth(c) >= self.bound), key=self._is_in_doubt)
+        return Claim(self.bound, best.witness, best.title)
 
     @property
     def proof(self) -> Literal["infeasible", "unbounded"] | None:
@@ -124,6 +140,9 @@ class Ledger(Incumbent):
         small = _ZERO_ERROR * self.least_cost if self.is_zero else TRUST_SHARE * self.allowance
         return claim.bound if self.point is not None and claim.error <= small else claim.bound - claim.error
 
+    def _is_in_doubt(self, claim: Claim) -> bool:
+        return claim.is_doubted or claim.witness in self._refuted or (self.is_swamped and claim.error > 0)
+
     def _standing(self) -> dict[str, float]:
         """The best bound of each witness."""
         best: dict[str, float] = {}
@@ -137,10 +156,6 @@ class Ledger(Incumbent):
             if claim.bound - claim.error > ceiling:  # a witness that was wrong once is in doubt from then on
                 self._refuted.add(claim.witness)
                 del self._claims[source]
-        believed = [
-            self._worth(c)
-            for c in self._claims.values()
-            if not (c.is_doubted or c.witness in self._refuted or (self.is_swamped and c.error))
-        ]
+        believed = [self._worth(claim) for claim in self._claims.values() if not self._is_in_doubt(claim)]
         seconded = sorted(self._standing().values())[-2:-1]
         self.bound = min(self.value, max([*believed, *seconded], default=-math.inf))

@@ -45,7 +45,7 @@ class Master:
         has_integers = search.model.has_integers
         open_solvers = ("scip",) if has_integers else ("highs", "scip")
         solvers = eligible(search.context.options.solver, open_solvers, has_integers, lazy_cuts=self.is_lazy)
-        shape: Shape = "dense" if self.is_dense else "sparse"
+        shape: Shape | None = ("dense" if self.is_dense else "sparse") if search.lane.is_tuned else None
         self.driver = SolverDriver(search.context, solvers, shape, search.original.sign)
         self.build(self.units.fitting())
 

@@ -3,7 +3,6 @@
 import heapq
 import itertools
 import math
-import os
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -16,13 +15,18 @@ from expcc.model import Vector
 from expcc.search.node_boxes import NodeBoxes
 from expcc.smooth.selection import Selection
 
-X = eval(os.environ.get("X", "{}"))
-_MOST_STEPS, _MOST_STEPS_TO_AN_OPTIMUM = X.get("steps", 8), 30  # at a node that can branch, and at a root or leaf
-_LOOSENESS = X.get("loose", 0.3)  # of the way to the cutoff: a node whose value is known so well is branched on
+_MOST_STEPS, _MOST_STEPS_TO_AN_OPTIMUM = (
+    8,
+    30,
+)  # at a node that can branch; at the root, and at whole integers
+_FAR_BELOW = 1e3  # times the gap's allowance: a node's value is needed no better than that, to branch on it
 _CONVERGED = 1e-3  # of the gap's allowance, for the value at an integer point
 _SHORT = 1e-4  # in natural units: after such a step, the next would be below the tolerance on points
 _WHOLE = 1e-6  # an integer that is this near a whole number is whole
-_MOST_HELD = 30_000_000  # numbers in the open nodes; from there on the newest goes first, and they grow no more
+_LEAST_STIFFNESS = 1e-9  # of the largest: so that the most fractional wins among integers with no curvature
+_MOST_HELD = (
+    30_000_000  # numbers in the open nodes; from there on the newest goes first, and they grow no more
+)
 # What a step takes, in its overhead: a fixed part, one for each product in its Hessian, and its program's.
 _PER_PRODUCT, _PER_CUBE = 2e-7, 2e-6
 
@@ -59,7 +63,10 @@ class NewtonTree:
 
     def __init__(self, form: Selection, start: Vector, points: Points) -> None:
         self.form, self.points, self.boxes, self.order = form, points, NodeBoxes(form), itertools.count(0, -1)
-        self.plunge, self.heap = [Node(-math.inf, form.box, first_iterate(form, start), 1.0)], list[tuple[float, int, Node]]()
+        self.plunge, self.heap = (
+            [Node(-math.inf, form.box, first_iterate(form, start), 1.0)],
+            list[tuple[float, int, Node]](),
+        )
         self.closed = math.inf  # the least bound of what was closed
         self.nodes, self.work, self.done = 0, 0.0, 0.0  # the last is the share of the tree that is closed
 
@@ -98,7 +105,6 @@ class NewtonTree:
         bound, priced, last = self._relax(node, box)
         at, is_leaf = last.iterate if last else node.start, not self.boxes.open_integers(box).any()
         if is_leaf and bound < self.points.cutoff:
-            self.fails = getattr(self, "fails", 0) + 1
             bound = max(bound, self.points.settle(self.boxes.rounded(at.point, box)))
         if is_leaf or bound >= self.points.cutoff:
             return self._close(bound)
@@ -109,33 +115,36 @@ class NewtonTree:
         stiffness = last.stiffness if last else np.ones(len(at.point))
         column, is_up, is_idle = self._choice(box, at, stiffness)
         down, up = self.boxes.split(box, column, at.point[column])
-        children = [Node(bound, down, at, node.share / 2), Node(bound, up, at, node.share / 2, last if is_idle else None)]
+        children = [
+            Node(bound, down, at, node.share / 2),
+            Node(bound, up, at, node.share / 2, last if is_idle else None),
+        ]
         return children if is_up else children[::-1]
 
     def _relax(self, node: Node, box: Box) -> tuple[float, Pricing, Step | None]:
         """The node's bound, and its last pricing and step. An integer optimum is offered."""
         form, points, at, last = self.form, self.points, node.start, node.solved
         bound = max(node.bound, (priced := price(form, at, box)).bound)
-        if last and box is node.box and self.boxes.open_integers(box).any():
+        if (is_open := self.boxes.open_integers(box).any()) and last and box is node.box:
             return bound, priced, last
         for count in range(1, _MOST_STEPS_TO_AN_OPTIMUM):
             if bound >= points.cutoff or not (taken := step(form, at, priced, box)):
-                if bound < points.cutoff: self.qpfails = getattr(self, "qpfails", 0) + 1
                 break
             last, at = taken, taken.iterate
-            self.steps = getattr(self, "steps", 0) + 1
-            self.work += 1 + _PER_PRODUCT * form.count * (form.width + last.size**2) + _PER_CUBE * last.size**3
+            self.work += (
+                1 + _PER_PRODUCT * form.count * (form.width + last.size**2) + _PER_CUBE * last.size**3
+            )
             bound = max(bound, (priced := price(form, at, box)).bound)
             error, whole = abs(last.value - priced.bound), self.boxes.rounded(at.point, box)
-            if X.get('tr'): print(self.nodes,count,self.boxes.open_integers(box).sum(),f'{priced.bound:.6g} {last.value:.6g} len {last.length:.2g}',at.is_broken,at.prices[1:form.curved],at.weights[1:])
             if abs(at.point - whole).max() <= _WHOLE and not at.is_broken:
                 if error <= _CONVERGED * points.allowance and last.length <= _SHORT:
                     points.offer(whole, last.value)
                     break
-            elif self.boxes.open_integers(box).any():
-                error = math.inf if at.is_broken else error
-                room = min(points.cutoff - last.value, 1000 * points.allowance)
-                if error <= max(_LOOSENESS * room, _CONVERGED * points.allowance) or count >= _MOST_STEPS * (1 + 3 * (node.share == 1)):
+            elif is_open:
+                room = np.clip((points.cutoff - last.value) / points.allowance, _CONVERGED, _FAR_BELOW)
+                if (error <= room * points.allowance and not at.is_broken) or (
+                    count >= _MOST_STEPS and node.share < 1
+                ):
                     break
         return bound, priced, last
 
@@ -146,19 +155,15 @@ class NewtonTree:
         """
         form, point = self.form, at.point
         fraction = abs(point - np.round(point))
-        stiffness = np.where(stiffness == 0, stiffness.max() * ~form.integer, stiffness)  # only rows hold a flat one
+        stiffness = np.where(
+            stiffness == 0, stiffness.max() * ~form.integer, stiffness
+        )  # only rows hold a flat one
         drops = np.bincount(form.switch, (stiffness * point**2)[form.members], len(point)) / 2
-        if X.get("fraconly"):
-            drops *= fraction > _WHOLE
-        if X.get("z"):
-            drops *= point
-        stiffness = stiffness + 1e-9 * (stiffness.max() or 1.0)
-        scores = np.where(drops > 0, drops * X.get("dw", 1), stiffness * (fraction * (1 - fraction) if X.get("fr") else fraction**2) / 2)
-        if X.get("up"):
-            scores = np.where(form.is_binary & (drops == 0), stiffness * point**2 * ((fraction > _WHOLE) | (X["up"] == 2)), scores)
+        stiffness = stiffness + _LEAST_STIFFNESS * (stiffness.max() or 1.0)
+        scores = np.where(drops > 0, drops, stiffness * fraction * (1 - fraction) / 2)
         j = int(np.where(self.boxes.open_integers(box), scores, -1.0).argmax())
         if not drops[j]:
-            return j, point[j] % 1 > 0.5 or point[j] == box.upper[j] or bool(X.get("up") and form.is_binary[j]), point[j] == box.upper[j]
+            return j, point[j] % 1 > 0.5 or point[j] == box.upper[j], point[j] == box.upper[j]
         cost, members = float(at.prices @ form.linear[:, j]), form.members[form.switch == j]
         is_within = ((box.lower <= point) & (point <= box.upper))[members].all()
         is_idle = point[j] == 1 or (is_within and cost == 0 and form.ridge is None)

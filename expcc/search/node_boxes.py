@@ -38,7 +38,9 @@ class NodeBoxes:
 
     def rounded(self, point: Vector, box: Box) -> Vector:
         """The nearest point of the box with whole integers, and with the members of those at 0 switched off."""
-        point = np.minimum(np.maximum(np.where(self.form.integer, np.round(point), point), box.lower), box.upper)
+        point = np.minimum(
+            np.maximum(np.where(self.form.integer, np.round(point), point), box.lower), box.upper
+        )
         point[self.form.members] *= point[self.form.switch]
         return point
 
@@ -81,5 +83,8 @@ class NodeBoxes:
         if (switch := self.switch_of[column]) < 0:
             return down, up
         is_below = upper[column] < 0  # the side that holds 0 keeps the points that are switched off
-        on = Box(np.where(np.arange(len(lower)) == switch, 1.0, (down if is_below else up).lower), (down if is_below else up).upper)
+        on = Box(
+            np.where(np.arange(len(lower)) == switch, 1.0, (down if is_below else up).lower),
+            (down if is_below else up).upper,
+        )
         return (on, up) if is_below else (down, on)

@@ -11,6 +11,8 @@ from expcc.preparation.validation import REFUTED, is_outer
 from expcc.results import SolveResult
 from expcc.runtime.clock import Clock
 from expcc.runtime.context import Context
+from expcc.runtime.cores import serial_algebra
+from expcc.search.race import Lane, Marshal, Runner
 from expcc.search.single_solve import Attempt, solve_approximation, solve_native
 from expcc.search.start import try_start
 from expcc.search.state import SearchState
@@ -28,13 +30,27 @@ def solve_model(model: Model, context: Context, start: Vector | None = None) -> 
     """What can be established of the model in the time given, from a user's starting point if any."""
     attempt, is_default = Attempt(), _algorithm(context.options) == "auto"
     context.say(*model.notes)
-    with context.clock.catching_interrupts(), context.resources:
+    with context.clock.catching_interrupts(), context.resources, serial_algebra():
         search = SearchState(model, context, reformulates=is_default and model.has_integers)
+        if is_default and model.has_integers:
+            search.race = Marshal(search, run_lane)
         if start is not None or model.start is not None:
             try_start(search, start)
         if not _grows_without_end(search):
             attempt = _run_until_confirmed(search, is_default)
+        search.race.finish()
     return conclude(search, attempt)
+
+
+def run_lane(model: Model, options: Options, seconds: float, lane: Lane) -> None:
+    """A worker's part in a race. All that it finds, it posts."""
+    context = Context(options, Clock(seconds))
+    with context.clock.catching_interrupts(), context.resources:
+        search = SearchState(model, context, reformulates=True, lane=lane)
+        search.race = Runner(search)
+        search.race.poll()
+        _run_until_confirmed(search, is_default=True)
+        search.race.finish()
 
 
 def _run_until_confirmed(search: SearchState, is_default: bool) -> Attempt:
@@ -44,6 +60,7 @@ def _run_until_confirmed(search: SearchState, is_default: bool) -> Attempt:
         if search.is_outdated:
             search.prepare_again()
         attempt = _run(search)
+        search.race.poll()
         was_settled = ledger.status in ("optimal", "infeasible") and not search.is_outdated
         if was_settled and not _rewrites_survive_a_refutation(search):
             ledger.withdraw_all()
@@ -118,7 +135,7 @@ def conclude(search: SearchState, attempt: Attempt) -> SolveResult:
         context.say(f"warning: the solver's bound is not used, since nothing confirmed it and {trouble}")
     if ledger.status == "optimal" and ledger.is_zero and not ledger.value == ledger.bound == 0:
         context.say(f"the objective counts as 0: it is below {ZERO_SHARE:g} of the terms that cancel in it")
-    model = search.original
+    model, claim = search.original, ledger.best_claim
     return SolveResult(
         status=ledger.status,
         objective=final.objective,
@@ -137,4 +154,5 @@ def conclude(search: SearchState, attempt: Attempt) -> SolveResult:
         history=tuple(ledger.history),
         model=search.original,
         _find_duals=partial(duals_of, model, ledger.status, point, ledger.target),
+        bound_by=claim.title if claim and not ledger.is_unbounded else None,
     )

@@ -119,7 +119,10 @@ class TreeSearch:
         error = tolerances.SOLVER_TOLERANCE * self.driver.objective_unit
         if self.gives_a_bound:
             is_doubted = bool(self.doubt) or bound == math.inf
-            self.search.ledger.claim(self, Claim(bound, self.driver.solver.name, is_doubted, error))
+            solver, search = self.driver.solver, self.search
+            search.ledger.claim(
+                self, Claim(bound, solver.name, f"{search.title} on {solver.title}", is_doubted, error)
+            )
         if self.doubt:
             self.search.trouble = self.doubt.reason
 
@@ -133,6 +136,8 @@ class TreeSearch:
 
     def _should_stop(self, bound: float) -> bool:
         search, ledger, clock = self.search, self.search.ledger, self.search.clock
+        search.host(self.driver.take_work(), self.driver.solver)
+        search.refresh()
         if self._pending is None and clock.elapsed < self._looked_at + _LOOK_SECONDS:
             return clock.interrupted
         self._looked_at = clock.elapsed

@@ -17,7 +17,6 @@ from expcc.model import Affine, Indices, Mask, Model, Vector, runs
 from expcc.rewrites.perspective import as_sums_of_squares, constant_heads
 
 
-
 @dataclass(frozen=True, eq=False)
 class Epigraphs:
     """Each `value` is at least a function of its run of `arguments`, or a sum of one for each of them.
@@ -99,7 +98,9 @@ def _log_sum_exps(model: Model) -> tuple[Epigraphs, Mask]:
         point[groups.shares] = terms / np.minimum(np.bincount(owner, terms), 1.0)[owner] / groups.weights
         return point
 
-    return Epigraphs("log-sum-exp", value, arguments, groups.sizes, None, groups.sizes, groups.shares, fill), is_done
+    return Epigraphs(
+        "log-sum-exp", value, arguments, groups.sizes, None, groups.sizes, groups.shares, fill
+    ), is_done
 
 
 def _second_order(model: Model) -> list[Epigraphs]:
@@ -113,7 +114,9 @@ def _second_order(model: Model) -> list[Epigraphs]:
     y, value = body[soc.starts + is_swapped], body[soc.starts + (soc.rotated & ~is_swapped)]
     is_triple, is_sum = soc.rotated & (soc.sizes == 3), constant_heads(soc)[0]
     is_up = free_variables(model, last * -1.0)[1] != 0
-    is_root = is_triple & (free_variables(model, value)[1] == 0) & (is_up | (free_variables(model, last)[1] != 0))
+    is_root = (
+        is_triple & (free_variables(model, value)[1] == 0) & (is_up | (free_variables(model, last)[1] != 0))
+    )
     is_reciprocal = is_triple & ~is_sum & (last.lengths == 0) & (last.constant != 0)
     is_empty = soc.sums(~soc.is_head) == 0
 
@@ -121,7 +124,9 @@ def _second_order(model: Model) -> list[Epigraphs]:
     found = [
         _one_each(SQRT, root[is_plain], (value * (2 * y.constant))[is_plain]),
         _one_each(SQRT, root[is_root & ~is_sum], value[is_root & ~is_sum] * 2.0, y[is_root & ~is_sum]),
-        _one_each(RECIPROCAL, value[is_reciprocal] * (2 / last.constant[is_reciprocal] ** 2), y[is_reciprocal]),
+        _one_each(
+            RECIPROCAL, value[is_reciprocal] * (2 / last.constant[is_reciprocal] ** 2), y[is_reciprocal]
+        ),
     ]
     is_left = ~is_root & ~is_reciprocal & ~is_empty
     sizes = soc.sizes - 1 - soc.rotated
@@ -133,6 +138,10 @@ def _second_order(model: Model) -> list[Epigraphs]:
     doubled = squares.body[squares.starts + 1] * (2 * squares.body.constant[squares.starts])
     found.append(Epigraphs(SQUARE, doubled, tails(chosen), sizes[chosen]))
     chosen = is_left & ~is_sum & soc.rotated
-    found.append(Epigraphs(SQUARE, value[chosen] * 2.0, tails(chosen), sizes[chosen], y[chosen][runs(sizes[chosen])[0]]))
+    found.append(
+        Epigraphs(
+            SQUARE, value[chosen] * 2.0, tails(chosen), sizes[chosen], y[chosen][runs(sizes[chosen])[0]]
+        )
+    )
     chosen = is_left & ~is_sum & ~soc.rotated
     return [*found, Epigraphs("norm", value[chosen], tails(chosen), sizes[chosen])]

@@ -88,7 +88,9 @@ class SmoothForm:
     def tangents(self, point: Vector) -> tuple[Vector, Vector]:
         """The terms' values in each function, and their slopes. A value is true where |z/y| <= 30, or low."""
         x = point[: self.width]
-        slopes, constants = (sum(each) for each in zip(*(t.tangents(t.anchors(x)) for t in self.terms), strict=True))
+        slopes, constants = (
+            sum(each) for each in zip(*(t.tangents(t.anchors(x)) for t in self.terms), strict=True)
+        )
         return slopes @ x + constants, slopes
 
     def value(self, point: Vector) -> float:
@@ -101,7 +103,11 @@ class SmoothForm:
 
     def within(self, model: Model) -> Model:
         """`linear` and `domain`, with the bounds that a copy of the whole model has."""
-        linear, lower, upper = self.linear.with_rows(self.domain), model.lower[self.kept], model.upper[self.kept]
+        linear, lower, upper = (
+            self.linear.with_rows(self.domain),
+            model.lower[self.kept],
+            model.upper[self.kept],
+        )
         return replace(linear, lower=np.maximum(linear.lower, lower), upper=np.minimum(linear.upper, upper))
 
 
@@ -117,7 +123,9 @@ class _Values:
         """A value is free to follow its function, and no bound stands in its way."""
         column, coefficient = free_variables(model, epigraphs.value, epigraphs.uses)
         box, is_up = Box(model.lower, model.upper), coefficient > 0
-        floor, cap = (np.where(is_up == way, model.lower[column], model.upper[column]) for way in (True, False))
+        floor, cap = (
+            np.where(is_up == way, model.lower[column], model.upper[column]) for way in (True, False)
+        )
         low, high = box.interval(epigraphs.value - Affine.variables(column) * coefficient)
         least, most = epigraphs.range(box)
         with np.errstate(invalid="ignore"):
@@ -142,12 +150,18 @@ def smooth_form(whole: Model) -> SmoothForm | None:
     value, column = Affine.stack(*(e.value for e in found)), np.concatenate([v.column for v in values])
     coefficient = np.concatenate([v.coefficient for v in values])
     is_own_row = coefficient == 0
-    functions = Affine.stack(without_fixed(model, Affine.row(model.cost, model.offset)), rows.body, Affine.constants(np.zeros(is_own_row.sum())))
+    functions = Affine.stack(
+        without_fixed(model, Affine.row(model.cost, model.offset)),
+        rows.body,
+        Affine.constants(np.zeros(is_own_row.sum())),
+    )
     sense = np.concatenate([[AT_MOST], rows.sense, np.full(is_own_row.sum(), AT_MOST)])
     inverse = np.divide(1.0, coefficient, out=np.zeros(len(column)), where=~is_own_row)
     weights = functions.wide(width)[:, column] @ sparse.diags_array(inverse)
     places = 1 + len(rows) + np.arange(is_own_row.sum()), np.flatnonzero(is_own_row)
-    weights = sparse.csr_array(weights + sparse.csr_array((np.ones(len(places[0])), places), shape=weights.shape))
+    weights = sparse.csr_array(
+        weights + sparse.csr_array((np.ones(len(places[0])), places), shape=weights.shape)
+    )
     weights.eliminate_zeros()
     is_curved = (np.diff(weights.indptr) > 0) | (np.arange(len(functions)) == 0)
     if is_curved.sum() > _MOST_FUNCTIONS:
@@ -164,7 +178,9 @@ def smooth_form(whole: Model) -> SmoothForm | None:
     for i, part in enumerate(parts):
         if part.is_quadratic:
             each_weights = sparse.csr_array(part.weights[:, runs(part.epigraphs.sizes)[0]])
-            slacks.append(slack := find_slacks(model, Rows(functions, sense), is_curved, part.arguments, each_weights))
+            slacks.append(
+                slack := find_slacks(model, Rows(functions, sense), is_curved, part.arguments, each_weights)
+            )
             is_gone[slack.columns], is_row[slack.rows] = True, False
             parts[i] = replace(part, arguments=part.arguments.only(~is_gone), limits=slack.limits)
     is_kept = ~is_gone & ((model.lower < model.upper) | model.integer)
@@ -202,7 +218,9 @@ def smooth_form(whole: Model) -> SmoothForm | None:
         for each, own in zip(found, values, strict=True):
             has = own.coefficient != 0
             with np.errstate(all="ignore"):
-                point[own.column[has]] = (each.least_values(point) - each.value(point))[has] / own.coefficient[has]
+                point[own.column[has]] = (each.least_values(point) - each.value(point))[
+                    has
+                ] / own.coefficient[has]
             point = each.fill(point)
         return plain.back(point)
 

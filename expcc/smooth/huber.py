@@ -32,11 +32,15 @@ class Slacks:
         return point + self.rises(np.maximum(move, 0.0)) + self.falls(np.maximum(-move, 0.0))
 
 
-def find_slacks(model: Model, rows: Rows, is_curved: Mask, arguments: Affine, weights: sparse.csr_array) -> Slacks:
+def find_slacks(
+    model: Model, rows: Rows, is_curved: Mask, arguments: Affine, weights: sparse.csr_array
+) -> Slacks:
     """The slacks of squares that have these weights in `rows`: the objective, and then the rows."""
     bare, sense, functions = replace(model, rows=rows[1:]), rows.sense, rows.body
     width, uses = model.width, occurrences(model, *model.bodies[1:])
-    absolutes = find_absolutes(replace(bare, cost=functions[:1].wide(width).toarray()[0]), uses > 0, is_curved[1:])
+    absolutes = find_absolutes(
+        replace(bare, cost=functions[:1].wide(width).toarray()[0]), uses > 0, is_curved[1:]
+    )
     own_rows, is_absolute = 1 + absolutes.rows, marked(absolutes.arguments, width)
     payer, factor, pairs = np.arange(width), np.ones(width), np.zeros((width, 2), dtype=int)
     payer[absolutes.arguments], factor[absolutes.arguments] = absolutes.columns, absolutes.factors

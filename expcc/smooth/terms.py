@@ -65,7 +65,9 @@ class Quadratic(Terms):
 
     def tangents(self, anchors: Vector) -> tuple[Vector, Vector]:
         half = self.matrix @ anchors
-        return self.weights * (2 * (half + self.linear)), self.weights[:, 0] * (self.constant - half @ anchors)
+        return self.weights * (2 * (half + self.linear)), self.weights[:, 0] * (
+            self.constant - half @ anchors
+        )
 
     def curvature(self, anchors: Vector, x: Vector, prices: Vector, among: Indices) -> tuple[Vector, Vector]:
         part = self.matrix[among] * (2 * prices @ self.weights)

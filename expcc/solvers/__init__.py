@@ -28,6 +28,7 @@ class Solver:
     exp: str | None = None  # "cone", or "nonlinear" if it needs y > 0
     entropy: bool = False  # its nonlinear rows know y log y, which is safe at y = 0
     lazy_cuts: bool = False
+    is_parallel: bool = False  # it searches its tree on all cores
     first: bool = False  # `auto` tries it before the open solvers, and moves on if its licence refuses
 
     @property
@@ -62,10 +63,19 @@ class Solver:
 SOLVERS = {
     solver.name: solver
     for solver in (
-        Solver("gurobi", "Gurobi", "gurobipy", soc="quadratic", exp="nonlinear", lazy_cuts=True, first=True),
+        Solver(
+            "gurobi",
+            "Gurobi",
+            "gurobipy",
+            soc="quadratic",
+            exp="nonlinear",
+            lazy_cuts=True,
+            is_parallel=True,
+            first=True,
+        ),
         Solver("scip", "SCIP", "pyscipopt", soc="quadratic", exp="nonlinear", entropy=True, lazy_cuts=True),
         Solver("highs", "HiGHS", "highspy"),
         Solver("clarabel", "Clarabel", "clarabel", integers=False, soc="cone", exp="cone"),
-        Solver("mosek", "MOSEK", "mosek", soc="cone", exp="cone"),
+        Solver("mosek", "MOSEK", "mosek", soc="cone", exp="cone", is_parallel=True),
     )
 }

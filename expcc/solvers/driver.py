@@ -17,6 +17,7 @@ from expcc.solvers.base import LazyCuts, LicenceError, Outcome, Request, Setting
 from expcc.solvers.session import Session
 
 T = TypeVar("T")
+_PER_CALL, _PER_ITERATION, _PER_NONZERO = 0.1, 0.04, 4e-6  # the last for each iteration of the simplex method
 
 
 def eligible(name: str, open_solvers: Sequence[str], integers: bool, **needs: bool) -> list[Solver]:
@@ -59,7 +60,7 @@ class SolverDriver:
         self.context, self.solvers, self.sign = context, solvers, sign
         self.settings = Settings(options.threads, options.verbose, options.solver_options, shape)
         self._session: Session | None = None
-        self._is_announced, self._reason = False, ""
+        self._is_announced, self._reason, self._iterations = False, "", 0
         self._failure: Exception | None = None
         context.resources.callback(self.close)
 
@@ -77,6 +78,12 @@ class SolverDriver:
         if self._session:
             self._session.close()
         self._session = None
+
+    def take_work(self) -> float:
+        """The work since the last call, counted and not timed, in what take about milliseconds."""
+        count, before = self._session.iterations if self._session else 0, self._iterations
+        self._iterations = count
+        return _PER_CALL + max(count - before, 0) * (_PER_ITERATION + _PER_NONZERO * self.model.nonzeros)
 
     def add_rows(self, rows: Rows) -> None:
         self.model = self.model.with_rows(rows)

@@ -122,6 +122,8 @@ class GurobiSession(Session):
                 gurobi.cbSetSolution(self.variables, proposed.tolist())
             if lazy.tighten and gurobi.cbGet(GRB.Callback.MIPNODE_STATUS) == GRB.OPTIMAL:
                 self._add_lazily(lazy.tighten(np.array(gurobi.cbGetNodeRel(self.variables))))
+        elif where == GRB.Callback.MIP:
+            self.iterations = int(gurobi.cbGet(GRB.Callback.MIP_ITRCNT))
         if self.should_stop(gurobi.cbGet(GRB.Callback.MIP_OBJBND) if where == GRB.Callback.MIP else -np.inf):
             gurobi.terminate()
 

@@ -70,7 +70,7 @@ class HighsSession(Session):
         if request.start is not None and is_mip:
             highs.setSolution(width, np.arange(width, dtype=np.int32), np.append(request.start, 0.0))
         highs.cbMipImprovingSolution += lambda e: request.on_point(np.array(e.data_out.mip_solution)[:-1])
-        highs.cbMipInterrupt += lambda e: e.interrupt(self.should_stop(e.data_out.mip_dual_bound))
+        highs.cbMipInterrupt += self._look
         for callback in () if is_mip else (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
             callback.subscribe(lambda e: e.interrupt(self.should_stop()))
         # HiGHS's threads outlast a run. They would fix the next run's count, and a fork would lose them.
@@ -86,6 +86,10 @@ class HighsSession(Session):
         point = np.array(highs.getSolution().col_value)[:-1] if has_point else None
         optimum = info.objective_function_value if verdict is Verdict.OPTIMAL else -np.inf
         return Outcome(verdict, point, info.mip_dual_bound if is_mip else optimum)
+
+    def _look(self, event: Any) -> None:
+        self.iterations = event.data_out.mip_total_lp_iterations
+        event.interrupt(self.should_stop(event.data_out.mip_dual_bound))
 
 
 def _check(status: highspy.HighsStatus) -> None:

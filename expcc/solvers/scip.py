@@ -182,6 +182,7 @@ class _Watcher(pyscipopt.Eventhdlr):
         if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
             session.request.on_point(session.values(scip.getBestSol()))
         is_solving = scip.getStage() == pyscipopt.SCIP_STAGE.SOLVING
+        session.iterations = scip.getNLPIterations() if is_solving else 0
         can_stop = is_solving or event.getType() == SCIP_EVENTTYPE.PRESOLVEROUND
         if can_stop and session.should_stop(scip.getDualbound() if is_solving else -np.inf):
             scip.interruptSolve()

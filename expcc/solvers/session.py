@@ -27,6 +27,7 @@ class Session(ABC):
     gaps: tuple[str, ...] = ()  # options that are distances between two such values
     cutoff_option: str | None = None  # the level past which the solver looks at no point
     errors: tuple[type[Exception], ...] = ()  # what the solver's package raises
+    iterations = 0  # of the simplex method in this run, when `should_stop` was last asked
     infinity = tolerances.SOLVER_INFINITY  # a bound of this size means "none yet"
 
     def __init__(self, title: str, model: Model, settings: Settings) -> None:

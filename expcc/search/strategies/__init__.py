@@ -1,16 +1,23 @@
 """Strategies: each tries to close the gap, by offering points and bounds to the ledger.
 
-Each is a file with `applies(search)` and `run(search)`. It goes on from what the earlier ones left.
+Each is a file with a `TITLE`, `applies(search)` and `run(search)`. It goes on from what the earlier ones left.
 """
 
-from expcc.runtime.registry import applicable
+import importlib
+
 from expcc.search.state import SearchState
 
-STRATEGIES = ("summed_cuts", "relaxation", "outer_approximation", "second_witness")
+STRATEGIES = ("newton_tree", "summed_cuts", "relaxation", "outer_approximation", "second_witness")
 
 
 def walk(search: SearchState, first: str | None = None) -> None:
     """Run the strategies that apply, in turn, until the search is over."""
-    for run in applicable(__name__, STRATEGIES[STRATEGIES.index(first) if first else 0 :], search):
-        if not search.is_over:
-            run(search)
+    for name in STRATEGIES[STRATEGIES.index(first) if first else 0 :]:
+        if search.is_over or name in search.lane.skips:
+            continue
+        strategy = importlib.import_module(f"{__name__}.{name}")
+        if strategy.applies(search):
+            search.title = strategy.TITLE
+            search.refresh()
+            strategy.run(search)
+            search.race.poll()

@@ -10,6 +10,8 @@ from expcc.search.tree import TreeSearch, Visit
 from expcc.search.unboundedness import settle
 from expcc.solvers.base import LicenceError, Verdict
 
+TITLE = "outer approximation"
+
 _LEAST_PROGRESS = 1e-2  # of the open gap: a round that repeats its integers, and closes less, is idle
 # Idle rounds that make a stall. Cuts from duals settle a choice of integers at once, and others only slowly.
 _PATIENCE_WITH_DUALS, _PATIENCE = 2, 30

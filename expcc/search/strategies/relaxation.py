@@ -8,6 +8,8 @@ from expcc.search.state import SearchState
 from expcc.search.unboundedness import settle
 from expcc.solvers.base import Settings, Verdict
 
+TITLE = "the continuous relaxation"
+
 
 def applies(search: SearchState) -> bool:
     """Not to Ye and Xie's own algorithms, which use no conic solver for their cuts."""
@@ -18,7 +20,7 @@ def run(search: SearchState) -> None:
     search.use_cones()
     has_integers = search.model.has_integers
     search.relaxation = relaxation = search.relax(search.half_clock) if has_integers else _solve(search)
-    search.ledger.prove("relaxation", relaxation.bound)
+    search.ledger.prove(TITLE, relaxation.bound)
     if relaxation.verdict is Verdict.UNBOUNDED:
         settle(search)
     if has_integers and relaxation.point is not None:

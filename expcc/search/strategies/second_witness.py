@@ -10,6 +10,8 @@ from expcc.search.branching import BranchAndBound
 from expcc.search.state import SearchState
 from expcc.search.strategies import outer_approximation
 
+TITLE = "outer approximation"
+
 _FIRST_NODES, _FIRST_WORK = 100, 200_000  # nodes, and nonzeros over those nodes: a second or two
 _MOST_NODES = 2000  # each is a conic solve; a model that needs more is left open, even with no time limit
 

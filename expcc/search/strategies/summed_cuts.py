@@ -18,11 +18,13 @@ from expcc.model import Affine, Rows, Vector
 from expcc.model.verify import objective_size
 from expcc.preparation.heuristics import find_first_point
 from expcc.rewrites.base import Rewrite
-from expcc.smooth.form import SmoothForm
 from expcc.search.state import SearchState
 from expcc.search.tree import TreeSearch
+from expcc.smooth.form import SmoothForm
 from expcc.solvers import SOLVERS
 from expcc.solvers.driver import SolverDriver, eligible
+
+TITLE = "cuts of the summed loss"
 
 _CUTS_BEFORE_NEWTON = 3  # at one choice of integers; most choices are ruled out by fewer
 _LEAST_SLOPE = 1e-8  # of the objective's unit, for one natural unit of a variable; a smaller slope is 0
@@ -77,7 +79,9 @@ class SummedCuts:
             linear.with_helpers(np.array([-np.inf]))[0], cost=cost, offset=linear.offset + self.level
         )
         solvers = eligible(search.context.options.solver, ("scip",), True, lazy_cuts=True)
-        self.driver = SolverDriver(search.context, solvers, "summed", search.original.sign)
+        self.driver = SolverDriver(
+            search.context, solvers, "summed" if search.lane.is_tuned else None, search.original.sign
+        )
         self.has_continuous = not linear.integer[columns].all()
         self.held: set[bytes] = set()  # the nodes that have had their cut
         self.seen: Counter[bytes] = Counter()  # how often each choice of integers has come up

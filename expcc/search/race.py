@@ -1,0 +1,170 @@
+"""Other cores run the same solve in other ways. All share their best points, and pass on their bounds.
+
+No rule says which solver, or which of its settings, proves a model first. This process goes on as it would
+alone. Each other *lane* is a worker with a ledger of its own, which checks its claims as this one does.
+"""
+
+import math
+import subprocess
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from queue import Empty, SimpleQueue
+from typing import TYPE_CHECKING
+
+from expcc.model import Vector
+from expcc.options import Options
+from expcc.runtime import worker
+from expcc.runtime.cores import available_cores, thread_limits
+from expcc.search.ledger import Claim
+from expcc.solvers import Solver
+
+if TYPE_CHECKING:
+    from expcc.search.state import SearchState
+
+_DELAY = 0.2  # seconds of search before a lane starts: most models need less than a process takes to start
+_NEWS_SECONDS = 0.1  # between two messages that have only a new bound
+_LARGEST = 2_000_000  # nonzeros; each lane holds a copy of the model, and all that is made of it
+
+
+@dataclass(frozen=True)
+class Lane:
+    """A way to solve: the MILP solver, whether it has our settings, and the strategies that it leaves out."""
+
+    solver: str
+    is_tuned: bool = True
+    skips: tuple[str, ...] = ("newton_tree",)
+
+
+OWN_LANE = Lane("auto", skips=())
+LANES = (Lane("highs"), Lane("scip", is_tuned=False), Lane("highs", is_tuned=False))
+
+
+@dataclass(frozen=True)
+class News:
+    """A lane's best value, the point if that is new, and its bound."""
+
+    value: float
+    point: Vector | None
+    balance: float
+    claim: Claim | None = None
+
+
+class Race:
+    """A solve that races nobody."""
+
+    def poll(self, solver: Solver | None = None) -> None:
+        """Trade news. Strategies call this often, with the solver that is running."""
+
+    def finish(self) -> None:
+        """Take the last news."""
+
+
+class _Trader(Race):
+    def __init__(self, search: "SearchState", inbox: "SimpleQueue[tuple[int, News]]") -> None:
+        self.search, self.inbox, self.told, self.latest = search, inbox, math.inf, dict[int, News]()
+
+    def _receive(self) -> None:
+        """A bound is taken from a lane that had seen as good a point: that could have changed its units."""
+        ledger, best = self.search.ledger, None
+        with suppress(Empty):
+            while True:
+                source, news = self.inbox.get_nowait()
+                self.latest[source] = news
+                if news.point is not None and news.value < (best or ledger).value:
+                    best = news
+        if best and best.point is not None:
+            self.search.adopt(best.point, best.balance)
+        for source, news in self.latest.items():
+            is_current = news.value == ledger.value or news.value - ledger.value <= ledger.allowance
+            if news.claim and is_current and not self.search.is_outdated:
+                ledger.replace(("lane", source), news.claim)
+
+    def _own(self) -> News:
+        ledger, told, self.told = self.search.ledger, self.told, self.search.ledger.value
+        return News(ledger.value, ledger.point if ledger.value < told else None, ledger.balance)
+
+
+class Runner(_Trader):
+    """The race, as a worker sees it. Until it has tried to refute a bound that closes the gap, it holds it."""
+
+    def __init__(self, search: "SearchState") -> None:
+        super().__init__(search, worker.inbox)
+        self.due = 0.0
+
+    def poll(self, solver: Solver | None = None) -> None:
+        self._receive()
+        search = self.search
+        if (search.ledger.value < self.told or search.clock.elapsed > self.due) and not search.is_over:
+            self.finish()
+
+    def finish(self) -> None:
+        self.due = self.search.clock.elapsed + _NEWS_SECONDS
+        worker.post(replace(self._own(), claim=self.search.ledger.best_claim))
+
+
+class Marshal(_Trader):
+    """The race, as the process that was asked sees it. `run_lane` is a worker's main function."""
+
+    def __init__(self, search: "SearchState", run_lane: Callable[..., None]) -> None:
+        super().__init__(search, SimpleQueue())
+        self.run_lane, self.lanes = run_lane, _lanes(search.context.options)
+        self.workers: list[worker.Worker] = []
+        self.due = search.clock.elapsed + _DELAY if search.model.nonzeros <= _LARGEST else math.inf
+        search.context.resources.callback(self._close)
+
+    def poll(self, solver: Solver | None = None) -> None:
+        if solver and solver.is_parallel:  # it has all the cores by itself
+            self._close()
+        elif self.lanes and self.search.clock.elapsed > self.due and not self.search.is_over:
+            self._start()
+        if self.workers:
+            self._receive()
+            if self.search.ledger.value < self.told:
+                news = self._own()
+                for each in self.workers:
+                    self.sender.submit(each.post, (0, news))
+
+    def finish(self) -> None:
+        self._receive()
+        self._close()
+
+    def _start(self) -> None:
+        search, self.sender, self.listeners = (
+            self.search,
+            ThreadPoolExecutor(1),
+            ThreadPoolExecutor(len(self.lanes)),
+        )
+        for number, lane in enumerate(self.lanes):
+            options = replace(search.context.options, solver=lane.solver, threads=1, verbose=False)
+            arguments = search.original, options, search.clock.remaining, lane
+            each = worker.Worker(thread_limits(1), subprocess.DEVNULL, partial(self._hear, number))
+            self.workers.append(each)
+            self.listeners.submit(each.call, self.run_lane, *arguments)
+        self.lanes = ()
+
+    def _hear(self, number: int, news: News) -> None:
+        self.inbox.put((number, news))
+
+    def _close(self) -> None:
+        """End the workers. One that has failed is only a lane less: this process gives its own errors."""
+        workers, self.workers, self.lanes = self.workers, [], ()
+        for each in workers:
+            each.process.kill()
+        if workers:
+            self.sender.shutdown()
+            self.listeners.shutdown()
+        for each in workers:
+            each.close()
+
+
+def _lanes(options: Options) -> tuple[Lane, ...]:
+    """A solver that the user names is the only one used, and one that has the user's options runs alone."""
+    others = [
+        lane
+        for lane in LANES
+        if options.solver == "auto" or (options.solver, False) == (lane.solver, lane.is_tuned)
+    ]
+    return () if options.solver_options else tuple(others[: (options.threads or available_cores()) - 1])

@@ -1,0 +1,139 @@
+"""Branch and bound on the smooth form, by Newton's method: for few integers, or for integers that select.
+
+Where the shape suits, the tree goes first. If that does not settle the model, or if the shape is only
+plausible, it stays as a guest, and has turns between the nodes of the MILP solver that follows.
+"""
+
+import math
+
+import numpy as np
+
+from expcc import tolerances
+from expcc.continuous.solve import ConicSolution, solve_continuous
+from expcc.model import Vector
+from expcc.preparation.subproblems import LARGE_INTEGER, Subproblems
+from expcc.rewrites.presolve import fix_integers
+from expcc.search.branching import is_empty
+from expcc.search.ledger import Claim
+from expcc.search.newton_tree import NewtonTree
+from expcc.search.state import SearchState
+from expcc.smooth.form import SmoothForm, smooth_form
+from expcc.smooth.selection import Selection, selection
+from expcc.smooth.suitability import Fit, fit_of, is_small_enough
+from expcc.solvers.base import Verdict
+
+TITLE = "a tree of Newton steps"
+
+_CLOSING_SHARE = 0.9  # of the gap: a node this near the incumbent is closed
+# In steps of the tree, each about a millisecond.
+_FIRST_TURN, _LONGEST_FIRST_TURN = 400, 4000  # the second while the gap closes at a good pace
+_HEAD_START = 1000  # of the MILP solver, before a guest has its first turn
+_PROMISING = 1e5  # the whole tree, as its pace so far predicts
+_SHARES = {True: 1.0, False: 0.15}  # of the MILP solver's work, for a guest that is promising, or is not
+_SETTLING = 40  # a conic solve, at a leaf where Newton's method has failed
+_MOST_FAILED = 0.5  # of the work may go into those; then the model does not suit after all
+
+
+def applies(search: SearchState) -> bool:
+    """Not if the user has options for a solver, which are meant to be used."""
+    options = search.context.options
+    return options.method == "auto" and not options.solver_options and is_small_enough(search.prepared.plain)
+
+
+def run(search: SearchState) -> None:
+    work: Subproblems = search
+    if search.prepared.findings:  # the tree takes the perspective by itself
+        if fit_of(smooth_form(search.prepared.plain.minimising())) is Fit.NONE:
+            return
+        work = Subproblems(search.ledger, search.prepared.recipe.plain, search.clock, search.prepared.cutoff)
+    form = search.smooth or smooth_form(work.model)
+    if not form or (fit := fit_of(form)) is Fit.NONE:
+        return
+    guest = TreeGuest(search, work, form)
+    if fit is Fit.GOOD:
+        guest.run_until(_FIRST_TURN)
+        while guest.is_promising and guest.spent < _LONGEST_FIRST_TURN and not guest.is_over:
+            guest.run_until(guest.spent + _FIRST_TURN / 4)
+    search.guests.append(guest)
+
+
+class TreeGuest:
+    """The tree, and its ways to the ledger. `work` has the model that `form` is of."""
+
+    def __init__(self, search: SearchState, work: Subproblems, form: SmoothForm) -> None:
+        self.search, self.work, self.form, self.ledger = search, work, form, search.ledger
+        self.tree: NewtonTree | None = None
+        self.is_out, self.failed, self.hosted, self.root = False, 0.0, float(_HEAD_START), -math.inf
+
+    @property
+    def spent(self) -> float:
+        return self.failed + (self.tree.work if self.tree else 0.0)
+
+    @property
+    def is_over(self) -> bool:
+        return self.is_out or self.search.is_over
+
+    @property
+    def is_promising(self) -> bool:
+        """A tree closes its root's gap about as the logarithm of its work grows."""
+        if not self.tree or self.ledger.point is None or not -math.inf < self.root < self.cutoff:
+            return False
+        closed = (self.tree.bound - self.root) / (self.cutoff - self.root)
+        return self.spent < _PROMISING * self.tree.done or math.log1p(self.spent) < closed * math.log(
+            _PROMISING
+        )
+
+    def take_turn(self, hosted: float) -> None:
+        """Catch up with a host that has done so much work."""
+        if hosted > self.hosted + _FIRST_TURN / 4:
+            share, self.hosted = _SHARES[self.is_promising] * (hosted - self.hosted), hosted
+            self.run_until(self.spent + share)
+
+    def run_until(self, spent: float) -> None:
+        search, tree = self.search, self.tree or (None if self.is_over else self._planted())
+        while tree and self.spent < spent and not self.is_over:
+            tree.visit_next()
+            self.root = tree.bound if self.root == -math.inf else self.root
+            self.is_out = tree.is_done or self.failed > _MOST_FAILED * max(tree.work, _FIRST_TURN)
+            self.ledger.claim(self, Claim(tree.bound, "daqp", TITLE, is_doubted=tree.bound == math.inf))
+            search.race.poll()
+        if search.ledger.is_settled and search.solver == "clarabel":
+            search.solver = "daqp"
+
+    def _planted(self) -> NewtonTree | None:
+        """A long sum is tame enough to start from 0. Any other form starts from the relaxation's point."""
+        form, work = self.form, self.work
+        relaxed = np.zeros(work.model.width) if form.is_long_sum else work.relax(work.half_clock).point
+        chosen = None if relaxed is None or abs(relaxed).max() >= LARGE_INTEGER else selection(form)
+        if relaxed is None or chosen is None:
+            self.is_out = True
+            return None
+        self.selection: Selection = chosen
+        self.size = max(abs(work.model.value(relaxed)), self.ledger.least_cost)
+        start = chosen.ways.forth(relaxed[form.kept])
+        self.tree = NewtonTree(chosen, np.where(abs(start) < tolerances.SOLVER_TOLERANCE, 0.0, start), self)
+        return self.tree
+
+    @property
+    def allowance(self) -> float:
+        return self.ledger.target * self.size if self.ledger.point is None else self.ledger.allowance
+
+    @property
+    def cutoff(self) -> float:
+        return self.ledger.value - _CLOSING_SHARE * self.allowance
+
+    def offer(self, point: Vector, value: float) -> None:
+        if value < self.cutoff:
+            whole = self.form.back(self.selection.ways.back(point))
+            if np.isfinite(whole).all() and self.work.offer(ConicSolution(Verdict.OPTIMAL, whole, True)):
+                self.search.take_note()
+
+    def settle(self, point: Vector) -> float:
+        work, self.failed = self.work, self.failed + _SETTLING
+        whole = np.zeros(work.model.width)
+        whole[self.form.kept] = self.selection.ways.back(point)
+        fixed = fix_integers(work.model, whole)
+        solution = solve_continuous(fixed, work.clock, self.ledger.target, sizes=work.sizes)
+        if work.offer(solution):
+            self.search.take_note()
+        return math.inf if is_empty(fixed, solution, work) else solution.bound

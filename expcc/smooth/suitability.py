@@ -1,0 +1,44 @@
+"""Whether a model's shape suits a tree of Newton steps, whose nodes are dense programs."""
+
+from enum import Enum
+
+import numpy as np
+
+from expcc.model import Model
+from expcc.smooth.form import SmoothForm
+
+FEWEST_INTEGERS = 8  # with fewer, any MILP solver has next to no tree
+_MOST_INTEGERS, _MOST_VARIABLES = 2000, 2000  # the second in the terms: their Hessian is a dense matrix
+_LEAST_TERMS = 1000  # of a continuous model; on fewer, Clarabel takes no longer than reading the file
+# The coupling rows, and the variables that no binary switches off: for a good fit, and for a plausible one.
+_FEW_ROWS, _MANY_ROWS, _FEW_FREE, _MANY_FREE = 12, 40, 64, 150
+_COUPLED = 4.0  # variables in an argument, on average; a separable sum has tight secants and perspectives
+
+
+class Fit(Enum):
+    NONE = "none"
+    PLAUSIBLE = "plausible"
+    GOOD = "good"
+
+
+def is_small_enough(model: Model) -> bool:
+    """A first look, which costs nothing."""
+    count, terms = int(model.integer.sum()), model.exp_count + len(model.soc.body)
+    return terms > 0 and (FEWEST_INTEGERS <= count <= _MOST_INTEGERS or (not count and terms >= _LEAST_TERMS))
+
+
+def fit_of(form: SmoothForm | None) -> Fit:
+    """Rows of two variables are taken for the links of switches and of absolute values."""
+    if form is None or not 0 < form.width <= _MOST_VARIABLES:
+        return Fit.NONE
+    model, lengths = form.linear, form.linear.rows.body.lengths
+    is_pair = (lengths == 2) & (np.arange(len(lengths)) >= form.curved)
+    pairs = model.rows.body[is_pair].matrix.indices.reshape(-1, 2)
+    is_link = (pairs >= form.width).any(axis=1)
+    rows, free = len(lengths) - is_link.sum(), model.width - len(np.unique(pairs[is_link]))
+    if not model.has_integers:
+        return Fit.GOOD if form.is_long_sum and rows <= _FEW_ROWS else Fit.NONE
+    if rows > _MANY_ROWS or free > _MANY_FREE:
+        return Fit.NONE
+    is_coupled = sum(part.arguments.matrix.nnz for part in form.parts) >= _COUPLED * form.count
+    return Fit.GOOD if is_coupled and rows <= _FEW_ROWS and free <= _FEW_FREE else Fit.PLAUSIBLE

@@ -2,6 +2,7 @@
 
 from expcc.continuous.solve import ConicSolution
 from expcc.model import Model, Vector
+from expcc.preparation.strengthening import strengthen
 from expcc.preparation.subproblems import Subproblems
 from expcc.runtime.clock import Clock
 from expcc.runtime.context import Context
@@ -33,6 +34,7 @@ def solve_relaxation(work: Subproblems, context: Context, instead: str | None) -
     cause, verdict = f"is too large to be solved within {budget}", Verdict.FAILED
     if is_affordable(work.prepared.model, clock):
         solution = work.relax(clock)
+        solution = strengthen(work, solution, clock) or solution
         if clock.expired and not solution.is_accurate:
             solution = ConicSolution(Verdict.STOPPED)
         if solution.point is not None and not work.model.has_integers and not work.offer(solution):

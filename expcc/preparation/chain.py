@@ -176,7 +176,7 @@ def tidied(original: Model, of_cones: bool = False) -> Model:
 
 def _is_open_to_structure(model: Model, recipe: Recipe) -> bool:
     """Whether the rewrites are of use, and would leave the user's shares as they stand if they must."""
-    if recipe.for_a_file and not model.exp_count:
+    if recipe.for_a_file and not (model.exp_count or (len(model.soc) and model.has_integers)):
         return False
     if not recipe.keeps_shares:
         return True

@@ -18,6 +18,7 @@ from expcc.errors import counted
 from expcc.model import Model, Rows
 from expcc.rewrites import big_m, perspective
 from expcc.rewrites.base import Rewrite
+from expcc.rewrites.binary_norms import with_binary_norms
 from expcc.rewrites.bounds import bound_integers, rows_to_bounds
 from expcc.rewrites.canonical import canonical
 from expcc.rewrites.curves import merge_equal, with_all_secants
@@ -152,6 +153,7 @@ STEPS = {
     "terms": Step(_switched(perspective.split_squares), needs="binaries norms"),
     "squares": Step(_switched(perspective.norms_in_perspective), *_SWITCHED_OFF, "binaries norms", True),
     "roots": Step(_switched(perspective.roots_in_perspective), *_SWITCHED_OFF, "binaries norms"),
+    "binary norms": Step(lambda facts: with_binary_norms(facts.model, facts.view), "norm", "of binaries, set apart", "binaries norms"),
     "hull": Step(
         lambda facts: with_hulls(facts.model, facts.box),
         *("choice", "among equations, as the convex hull", "binaries"),

@@ -26,6 +26,7 @@ _VERDICTS = {
     _STATUS.kInterrupt: Verdict.STOPPED,
     _STATUS.kMemoryLimit: Verdict.STOPPED,
 }
+_ITERATIONS_PER_NODE = 30  # about; a callback is told only of the nodes
 _SPARSE_TUNING = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
 
 
@@ -88,7 +89,7 @@ class HighsSession(Session):
         return Outcome(verdict, point, info.mip_dual_bound if is_mip else optimum)
 
     def _look(self, event: Any) -> None:
-        self.iterations = event.data_out.mip_total_lp_iterations
+        self.iterations = _ITERATIONS_PER_NODE * event.data_out.mip_node_count
         event.interrupt(self.should_stop(event.data_out.mip_dual_bound))
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from expcc.continuous.solve import ConicSolution
 from expcc.preparation.heuristics import find_first_point
+from expcc.preparation.strengthening import strengthen
 from expcc.search.state import SearchState
 from expcc.search.unboundedness import settle
 from expcc.solvers.base import Settings, Verdict
@@ -20,6 +21,9 @@ def run(search: SearchState) -> None:
     search.use_cones()
     has_integers = search.model.has_integers
     search.relaxation = relaxation = search.relax(search.half_clock) if has_integers else _solve(search)
+    if stronger := strengthen(search, relaxation, search.half_clock):
+        search.relaxation = relaxation = stronger
+        search.context.say(f"found {search.prepared.findings[-1]}")
     search.ledger.prove(TITLE, relaxation.bound)
     if relaxation.verdict is Verdict.UNBOUNDED:
         settle(search)

@@ -12,6 +12,7 @@ from hypothesis import settings
 import expcc
 from expcc.cli import main
 from expcc.families.paper import knapsack
+from expcc.search import race
 
 pytest.register_assert_rewrite("tests.helpers")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -32,6 +33,12 @@ def without_waiting_for_the_disk():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(os, "fsync", lambda descriptor: None)
         yield
+
+
+@pytest.fixture(autouse=True)
+def racing_only_on_request(monkeypatch):
+    """The tests share the cores already. Those of the race give `threads`."""
+    monkeypatch.setattr(race, "available_cores", lambda: 1)
 
 
 @pytest.fixture(scope="session")

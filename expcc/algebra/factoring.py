@@ -14,7 +14,7 @@ Squares = list[tuple[Form, float]]  # the sum of weight * form^2
 # Q passes as L L' if no entry differs by more than this share of sqrt(Q_ii Q_jj). That is the rounding of
 # a singular matrix that was printed to 15 digits and then factored; any more is a negative eigenvalue.
 _RESIDUAL = 1e-12
-_NOISE = 1e-15  # of sqrt(Q_jj): a smaller entry of a factor is 0
+_NOISE = 1e-13  # of sqrt(Q_jj): a smaller entry of a factor is the rounding of its pivots, and is 0
 _NULL_PIVOT = 1e-9  # of Q_jj: a smaller pivot may come from the shift alone
 _DENSE_ORDER, _DENSE_SHARE = 200, 0.1  # a larger matrix with a smaller share of nonzeros stays sparse
 _LARGEST_DENSE = 4000  # order up to which a sparse matrix that fails is tried again, with pivoting

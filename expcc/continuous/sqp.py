@@ -166,7 +166,7 @@ class _Program:
         given = np.zeros(len(self.values))
         given[: len(is_priced)], given[0] = self.weights * is_priced, 1.0
         self.cost[:-1] += given @ self.slopes[:, self.among]
-        self.offset += given @ self.values
+        self.offset += float(given @ self.values)
         form, among, (lower, upper) = self.form, self.among, self.bounds
         matrix, (links, room), diagonal = self.slopes[:, among], self._links(), self.hessian.diagonal()[:-1]
         rows, is_flat = (

@@ -40,7 +40,9 @@ class Sums:
     def rows(self, constant: Vector, slopes: Vector) -> Rows:
         """`value >= constant + slopes @ steps`, for each sum whose numbers are finite."""
         is_finite = np.isfinite(constant + self.totals(slopes))
-        line = self.steps.combined(summing(self.owner, len(constant), np.where(is_finite[self.owner], slopes, 0.0)))
+        line = self.steps.combined(
+            summing(self.owner, len(constant), np.where(is_finite[self.owner], slopes, 0.0))
+        )
         return Rows.of((self.value - line - np.where(is_finite, constant, 0.0))[is_finite])
 
 
@@ -59,7 +61,9 @@ def lifted_tangents(f: Function, sums: Sums, point: Vector) -> Rows:
         at = sums.base + sums.way * knot
         slope = np.where(at > f.domain, sums.way * f.slope(at), np.nan)
         constant, far = f.value(at) - slope * knot, sums.base[owner] + sums.way[owner] * sizes
-        rises = np.where((sizes > knot[owner]) & (far > f.domain), f.value(far) - constant[owner], slope[owner] * sizes)
+        rises = np.where(
+            (sizes > knot[owner]) & (far > f.domain), f.value(far) - constant[owner], slope[owner] * sizes
+        )
         return sums.rows(constant, rises)
 
 

@@ -1,5 +1,6 @@
 """A dive: fix some integers of a relaxed point, solve the relaxation again, and repeat."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
@@ -22,7 +23,14 @@ Rule = Callable[[Model, Vector], Iterable[Model]]
 def dive(
     work: "Subproblems", model: Model, solution: ConicSolution, rule: Rule, clock: Clock, **options: int
 ) -> ConicSolution:
-    """The solution at which the rule has nothing left to fix. `options` are those of each solve.
+    """The solution at which the rule has nothing left to fix. `options` are those of each solve."""
+    return deque(diving(work, model, solution, rule, clock, **options), maxlen=1)[0]
+
+
+def diving(
+    work: "Subproblems", model: Model, solution: ConicSolution, rule: Rule, clock: Clock, **options: int
+) -> Iterator[ConicSolution]:
+    """Each solution on the way, and last the dive's result.
 
     Each step takes the first of the rule's models that is solved accurately, or else its last. The dive fails
     where that has no point, or none that could beat the incumbent.
@@ -30,13 +38,14 @@ def dive(
     while (point := solution.point) is not None and solution.bound < work.incumbent.value:
         child = None
         for child in rule(model, point):
-            solution = work.solve(child, clock, np.maximum(1.0, abs(point)), **options)
+            yield (solution := work.solve(child, clock, np.maximum(1.0, abs(point)), **options))
             if solution.is_accurate:
                 break
         if child is None:
-            return solution
+            yield solution
+            return
         model = child
-    return ConicSolution(Verdict.FAILED)
+    yield ConicSolution(Verdict.FAILED)
 
 
 def nearest_first(model: Model, point: Vector) -> Iterator[Model]:

@@ -19,15 +19,13 @@ from expcc.runtime.arrays import summing
 from expcc.runtime.clock import Clock
 from expcc.smooth.epigraphs import Epigraphs, find_epigraphs
 
-import os
-X = eval(os.environ.get('X', '{}'))
 Separator = Callable[[Vector], Rows]
 
-_MOST_ROUNDS, _MOST_WORK = X.get('r',30), X.get('w',1_000_000)  # nonzeros, over the relaxations of all rounds: a few seconds
-_LEAST_DEPTH = X.get('d',1e-3)  # of a cut's terms: one that the point breaks by less is left to the tangents
-_LEAST_RISE = X.get('rise',1.0)  # gaps: a round that raises the bound by less is the last
+_MOST_ROUNDS, _MOST_WORK = 30, 1_000_000  # nonzeros, over the relaxations of all rounds: a few seconds
+_LEAST_DEPTH = 1e-3  # of a cut's terms: one that the point breaks by less is left to the tangents
+_LEAST_RISE = 1.0  # gaps: a round that raises the bound by less is the last
 _WORTH_KEEPING = 10.0  # gaps, over all rounds; for less, the rows would only slow each LP
-_KEPT_SLACK = X.get('k',1e-3)  # of a cut's terms: one that has more room at the last point is dropped
+_KEPT_SLACK = 1e-3  # of a cut's terms: one that has more room at the last point is dropped
 _WIDEST_CUT = 1e5  # its largest coefficient over its least; a wider one is beyond a solver's tolerances
 
 
@@ -50,7 +48,6 @@ def strengthen(work: Subproblems, relaxed: ConicSolution, clock: Clock) -> Conic
         if found.point is None or not found.is_solved:
             break
         rise, solution, point, cuts = found.bound - solution.bound, found, found.point, Rows.stack(cuts, new)
-        if X: print(len(cuts), len(new), found.bound, clock.elapsed)
         cuts = cuts[_room(cuts, point) < _KEPT_SLACK]
         if rise < _LEAST_RISE * gap:
             break
@@ -77,7 +74,10 @@ def _separators(model: Model, box: Box) -> list[Separator]:
     if box.is_empty:
         return []
     view = canonical(model).model
-    found = (_of_norms(view, each) if each.function == "norm" else _of_sums(view, box, each) for each in find_epigraphs(view))
+    found = (
+        _of_norms(view, each) if each.function == "norm" else _of_sums(view, box, each)
+        for each in find_epigraphs(view)
+    )
     return [separator for separator in found if separator]
 
 
@@ -85,10 +85,19 @@ def _of_sums(view: Model, box: Box, epigraphs: Epigraphs) -> Separator | None:
     """For the functions of several integers. The way is that of most of the coefficients."""
     if isinstance(f := epigraphs.function, str) or epigraphs.scales is not None:
         return None
-    value, argument = epigraphs.value[epigraphs.sizes == 1], epigraphs.arguments[(epigraphs.sizes == 1)[runs(epigraphs.sizes)[0]]]
+    value, argument = (
+        epigraphs.value[epigraphs.sizes == 1],
+        epigraphs.arguments[(epigraphs.sizes == 1)[runs(epigraphs.sizes)[0]]],
+    )
     way = np.where(argument.sums(np.sign(argument.matrix.data)) < 0, -1.0, 1.0)
-    chosen = is_integral(view, argument) & (argument.lengths > 1) & np.isfinite(box.interval(argument * way)[0])
-    return partial(lifted_tangents, f, Sums.of(value[chosen], argument[chosen], box, way[chosen])) if chosen.any() else None
+    chosen = (
+        is_integral(view, argument) & (argument.lengths > 1) & np.isfinite(box.interval(argument * way)[0])
+    )
+    return (
+        partial(lifted_tangents, f, Sums.of(value[chosen], argument[chosen], box, way[chosen]))
+        if chosen.any()
+        else None
+    )
 
 
 def _of_norms(view: Model, norms: Epigraphs) -> Separator | None:

@@ -37,10 +37,12 @@ class Subproblems:
     through `offer`.
     """
 
-    def __init__(self, incumbent: Incumbent, recipe: Recipe, clock: Clock, cutoff: Cutoff = Cutoff()) -> None:
+    def __init__(
+        self, incumbent: Incumbent, recipe: Recipe, clock: Clock, cutoff: Cutoff | None = None
+    ) -> None:
         self.original, self.incumbent, self.clock = incumbent.model, incumbent, clock
         self.subproblem_seconds, self._preparations = 0.0, 0
-        self._adopt(prepare(self.original, recipe, cutoff))
+        self._adopt(prepare(self.original, recipe, cutoff or Cutoff()))
 
     def _adopt(self, prepared: Prepared) -> None:
         self.prepared, self._preparations = prepared, self._preparations + 1

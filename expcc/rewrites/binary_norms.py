@@ -19,13 +19,21 @@ def with_binary_norms(model: Model, view: Model) -> tuple[Rewrite, int]:
     if not (chosen := is_mixed & (soc.sums(is_binary & (seen.lengths == 1)) >= _FEWEST)).any():
         return Rewrite(model), 0
     is_moved, cones = is_binary & chosen[soc.owner], np.flatnonzero(chosen)
-    (grown, norms), moved, owner = model.with_helpers(np.zeros(len(cones))), soc.body[is_moved], soc.owner[is_moved]
+    (grown, norms), moved, owner = (
+        model.with_helpers(np.zeros(len(cones))),
+        soc.body[is_moved],
+        soc.owner[is_moved],
+    )
     counts = np.bincount(owner, minlength=len(soc))
-    outer = Affine.stack(soc.body[~is_moved], norms)[np.argsort(np.append(soc.owner[~is_moved], cones), kind="stable")]
+    outer = Affine.stack(soc.body[~is_moved], norms)[
+        np.argsort(np.append(soc.owner[~is_moved], cones), kind="stable")
+    ]
     inner = Affine.stack(norms, moved)[np.argsort(np.append(cones, owner), kind="stable")]
     after = SecondOrder.stack(
         SecondOrder(outer, soc.sizes - counts + chosen, soc.rotated),
         SecondOrder(inner, 1 + counts[chosen], np.zeros(len(cones), dtype=bool)),
     )
-    rewrite = Rewrite.with_helpers(model, replace(grown, soc=after), lambda point: np.sqrt(np.bincount(owner, moved(point) ** 2)[cones]))
+    rewrite = Rewrite.with_helpers(
+        model, replace(grown, soc=after), lambda point: np.sqrt(np.bincount(owner, moved(point) ** 2)[cones])
+    )
     return rewrite, len(cones)

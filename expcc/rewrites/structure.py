@@ -153,7 +153,12 @@ STEPS = {
     "terms": Step(_switched(perspective.split_squares), needs="binaries norms"),
     "squares": Step(_switched(perspective.norms_in_perspective), *_SWITCHED_OFF, "binaries norms", True),
     "roots": Step(_switched(perspective.roots_in_perspective), *_SWITCHED_OFF, "binaries norms"),
-    "binary norms": Step(lambda facts: with_binary_norms(facts.model, facts.view), "norm", "of binaries, set apart", "binaries norms"),
+    "binary norms": Step(
+        lambda facts: with_binary_norms(facts.model, facts.view),
+        "norm",
+        "of binaries, set apart",
+        "binaries norms",
+    ),
     "hull": Step(
         lambda facts: with_hulls(facts.model, facts.box),
         *("choice", "among equations, as the convex hull", "binaries"),

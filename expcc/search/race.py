@@ -35,7 +35,7 @@ class Lane:
 
     solver: str
     is_tuned: bool = True
-    skips: tuple[str, ...] = ("newton_tree",)
+    skips: tuple[str, ...] = ("newton_tree", "core", "first_point")
 
 
 OWN_LANE = Lane("auto", skips=())
@@ -142,7 +142,7 @@ class Marshal(_Trader):
             arguments = search.original, options, search.clock.remaining, lane
             each = worker.Worker(thread_limits(1), subprocess.DEVNULL, partial(self._hear, number))
             self.workers.append(each)
-            self.listeners.submit(each.call, self.run_lane, *arguments)
+            self.listeners.submit(partial(each.call, self.run_lane, *arguments))
         self.lanes = ()
 
     def _hear(self, number: int, news: News) -> None:

@@ -23,8 +23,8 @@ from expcc.smooth.huber import Slacks, find_slacks
 from expcc.smooth.terms import STEEPEST, LogSumExps, Norms, Scalars, Terms
 
 _LEAST_TERMS, _TERMS_PER_VARIABLE, _MOST_VARIABLES = 30, 3, 300  # of a long sum
-_MOST_ENTRIES = 50_000_000  # the arguments are held as a dense matrix
-_MOST_FUNCTIONS = 64  # each takes a pass over that matrix
+_MOST_ENTRIES = 50_000_000  # 400 MB
+_MOST_FUNCTIONS = 64  # each takes a pass over the arguments
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,21 +36,28 @@ class Part:
     scales: Affine | None
     weights: sparse.csr_array
     limits: tuple[Vector, Vector]  # on each argument of a square, beyond which it is straight
+    values: Indices  # the column of each in the whole model; -1 if it has none
 
     @property
     def is_quadratic(self) -> bool:
         return self.epigraphs.function is SQUARE and self.scales is None and bool(np.isinf(self.limits).all())
+
+    @property
+    def tame_limits(self) -> tuple[Vector, Vector]:
+        """The arguments beyond which a function of one is continued along its tangent."""
+        if isinstance(f := self.epigraphs.function, str) or f is SQUARE:
+            return self.limits
+        low, high = f.arguments_within(STEEPEST)
+        return np.full(1, low if f.domain == 0 else -np.inf), np.full(1, high if f.is_steep else np.inf)
 
     def terms(self, width: int) -> Terms:
         f, sizes, weights = self.epigraphs.function, self.epigraphs.sizes, self.weights.toarray()
         matrix, constant = self.arguments.wide(width).toarray(order="F"), self.arguments.constant
         if isinstance(f, str):
             return (Norms if f == "norm" else LogSumExps)(weights, matrix, constant, sizes)
-        (low, high), limits, y = f.arguments_within(STEEPEST), self.limits, self.scales
-        if f is not SQUARE:
-            limits = np.full(1, low if f.domain == 0 else -np.inf), np.full(1, high if f.is_steep else np.inf)
+        y = self.scales
         scales = None if y is None else (y.wide(width).toarray(order="F"), y.constant)
-        return Scalars(np.repeat(weights, sizes, axis=1), f, matrix, constant, limits, scales)
+        return Scalars(np.repeat(weights, sizes, axis=1), f, matrix, constant, self.tame_limits, scales)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +82,18 @@ class SmoothForm:
         return sum(len(part.arguments) for part in self.parts)
 
     @property
+    def is_small(self) -> bool:
+        """Whether the arguments can be held as a dense matrix, as `terms` does."""
+        return self.width * self.count <= _MOST_ENTRIES
+
+    @property
     def is_long_sum(self) -> bool:
         """Whether it has many terms in few variables, so that little is left without the cones."""
         is_long = self.count >= max(_LEAST_TERMS, _TERMS_PER_VARIABLE * self.width)
         is_smooth = all(part.scales is None and part.epigraphs.function != "norm" for part in self.parts)
-        return is_long and is_smooth and 0 < self.width <= _MOST_VARIABLES and not self.curved
+        return (
+            is_long and is_smooth and 0 < self.width <= _MOST_VARIABLES and self.is_small and not self.curved
+        )
 
     @cached_property
     def terms(self) -> list[Terms]:
@@ -89,7 +103,7 @@ class SmoothForm:
         """The terms' values in each function, and their slopes. A value is true where |z/y| <= 30, or low."""
         x = point[: self.width]
         slopes, constants = (
-            sum(each) for each in zip(*(t.tangents(t.anchors(x)) for t in self.terms), strict=True)
+            np.sum(each, axis=0) for each in zip(*(t.tangents(t.anchors(x)) for t in self.terms), strict=True)
         )
         return slopes @ x + constants, slopes
 
@@ -102,13 +116,23 @@ class SmoothForm:
         return np.sum([t.curvature(t.anchors(x), x, prices, among)[0] for t in self.terms], axis=0)
 
     def within(self, model: Model) -> Model:
-        """`linear` and `domain`, with the bounds that a copy of the whole model has."""
-        linear, lower, upper = (
-            self.linear.with_rows(self.domain),
-            model.lower[self.kept],
-            model.upper[self.kept],
-        )
+        """The linear rows and `domain`, with the bounds that a copy of the whole model has."""
+        linear, lower, upper = self.straight, model.lower[self.kept], model.upper[self.kept]
         return replace(linear, lower=np.maximum(linear.lower, lower), upper=np.minimum(linear.upper, upper))
+
+    @cached_property
+    def straight(self) -> Model:
+        """`linear` without its curved rows, and with `domain`."""
+        return replace(self.linear, rows=Rows.stack(self.linear.rows[self.curved :], self.domain))
+
+    def settled_by(self, is_held: Mask, width: int) -> Mask:
+        """The columns of the whole model that these variables are, and the values that follow from them alone."""
+        found = [self.kept[is_held]]
+        for part in self.parts:
+            is_moved = np.bincount(runs(part.epigraphs.sizes)[0], part.arguments.has(~is_held)) > 0
+            is_alone = (part.values >= 0) & (part.epigraphs.value.lengths == 1) & (part.scales is None)
+            found.append(part.values[is_alone & ~is_moved])
+        return marked(np.concatenate(found), width)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +159,7 @@ class _Values:
 
 
 def smooth_form(whole: Model) -> SmoothForm | None:
-    """That of a minimisation with no power cone; None if it has too many functions, or too large ones."""
+    """That of a minimisation with no power cone; None if it has too many functions."""
     plain = canonical(whole)
     model, width = plain.model, whole.width
     if not (found := find_epigraphs(model)):
@@ -170,8 +194,15 @@ def smooth_form(whole: Model) -> SmoothForm | None:
     functions = functions.plus(-weights, value).only(~is_gone)
     ends = np.cumsum([len(each.value) for each in found])
     parts = [
-        Part(each, each.arguments, each.scales, weights[:, end - len(each.value) : end], _no_limits(each))
-        for each, end in zip(found, ends, strict=True)
+        Part(
+            each,
+            each.arguments,
+            each.scales,
+            weights[:, end - len(each.value) : end],
+            _no_limits(each),
+            np.where(own.coefficient != 0, own.column, -1),
+        )
+        for each, own, end in zip(found, values, ends, strict=True)
     ]
 
     is_row, slacks = np.ones(len(functions), dtype=bool), list[Slacks]()
@@ -186,8 +217,6 @@ def smooth_form(whole: Model) -> SmoothForm | None:
     is_kept = ~is_gone & ((model.lower < model.upper) | model.integer)
     is_argument &= is_kept
     kept = np.append(np.flatnonzero(is_argument), np.flatnonzero(is_kept & ~is_argument))
-    if is_argument.sum() * sum(len(each.arguments) for each in found) > _MOST_ENTRIES:
-        return None
 
     def restricted(body: Affine, count: int = len(kept)) -> Affine:
         return Affine(body.wide(width)[:, kept[:count]], body.constant)
@@ -196,8 +225,13 @@ def smooth_form(whole: Model) -> SmoothForm | None:
     objective, count = restricted(functions[:1]), int(is_argument.sum())
     rows = Rows(restricted(functions), sense)
     linear = Model(
-        *(objective.wide(len(kept)).toarray()[0], float(objective.constant[0]), False),
-        *(model.lower[kept], model.upper[kept], model.integer[kept], 0),
+        objective.wide(len(kept)).toarray()[0],
+        float(objective.constant[0]),
+        False,
+        model.lower[kept],
+        model.upper[kept],
+        model.integer[kept],
+        0,
         rows=Rows.stack(rows[curved[1:]], rows[straight].informative()),
     )
     parts = [

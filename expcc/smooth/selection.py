@@ -7,7 +7,7 @@ Function k, the objective or a row that is at most or equal to 0, is
 A *member* x_j is 0 unless its *switch*, the binary z_j, is 1. The rows that say so are its bounds here.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -59,12 +59,11 @@ def selection(form: SmoothForm) -> Selection | None:
     """None if the rows are too many, or if their bounds cross."""
     model, width = form.linear, form.linear.width
     is_curved = np.arange(len(model.rows)) < form.curved
-    straight = replace(model, rows=Rows.stack(model.rows[~is_curved], form.domain))
-    if (box := propagate(straight)).is_empty:
+    if (box := propagate(form.straight)).is_empty:
         return None
     absolutes = find_absolutes(model, np.arange(width) < form.width, is_curved)
     is_size, is_binary = marked(absolutes.columns, width), binaries(model) & (box.lower < box.upper)
-    switches = Switches.of(straight, box)
+    switches = Switches.of(form.straight, box)
     literals, value = switches.fixing(Affine.variables(np.arange(width)))
     members = np.flatnonzero((literals != NO_LITERAL) & (value == 0) & ~is_binary & ~is_size)
     members = members[np.isfinite(switches.bounds((literals[members] ^ 1) * width + members)).all(axis=0)]

@@ -29,7 +29,7 @@ def is_small_enough(model: Model) -> bool:
 
 def fit_of(form: SmoothForm | None) -> Fit:
     """Rows of two variables are taken for the links of switches and of absolute values."""
-    if form is None or not 0 < form.width <= _MOST_VARIABLES:
+    if form is None or not 0 < form.width <= _MOST_VARIABLES or not form.is_small:
         return Fit.NONE
     model, lengths = form.linear, form.linear.rows.body.lengths
     is_pair = (lengths == 2) & (np.arange(len(lengths)) >= form.curved)

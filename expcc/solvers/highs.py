@@ -5,10 +5,11 @@ from typing import Any
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from expcc import tolerances
 from expcc.errors import SolverError
-from expcc.model import Model, Rows
+from expcc.model import Model, Rows, Vector
 from expcc.solvers.base import Outcome, Request, Verdict
 from expcc.solvers.session import Session
 
@@ -74,13 +75,7 @@ class HighsSession(Session):
         highs.cbMipInterrupt += self._look
         for callback in () if is_mip else (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
             callback.subscribe(lambda e: e.interrupt(self.should_stop()))
-        # HiGHS's threads outlast a run. They would fix the next run's count, and a fork would lose them.
-        highs.resetGlobalScheduler(True)
-        try:
-            highs.run()
-        finally:
-            highs.resetGlobalScheduler(True)
-            highs.clearCallbacks()
+        _run(highs)
 
         verdict, info = _VERDICTS.get(highs.getModelStatus(), Verdict.FAILED), highs.getInfo()
         has_point = info.primal_solution_status == highspy.kSolutionStatusFeasible
@@ -91,6 +86,42 @@ class HighsSession(Session):
     def _look(self, event: Any) -> None:
         self.iterations = _ITERATIONS_PER_NODE * event.data_out.mip_node_count
         event.interrupt(self.should_stop(event.data_out.mip_dual_bound))
+
+
+def solve_columns(
+    cost: Vector,
+    matrix: sparse.csc_array,
+    bounds: tuple[Vector, Vector],
+    sides: tuple[Vector, Vector],
+    request: Request,
+) -> tuple[Vector, Vector] | None:
+    """The optimum and the rows' duals of a small LP in natural units; None if it has none."""
+    highs = highspy.Highs()
+    for name, value in {
+        "output_flag": False,
+        "presolve": "off",
+        "threads": 1,
+        "time_limit": request.seconds,
+    }.items():
+        highs.setOptionValue(name, value)
+    highs.addRows(matrix.shape[0], *sides, 0, [], [], [])
+    highs.addCols(len(cost), cost, *bounds, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+    highs.cbSimplexInterrupt += lambda event: event.interrupt(request.should_stop(-np.inf))
+    _run(highs)
+    if highs.getModelStatus() != _STATUS.kOptimal or highs.getNumCol() != len(cost):
+        return None
+    solution = highs.getSolution()
+    return np.array(solution.col_value), np.array(solution.row_dual)
+
+
+def _run(highs: highspy.Highs) -> None:
+    """HiGHS's threads outlast a run. They would fix the next run's count, and a fork would lose them."""
+    highs.resetGlobalScheduler(True)
+    try:
+        highs.run()
+    finally:
+        highs.resetGlobalScheduler(True)
+        highs.clearCallbacks()
 
 
 def _check(status: highspy.HighsStatus) -> None:

@@ -69,6 +69,35 @@ def generators(random):
     return cost, [x >= 0, x <= 9 * b, cp.sum(x) >= 4]
 
 
+def queues(random):
+    b, x = cp.Variable(2, boolean=True), cp.Variable(2)
+    cost = 9 * cp.inv_pos(5 - x[0]) + cp.norm(cp.hstack([2 * x[1], 1])) + random.uniform(1, 2, 2) @ b
+    return cost + cp.exp(-x[0]), [cp.abs(x) <= 4 * b, cp.sum(x) >= 1]
+
+
+def adverts(random):
+    b, x = cp.Variable(2, boolean=True), cp.Variable(2)
+    gains = random.uniform(2, 3, 2) @ cp.sqrt(1 + x)
+    return cp.sum(b) + 0.3 * cp.sum(x) - gains + cp.exp((x[0] - x[1]) / 9), [x >= 0, x <= 20 * b]
+
+
+def alarms(random):
+    b, x = cp.Variable(2, boolean=True), cp.Variable(2)
+    return 3 * cp.sum(cp.logistic(1 - x)) + random.uniform(1, 2, 2) @ b + cp.sum(x) / 2, [x >= 0, x <= 9 * b]
+
+
+def blends(random):
+    b, x, mixing = cp.Variable(3, boolean=True), cp.Variable(3), np.eye(4, 3) + random.uniform(0, 0.4, (4, 3))
+    cost = cp.sum_squares(mixing @ x - 1) + 0.5 * cp.sum(b) + cp.exp((x[0] - x[1]) / 9)
+    return cost, [cp.abs(x) <= 9 * b]
+
+
+def stocks(random):
+    b, x = cp.Variable(3, boolean=True), cp.Variable()
+    spread = cp.norm(cp.hstack([cp.multiply(random.uniform(2, 4, 3), b), x]))
+    return spread + cp.exp(-x) - np.array([1, 1.6, 2]) @ b, []
+
+
 def campaigns(random):
     b, x = cp.Variable(3, boolean=True), cp.Variable(3)
     gains = cp.sqrt(x[0]) + cp.power(x[1], 1 / 3) + cp.geo_mean(cp.hstack([x[2], 2]), [3, 1])
@@ -132,7 +161,12 @@ FAMILIES = {
     "big-M": plants,
     "perspective": plants,
     "faces": campaigns,
-    "squares": generators,
+    "pairs": alarms,
+    "diagonal": blends,
+    "terms": generators,
+    "squares": queues,
+    "roots": adverts,
+    "binary norms": stocks,
     "hull": reactors,
     "rows_to_bounds": counts,
     "bound_integers": harvests,

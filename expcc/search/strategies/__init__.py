@@ -7,7 +7,15 @@ import importlib
 
 from expcc.search.state import SearchState
 
-STRATEGIES = ("newton_tree", "summed_cuts", "relaxation", "outer_approximation", "second_witness")
+STRATEGIES = (
+    "newton_tree",
+    "core",
+    "summed_cuts",
+    "relaxation",
+    "first_point",
+    "outer_approximation",
+    "second_witness",
+)
 
 
 def walk(search: SearchState, first: str | None = None) -> None:

@@ -69,7 +69,7 @@ class SummedCuts:
         self.search, self.form, self.center = search, form, center[form.kept]
         size = search.ledger.size if search.best else objective_size(search.model, center)
         self.unit = 2.0 ** math.floor(math.log2(size or 1.0))
-        self.linear = linear = form.linear.with_rows(form.domain)
+        self.linear = linear = form.straight
         self.columns = columns = np.arange(form.width)
         self.own_costs = linear.cost[columns]  # these may all but cancel the sum's slopes, so they join it
         self.level = form.tangents(self.center)[0][0] + float(self.own_costs @ self.center[columns])

@@ -1,0 +1,105 @@
+"""Many separable terms under few rows: price the rows, fix by reduced cost, and solve the core that is left."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from expcc import tolerances
+from expcc.analysis.bounds import Box, propagate
+from expcc.continuous.solve import ConicSolution
+from expcc.errors import counted
+from expcc.model import Mask, Vector
+from expcc.rewrites.presolve import presolve
+from expcc.runtime.context import Context
+from expcc.search.decomposition import Priced, price_rounds
+from expcc.search.state import SearchState
+from expcc.smooth.form import SmoothForm, smooth_form
+from expcc.smooth.separable import Lagrangian, Separable
+from expcc.solvers.base import Verdict
+
+TITLE = "prices on the rows"
+
+_FEWEST_INTEGERS = 1000  # below, the outer approximation takes under a second as it is
+_MOST_ROWS = 100  # the rounds of pricing grow with them
+_PRICED = 0.05  # of the gap: pricing ends when no prices could raise the bound by more
+_FIRST_CORE = 50  # variables besides the LP's fractions: those that cost least to move
+_CORE_SHARE = 0.5  # of the gap, for the core's own
+_LARGEST_CORE = 0.5  # of the integers; a larger one is not worth a solve of its own
+
+
+def applies(search: SearchState) -> bool:
+    """A first look, which costs nothing. With findings, the model has rows or cones that tie its variables."""
+    model, is_default = search.model, search.context.options.method == "auto"
+    is_large = model.integer.sum() >= _FEWEST_INTEGERS and model.exp_count + len(model.soc) > 0
+    return is_default and is_large and not search.prepared.findings
+
+
+def run(search: SearchState) -> None:
+    if not (form := smooth_form(search.model)) or len(form.linear.rows) > _MOST_ROWS:
+        return
+    own, narrow = propagate(form.straight), search.box
+    box = Box(np.maximum(own.lower, narrow.lower[form.kept]), np.minimum(own.upper, narrow.upper[form.kept]))
+    if (
+        box.is_empty
+        or not (separable := Separable.of(form, box))
+        or not (priced := _priced(search, separable))
+    ):
+        return
+    search.context.say(
+        f"found {form.width:,} separable variables under {counted(len(form.linear.rows), 'row')}"
+    )
+    lagrangian, bound, best, relaxed = priced.lagrangian, priced.bound, priced.best, priced.mixed
+    is_fractional, rounded = (
+        separable.integer & (abs(relaxed - np.round(relaxed)) > tolerances.SOLVER_TOLERANCE),
+        np.where(separable.integer, np.round(relaxed), relaxed),
+    )
+    rises = _rises(lagrangian, best)
+    is_free = is_fractional | (
+        np.argsort(np.argsort(np.where(separable.integer, rises, -1.0)))
+        < _FIRST_CORE + (~separable.integer).sum()
+    )
+    _solve_core(search, form, rounded, is_free)
+    if not search.is_over and search.ledger.point is not None:
+        is_free = ~separable.integer | (rises < search.ledger.value - bound)
+        least = min(_solve_core(search, form, best, is_free), bound + rises[~is_free].min(initial=math.inf))
+        search.ledger.prove(f"{TITLE}, and a solve of the core", least)
+
+
+def _priced(search: SearchState, form: Separable) -> Priced | None:
+    priced = None
+    for priced in price_rounds(form, search.half_clock):
+        search.ledger.prove(TITLE, priced.bound)
+        if search.is_over or priced.value - priced.bound <= _PRICED * search.ledger.target * abs(
+            priced.bound
+        ):
+            break
+    return priced
+
+
+def _rises(lagrangian: Lagrangian, best: Vector) -> Vector:
+    """By how much the bound rises, at least, if an integer leaves its best value."""
+    box, least = lagrangian.form.box, lagrangian.expansion(best)[0]
+    below, above = (
+        np.where(is_open, lagrangian.expansion(best + way)[0] - least, np.inf)
+        for way, is_open in ((-1, best > box.lower), (1, best < box.upper))
+    )
+    return np.minimum(below, above)
+
+
+def _solve_core(search: SearchState, form: SmoothForm, point: Vector, is_free: Mask) -> float:
+    """Solve the model with the other variables held at this point, and return that model's bound."""
+    from expcc.search.solve import solve_model
+
+    model = search.model
+    if search.is_over or (is_free & form.linear.integer).sum() > _LARGEST_CORE * model.integer.sum():
+        return -math.inf
+    whole = form.back(point)
+    if (reduced := presolve(model.with_bounds(form.settled_by(~is_free, model.width), whole, whole))) is None:
+        return -math.inf
+    core = replace(reduced.model, integer=model.integer[reduced.free], original=reduced.model.width)
+    options = replace(search.context.options, gap=_CORE_SHARE * search.ledger.target, threads=1)
+    result = solve_model(core, Context(options, search.half_clock))
+    if result.x is not None and search.offer(ConicSolution(Verdict.OPTIMAL, reduced.back(result.x), True)):
+        search.take_note()
+    return -math.inf if result.bound is None else result.bound

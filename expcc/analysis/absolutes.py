@@ -20,7 +20,7 @@ class Absolutes:
 
 
 def find_absolutes(model: Model, is_used: Mask, is_curved: Mask) -> Absolutes:
-    """Those of a minimisation. A variable that `is_used` in a function is none, nor a row that `is_curved`."""
+    """Those of a minimisation, but for variables that functions use, and rows that have functions."""
     rows, width = model.rows, model.width
     terms = rows.body.wide(width).tocoo()
     lifts = np.flatnonzero((terms.data * rows.sense[terms.row] > 0) | (rows.sense == EQUAL)[terms.row])

@@ -6,6 +6,12 @@ from expcc.analysis.lattices import binaries
 from expcc.model import EQUAL, Model, Rows, Vector
 
 _DENSE_ROW, _DENSE_COLUMN = 15, 8  # the integers that make a row long, and the long rows for each integer
+FEWEST_INTEGERS = 8  # with fewer, any MILP solver has next to no tree
+
+
+def needs_a_tree(model: Model) -> bool:
+    """Whether the integers are so many that work on the search could pay."""
+    return bool(model.integer.sum() >= FEWEST_INTEGERS)
 
 
 def is_dense(model: Model) -> bool:

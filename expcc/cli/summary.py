@@ -92,6 +92,7 @@ def checked(result: CheckResult, recompile: str | None, repaired_file: str | Non
 def surveyed(survey: "Survey", source: str) -> Lines:
     yield "model", _size(display_name(source), survey.read)
     yield "sense", survey.sense
+    yield from (("found", finding) for finding in survey.structure)
     if survey.range:
         yield "range", range_line(survey.range, survey.ranges_proven, survey.ranges_assumed)
         yield "face", f"y can be 0 in {counted(survey.cones_touching_face, 'cone')}"

@@ -113,7 +113,7 @@ class _Program:
         self.values = self.slopes @ self.point + priced.constants
 
     def _working(self, priced: Pricing) -> Mask:
-        """All open variables, but for the binaries that are at 0 and far from leaving it, and their members."""
+        """All open variables, but for binaries that are far from leaving 0, and their members."""
         form, point, (lower, upper) = self.form, self.point, self.bounds
         is_open, is_on = lower < upper, (point != 0) | ~form.is_binary
         waiting = np.flatnonzero(is_open & ~is_on)

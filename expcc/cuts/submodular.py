@@ -49,8 +49,9 @@ class Sums:
 def lifted_tangents(f: Function, sums: Sums, point: Vector) -> Rows:
     """The deepest of the cuts that take the tangent at a knot, and the true rise of each step that passes it.
 
-    Beyond the knot, f less its tangent is superadditive. With the knot at 0 this is Nemhauser and Wolsey's row of
-    the empty set, and with the knot past every step it is the plain tangent (Ahmed and Atamtürk lift so).
+    Beyond the knot, f less its tangent is superadditive. With the knot at 0 this is Nemhauser and Wolsey's
+    row of the empty set, and with the knot past every step it is the plain tangent (Ahmed and Atamtürk lift
+    so).
     """
     owner, sizes, steps = sums.owner, sums.sizes, np.maximum(sums.steps(point), 0.0)
     least, knot = np.full(len(sums.base), np.inf), sums.totals(sizes * steps)
@@ -70,8 +71,8 @@ def lifted_tangents(f: Function, sums: Sums, point: Vector) -> Rows:
 def greedy_rows(sums: Sums, point: Vector) -> Rows:
     """The deepest cut under the root of each sum of binaries, which is submodular.
 
-    In the order of the point's values, each binary gets what it adds to the root of those before it. These rows
-    are the convex hull (Edmonds; Atamtürk and Narayanan).
+    In the order of the point's values, each binary gets what it adds to the root of those before it. These
+    rows are the convex hull (Edmonds; Atamtürk and Narayanan).
     """
     order = np.lexsort((-sums.steps(point), sums.owner))
     owner, whole = sums.owner[order], sums.base + sums.totals(sums.sizes)

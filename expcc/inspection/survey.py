@@ -2,15 +2,20 @@
 
 from dataclasses import dataclass, replace
 
+from expcc.analysis.bounds import propagate
 from expcc.compiler.centering import Centers
 from expcc.compiler.planner import Planner
 from expcc.compiler.references import make_planner
 from expcc.errors import LimitError
 from expcc.model import Model
 from expcc.options import Options
+from expcc.preparation.chain import Prepared
 from expcc.results import Record, Size
 from expcc.runtime.context import Context
 from expcc.schemes import METHODS
+from expcc.smooth.form import smooth_form
+from expcc.smooth.separable import Separable, is_large
+from expcc.smooth.suitability import Fit, fit_of, is_small_enough
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,7 @@ class Survey(Record):
     cones_touching_face: int
     methods: tuple[Cost, ...]
     notes: tuple[str, ...]
+    structure: tuple[str, ...] = ()  # what `auto` rewrites, and then the shape that a solve would use
 
 
 def survey_model(model: Model, context: Context) -> Survey:
@@ -65,7 +71,19 @@ def survey_model(model: Model, context: Context) -> Survey:
         int(centered.bounds.touches_face.sum()),
         tuple(costs),
         tuple(context.notes),
+        (*automatic.work.prepared.findings, *_shapes(automatic.work.prepared)),
     )
+
+
+def _shapes(prepared: Prepared) -> list[str]:
+    """The smooth form, if a strategy of the solve would work on it."""
+    plain = prepared.plain
+    if not (is_small_enough(plain) or plain.has_integers) or not (form := smooth_form(plain.minimising())):
+        return []
+    if (form.is_long_sum and plain.has_integers) or (is_small_enough(plain) and fit_of(form) is not Fit.NONE):
+        return [form.finding]
+    separable = Separable.of(form, propagate(form.straight)) if is_large(plain) else None
+    return [separable.finding] if separable else []
 
 
 def _cost(analysis: Planner, options: Options, stated: Model) -> Cost:

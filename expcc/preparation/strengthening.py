@@ -8,6 +8,7 @@ import numpy as np
 
 from expcc.analysis.bounds import Box
 from expcc.analysis.lattices import binaries, is_integral
+from expcc.analysis.shape import needs_a_tree
 from expcc.continuous.solve import ConicSolution
 from expcc.cuts.submodular import Sums, greedy_rows, lifted_tangents
 from expcc.errors import counted
@@ -32,7 +33,7 @@ _WIDEST_CUT = 1e5  # its largest coefficient over its least; a wider one is beyo
 def strengthen(work: Subproblems, relaxed: ConicSolution, clock: Clock) -> ConicSolution | None:
     """Add the cuts that raise the bound to the prepared model, and return its new relaxation; else None."""
     prepared, model, solution = work.prepared, work.model, relaxed
-    if relaxed.point is None or not (prepared.recipe.structure and model.has_integers and relaxed.is_solved):
+    if relaxed.point is None or not (prepared.recipe.structure and needs_a_tree(model) and relaxed.is_solved):
         return None
     separators, columns = _separators(prepared.model, prepared.box), prepared.scaling.columns
     gap, point = work.incumbent.target * objective_size(model, relaxed.point), relaxed.point

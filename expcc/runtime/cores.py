@@ -18,7 +18,7 @@ def thread_limits(count: int) -> dict[str, str]:
 
 
 def serial_algebra() -> AbstractContextManager[Any]:
-    """Dense algebra on one thread: its last digits then repeat, and no idle thread spins on another's core."""
+    """Dense algebra on one thread: its last digits then repeat, and no thread spins on another's core."""
     return _libraries().limit(limits=1)
 
 

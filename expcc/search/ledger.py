@@ -26,7 +26,7 @@ class Claim:
 
     bound: float
     witness: str  # the solver or the method
-    title: str  # of the strategy, for the report
+    title: str = ""  # of the strategy, for the report
     is_doubted: bool = False
     error: float = 0.0  # what the solver's tolerances could hide, in the objective's units
 

@@ -37,7 +37,7 @@ class NodeBoxes:
         return is_open
 
     def rounded(self, point: Vector, box: Box) -> Vector:
-        """The nearest point of the box with whole integers, and with the members of those at 0 switched off."""
+        """The nearest point of the box with whole integers, and with members that follow their switches."""
         point = np.minimum(
             np.maximum(np.where(self.form.integer, np.round(point), point), box.lower), box.upper
         )
@@ -63,7 +63,7 @@ class NodeBoxes:
         return box
 
     def fixed_by_cost(self, box: Box, priced: Pricing, cutoff: float) -> tuple[Box, float]:
-        """The box without the values at which the bound would reach the cutoff; and the least bound of those."""
+        """The box without the values whose bound would reach the cutoff; and the least such bound."""
         costs = priced.reduced_costs
         steps = np.ceil((cutoff - priced.bound) / abs(costs))
         is_cut = self.is_linear & (steps <= box.upper - box.lower) & np.isfinite(steps)

@@ -88,7 +88,7 @@ class _Trader(Race):
 
 
 class Runner(_Trader):
-    """The race, as a worker sees it. Until it has tried to refute a bound that closes the gap, it holds it."""
+    """The race, as a worker sees it. It holds a closing bound back until it has tried to refute it."""
 
     def __init__(self, search: "SearchState") -> None:
         super().__init__(search, worker.inbox)

@@ -1,7 +1,7 @@
 """The smooth form: the cones and their helpers go, and the objective and a few rows gain convex terms.
 
-A variable that only bounds a function from above, its *value*, is replaced by that function wherever it stands.
-A function with no such variable is a row of its own.
+A variable that only bounds a function from above, its *value*, is replaced by that function wherever it
+stands. A function with no such variable is a row of its own.
 """
 
 from collections.abc import Callable
@@ -15,6 +15,7 @@ from expcc.algebra.atoms.products import SQUARE
 from expcc.analysis.bounds import Box
 from expcc.analysis.curves import free_variables
 from expcc.analysis.lattices import without_fixed
+from expcc.errors import counted
 from expcc.model import AT_MOST, EQUAL, Affine, Indices, Mask, Model, Rows, Vector, runs
 from expcc.rewrites.canonical import canonical
 from expcc.runtime.arrays import marked
@@ -82,6 +83,16 @@ class SmoothForm:
         return sum(len(part.arguments) for part in self.parts)
 
     @property
+    def finding(self) -> str:
+        """What it is, for the user."""
+        terms = sum(
+            len(p.epigraphs.value if isinstance(p.epigraphs.function, str) else p.arguments)
+            for p in self.parts
+        )
+        where = f", bounded by {counted(self.curved, 'row')}" if self.curved else ""
+        return f"a sum of {counted(terms, 'term')} in {counted(self.width, 'variable')}{where}"
+
+    @property
     def is_small(self) -> bool:
         """Whether the arguments can be held as a dense matrix, as `terms` does."""
         return self.width * self.count <= _MOST_ENTRIES
@@ -126,7 +137,7 @@ class SmoothForm:
         return replace(self.linear, rows=Rows.stack(self.linear.rows[self.curved :], self.domain))
 
     def settled_by(self, is_held: Mask, width: int) -> Mask:
-        """The columns of the whole model that these variables are, and the values that follow from them alone."""
+        """These variables as columns of the whole model, and the values that follow from them alone."""
         found = [self.kept[is_held]]
         for part in self.parts:
             is_moved = np.bincount(runs(part.epigraphs.sizes)[0], part.arguments.has(~is_held)) > 0
@@ -137,7 +148,7 @@ class SmoothForm:
 
 @dataclass(frozen=True, eq=False)
 class _Values:
-    """The value of each epigraph, as a column and its coefficient there; the coefficient is 0 if it has none."""
+    """The value of each epigraph, as a column and its coefficient there, which is 0 if it has none."""
 
     column: Indices
     coefficient: Vector

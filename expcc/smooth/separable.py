@@ -7,11 +7,18 @@ from scipy import sparse
 
 from expcc.algebra.atoms import Function
 from expcc.analysis.bounds import DATA_ERROR, Box
-from expcc.model import EQUAL, Affine, Indices, Mask, Vector
+from expcc.errors import counted
+from expcc.model import EQUAL, Affine, Indices, Mask, Model, Vector
 from expcc.smooth.form import SmoothForm
 
+_FEWEST_INTEGERS = 1000  # below, the outer approximation takes about a second as it is
+_MOST_ROWS = 100  # the rounds of pricing grow with them
 _BISECTIONS = 60  # leave 1e-18 of a range
 _REACH = 1e3  # times its value, or its natural size: how far a variable with no bound is taken to go
+
+
+def is_large(model: Model) -> bool:
+    return model.integer.sum() >= _FEWEST_INTEGERS and model.exp_count + len(model.soc) > 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +52,10 @@ class Separable:
 
     @staticmethod
     def of(form: SmoothForm, box: Box) -> "Separable | None":
-        """None if a term has several variables, or one that the box does not bound."""
+        """None if it has many rows, or a term of several variables, or of one that the box does not bound."""
         model, terms = form.linear, []
+        if len(model.rows) > _MOST_ROWS:
+            return None
         for part in form.parts:
             if (
                 isinstance(f := part.epigraphs.function, str)
@@ -67,6 +76,10 @@ class Separable:
             model.rows.sense == EQUAL,
         )
         return Separable(linear, np.append(False, is_equation), terms, box, model.integer)
+
+    @property
+    def finding(self) -> str:
+        return f"{len(self.integer):,} separable variables under {counted(len(self.linear) - 1, 'row')}"
 
     def contributions(self, point: Vector) -> sparse.csr_array:
         """What each variable adds to each function."""

@@ -4,10 +4,10 @@ from enum import Enum
 
 import numpy as np
 
+from expcc.analysis.shape import needs_a_tree
 from expcc.model import Model
 from expcc.smooth.form import SmoothForm
 
-FEWEST_INTEGERS = 8  # with fewer, any MILP solver has next to no tree
 _MOST_INTEGERS, _MOST_VARIABLES = 2000, 2000  # the second in the terms: their Hessian is a dense matrix
 _LEAST_TERMS = 1000  # of a continuous model; on fewer, Clarabel takes no longer than reading the file
 # The coupling rows, and the variables that no binary switches off: for a good fit, and for a plausible one.
@@ -24,7 +24,7 @@ class Fit(Enum):
 def is_small_enough(model: Model) -> bool:
     """A first look, which costs nothing."""
     count, terms = int(model.integer.sum()), model.exp_count + len(model.soc.body)
-    return terms > 0 and (FEWEST_INTEGERS <= count <= _MOST_INTEGERS or (not count and terms >= _LEAST_TERMS))
+    return terms > 0 and (needs_a_tree(model) and count <= _MOST_INTEGERS if count else terms >= _LEAST_TERMS)
 
 
 def fit_of(form: SmoothForm | None) -> Fit:

@@ -1,9 +1,9 @@
 """The convex terms of a few functions, with their tangents and their curvature.
 
 Each term is expanded at an *anchor* of its own, which need not come from one point. Any anchors give valid
-tangents. So Newton's method can damp each anchor by itself, and needs neither a line search nor a start inside
-the domain. Where it can, an anchor moves to the slope that the step predicts: then the tangents keep the
-balance that the step found, and give a bound at once.
+tangents. So Newton's method can damp each anchor by itself, and needs neither a line search nor a start
+inside the domain. Where it can, an anchor moves to the slope that the step predicts: then the tangents keep
+the balance that the step found, and give a bound at once.
 
 Row k of `weights` holds the terms' weights in function k, none of them negative.
 """
@@ -39,7 +39,7 @@ class Terms(ABC):
 
     @abstractmethod
     def curvature(self, anchors: Any, x: Vector, prices: Vector, among: Indices) -> tuple[Vector, Vector]:
-        """What the priced functions add to their tangents, as a Hessian and a gradient at x in some variables."""
+        """What the priced functions add to their tangents: a Hessian and a gradient, in some variables."""
 
     @abstractmethod
     def moved(self, anchors: Any, x: Vector, shares: Vector) -> Any:

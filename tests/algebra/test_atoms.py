@@ -47,6 +47,7 @@ CONVEX_USES = [
     ("max", ("max", U, Y, 1), lambda x, y: max(x - y, y, 1)),
     ("min", ("neg", ("min", X, ("log", Y))), lambda x, y: -min(x, math.log(y))),
     ("less", ("less", X, Y), lambda x, y: max(x - y, 0)),
+    ("reciprocal", 1, lambda x, y: 1 / (x - y) if x >= y else math.sqrt(-1)),
     ("entropy", 1, lambda x, y: (x - y) * math.log(x - y) if x != y else 0),
     ("softplus", 1, lambda x, y: math.log(1 + math.exp(x - y))),
     ("log1mexp", -1, lambda x, y: -math.log(1 - math.exp(y - x))),

@@ -259,11 +259,3 @@ def test_a_large_sparse_quadratic_has_the_value_of_its_matrix(rank):
 
 def test_least_squares_take_a_cone_for_each_variable():
     assert len(parse_nl(nl_bytes(BOX, RESIDUALS), "-").soc) == 2
-
-
-def test_a_variable_that_is_switched_off_gets_a_square_of_its_own():
-    f = ("sum", ("*", 3, square(X)), ("*", X, Y), ("*", 2, square(Y)))
-    switches = [(-INF, ("-", v, ("*", 3, Z)), 0) for v in (X, Y)]
-    model = parse_nl(nl_bytes([(0, 3), (0, 3), (0, 1)], f, switches, integers=1), "-")
-    assert len(model.soc) == 3  # x^2, y^2 and the rest
-    assert conic_value(model, np.array([1.0, 2.0, 1.0])) == pytest.approx(13)

@@ -78,7 +78,8 @@ def test_every_integer_point_keeps_its_value(family, names, monkeypatch):
 def test_a_broken_rewrite_fails_that_test_and_loses_its_claim(name, tmp_path, monkeypatch):
     family = FAMILIES[name]
     model, optimum = example(family)[0], least(family)
-    intercept(name, monkeypatch, miscalculated)
+    # Where z is negative, as in a softplus, it is a larger y that asks for too much.
+    intercept(name, monkeypatch, partial(miscalculated, error=-0.1 if name == "pairs" else 0.1))
     with pytest.raises(AssertionError):
         assert_exact(family, 1)
     result = expcc.compile(model)
@@ -97,7 +98,7 @@ def test_a_file_that_asks_too_little_is_not_called_exact(name, side, monkeypatch
     assert any("failed its check on the true model" in note for note in expcc.compile(model, side=side).notes)
 
 
-@by_family(STEPS)
+@by_family(name for name in STEPS if name != "binary norms")  # it is the cuts on those that tighten
 def test_the_relaxation_tightens(family, names):
     model, optimum = example(family)[0], least(family)
     rewrite, findings = reformulate(model)

@@ -15,6 +15,8 @@ import itertools
 
 import numpy as np
 
+TITLE = "enumeration"
+
 
 def applies(search):
     model = search.model
@@ -26,7 +28,7 @@ def run(search):
     ranges = map(np.arange, model.lower[model.integer], model.upper[model.integer] + 1)
     for point[model.integer] in itertools.product(*ranges):
         bounds.append(search.solve_subproblem(point).bound)
-    search.ledger.prove("enumeration", min(bounds))
+    search.ledger.prove(TITLE, min(bounds))
     search.context.say("enumerated")
 """
 
@@ -37,7 +39,7 @@ def test_a_strategy_is_one_file_and_one_entry(monkeypatch, tmp_path):
     monkeypatch.setattr(strategies, "STRATEGIES", ("enumeration", *strategies.STRATEGIES))
     result = expcc.solve(SAMPLES / "packing.cbf")
     assert_right(result, math.exp(-1.4) + math.exp(-1.5))
-    assert result.notes[-1] == "enumerated" and result.solver == "clarabel"
+    assert result.notes[-1] == "enumerated" and result.bound_by == "enumeration"
     result = expcc.solve(SAMPLES / "geometric.cbf")
     assert_right(result, math.log(4), maximize=True)
     assert "enumerated" not in result.notes

@@ -1,8 +1,8 @@
 """The feasibility pump (Fischetti, Glover and Lodi): round, find the relaxation's nearest point, and repeat.
 
-The rounding keeps the rows of integers alone, by a small MILP. A rounding that is not reached weighs more from
-then on (Geißler, Morsi, Schewe and Schmidt). The objective has a say that fades, and a ceiling: without one, a
-point could come as near as it likes to integers that have none, at an endless cost.
+The rounding keeps the rows of integers alone, by a small MILP. A rounding that is not reached weighs more
+from then on (Geißler, Morsi, Schewe and Schmidt). The objective has a say that fades, and a ceiling: without
+one, a point could come as near as it likes to integers that have none, at an endless cost.
 """
 
 from collections.abc import Iterator

@@ -1,6 +1,7 @@
 """Strategies: each tries to close the gap, by offering points and bounds to the ledger.
 
-Each is a file with a `TITLE`, `applies(search)` and `run(search)`. It goes on from what the earlier ones left.
+Each is a file with a `TITLE`, `applies(search)` and `run(search)`. It goes on from what the earlier ones
+left.
 """
 
 import importlib

@@ -1,4 +1,4 @@
-"""Many separable terms under few rows: price the rows, fix by reduced cost, and solve the core that is left."""
+"""Many separable terms under few rows: price the rows, fix by reduced cost, and solve the core."""
 
 import math
 from dataclasses import replace
@@ -8,20 +8,17 @@ import numpy as np
 from expcc import tolerances
 from expcc.analysis.bounds import Box, propagate
 from expcc.continuous.solve import ConicSolution
-from expcc.errors import counted
 from expcc.model import Mask, Vector
 from expcc.rewrites.presolve import presolve
 from expcc.runtime.context import Context
 from expcc.search.decomposition import Priced, price_rounds
 from expcc.search.state import SearchState
 from expcc.smooth.form import SmoothForm, smooth_form
-from expcc.smooth.separable import Lagrangian, Separable
+from expcc.smooth.separable import Lagrangian, Separable, is_large
 from expcc.solvers.base import Verdict
 
 TITLE = "prices on the rows"
 
-_FEWEST_INTEGERS = 1000  # below, the outer approximation takes under a second as it is
-_MOST_ROWS = 100  # the rounds of pricing grow with them
 _PRICED = 0.05  # of the gap: pricing ends when no prices could raise the bound by more
 _FIRST_CORE = 50  # variables besides the LP's fractions: those that cost least to move
 _CORE_SHARE = 0.5  # of the gap, for the core's own
@@ -29,14 +26,13 @@ _LARGEST_CORE = 0.5  # of the integers; a larger one is not worth a solve of its
 
 
 def applies(search: SearchState) -> bool:
-    """A first look, which costs nothing. With findings, the model has rows or cones that tie its variables."""
+    """A first look, which costs nothing. What the rewrites find ties variables together."""
     model, is_default = search.model, search.context.options.method == "auto"
-    is_large = model.integer.sum() >= _FEWEST_INTEGERS and model.exp_count + len(model.soc) > 0
-    return is_default and is_large and not search.prepared.findings
+    return is_default and is_large(model) and not search.prepared.findings
 
 
 def run(search: SearchState) -> None:
-    if not (form := smooth_form(search.model)) or len(form.linear.rows) > _MOST_ROWS:
+    if not (form := smooth_form(search.model)):
         return
     own, narrow = propagate(form.straight), search.box
     box = Box(np.maximum(own.lower, narrow.lower[form.kept]), np.minimum(own.upper, narrow.upper[form.kept]))
@@ -46,9 +42,7 @@ def run(search: SearchState) -> None:
         or not (priced := _priced(search, separable))
     ):
         return
-    search.context.say(
-        f"found {form.width:,} separable variables under {counted(len(form.linear.rows), 'row')}"
-    )
+    search.context.say(f"found {separable.finding}")
     lagrangian, bound, best, relaxed = priced.lagrangian, priced.bound, priced.best, priced.mixed
     is_fractional, rounded = (
         separable.integer & (abs(relaxed - np.round(relaxed)) > tolerances.SOLVER_TOLERANCE),

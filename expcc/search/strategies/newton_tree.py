@@ -109,6 +109,7 @@ class TreeGuest:
             self.is_out = True
             return None
         self.selection: Selection = chosen
+        self.search.context.say(f"found {form.finding}")
         self.size = max(abs(work.model.value(relaxed)), self.ledger.least_cost)
         start = chosen.ways.forth(relaxed[form.kept])
         self.tree = NewtonTree(chosen, np.where(abs(start) < tolerances.SOLVER_TOLERANCE, 0.0, start), self)

@@ -52,7 +52,7 @@ def run(search: SearchState) -> None:
         return  # cuts would follow the ray forever
     if not (abs(center[form.kept]).max() <= _FARTHEST_CENTER and np.isfinite(center).all()):
         return
-    search.context.say(f"found a sum of {form.count:,} terms in {form.width} variables")
+    search.context.say(f"found {form.finding}")
     find_first_point(search, center)
     unit = math.inf
     for _ in range(_MOST_TREES):

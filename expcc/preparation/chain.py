@@ -30,7 +30,7 @@ from expcc.rewrites.poles import with_face_rows, without_poles
 from expcc.rewrites.power import without_power_cones
 from expcc.rewrites.scaling import Scaling
 from expcc.rewrites.structure import reformulate
-from expcc.smooth.form import smooth_form
+from expcc.smooth.form import long_sum
 
 ANALYSED_BELOW = 1_000_000  # nonzeros; for a file of a larger model, no structure is looked for
 _QUICK_FROM = 200_000  # nonzeros from which the file of a model that looks well scaled is taken to be
@@ -136,8 +136,7 @@ def prepare(original: Model, recipe: Recipe, cutoff: Cutoff = Cutoff()) -> Prepa
     tidy, findings = tidied(original, recipe.structure and is_analysed), list[str]()
     exact = without_power_cones(tidy, TOWER_IN_A_FILE if recipe.keeps_cones else TOWER_FOR_CUTS)
     plain = exact.model
-    form = smooth_form(plain.minimising()) if recipe.structure and not recipe.for_a_file else None
-    is_smooth = form is not None and form.is_long_sum
+    is_smooth = recipe.structure and not recipe.for_a_file and long_sum(plain.minimising()) is not None
     if recipe.structure and is_analysed and not is_smooth and _is_open_to_structure(plain, recipe):
         rewrite, findings = reformulate(plain, recipe.for_a_file)
         exact = exact.followed_by(rewrite) if findings else exact

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from expcc.analysis.bounds import Box
-from expcc.analysis.lattices import binaries, is_integral
+from expcc.analysis.lattices import binaries, is_integral, on_integers
 from expcc.analysis.shape import needs_a_tree
 from expcc.continuous.solve import ConicSolution
 from expcc.cuts.submodular import Sums, greedy_rows, lifted_tangents
@@ -72,7 +72,16 @@ def _room(rows: Rows, point: Vector) -> Vector:
 
 
 def _separators(model: Model, box: Box) -> list[Separator]:
-    if box.is_empty:
+    entries = on_integers(model, Affine.stack(model.exp, model.soc.body))
+    counts = entries.lengths * is_integral(model, entries)
+    if (
+        box.is_empty
+        or max(
+            counts.max(initial=0),
+            model.soc.sums((counts[len(model.exp) :] > 0) & ~model.soc.is_head).max(initial=0),
+        )
+        < 2
+    ):
         return []
     view = canonical(model).model
     found = (

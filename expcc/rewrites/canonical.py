@@ -21,18 +21,16 @@ _MOST_FILL = 4.0  # times the nonzeros: a running sum, say, would make the form 
 
 def canonical(model: Model) -> Rewrite:
     """The model in canonical form. Names stay as columns, fixed at 0."""
-    rewrite, most = Rewrite(_tidy(model)), _MOST_FILL * model.nonzeros
+    model = rows_to_bounds(model)
+    model = model.with_bodies(lambda body: without_fixed(model, body))
+    rewrite, most = Rewrite(replace(model, rows=_joined(model.rows))), _MOST_FILL * model.nonzeros
     for _ in range(_LONGEST_CHAIN):
         if (after := _without_names(rewrite.model, most)) is None:
             break
-        rewrite = rewrite.followed_by(after).then(_tidy)
-    return rewrite
-
-
-def _tidy(model: Model) -> Model:
-    model = rows_to_bounds(model)
+        rewrite = rewrite.followed_by(after).then(rows_to_bounds)
+    model = rewrite.model
     model = model.with_bodies(lambda body: without_fixed(model, body))
-    return replace(model, rows=_joined(model.rows.informative()))
+    return rewrite.followed_by(replace(model, rows=model.rows.informative()))
 
 
 def _joined(rows: Rows) -> Rows:
@@ -41,13 +39,15 @@ def _joined(rows: Rows) -> Rows:
     body = rows.body[halves]
     first = body.matrix.data[body.matrix.indptr[:-1]]
     body, way = body * (1 / first), rows.sense[halves] * np.sign(first)
-    order = np.argsort(body(body.arbitrary_point()), kind="stable")
-    places = np.flatnonzero(way[order[1:]] != way[order[:-1]])
-    kept, gone = order[places], order[places + 1]
+    order = np.argsort(values := body(body.arbitrary_point()), kind="stable")
+    is_alike = np.isclose(values[order[1:]], values[order[:-1]], atol=0.0) & (
+        way[order[1:]] != way[order[:-1]]
+    )
+    if not is_alike.any():
+        return rows
+    kept, gone = order[:-1][is_alike], order[1:][is_alike]
     rest = body[kept].plus(summing(np.arange(len(kept)), len(kept), -np.ones(len(kept))), body[gone])
     is_pair = (rest.lengths == 0) & (rest.constant == 0)
-    if not is_pair.any():
-        return rows
     is_kept, is_gone = (marked(halves[part[is_pair]], len(rows)) for part in (kept, gone))
     return Rows(rows.body, np.where(is_kept, EQUAL, rows.sense))[is_kept | ~is_gone]
 
@@ -55,21 +55,27 @@ def _joined(rows: Rows) -> Rows:
 def _without_names(model: Model, most_nonzeros: float) -> Rewrite | None:
     """The model with each name replaced by its definition, and its bounds as rows; None if it has none."""
     defining, columns, coefficients = _names(model)
+    if not len(columns):
+        return None
     rows, width, is_named = model.rows, model.width, marked(columns, model.width)
     definitions = rows.body[defining].only(~is_named) * (-1 / coefficients)
     uses = np.bincount(np.concatenate([body.matrix.indices for body in model.bodies]), minlength=width)
-    if not len(columns) or model.nonzeros + (uses[columns] - 2) @ definitions.lengths > most_nonzeros:
+    if model.nonzeros + (uses[columns] - 2) @ definitions.lengths > most_nonzeros:
         return None
 
-    def substituted(body: Affine) -> Affine:
-        if not body.has(is_named).any():
-            return body
-        return body.only(~is_named).plus(body.wide(width)[:, columns], definitions)
-
     bounds = model.with_bounds(~is_named, -np.inf, np.inf).bounds_as_rows()
-    objective = substituted(Affine.row(model.cost, model.offset))
-    after = replace(model, rows=Rows.stack(rows[~marked(defining, len(rows))], bounds)).with_bodies(
-        substituted, cost=objective.wide(width).toarray()[0], offset=float(objective.constant[0])
+    rows = Rows.stack(rows[~marked(defining, len(rows))], bounds)
+    parts = Affine.row(model.cost, model.offset), rows.body, *model.bodies[1:]
+    whole, ends = Affine.stack(*parts), np.cumsum([len(part) for part in parts])
+    whole = whole.only(~is_named).plus(whole.wide(width)[:, columns], definitions)
+    objective, body, *entries = (whole[end - len(part) : end] for part, end in zip(parts, ends, strict=True))
+    after = replace(
+        model.with_cones(
+            [replace(cones, body=each) for cones, each in zip(model.cones, entries, strict=True)]
+        ),
+        cost=objective.wide(width).toarray()[0],
+        offset=float(objective.constant[0]),
+        rows=Rows(body, rows.sense),
     )
     return Rewrite.eliminating(after, columns, definitions)
 

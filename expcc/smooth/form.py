@@ -169,6 +169,12 @@ class _Values:
         return _Values(column, coefficient * (is_clear & ~is_argument[column]))
 
 
+def long_sum(whole: Model) -> SmoothForm | None:
+    """The smooth form, if it `is_long_sum`."""
+    form = smooth_form(whole) if whole.exp_count + (~whole.soc.is_head).sum() >= _LEAST_TERMS else None
+    return form if form and form.is_long_sum else None
+
+
 def smooth_form(whole: Model) -> SmoothForm | None:
     """That of a minimisation with no power cone; None if it has too many functions."""
     plain = canonical(whole)

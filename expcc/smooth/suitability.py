@@ -5,7 +5,7 @@ from enum import Enum
 import numpy as np
 
 from expcc.analysis.shape import needs_a_tree
-from expcc.model import Model
+from expcc.model import EQUAL, Model
 from expcc.smooth.form import SmoothForm
 
 _MOST_INTEGERS, _MOST_VARIABLES = 2000, 2000  # the second in the terms: their Hessian is a dense matrix
@@ -23,8 +23,11 @@ class Fit(Enum):
 
 def is_small_enough(model: Model) -> bool:
     """A first look, which costs nothing."""
-    count, terms = int(model.integer.sum()), model.exp_count + len(model.soc.body)
-    return terms > 0 and (needs_a_tree(model) and count <= _MOST_INTEGERS if count else terms >= _LEAST_TERMS)
+    count, terms, rows = int(model.integer.sum()), model.exp_count + len(model.soc.body), model.rows
+    if not count:
+        return terms >= _LEAST_TERMS
+    coupling = (rows.body.lengths > 2) & (rows.sense != EQUAL) & rows.body.has(model.integer)
+    return terms > 0 and needs_a_tree(model) and count <= _MOST_INTEGERS and coupling.sum() <= _MANY_ROWS
 
 
 def fit_of(form: SmoothForm | None) -> Fit:

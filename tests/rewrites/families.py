@@ -19,7 +19,7 @@ from expcc.rewrites.base import Rewrite
 from expcc.rewrites.structure import STEPS
 from tests.conic import Conic
 
-_NO_REWRITES = {"smooth_form", "reformulate"}
+_NO_REWRITES = {"reformulate"}
 REWRITES = [
     *STEPS,
     *(

@@ -26,6 +26,7 @@ from expcc.solvers.base import Verdict
 LARGE_INTEGER = 2.0**16  # an integer of this size is treated as continuous, and rounded afterwards
 _GRACE_SECONDS = 2.0  # to verify the last point after Ctrl-C, or after a solver overran its limit
 _FALL = 16.0  # each time that the objective's size falls by this factor, the units are looked at again
+_OVERFLOWING = 1e150  # in natural units: a point so large, as a raised exp can be, cannot even be judged
 _MOST_PREPARATIONS = 8  # so that an objective that falls without end cannot keep a solve restarting
 
 
@@ -198,7 +199,7 @@ class Subproblems:
 
         One that is not accurate may lean on the tolerance to look better, so it is held to a stricter one.
         """
-        if solution.point is None:
+        if solution.point is None or not abs(solution.point).max(initial=0.0) < _OVERFLOWING:
             return False
         tolerance = tolerances.FEASIBILITY if solution.is_accurate else tolerances.STRICT_FEASIBILITY
         if solution.balance and not solution.is_accurate:  # a violation v gains up to v times the balance

@@ -38,9 +38,8 @@ class Points(Protocol):
     def cutoff(self) -> float:
         """The bound from which a node is closed."""
 
-    @property
-    def allowance(self) -> float:
-        """The gap that counts as closed, in the objective's units."""
+    def allowance(self, value: float) -> float:
+        """The gap that counts as closed, in the objective's units. With no incumbent, that at this value."""
 
     def offer(self, point: Vector, value: float) -> None:
         """Take the optimum for some integers."""
@@ -131,20 +130,18 @@ class NewtonTree:
             if bound >= points.cutoff or not (taken := step(form, at, priced, box)):
                 break
             last, at = taken, taken.iterate
-            self.work += (
-                1 + _PER_PRODUCT * form.count * (form.width + last.size**2) + _PER_CUBE * last.size**3
-            )
+            products = form.count * (form.width + last.size**2)
+            self.work += 1 + _PER_PRODUCT * products + _PER_CUBE * last.size**3
             bound = max(bound, (priced := price(form, at, box)).bound)
-            error, whole = abs(last.value - priced.bound), self.boxes.rounded(at.point, box)
+            allowance, whole = points.allowance(last.value), self.boxes.rounded(at.point, box)
+            error = math.inf if at.is_broken else abs(last.value - priced.bound)
             if abs(at.point - whole).max() <= _WHOLE and not at.is_broken:
-                if error <= _CONVERGED * points.allowance and last.length <= _SHORT:
+                if error <= _CONVERGED * allowance and last.length <= _SHORT:
                     points.offer(whole, last.value)
                     break
             elif is_open:
-                room = np.clip((points.cutoff - last.value) / points.allowance, _CONVERGED, _FAR_BELOW)
-                if (error <= room * points.allowance and not at.is_broken) or (
-                    count >= _MOST_STEPS and node.share < 1
-                ):
+                room = min(max(points.cutoff - last.value, _CONVERGED * allowance), _FAR_BELOW * allowance)
+                if error <= room or (count >= _MOST_STEPS and node.share < 1):
                     break
         return bound, priced, last
 

@@ -12,6 +12,7 @@ _MOST_INTEGERS, _MOST_VARIABLES = 2000, 2000  # the second in the terms: their H
 _LEAST_TERMS = 1000  # of a continuous model; on fewer, Clarabel takes no longer than reading the file
 # The coupling rows, and the variables that no binary switches off: for a good fit, and for a plausible one.
 _FEW_ROWS, _MANY_ROWS, _FEW_FREE, _MANY_FREE = 12, 40, 64, 150
+_LONGEST_LINK = 12  # variables: a binary, and the group that it switches
 _COUPLED = 4.0  # variables in an argument, on average; a separable sum has tight secants and perspectives
 
 
@@ -26,19 +27,20 @@ def is_small_enough(model: Model) -> bool:
     count, terms, rows = int(model.integer.sum()), model.exp_count + len(model.soc.body), model.rows
     if not count:
         return terms >= _LEAST_TERMS
-    coupling = (rows.body.lengths > 2) & (rows.sense != EQUAL) & rows.body.has(model.integer)
+    coupling = (rows.body.lengths > 2) & (rows.sense != EQUAL) & (rows.body.only(model.integer).lengths > 1)
     return terms > 0 and needs_a_tree(model) and count <= _MOST_INTEGERS and coupling.sum() <= _MANY_ROWS
 
 
 def fit_of(form: SmoothForm | None) -> Fit:
-    """Rows of two variables are taken for the links of switches and of absolute values."""
+    """Short rows with a variable that no term has are taken for those of switches and of absolute values."""
     if form is None or not 0 < form.width <= _MOST_VARIABLES or not form.is_small:
         return Fit.NONE
-    model, lengths = form.linear, form.linear.rows.body.lengths
-    is_pair = (lengths == 2) & (np.arange(len(lengths)) >= form.curved)
-    pairs = model.rows.body[is_pair].matrix.indices.reshape(-1, 2)
-    is_link = (pairs >= form.width).any(axis=1)
-    rows, free = len(lengths) - is_link.sum(), model.width - len(np.unique(pairs[is_link]))
+    model, body = form.linear, form.linear.rows.body[form.curved :]
+    is_short = (body.lengths == 2) | (
+        (body.lengths <= _LONGEST_LINK) & (body.only(model.integer).lengths == 1)
+    )
+    links = body[is_short & body.has(np.arange(model.width) >= form.width)]
+    rows, free = len(model.rows) - len(links), model.width - len(np.unique(links.matrix.indices))
     if not model.has_integers:
         return Fit.GOOD if form.is_long_sum and rows <= _FEW_ROWS else Fit.NONE
     if rows > _MANY_ROWS or free > _MANY_FREE:

@@ -17,7 +17,11 @@ from expcc.solvers.base import LazyCuts, LicenceError, Outcome, Request, Setting
 from expcc.solvers.session import Session
 
 T = TypeVar("T")
-_PER_CALL, _PER_ITERATION, _PER_NONZERO = 0.1, 0.04, 4e-6  # the last for each iteration of the simplex method
+_PER_CALL, _PER_ITERATION, _PER_NONZERO = (
+    0.25,
+    0.04,
+    4e-6,
+)  # the last for each iteration of the simplex method
 
 
 def eligible(name: str, open_solvers: Sequence[str], integers: bool, **needs: bool) -> list[Solver]:

@@ -49,7 +49,7 @@ def run(search: SearchState) -> None:
     form = search.smooth or smooth_form(work.model)
     if not form or (fit := fit_of(form)) is Fit.NONE:
         return
-    guest = TreeGuest(search, work, form)
+    guest = TreeGuest(search, work, form, fit)
     if fit is Fit.GOOD:
         guest.run_until(_FIRST_TURN)
         while guest.is_promising and guest.spent < _LONGEST_FIRST_TURN and not guest.is_over:
@@ -60,8 +60,8 @@ def run(search: SearchState) -> None:
 class TreeGuest:
     """The tree, and its ways to the ledger. `work` has the model that `form` is of."""
 
-    def __init__(self, search: SearchState, work: Subproblems, form: SmoothForm) -> None:
-        self.search, self.work, self.form, self.ledger = search, work, form, search.ledger
+    def __init__(self, search: SearchState, work: Subproblems, form: SmoothForm, fit: Fit) -> None:
+        self.search, self.work, self.form, self.fit, self.ledger = search, work, form, fit, search.ledger
         self.tree: NewtonTree | None = None
         self.is_out, self.failed, self.hosted, self.root = False, 0.0, float(_HEAD_START), -math.inf
 
@@ -75,7 +75,12 @@ class TreeGuest:
 
     @property
     def is_promising(self) -> bool:
-        """A tree closes its root's gap about as the logarithm of its work grows."""
+        """A tree closes its root's gap about as the logarithm of its work grows.
+
+        Where binaries select, the bound of a big M is so weak that a MILP solver seldom does better.
+        """
+        if self.tree and self.fit is Fit.GOOD and len(self.selection.members):
+            return True
         if not self.tree or self.ledger.point is None or not -math.inf < self.root < self.cutoff:
             return False
         closed = (self.tree.bound - self.root) / (self.cutoff - self.root)
@@ -110,23 +115,24 @@ class TreeGuest:
             return None
         self.selection: Selection = chosen
         self.search.context.say(f"found {form.finding}")
-        self.size = max(abs(work.model.value(relaxed)), self.ledger.least_cost)
         start = chosen.ways.forth(relaxed[form.kept])
         self.tree = NewtonTree(chosen, np.where(abs(start) < tolerances.SOLVER_TOLERANCE, 0.0, start), self)
         return self.tree
 
-    @property
-    def allowance(self) -> float:
-        return self.ledger.target * self.size if self.ledger.point is None else self.ledger.allowance
+    def allowance(self, value: float) -> float:
+        ledger = self.ledger
+        return (
+            ledger.target * max(abs(value), ledger.least_cost) if ledger.point is None else ledger.allowance
+        )
 
     @property
     def cutoff(self) -> float:
-        return self.ledger.value - _CLOSING_SHARE * self.allowance
+        return self.ledger.value - _CLOSING_SHARE * self.allowance(0.0)
 
     def offer(self, point: Vector, value: float) -> None:
         if value < self.cutoff:
             whole = self.form.back(self.selection.ways.back(point))
-            if np.isfinite(whole).all() and self.work.offer(ConicSolution(Verdict.OPTIMAL, whole, True)):
+            if self.work.offer(ConicSolution(Verdict.OPTIMAL, whole, True)):
                 self.search.take_note()
 
     def settle(self, point: Vector) -> float:

@@ -99,7 +99,7 @@ def selection(random, loss, link, penalty, is_row=False, is_flipped=False):
     at_zero = cp.Problem(cp.Minimize(total), [w == 0, *own]).solve(solver="CLARABEL")
     return random.uniform(1, 2, COUNT) @ on + random.normal(size=COUNT) @ w / 4, [
         *rows,
-        total <= at_zero - random.uniform(0.02, 0.25) * abs(at_zero),
+        total <= at_zero - random.uniform(0.02, 0.25) * max(abs(at_zero), 5),
     ]
 
 

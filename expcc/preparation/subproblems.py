@@ -27,6 +27,7 @@ LARGE_INTEGER = 2.0**16  # an integer of this size is treated as continuous, and
 _GRACE_SECONDS = 2.0  # to verify the last point after Ctrl-C, or after a solver overran its limit
 _FALL = 16.0  # each time that the objective's size falls by this factor, the units are looked at again
 _OVERFLOWING = 1e150  # in natural units: a point so large, as a raised exp can be, cannot even be judged
+_PER_SOLVE, _PER_ENTRY = 8.0, 0.015  # milliseconds, about; the second for each row and each entry of a cone
 _MOST_PREPARATIONS = 8  # so that an objective that falls without end cannot keep a solve restarting
 
 
@@ -43,6 +44,7 @@ class Subproblems:
     ) -> None:
         self.original, self.incumbent, self.clock = incumbent.model, incumbent, clock
         self.subproblem_seconds, self._preparations = 0.0, 0
+        self.conic_work = 0.0  # of its solves: counted and not timed, in what take about milliseconds
         self._adopt(prepare(self.original, recipe, cutoff or Cutoff()))
 
     def _adopt(self, prepared: Prepared) -> None:
@@ -127,6 +129,7 @@ class Subproblems:
 
     def solve(self, model: Model, clock: Clock, sizes: Vector | None = None, **options: Any) -> ConicSolution:
         """The solution of the continuous relaxation of a model that is `self.model` with other bounds."""
+        self.conic_work += _PER_SOLVE + _PER_ENTRY * sum(map(len, model.bodies))
         if not (form := self.smooth):
             sizes = self.sizes if sizes is None else sizes
             return solve_continuous(model, clock, self.incumbent.target, sizes=sizes, **options)
@@ -178,6 +181,8 @@ class Subproblems:
 
     def offer_unsolved(self, point: Vector, balance: float = 0.0) -> bool:
         """Offer a point as it is, but for the epigraph variables that are too low."""
+        if _overflows(point):
+            return False
         point = np.where(self.model.integer, np.round(point), point)
         candidates = raised(self.model, point, np.full(len(point), np.inf)), point
         is_best = any(
@@ -199,7 +204,7 @@ class Subproblems:
 
         One that is not accurate may lean on the tolerance to look better, so it is held to a stricter one.
         """
-        if solution.point is None or not abs(solution.point).max(initial=0.0) < _OVERFLOWING:
+        if solution.point is None or _overflows(solution.point):
             return False
         tolerance = tolerances.FEASIBILITY if solution.is_accurate else tolerances.STRICT_FEASIBILITY
         if solution.balance and not solution.is_accurate:  # a violation v gains up to v times the balance
@@ -222,3 +227,7 @@ class Subproblems:
 
     def _key(self, point: Vector) -> bytes:
         return (np.clip(np.round(point[self.model.integer]), -LARGE_INTEGER, LARGE_INTEGER) + 0.0).tobytes()
+
+
+def _overflows(point: Vector) -> bool:
+    return not abs(point).max(initial=0.0) < _OVERFLOWING

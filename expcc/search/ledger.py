@@ -64,12 +64,12 @@ class Ledger(Incumbent):
         """A bound that was checked where it was made, or that follows from the rows by arithmetic."""
         self.claim(method, Claim(bound, method, method))
 
-    def replace(self, source: object, claim: Claim) -> None:
+    def replace(self, source: object, claim: Claim | None) -> None:
         """For a source that may take back what it has said."""
         if self._claims.get(source) != claim:
-            self._claims.pop(source, None)
-            self.claim(source, claim)
-            self._update_bound()
+            self.withdraw(source)
+            if claim:
+                self.claim(source, claim)
 
     def withdraw(self, source: object) -> None:
         self._claims.pop(source, None)

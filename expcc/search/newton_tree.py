@@ -20,6 +20,7 @@ _MOST_STEPS, _MOST_STEPS_TO_AN_OPTIMUM = (
     30,
 )  # at a node that can branch; at the root, and at whole integers
 _FAR_BELOW = 1e3  # times the gap's allowance: a node's value is needed no better than that, to branch on it
+_LOST = 1e4  # the same: steps that leave a larger error have gone astray, and the children start afresh
 _CONVERGED = 1e-3  # of the gap's allowance, for the value at an integer point
 _SHORT = 1e-4  # in natural units: after such a step, the next would be below the tolerance on points
 _WHOLE = 1e-6  # an integer that is this near a whole number is whole
@@ -107,6 +108,8 @@ class NewtonTree:
             bound = max(bound, self.points.settle(self.boxes.rounded(at.point, box)))
         if is_leaf or bound >= self.points.cutoff:
             return self._close(bound)
+        if last and not abs(last.value - priced.bound) <= _LOST * self.points.allowance(last.value):
+            at, last = first_iterate(self.form, at.point), None
         box, beyond = self.boxes.fixed_by_cost(box, priced, self.points.cutoff)
         self._close(beyond)
         if not self.boxes.open_integers(box).any():

@@ -35,7 +35,7 @@ class Lane:
 
     solver: str
     is_tuned: bool = True
-    skips: tuple[str, ...] = ("newton_tree", "core", "first_point")
+    skips: tuple[str, ...] = ("newton_tree", "core")
 
 
 OWN_LANE = Lane("auto", skips=())
@@ -79,7 +79,7 @@ class _Trader(Race):
             self.search.adopt(best.point, best.balance)
         for source, news in self.latest.items():
             is_current = news.value == ledger.value or news.value - ledger.value <= ledger.allowance
-            if news.claim and is_current and not self.search.is_outdated:
+            if not news.claim or (is_current and not self.search.is_outdated):
                 ledger.replace(("lane", source), news.claim)
 
     def _own(self) -> News:
@@ -114,6 +114,10 @@ class Marshal(_Trader):
         self.workers: list[worker.Worker] = []
         self.due = search.clock.elapsed + _DELAY if search.model.nonzeros <= _LARGEST else math.inf
         search.context.resources.callback(self._close)
+        if (
+            self.lanes and (options := search.context.options).solver == "highs"
+        ):  # the lanes have the other cores
+            search.context = replace(search.context, options=replace(options, threads=1))
 
     def poll(self, solver: Solver | None = None) -> None:
         if solver and solver.is_parallel:  # it has all the cores by itself
@@ -132,18 +136,17 @@ class Marshal(_Trader):
         self._close()
 
     def _start(self) -> None:
-        search, self.sender, self.listeners = (
-            self.search,
-            ThreadPoolExecutor(1),
-            ThreadPoolExecutor(len(self.lanes)),
-        )
-        for number, lane in enumerate(self.lanes):
+        search, lanes, self.lanes = self.search, self.lanes, ()
+        self.sender, self.listeners = ThreadPoolExecutor(1), ThreadPoolExecutor(len(lanes))
+        for number, lane in enumerate(lanes):
             options = replace(search.context.options, solver=lane.solver, threads=1, verbose=False)
-            arguments = search.original, options, search.clock.remaining, lane
-            each = worker.Worker(thread_limits(1), subprocess.DEVNULL, partial(self._hear, number))
-            self.workers.append(each)
-            self.listeners.submit(partial(each.call, self.run_lane, *arguments))
-        self.lanes = ()
+            with suppress(OSError):  # no process can be had
+                each = worker.Worker(thread_limits(1), subprocess.DEVNULL, partial(self._hear, number))
+                self.workers.append(each)
+                run = partial(
+                    each.call, self.run_lane, search.original, options, search.clock.remaining, lane
+                )
+                self.listeners.submit(run)
 
     def _hear(self, number: int, news: News) -> None:
         self.inbox.put((number, news))

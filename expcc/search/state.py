@@ -60,10 +60,11 @@ class SearchState(Subproblems):
 
     def host(self, work: float, solver: Solver) -> None:
         """Between two steps of a solver, which has done so much more work: let the others have their turn."""
-        self.hosted += work
+        self.hosted += work + self.conic_work
         self.race.poll(solver)
         for guest in self.guests:
             guest.take_turn(self.hosted)
+        self.conic_work = 0.0
 
     def adopt(self, point: Vector, balance: float) -> None:
         """Take a point of the original that another ledger has verified. This one does so again."""

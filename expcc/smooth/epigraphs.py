@@ -84,7 +84,8 @@ def _exponential(model: Model) -> list[Epigraphs]:
 def _log_sum_exps(model: Model) -> tuple[Epigraphs, Mask]:
     """The groups of three cones or more, and their cones. The value is what all exponents lose alike."""
     groups, is_done = find_log_sum_exps(model, model.exp), np.zeros(model.exp_count, dtype=bool)
-    groups = groups[groups.sizes > 2]
+    is_coupled = np.bincount(groups.owner, model.exp.lengths[3 * groups.cones + 2] > 1, len(groups)) > 0
+    groups = groups[(groups.sizes > 2) & is_coupled]  # a separable sum stays one
     exponents, owner = composed(groups.to_exponent, model.exp), groups.owner
     column, coefficient = free_variables(model, exponents[groups.starts] * -1.0, groups.sizes)
     value = Affine.variables(column) * coefficient

@@ -21,6 +21,7 @@ from expcc.model import Indices, Vector, runs
 STEEPEST = 30.0  # in z/y; beyond it a function is continued along its tangent
 _TAME = 5.0  # in z/y: where the anchors start, at most
 _LONGEST_MOVE = 3.0  # in z/y: the curvature changes by e^3 over it, so a step's model says no more
+_LEAST_BENT = 1e-3  # in natural units: a perspective's curvature is taken at no smaller y; at 0 it is endless
 _LEAST_SCALE = 1e-9  # in natural units: stands for a y or a norm of 0
 
 
@@ -144,7 +145,7 @@ class Scalars(Terms):
         elif f.is_steep or f.pair:
             new = np.minimum(np.maximum(new, ratio - _LONGEST_MOVE), at + _LONGEST_MOVE)
         new = np.where((ratio - at) * (new - at) < 0, at, new)  # from a straight part, it stops at the bend
-        return new, np.maximum(y, scale * np.exp(-_LONGEST_MOVE)) if self.scales else scale
+        return new, np.maximum(y, np.maximum(scale / 2, _LEAST_BENT)) if self.scales else scale
 
 
 @dataclass(frozen=True, eq=False)

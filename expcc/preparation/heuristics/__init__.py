@@ -22,5 +22,6 @@ def find_first_point(work: Subproblems, relaxed: Vector) -> None:
             return
 
 
-def persistent_steps(work: Subproblems, relaxed: Vector) -> list[Iterator[None]]:
-    return [registered(__name__, f"{file}:steps")(work, relaxed) for file in PERSISTENT_HEURISTICS]
+def persistent_steps(work: Subproblems, relaxed: Vector) -> Iterator[None]:
+    for file in PERSISTENT_HEURISTICS:
+        yield from registered(__name__, f"{file}:steps")(work, relaxed)

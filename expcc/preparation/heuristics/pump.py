@@ -18,7 +18,7 @@ from expcc.preparation.subproblems import Subproblems
 from expcc.solvers.base import Request
 from expcc.solvers.driver import solve_linear
 
-_MOST_ROUNDS = 200  # it mostly ends within 50, or never
+_MOST_ROUNDS = 80  # it mostly ends within 50, or never
 _FADING = 0.5  # of the objective's weight, in each round
 _NEAR = 0.1  # a point whose integers are all so near their rounding has that tried on the true model
 _GROWTH, _MEMORY = 5.0, 0.9  # a weight's factor where its rounding is not reached; and its power, each round
@@ -39,9 +39,8 @@ def steps(work: Subproblems, relaxed: Vector) -> Iterator[None]:
         capped = model.with_rows(objective_row(model, at_most=model.value(relaxed) + room))
         aimed = _toward(replace(capped, cost=cost), whole, target, np.where(target > low, ups, downs))
         sizes = np.append(work.sizes_at(point), np.ones(aimed.width - model.width))
-        if (nearest := work.solve(aimed, work.clock, sizes, attempts=1).point) is None:
-            return
-        point = nearest[: model.width]
+        nearest = work.solve(aimed, work.clock, sizes, attempts=1).point
+        point = point if nearest is None else nearest[: model.width]  # the weights then change the next try
         misses = point[whole] - target
         if is_near := abs(misses).max() <= _NEAR:
             work.solve_subproblem(point)

@@ -32,41 +32,33 @@ def applies(search: SearchState) -> bool:
 
 
 def run(search: SearchState) -> None:
+    """First a small core around the LP's point, for an incumbent. Then all that could beat that."""
     if not (form := smooth_form(search.model)):
         return
     own, narrow = propagate(form.straight), search.box
     box = Box(np.maximum(own.lower, narrow.lower[form.kept]), np.minimum(own.upper, narrow.upper[form.kept]))
-    if (
-        box.is_empty
-        or not (separable := Separable.of(form, box))
-        or not (priced := _priced(search, separable))
-    ):
+    separable = None if box.is_empty else Separable.of(form, box)
+    if not separable or not (priced := _priced(search, separable)):
         return
     search.context.say(f"found {separable.finding}")
-    lagrangian, bound, best, relaxed = priced.lagrangian, priced.bound, priced.best, priced.mixed
-    is_fractional, rounded = (
-        separable.integer & (abs(relaxed - np.round(relaxed)) > tolerances.SOLVER_TOLERANCE),
-        np.where(separable.integer, np.round(relaxed), relaxed),
-    )
-    rises = _rises(lagrangian, best)
-    is_free = is_fractional | (
-        np.argsort(np.argsort(np.where(separable.integer, rises, -1.0)))
-        < _FIRST_CORE + (~separable.integer).sum()
-    )
+    is_whole, rises = separable.integer, _rises(priced.lagrangian, priced.best)
+    rounded = np.where(is_whole, np.round(priced.mixed), priced.mixed)
+    is_free = ~is_whole | (abs(priced.mixed - rounded) > tolerances.SOLVER_TOLERANCE)
+    is_free[np.argsort(np.where(is_whole, rises, np.inf))[:_FIRST_CORE]] = True
     _solve_core(search, form, rounded, is_free)
-    if not search.is_over and search.ledger.point is not None:
-        is_free = ~separable.integer | (rises < search.ledger.value - bound)
-        least = min(_solve_core(search, form, best, is_free), bound + rises[~is_free].min(initial=math.inf))
-        search.ledger.prove(f"{TITLE}, and a solve of the core", least)
+    if search.ledger.point is not None:
+        is_free = ~is_whole | (rises < search.ledger.value - priced.bound)
+        beyond = priced.bound + rises[~is_free].min(initial=math.inf)
+        within = _solve_core(search, form, priced.best, is_free)
+        search.ledger.prove(f"{TITLE}, and a solve of the core", min(within, beyond))
 
 
 def _priced(search: SearchState, form: Separable) -> Priced | None:
     priced = None
     for priced in price_rounds(form, search.half_clock):
         search.ledger.prove(TITLE, priced.bound)
-        if search.is_over or priced.value - priced.bound <= _PRICED * search.ledger.target * abs(
-            priced.bound
-        ):
+        gap = search.ledger.target * abs(priced.bound)
+        if search.is_over or priced.value - priced.bound <= _PRICED * gap:
             break
     return priced
 
@@ -94,6 +86,8 @@ def _solve_core(search: SearchState, form: SmoothForm, point: Vector, is_free: M
     core = replace(reduced.model, integer=model.integer[reduced.free], original=reduced.model.width)
     options = replace(search.context.options, gap=_CORE_SHARE * search.ledger.target, threads=1)
     result = solve_model(core, Context(options, search.half_clock))
+    if result.stopped_by == "interrupt":
+        search.clock.interrupt()
     if result.x is not None and search.offer(ConicSolution(Verdict.OPTIMAL, reduced.back(result.x), True)):
         search.take_note()
     return -math.inf if result.bound is None else result.bound

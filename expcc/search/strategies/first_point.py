@@ -1,15 +1,17 @@
-"""While a MILP solver has found no point, the slower primal heuristics have half of the turns."""
+"""While a MILP solver has found no point, the persistent primal heuristics have half of the turns.
 
-from itertools import chain, zip_longest
+A lane on another core starts later, so if there is still no point then, it runs them first.
+"""
+
+import math
 
 from expcc.preparation.heuristics import persistent_steps
+from expcc.search.race import OWN_LANE
 from expcc.search.state import SearchState
 
 TITLE = "primal heuristics"
 
-# In about milliseconds. A MILP solver mostly has a point within its head start.
-_HEAD_START = 300.0
-_PER_SOLVE, _PER_ENTRY = 8.0, 0.015  # the second for each row, and for each entry of a cone
+_HEAD_START = 300.0  # in about milliseconds; a MILP solver mostly has a point by then
 
 
 def applies(search: SearchState) -> bool:
@@ -17,18 +19,21 @@ def applies(search: SearchState) -> bool:
 
 
 def run(search: SearchState) -> None:
-    search.guests.append(_Heuristics(search))
+    if search.lane is OWN_LANE:
+        search.guests.append(_Heuristics(search))
+    else:
+        _Heuristics(search).take_turn(math.inf)
 
 
 class _Heuristics:
     def __init__(self, search: SearchState) -> None:
         assert search.relaxation.point is not None
-        self.search, self.spent = search, search.hosted + _HEAD_START
-        self.steps = chain.from_iterable(zip_longest(*persistent_steps(search, search.relaxation.point)))
-        self.cost = _PER_SOLVE + _PER_ENTRY * sum(map(len, search.model.bodies))
+        self.search, self.spent = search, search.hosted + search.conic_work + _HEAD_START
+        self.steps = persistent_steps(search, search.relaxation.point)
 
     def take_turn(self, hosted: float) -> None:
         search = self.search
         while self.spent < hosted and search.ledger.point is None and not search.is_over:
-            self.spent += self.cost if next(self.steps, hosted) is None else float("inf")
+            before, has_ended = search.conic_work, next(self.steps, "ended") is not None
+            self.spent += math.inf if has_ended else search.conic_work - before
             search.race.poll()

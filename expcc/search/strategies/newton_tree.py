@@ -63,7 +63,12 @@ class TreeGuest:
     def __init__(self, search: SearchState, work: Subproblems, form: SmoothForm, fit: Fit) -> None:
         self.search, self.work, self.form, self.fit, self.ledger = search, work, form, fit, search.ledger
         self.tree: NewtonTree | None = None
-        self.is_out, self.failed, self.hosted, self.root = False, 0.0, float(_HEAD_START), -math.inf
+        self.is_out, self.failed, self.hosted, self.root = (
+            False,
+            0.0,
+            search.conic_work + _HEAD_START,
+            -math.inf,
+        )
 
     @property
     def spent(self) -> float:

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import tempfile
 import weakref
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -20,6 +21,7 @@ from expcc.solvers.expressions import linear_terms, nonlinear_rows, quadratic_ro
 from expcc.solvers.session import Session
 
 _TIGHTEST_SCIP_TOLERANCE = 1e-7  # it may ask its LP solver for 1000 times less, and that stops at 1e-10
+_BULK_ROWS = 20_000  # from here on, a file is quicker by more than it takes to import its writer
 _VERDICTS = {
     "optimal": Verdict.OPTIMAL,
     "gaplimit": Verdict.OPTIMAL,
@@ -96,12 +98,16 @@ class ScipSession(Session):
         scip.setParams({"misc/catchctrlc": False, **_REACHABLE_TOLERANCES})
         with contextlib.suppress(KeyError):  # SCIP can be built without Ipopt
             scip.setParam("nlpi/ipopt/optfile", str(IPOPT_OPTIONS))
-        lower, upper = np.maximum(model.lower, -scip.infinity()), np.minimum(model.upper, scip.infinity())
-        columns = (part.tolist() for part in (np.where(model.integer, "I", "C"), lower, upper, model.cost))
-        self.variables = [scip.addVar("", *column) for column in zip(*columns, strict=True)]
+        is_read = len(model.rows) >= _BULK_ROWS and self._read(model)
+        if not is_read:
+            lower, upper = np.maximum(model.lower, -scip.infinity()), np.minimum(model.upper, scip.infinity())
+            columns = (
+                part.tolist() for part in (np.where(model.integer, "I", "C"), lower, upper, model.cost)
+            )
+            self.variables = [scip.addVar("", *column) for column in zip(*columns, strict=True)]
+            scip.addObjoffset(model.offset)
         self.terms = [Term(variable) for variable in self.variables]
-        scip.addObjoffset(model.offset)
-        self.load_rows(model.rows)
+        self.load_rows(Rows.stack() if is_read else model.rows)
         for products in quadratic_rows(model, self.variables):
             scip.addCons(Expr({Term(left, right): value for value, left, right in products}) <= 0)
         for j in np.unique(model.exp[1::3].matrix.indices):  # or y log y is not recognised
@@ -110,6 +116,27 @@ class ScipSession(Session):
         for convex in nonlinear_rows(model, self.variables, pyscipopt.exp, pyscipopt.log):
             scip.addCons(convex <= 0)
         scip.includeEventhdlr(_Watcher(self), "watcher", "reports progress and stops on request")
+
+    def _read(self, model: Model) -> bool:
+        """Load the linear part through a file, if one can be had: PySCIPOpt takes rows one by one."""
+        from expcc.formats.mps_writer import write_mps
+
+        if abs(model.rows.body.matrix.data).max(initial=0.0) >= tolerances.SOLVER_INFINITY:
+            return False
+        columns = model.lower, model.upper, model.integer
+        linear = Model(model.cost, model.offset, False, *columns, original=model.width, rows=model.rows)
+        try:
+            with tempfile.TemporaryDirectory() as folder:
+                with open(path := Path(folder) / "master.mps", "wb") as stream:
+                    write_mps(linear, stream)
+                self.scip.setParam("reading/dynamicconss", False)  # as for a row that is added
+                self.scip.readProblem(str(path))
+        except OSError:  # as on a full disk
+            self.scip.freeProb()
+            self.scip.createProbBasic()
+            return False
+        self.variables = sorted(self.scip.getVars(), key=lambda variable: int(variable.name[1:]))
+        return True
 
     def load_rows(self, rows: Rows) -> None:
         if (largest := abs(rows.body.matrix.data).max(initial=0.0)) >= tolerances.SOLVER_INFINITY:

@@ -108,3 +108,12 @@ def test_mosek_without_a_licence_says_so():
         pytest.skip("MOSEK has a licence")
     with pytest.raises(expcc.SolverError, match="no valid licence"):
         expcc.solve(PACKING, method="native", solver="mosek")
+
+
+@pytest.mark.parametrize("has_room", [True, False])
+def test_scip_takes_a_large_master_through_a_file_or_else_row_by_row(has_room, monkeypatch, tmp_path):
+    monkeypatch.setattr("expcc.solvers.scip._BULK_ROWS", 1)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path if has_room else tmp_path / "missing"))
+    result = expcc.solve(SAMPLES / "on_off.cbf", solver="scip")
+    assert_right(result, 2 + np.exp(3))
+    assert result.bound_by == "outer approximation on SCIP" and not list(tmp_path.iterdir())

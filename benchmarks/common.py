@@ -17,8 +17,10 @@ _RUN = "import sys; from expcc.cli import main; sys.exit(main())"
 _WITHOUT_GUROBI = "import sys; sys.modules['gurobipy'] = None; "
 
 
-def solve(model: Path, limit: float, options: str = "", open_only: bool = False) -> dict[str, Any]:
-    """The command's JSON on one thread, and `wall`: its time from start to exit."""
+def solve(
+    model: Path, limit: float, options: str = "", open_only: bool = False, threads: int | None = 1
+) -> dict[str, Any]:
+    """The command's JSON, and `wall`: its time from start to exit. With no `threads`, on all cores."""
     command = [
         sys.executable,
         "-c",
@@ -30,9 +32,16 @@ def solve(model: Path, limit: float, options: str = "", open_only: bool = False)
     ]
     started = time.perf_counter()
     ran = subprocess.run(
-        [*command, "--threads", "1", "--time-limit", str(limit), *options.split()],
+        [
+            *command,
+            *["--threads", str(threads)] * bool(threads),
+            "--time-limit",
+            str(limit),
+            *options.split(),
+        ],
         capture_output=True,
-        env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+        env=os.environ
+        | (dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads)) if threads else {}),
     )
     record = json.loads(
         ran.stdout or '{"status": "unknown", "objective": null, "bound": null, "error": "crashed"}'

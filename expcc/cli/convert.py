@@ -50,7 +50,7 @@ _TASK = [
 _SOLVING = [
     option("--solver NAME", SOLVER_NAMES, f"{', '.join(SOLVER_NAMES)}. auto prefers a licensed Gurobi."),
     option("--time-limit S", float, "Seconds for each model's whole solve."),
-    option("--threads INT", int, "Threads for the solver."),
+    option("--threads INT", int, "Cores for the solve, in all (default: all)."),
     option(
         "--solver-option K=V",
         str,

@@ -16,6 +16,7 @@ from expcc.model import Vector
 from expcc.smooth.selection import Selection
 
 _REACH = 1e3  # times its value, or its natural size: how far a variable with no bound is taken to go
+_FARTHEST_BOUND = 1e6  # in natural units; one beyond counts as none, or rounding would swamp the bound
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def price(form: Selection, at: Iterate, box: Box) -> Pricing:
         more, constant = terms.tangents(anchors)
         slopes[: form.curved, : form.width] += more
         constants[: form.curved] += constant
-    reach = _REACH * np.maximum(1.0, abs(at.point))
+    reach = np.where(box.magnitudes <= _FARTHEST_BOUND, np.inf, _REACH * np.maximum(1.0, abs(at.point)))
     found = _least(form, slopes, constants, at.prices, box, reach)
     if at.is_broken:
         rows_alone, farthest = np.append(0.0, at.prices[1:]), np.maximum(LARGEST_VALUE, reach)
@@ -60,7 +61,7 @@ def price(form: Selection, at: Iterate, box: Box) -> Pricing:
 def _least(
     form: Selection, slopes: Vector, constants: Vector, prices: Vector, box: Box, reach: Vector
 ) -> Pricing:
-    costs, reach[form.members] = prices @ slopes, np.inf
+    costs = prices @ slopes
     lower = np.minimum(np.maximum(box.lower, -reach), box.upper)
     upper = np.maximum(np.minimum(box.upper, reach), lower)
     size = 0.0 if form.absolute is None else prices @ form.absolute

@@ -13,7 +13,7 @@ from expcc.preparation.chain import Prepared
 from expcc.results import Record, Size
 from expcc.runtime.context import Context
 from expcc.schemes import METHODS
-from expcc.smooth.form import smooth_form
+from expcc.smooth.recognition import smooth_form
 from expcc.smooth.separable import Separable, is_large
 from expcc.smooth.suitability import Fit, fit_of, is_small_enough
 

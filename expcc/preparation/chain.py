@@ -26,11 +26,12 @@ from expcc.model import Affine, Mask, Model, Vector
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.bounds import bound_integers, rows_to_bounds
 from expcc.rewrites.explicit_ones import with_explicit_ones
+from expcc.rewrites.perspective import powers_in_perspective
 from expcc.rewrites.poles import with_face_rows, without_poles
 from expcc.rewrites.power import without_power_cones
 from expcc.rewrites.scaling import Scaling
 from expcc.rewrites.structure import reformulate
-from expcc.smooth.form import long_sum
+from expcc.smooth.recognition import long_sum
 
 ANALYSED_BELOW = 1_000_000  # nonzeros; for a file of a larger model, no structure is looked for
 _QUICK_FROM = 200_000  # nonzeros from which the file of a model that looks well scaled is taken to be
@@ -134,12 +135,18 @@ def prepare(original: Model, recipe: Recipe, cutoff: Cutoff = Cutoff()) -> Prepa
     """The model after the chain of rewrites, with its natural units among the points up to the cutoff."""
     is_analysed = not recipe.for_a_file or original.nonzeros < ANALYSED_BELOW
     tidy, findings = tidied(original, recipe.structure and is_analysed), list[str]()
-    exact = without_power_cones(tidy, TOWER_IN_A_FILE if recipe.keeps_cones else TOWER_FOR_CUTS)
-    plain = exact.model
+    largest_tower = TOWER_IN_A_FILE if recipe.keeps_cones else TOWER_FOR_CUTS
+    plain = (exact := without_power_cones(tidy, largest_tower)).model
     is_smooth = recipe.structure and not recipe.for_a_file and long_sum(plain.minimising()) is not None
     if recipe.structure and is_analysed and not is_smooth and _is_open_to_structure(plain, recipe):
-        rewrite, findings = reformulate(plain, recipe.for_a_file)
+        powers, count = powers_in_perspective(tidy)
+        if count:
+            exact = powers.followed_by(without_power_cones(powers.model, largest_tower))
+        rewrite, findings = reformulate(exact.model, recipe.for_a_file)
         exact = exact.followed_by(rewrite) if findings else exact
+        findings += [f"{counted(count, 'power')} that a binary switches off, in perspective form"] * bool(
+            count
+        )
 
     if recipe.structure and recipe.for_a_file and is_analysed:  # a search solves each face on the true cones
         exact = exact.followed_by(with_face_rows(exact.model)[0])

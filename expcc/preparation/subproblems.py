@@ -20,7 +20,8 @@ from expcc.preparation.incumbent import Incumbent
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.presolve import fix_integers
 from expcc.runtime.clock import Clock
-from expcc.smooth.form import SmoothForm, long_sum
+from expcc.smooth.form import SmoothForm
+from expcc.smooth.recognition import long_sum
 from expcc.solvers.base import Verdict
 
 LARGE_INTEGER = 2.0**16  # an integer of this size is treated as continuous, and rounded afterwards

@@ -6,21 +6,26 @@ Where a literal fixes a function's argument, its graph has one point P there. Th
 """
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
 from expcc import tolerances
 from expcc.algebra.atoms import FUNCTIONS
+from expcc.analysis.bounds import propagate
 from expcc.analysis.curves import Curves, with_shares
 from expcc.analysis.log_sum_exps import constant_entries
 from expcc.analysis.switches import NO_LITERAL, Switches, indicators
-from expcc.model import Affine, Indices, Mask, Model, Rows, SecondOrder, Vector
+from expcc.model import Affine, Indices, Mask, Model, Power, Rows, SecondOrder, Vector
 from expcc.model.faint import faintness
 from expcc.rewrites.base import Rewrite
+from expcc.rewrites.canonical import canonical
 from expcc.rewrites.disaggregation import disaggregate
 from expcc.rewrites.naming import substitute
+from expcc.runtime.arrays import marked
 
+Kind = Literal["soc", "power"]  # the cones whose heads bound a norm by their mean
 _SWITCHED_SHARE = 0.3  # of a sum of squares' terms must have switches; beside a diagonal, about half do
 
 
@@ -112,45 +117,71 @@ def split_squares(model: Model, view: Model, switches: Switches) -> tuple[Rewrit
     return split.followed_by(replace(split.model, soc=soc)), 0
 
 
-def norms_in_perspective(model: Model, view: Model, switches: Switches) -> tuple[Model, int]:
-    """Put each second-order cone in perspective form of which a literal fixes all but one head.
+def heads_in_perspective(kind: Kind, model: Model, view: Model, switches: Switches) -> tuple[Model, int]:
+    """Put each cone of this kind in perspective form of which a literal fixes all but one head.
 
-    Those are squares, reciprocals, quotients and norms.
+    Those are squares, reciprocals, quotients and norms, and powers above 1 or below 0.
     """
-    soc, entries = model.soc, view.soc.body
-    body, is_done = soc.body, np.zeros(len(soc), dtype=bool)
-    for value in (soc.starts + soc.rotated, soc.starts):  # the head that is left free
-        given = np.setdiff1d(np.flatnonzero(~is_done[soc.owner]), value)
+    cones, entries = getattr(model, kind), getattr(view, kind).body
+    body, is_done = cones.body, np.zeros(len(cones), dtype=bool)
+    for value in (cones.starts + (cones.sums(cones.is_head) > 1), cones.starts):  # the head that is left free
+        given = np.setdiff1d(np.flatnonzero(~is_done[cones.owner]), value)
         literals, point = np.full(len(entries), NO_LITERAL), np.zeros(len(entries))
-        literals[given], point[given] = switches.fixing(entries[given], soc.owner[given])
-        squares, other = soc.sums(point**2 * ~soc.is_head), soc.sums(point * soc.is_head)
+        literals[given], point[given] = switches.fixing(entries[given], cones.owner[given])
+        literals[value], point[value] = np.maximum.reduceat(literals, cones.starts), 1.0
         with np.errstate(all="ignore"):
-            point[value] = np.where(soc.rotated, squares / (2 * other), np.sqrt(squares))
-            usable = ~is_done & np.where(soc.rotated, other > 0, squares > 0) & np.isfinite(point[value])
-        literals[value] = np.maximum.reduceat(literals, soc.starts) if len(soc) else []
-        places = np.flatnonzero(usable[soc.owner] & (point != 0))
+            point[value] = (cones.norms(point) / _means(cones, point)) ** (1 / cones.exponents[value])
+        usable = (
+            ~is_done & (literals[value] != NO_LITERAL) & np.isfinite(point[value]) & cones.any(point != 0)
+        )
+        places = np.flatnonzero(usable[cones.owner] & (point != 0))
         body, is_done = _less(body, places, literals[places], point[places]), is_done | usable
-    return replace(model, soc=replace(soc, body=body)) if is_done.any() else model, int(is_done.sum())
+    return replace(model, **{kind: replace(cones, body=body)}) if is_done.any() else model, int(is_done.sum())
 
 
-def roots_in_perspective(model: Model, view: Model, switches: Switches) -> tuple[Rewrite, int]:
-    """The same where a literal fixes both heads of 2 a b >= c^2. A helper stands for the root."""
-    soc = model.soc
-    starts = soc.starts[soc.rotated & (soc.sizes == 3)]
-    heads = (starts[:, None] + np.arange(2)).ravel()
-    literals, point = switches.fixing(view.soc.body[heads], np.repeat(np.arange(len(starts)), 2))
-    (a, b), literals = point.reshape(-1, 2).T, literals[0::2]
-    if not (usable := (a > 0) & (b > 0) & (view.soc.body.lengths[starts + 2] > 0)).any():
+def roots_in_perspective(kind: Kind, model: Model, view: Model, switches: Switches) -> tuple[Rewrite, int]:
+    """The same where a literal fixes all heads, as of a root. A helper stands for the largest tail."""
+    cones, entries = getattr(model, kind), getattr(view, kind).body
+    heads, lasts = np.flatnonzero(cones.is_head), cones.starts + cones.sizes - 1
+    literals, point = np.full(len(entries), NO_LITERAL), np.ones(len(entries))
+    literals[heads], point[heads] = switches.fixing(entries[heads], cones.owner[heads])
+    with np.errstate(all="ignore"):
+        means = _means(cones, point)
+    usable = (means > 0) & (cones.sums(cones.is_head) > 1) & (cones.sums(~cones.is_head) == 1)
+    if not (usable := usable & (entries.lengths[lasts] > 0)).any():
         return Rewrite(model), 0
-    a, b, starts, literals = (values[usable] for values in (a, b, starts, literals))
-    (grown, roots), tails = model.with_helpers(np.zeros(len(starts))), soc.body[starts + 2]
-    body = substitute(soc.body, np.isin(np.arange(len(soc.body)), starts + 2), roots)
-    body = _less_points(body, starts, literals, np.column_stack([a, b, np.sqrt(2 * a * b)]))
+    lasts, places = lasts[usable], np.flatnonzero(usable[cones.owner])
+    (grown, roots), tails, point[lasts] = (
+        model.with_helpers(np.zeros(len(lasts))),
+        cones.body[lasts],
+        means[usable],
+    )
+    body = substitute(cones.body, marked(lasts, len(entries)), roots)
+    body = _less(body, places, literals[cones.starts][cones.owner[places]], point[places])
     after = replace(
-        grown.with_rows(Rows.of(Affine.stack(roots - tails, roots + tails))), soc=replace(soc, body=body)
+        grown.with_rows(Rows.of(Affine.stack(roots - tails, roots + tails))),
+        **{kind: replace(cones, body=body)},
     )
 
     def largest_roots(point: Vector) -> Vector:
-        return np.sqrt(2 * np.maximum(soc.body[starts](point) * soc.body[starts + 1](point), 0.0))
+        return _means(cones, np.maximum(cones.body(point), 0.0))[usable]
 
-    return Rewrite.with_helpers(model, after, largest_roots), len(starts)
+    return Rewrite.with_helpers(model, after, largest_roots), len(lasts)
+
+
+def powers_in_perspective(model: Model) -> tuple[Rewrite, int]:
+    """Both of those for the power cones, which must have them before they become other cones."""
+    if not (len(model.power) and model.has_integers) or (box := propagate(model)).is_empty:
+        return Rewrite(model), 0
+    view, switches = (
+        canonical(model).model,
+        Switches.of(model.with_bounds(model.integer, box.lower, box.upper), box),
+    )
+    after, count = heads_in_perspective("power", model, view, switches)
+    rewrite, more = roots_in_perspective("power", after, canonical(after).model if count else view, switches)
+    return rewrite, count + more
+
+
+def _means(cones: SecondOrder | Power, entries: Vector) -> Vector:
+    """The largest tail that these heads allow; nan if one is negative, as they then allow none."""
+    return cones.means(np.where(entries < 0, np.nan, entries))

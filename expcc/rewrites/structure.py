@@ -8,7 +8,7 @@ of cones that lines have replaced are fixed at 0, and only the way back fills th
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 from expcc.analysis.bounds import Box, propagate
 from expcc.analysis.curves import Curves, find_curves
@@ -151,8 +151,12 @@ STEPS = {
         *("dense quadratic", "with a diagonal split off", "binaries norms"),
     ),
     "terms": Step(_switched(perspective.split_squares), needs="binaries norms"),
-    "squares": Step(_switched(perspective.norms_in_perspective), *_SWITCHED_OFF, "binaries norms", True),
-    "roots": Step(_switched(perspective.roots_in_perspective), *_SWITCHED_OFF, "binaries norms"),
+    "squares": Step(
+        _switched(partial(perspective.heads_in_perspective, "soc")), *_SWITCHED_OFF, "binaries norms", True
+    ),
+    "roots": Step(
+        _switched(partial(perspective.roots_in_perspective, "soc")), *_SWITCHED_OFF, "binaries norms"
+    ),
     "binary norms": Step(
         lambda facts: with_binary_norms(facts.model, facts.view),
         "norm",

@@ -80,7 +80,7 @@ class SearchState(Subproblems):
     def refresh(self) -> None:
         if self.best is self._noted and self.best and not self.is_over:
             self._noted = None
-            self.take_up_incumbent()
+            self.ledger.weigh(max(self.take_up_incumbent().balance, self.ledger.balance))
 
     @cached_property
     def has_ray(self) -> bool:

@@ -64,15 +64,10 @@ def selection(form: SmoothForm) -> Selection | None:
     absolutes = find_absolutes(model, np.arange(width) < form.width, is_curved)
     is_size, is_binary = marked(absolutes.columns, width), binaries(model) & (box.lower < box.upper)
     switches = Switches.of(form.straight, box)
-    literals, value = switches.fixing(Affine.variables(np.arange(width)))
-    members = np.flatnonzero((literals != NO_LITERAL) & (value == 0) & ~is_binary & ~is_size)
-    members = members[np.isfinite(switches.bounds((literals[members] ^ 1) * width + members)).all(axis=0)]
-    members, switch = members, literals[members] // 2
-    is_flipped = marked(switch[literals[members] % 2 == 1], width) & (np.arange(width) >= form.width)
-    members = members[is_flipped[switch] == literals[members] % 2]
-    switch = literals[members] // 2
+    members, off = _members(switches, ~is_binary & ~is_size, form.width)
+    switch, is_flipped = off // 2, marked(off[off % 2 == 1] // 2, width)
     lower, upper = box.lower.copy(), box.upper.copy()
-    lower[members], upper[members] = switches.bounds((literals[members] ^ 1) * width + members)
+    lower[members], upper[members] = switches.bounds((off ^ 1) * width + members)
     lower[is_size], upper[is_size] = 0.0, 0.0
 
     rows = model.rows[~marked(absolutes.rows.ravel(), len(model.rows))]
@@ -107,6 +102,21 @@ def selection(form: SmoothForm) -> Selection | None:
         *(Box(lower, upper), model.integer, members, switch, is_binary),
         Rewrite(model, back, lambda point: np.where(is_flipped, 1 - point, point * ~is_size)),
     )
+
+
+def _members(switches: Switches, is_allowed: Mask, inner: int) -> tuple[Indices, Indices]:
+    """The variables that a literal holds at 0, and that are bounded otherwise; and those literals.
+
+    A binary that switches off at 1 is flipped, unless it is among the `inner` variables of the terms.
+    """
+    width = len(is_allowed)
+    literals, value = switches.fixing(Affine.variables(np.arange(width)))
+    members = np.flatnonzero((literals != NO_LITERAL) & (value == 0) & is_allowed)
+    members = members[np.isfinite(switches.bounds((literals[members] ^ 1) * width + members)).all(axis=0)]
+    binary, off = np.divmod(literals[members], 2)
+    is_flipped = marked(binary[(off == 1) & (binary >= inner)], width)
+    members = members[is_flipped[binary] == off]
+    return members, literals[members]
 
 
 def _squares(form: SmoothForm, prices: Vector) -> Affine:

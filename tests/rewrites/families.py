@@ -146,6 +146,13 @@ def outputs(random):
     return random.uniform(0.2, 0.5, 2) @ n - cp.sum(made), [n >= 1, n <= 3, x >= 1, x <= 4, *cones]
 
 
+def pumps(random):
+    b, x, worn, made = cp.Variable(3, boolean=True), cp.Variable(3), cp.Variable(2), cp.Variable()
+    cones = [cp.PowCone3D(worn[0], 1, 1 + x[0], 1 / 3), cp.PowCone3D(worn[1], 4 - x[1], 2, 1 / np.e)]
+    rows = [x >= 0, x <= 3 * b, cp.sum(x) >= 1, cp.PowCone3D(1 + x[2], 1, made, 0.3), *cones]
+    return cp.sum(worn) - made + random.uniform(3, 4, 3) @ b, rows
+
+
 def spares(random):
     n, care, works = cp.Variable(2, integer=True), cp.Variable(2), cp.Variable(2)
     rows = [works <= 1 - cp.exp(-2 * n - care), cp.sum(cp.log(works)) >= -0.01, care >= 0, care <= 3]
@@ -173,6 +180,7 @@ FAMILIES = {
     "without_poles": crews,
     "with_face_rows": harvests,
     "without_power_cones": outputs,
+    "powers_in_perspective": pumps,
     "with_explicit_ones": spares,
 }
 

@@ -107,6 +107,21 @@ def test_the_relaxation_tightens(family, names):
     assert before + 1e-4 * abs(optimum) < after <= optimum + 1e-6 * abs(optimum)
 
 
+@pytest.mark.parametrize(("shift", "is_a_tower"), [(0, False), (1, False), (0, True)])
+@pytest.mark.parametrize("power", [1.5, 2.5, 3, 4])
+@pytest.mark.filterwarnings("ignore:Power atom")
+def test_the_perspective_of_a_power_is_its_convex_hull(power, shift, is_a_tower, tmp_path):
+    """A unit of output costs the least of (fixed cost + rise) / x, over the x that the machine can run at."""
+    b, (x, t, bought), grid = cp.Variable(boolean=True), cp.Variable(3), np.linspace(1, 3, 20_001)
+    rows = [x + bought >= 0.5, x >= 0, x <= 3 * b, bought >= 0]
+    rows.append(t >= cp.power(x, power) if is_a_tower else cp.PowCone3D(t, 1, shift + x, 1 / power))
+    prepared = prepare(
+        as_model(t + 30 * b + 999 * bought, rows, tmp_path), Recipe(for_a_file=False, structure=True)
+    )
+    hull = shift + min((30 + (shift + grid) ** power - shift) / grid) / 2
+    assert expcc.solve(prepared.model.relaxed()).objective == pytest.approx(hull, rel=1e-5)
+
+
 def test_a_value_that_a_row_holds_up_is_not_merged(tmp_path):
     n, t = cp.Variable(integer=True), cp.Variable(2)
     rows = [n >= 0, n <= 100, t[0] >= cp.exp(n), t[1] >= cp.exp(n), t[0] + n >= 5]

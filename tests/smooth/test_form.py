@@ -9,7 +9,7 @@ from expcc.continuous.lagrangian import price
 from expcc.continuous.sqp import first_iterate, step
 from expcc.model.verify import max_violation
 from expcc.preparation.chain import tidied
-from expcc.smooth.form import smooth_form
+from expcc.smooth.recognition import smooth_form
 from expcc.smooth.selection import selection as selection_of
 from tests.conic import Conic
 from tests.selections import COUNT, LOSSES, SAMPLES, enumerated, selection, written

@@ -13,7 +13,8 @@ from expcc.rewrites.presolve import presolve
 from expcc.runtime.context import Context
 from expcc.search.decomposition import Priced, price_rounds
 from expcc.search.state import SearchState
-from expcc.smooth.form import SmoothForm, smooth_form
+from expcc.smooth.form import SmoothForm
+from expcc.smooth.recognition import smooth_form
 from expcc.smooth.separable import Lagrangian, Separable, is_large
 from expcc.solvers.base import Verdict
 

@@ -17,7 +17,8 @@ from expcc.search.branching import is_empty
 from expcc.search.ledger import Claim
 from expcc.search.newton_tree import NewtonTree
 from expcc.search.state import SearchState
-from expcc.smooth.form import SmoothForm, smooth_form
+from expcc.smooth.form import SmoothForm
+from expcc.smooth.recognition import smooth_form
 from expcc.smooth.selection import Selection, selection
 from expcc.smooth.suitability import Fit, fit_of, is_small_enough
 from expcc.solvers.base import Verdict
@@ -63,12 +64,9 @@ class TreeGuest:
     def __init__(self, search: SearchState, work: Subproblems, form: SmoothForm, fit: Fit) -> None:
         self.search, self.work, self.form, self.fit, self.ledger = search, work, form, fit, search.ledger
         self.tree: NewtonTree | None = None
-        self.is_out, self.failed, self.hosted, self.root = (
-            False,
-            0.0,
-            search.conic_work + _HEAD_START,
-            -math.inf,
-        )
+        self.is_out, self.failed = False, 0.0  # the second is the work of its conic solves
+        self.hosted = search.conic_work + _HEAD_START  # the hosts' work that it has had its turns for
+        self.root = -math.inf  # its first bound
 
     @property
     def spent(self) -> float:
@@ -89,9 +87,7 @@ class TreeGuest:
         if not self.tree or self.ledger.point is None or not -math.inf < self.root < self.cutoff:
             return False
         closed = (self.tree.bound - self.root) / (self.cutoff - self.root)
-        return self.spent < _PROMISING * self.tree.done or math.log1p(self.spent) < closed * math.log(
-            _PROMISING
-        )
+        return self.spent < _PROMISING * self.tree.done or self.spent < _PROMISING ** min(closed, 1.0)
 
     def take_turn(self, hosted: float) -> None:
         """Catch up with a host that has done so much work."""
@@ -125,10 +121,9 @@ class TreeGuest:
         return self.tree
 
     def allowance(self, value: float) -> float:
-        ledger = self.ledger
-        return (
-            ledger.target * max(abs(value), ledger.least_cost) if ledger.point is None else ledger.allowance
-        )
+        if self.ledger.point is None:
+            return self.ledger.target * max(abs(value), self.ledger.least_cost)
+        return self.ledger.allowance
 
     @property
     def cutoff(self) -> float:

@@ -28,6 +28,14 @@ def integer_rows(model: Model) -> Rows:
     return model.rows[~model.rows.body.has(~model.integer)]
 
 
+def share_on(model: Model) -> float | None:
+    """About what share of the binaries a budget lets differ from the rest; None if they have no budget."""
+    body = integer_rows(model).body
+    body = body[(2 * body.lengths > binaries(model).sum()) & (body.constant != 0)]
+    shares = np.minimum(abs(body.constant) / body.sums(abs(body.matrix.data)), 1.0)
+    return float(np.minimum(shares, 1 - shares).min()) if len(shares) else None
+
+
 def only_switch(model: Model) -> bool:
     """Whether most integers are switches, and all have no cost, are in no cone and in no other mixed row."""
     if 2 * np.isfinite(switch_needs(model, np.zeros(model.width))).sum() <= model.integer.sum():

@@ -17,7 +17,7 @@ from expcc.runtime.arrays import runs, summing
 
 NO_LITERAL = -1
 _LONGEST_CHAIN = 4  # rows from a binary to what it holds: a link, an alias, an absolute value, and one more
-_WORK_FLOOR, _WORK_PER_NONZERO = 100_000, 2  # nonzeros visited for each link; the shortest rows go first
+_WORK_FLOOR, _WORK_PER_NONZERO = 30_000, 2  # nonzeros visited for each link; the shortest rows go first
 _FIXED_WIDTH = 1e-13  # of their size: bounds that differ by the rounding of such a chain fix a variable
 _PROGRESS = 1e-3  # of a bound: a smaller move is not passed on
 

@@ -13,9 +13,8 @@ from expcc.preparation.chain import Prepared
 from expcc.results import Record, Size
 from expcc.runtime.context import Context
 from expcc.schemes import METHODS
-from expcc.smooth.recognition import smooth_form
 from expcc.smooth.separable import Separable, is_large
-from expcc.smooth.suitability import Fit, fit_of, is_small_enough
+from expcc.smooth.suitability import Fit, fit_of, is_small_enough, usable_form
 
 
 @dataclass(frozen=True)
@@ -78,7 +77,7 @@ def survey_model(model: Model, context: Context) -> Survey:
 def _shapes(prepared: Prepared) -> list[str]:
     """The smooth form, if a strategy of the solve would work on it."""
     plain = prepared.plain
-    if not (is_small_enough(plain) or plain.has_integers) or not (form := smooth_form(plain.minimising())):
+    if not (form := usable_form(plain.minimising())):
         return []
     if (form.is_long_sum and plain.has_integers) or (is_small_enough(plain) and fit_of(form) is not Fit.NONE):
         return [form.finding]

@@ -31,7 +31,8 @@ from expcc.rewrites.poles import with_face_rows, without_poles
 from expcc.rewrites.power import without_power_cones
 from expcc.rewrites.scaling import Scaling
 from expcc.rewrites.structure import reformulate
-from expcc.smooth.recognition import long_sum
+from expcc.smooth.form import SmoothForm
+from expcc.smooth.suitability import usable_form
 
 ANALYSED_BELOW = 1_000_000  # nonzeros; for a file of a larger model, no structure is looked for
 _QUICK_FROM = 200_000  # nonzeros from which the file of a model that looks well scaled is taken to be
@@ -81,7 +82,7 @@ class Prepared:
     plain: Model  # before any structure was used
     exact: Rewrite
     findings: list[str]  # what the rewrites changed, for the user
-    is_smooth: bool  # its cones are the terms of one long sum, and were left as they are
+    form: SmoothForm | None  # that of `plain`, if a search could use it
     box: Box
     sizes: Vector  # of the variables
     is_tame: bool  # so large, and to all looks so well scaled, that the sizes were taken to be 1
@@ -89,6 +90,11 @@ class Prepared:
     @property
     def model(self) -> Model:
         return self.exact.model
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether its cones are the terms of one long sum, and were left as they are."""
+        return self.form is not None and self.form.is_long_sum and self.recipe.structure
 
     @cached_property
     def is_kept(self) -> Mask:
@@ -137,7 +143,8 @@ def prepare(original: Model, recipe: Recipe, cutoff: Cutoff = Cutoff()) -> Prepa
     tidy, findings = tidied(original, recipe.structure and is_analysed), list[str]()
     largest_tower = TOWER_IN_A_FILE if recipe.keeps_cones else TOWER_FOR_CUTS
     plain = (exact := without_power_cones(tidy, largest_tower)).model
-    is_smooth = recipe.structure and not recipe.for_a_file and long_sum(plain.minimising()) is not None
+    form = None if recipe.for_a_file else usable_form(plain.minimising())
+    is_smooth = recipe.structure and form is not None and form.is_long_sum
     if recipe.structure and is_analysed and not is_smooth and _is_open_to_structure(plain, recipe):
         powers, count = powers_in_perspective(tidy)
         if count:
@@ -154,7 +161,7 @@ def prepare(original: Model, recipe: Recipe, cutoff: Cutoff = Cutoff()) -> Prepa
     model = exact.model
     if recipe.for_a_file and model.nonzeros >= _QUICK_FROM and looks_well_scaled(model):
         box, sizes = Box(model.lower, model.upper), np.ones(model.width)
-        return Prepared(original, recipe, cutoff, plain, exact, findings, is_smooth, box, sizes, True)
+        return Prepared(original, recipe, cutoff, plain, exact, findings, form, box, sizes, True)
     box = _narrowed_box(model, cutoff)
     if recipe.faint_cones and not is_smooth and not box.is_empty:
         after, count = with_explicit_ones(model, box.magnitudes)
@@ -165,7 +172,7 @@ def prepare(original: Model, recipe: Recipe, cutoff: Cutoff = Cutoff()) -> Prepa
     # Where only the cones rule out every point, the rows still give the units in which a file shows that.
     sized_by = propagate(model) if box.is_empty else box
     sizes = np.ones(model.width) if sized_by.is_empty else variable_sizes(model, sized_by)
-    return Prepared(original, recipe, cutoff, plain, exact, findings, is_smooth, box, sizes, False)
+    return Prepared(original, recipe, cutoff, plain, exact, findings, form, box, sizes, False)
 
 
 def tidied(original: Model, of_cones: bool = False) -> Model:

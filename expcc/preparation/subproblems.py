@@ -21,7 +21,7 @@ from expcc.rewrites.base import Rewrite
 from expcc.rewrites.presolve import fix_integers
 from expcc.runtime.clock import Clock
 from expcc.smooth.form import SmoothForm
-from expcc.smooth.recognition import long_sum
+from expcc.smooth.recognition import smooth_form
 from expcc.solvers.base import Verdict
 
 LARGE_INTEGER = 2.0**16  # an integer of this size is treated as continuous, and rounded afterwards
@@ -102,7 +102,8 @@ class Subproblems:
     @cached_property
     def smooth(self) -> SmoothForm | None:
         """While this is set, solves are by Newton's method, which gives no bounds."""
-        return long_sum(self.model) if self.prepared.is_smooth else None
+        form = smooth_form(self.model) if self.prepared.is_smooth else None
+        return form if form and form.is_long_sum else None
 
     @property
     def is_over(self) -> bool:

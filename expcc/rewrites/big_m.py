@@ -29,6 +29,8 @@ def with_values_bounded(model: Model, box: Box, curves: list[Curves], switches: 
         tighteners.append(free.tightened)
     is_crossed = lower > upper
     lower[is_crossed], upper[is_crossed] = model.lower[is_crossed], model.upper[is_crossed]
+    if (lower == model.lower).all() and (upper == model.upper).all():
+        return Rewrite(model)
     return Rewrite.restricting(replace(model, lower=lower, upper=upper), tighteners)
 
 

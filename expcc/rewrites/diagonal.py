@@ -15,6 +15,7 @@ from expcc import tolerances
 from expcc.analysis.curves import free_variables
 from expcc.analysis.diagonal import LARGEST_ORDER, own_squares, stated_squares
 from expcc.analysis.log_sum_exps import occurrences
+from expcc.analysis.shape import share_on
 from expcc.analysis.switches import NO_LITERAL, Switches
 from expcc.model import Affine, Indices, Mask, Model, SecondOrder, Vector
 from expcc.rewrites.base import Rewrite
@@ -23,6 +24,7 @@ from expcc.runtime.arrays import marked
 
 _FEWEST_SWITCHED = 3  # with fewer, branching settles them sooner than a tighter cone would
 _MOST_SPLIT, _MOST_ENTRIES = 20, 5_000_000  # sums, the longest first, and of each one's dense matrix
+_LOOSE_BUDGET = 0.25  # of the binaries: if more may be on for free, most that matter are 1, and gain nothing
 _LEAST_SHARE = 0.02  # of the diagonal, on average: a smaller gain is not worth twice the terms
 _LEAST_GAIN = 1.25  # times the squares that the model states itself, as a factor model does
 _MOST_FILL = 3.0  # times the tail's nonzeros: a sparse sum, such as one of differences, is not made dense
@@ -33,6 +35,8 @@ def with_diagonals(model: Model, view: Model, switches: Switches, first_helper: 
 
     A cone stays beside the new one if its value is a column before `first_helper`, which a user may read.
     """
+    if (share_on(model) or 0.0) > _LOOSE_BUDGET and not model.cost[model.integer].any():
+        return Rewrite(model), 0
     soc, is_sum = model.soc, constant_heads(view.soc)[0]
     is_switched = switches.fixing(Affine.variables(np.arange(model.width)))[0] != NO_LITERAL
     squares = as_sums_of_squares(soc, view.soc, is_sum)

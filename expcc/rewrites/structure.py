@@ -140,10 +140,10 @@ STEPS = {
         ),
         *(*_SWITCHED_OFF, "binaries curves"),
     ),
+    "faces": Step(_switched(faces_in_perspective), *_SWITCHED_OFF, "binaries", True),
     "perspective": Step(
         _switched(perspective.curves_in_perspective), *_SWITCHED_OFF, "binaries curves", True
     ),
-    "faces": Step(_switched(faces_in_perspective), *_SWITCHED_OFF, "binaries", True),
     "diagonal": Step(
         lambda facts: with_diagonals(
             facts.model, facts.view, facts.switches, facts.model.original * facts.for_a_file

@@ -18,7 +18,7 @@ from expcc.rewrites.base import Rewrite
 from expcc.rewrites.canonical import canonical
 from expcc.runtime.arrays import marked
 from expcc.smooth.epigraphs import Epigraphs, find_epigraphs
-from expcc.smooth.form import LEAST_TERMS, Part, SmoothForm
+from expcc.smooth.form import Part, SmoothForm
 from expcc.smooth.huber import Slacks, find_slacks
 
 _MOST_FUNCTIONS = 64  # each takes a pass over the arguments
@@ -52,12 +52,6 @@ class _Values:
             lack = epigraphs.least_values(point) - epigraphs.value(point)
         point[self.column[has]] = lack[has] / self.coefficient[has]
         return epigraphs.fill(point)
-
-
-def long_sum(whole: Model) -> SmoothForm | None:
-    """The smooth form, if it `is_long_sum`."""
-    form = smooth_form(whole) if whole.exp_count + (~whole.soc.is_head).sum() >= LEAST_TERMS else None
-    return form if form and form.is_long_sum else None
 
 
 def smooth_form(whole: Model) -> SmoothForm | None:

@@ -76,6 +76,7 @@ class SolverDriver:
         """Take a minimisation in natural units. The solver gets its objective divided by this unit."""
         self.close()
         self.model, self.objective_unit = model, objective_unit
+        self._per_iteration = _PER_ITERATION + _PER_NONZERO * model.nonzeros
 
     def close(self) -> None:
         """Free the solver and its licence. The next solve loads the model again."""
@@ -87,7 +88,7 @@ class SolverDriver:
         """The work since the last call, counted and not timed, in what take about milliseconds."""
         count, before = self._session.iterations if self._session else 0, self._iterations
         self._iterations = count
-        return _PER_CALL + max(count - before, 0) * (_PER_ITERATION + _PER_NONZERO * self.model.nonzeros)
+        return _PER_CALL + max(count - before, 0) * self._per_iteration
 
     def add_rows(self, rows: Rows) -> None:
         self.model = self.model.with_rows(rows)

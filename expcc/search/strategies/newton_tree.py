@@ -42,15 +42,9 @@ def applies(search: SearchState) -> bool:
 
 
 def run(search: SearchState) -> None:
-    work: Subproblems = search
-    if search.prepared.findings:  # the tree takes the perspective by itself
-        if fit_of(smooth_form(search.prepared.plain.minimising())) is Fit.NONE:
-            return
-        work = Subproblems(search.ledger, search.prepared.recipe.plain, search.clock, search.prepared.cutoff)
-    form = search.smooth or smooth_form(work.model)
-    if not form or (fit := fit_of(form)) is Fit.NONE:
+    if (fit := fit_of(search.prepared.form)) is Fit.NONE:
         return
-    guest = TreeGuest(search, work, form, fit)
+    guest = TreeGuest(search, fit)
     if fit is Fit.GOOD:
         guest.run_until(_FIRST_TURN)
         while guest.is_promising and guest.spent < _LONGEST_FIRST_TURN and not guest.is_over:
@@ -59,10 +53,10 @@ def run(search: SearchState) -> None:
 
 
 class TreeGuest:
-    """The tree, and its ways to the ledger. `work` has the model that `form` is of."""
+    """The tree, and its ways to the ledger. It is planted at its first turn."""
 
-    def __init__(self, search: SearchState, work: Subproblems, form: SmoothForm, fit: Fit) -> None:
-        self.search, self.work, self.form, self.fit, self.ledger = search, work, form, fit, search.ledger
+    def __init__(self, search: SearchState, fit: Fit) -> None:
+        self.search, self.fit, self.ledger = search, fit, search.ledger
         self.tree: NewtonTree | None = None
         self.is_out, self.failed = False, 0.0  # the second is the work of its conic solves
         self.hosted = search.conic_work + _HEAD_START  # the hosts' work that it has had its turns for
@@ -82,9 +76,11 @@ class TreeGuest:
 
         Where binaries select, the bound of a big M is so weak that a MILP solver seldom does better.
         """
-        if self.tree and self.fit is Fit.GOOD and len(self.selection.members):
+        if not self.tree or self.fit is not Fit.GOOD:
+            return False
+        if len(self.selection.members):
             return True
-        if not self.tree or self.ledger.point is None or not -math.inf < self.root < self.cutoff:
+        if self.ledger.point is None or not -math.inf < self.root < self.cutoff:
             return False
         closed = (self.tree.bound - self.root) / (self.cutoff - self.root)
         return self.spent < _PROMISING * self.tree.done or self.spent < _PROMISING ** min(closed, 1.0)
@@ -107,18 +103,33 @@ class TreeGuest:
             search.solver = "daqp"
 
     def _planted(self) -> NewtonTree | None:
-        """A long sum is tame enough to start from 0. Any other form starts from the relaxation's point."""
-        form, work = self.form, self.work
-        relaxed = np.zeros(work.model.width) if form.is_long_sum else work.relax(work.half_clock).point
-        chosen = None if relaxed is None or abs(relaxed).max() >= LARGE_INTEGER else selection(form)
-        if relaxed is None or chosen is None:
-            self.is_out = True
+        """On the model with no rewrite, since the tree takes the perspective by itself."""
+        search, prepared, self.is_out = self.search, self.search.prepared, True
+        self.work: Subproblems = search
+        if prepared.findings:
+            self.work = Subproblems(self.ledger, prepared.recipe.plain, search.clock, prepared.cutoff)
+        if not (form := search.smooth or smooth_form(self.work.model)) or fit_of(form) is Fit.NONE:
             return None
+        relaxed = self._start(form)
+        if relaxed is None or not abs(relaxed).max() < LARGE_INTEGER or not (chosen := selection(form)):
+            return None
+        self.form: SmoothForm = form
         self.selection: Selection = chosen
-        self.search.context.say(f"found {form.finding}")
+        self.is_out = False
+        search.context.say(f"found {form.finding}")
         start = chosen.ways.forth(relaxed[form.kept])
         self.tree = NewtonTree(chosen, np.where(abs(start) < tolerances.SOLVER_TOLERANCE, 0.0, start), self)
         return self.tree
+
+    def _start(self, form: SmoothForm) -> Vector | None:
+        """A long sum is tame enough to start from 0. Any other form starts from a relaxation's point."""
+        search, work = self.search, self.work
+        if form.is_long_sum:
+            return np.zeros(work.model.width)
+        if search.relaxation.point is None:
+            return work.relax(work.half_clock).point
+        with np.errstate(all="ignore"):
+            return work.natural.forth(search.natural.back(search.relaxation.point))
 
     def allowance(self, value: float) -> float:
         if self.ledger.point is None:

@@ -143,7 +143,8 @@ def prepare(original: Model, recipe: Recipe, cutoff: Cutoff = Cutoff()) -> Prepa
     tidy, findings = tidied(original, recipe.structure and is_analysed), list[str]()
     largest_tower = TOWER_IN_A_FILE if recipe.keeps_cones else TOWER_FOR_CUTS
     plain = (exact := without_power_cones(tidy, largest_tower)).model
-    form = None if recipe.for_a_file else usable_form(plain.minimising())
+    is_searched = not recipe.for_a_file and (recipe.structure or not plain.has_integers)
+    form = usable_form(plain.minimising()) if is_searched else None
     is_smooth = recipe.structure and form is not None and form.is_long_sum
     if recipe.structure and is_analysed and not is_smooth and _is_open_to_structure(plain, recipe):
         powers, count = powers_in_perspective(tidy)

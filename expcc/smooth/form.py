@@ -39,6 +39,8 @@ class Part:
         if isinstance(f := self.epigraphs.function, str) or f is SQUARE:
             return self.limits
         low, high = f.arguments_within(STEEPEST)
+        if f.has_pole and f.at_slope:  # its slope, too, stays within exp(STEEPEST)
+            low = max(low, f.at_slope(np.array([-high])).item())
         return np.full(1, low if f.domain == 0 else -np.inf), np.full(1, high if f.is_steep else np.inf)
 
     def terms(self, width: int) -> Terms:

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from expcc import tolerances
 from expcc.errors import SolverError, require
 from expcc.model import Model, Rows, Vector
 from expcc.rewrites.base import Rewrite
@@ -48,6 +49,12 @@ def solve_linear(model: Model, request: Request, shape: Shape | None = None) -> 
     """HiGHS's answer to a side question. It runs on one thread, and takes none of the user's options."""
     model = replace(model, rows=fit_for_a_solver(model.rows, model))
     return SOLVERS["highs"].solve(model, Settings(threads=1, shape=shape), request)
+
+
+def _finite(cuts: Rows) -> Rows:
+    """Without the cuts that a solver would refuse. Leaving one out only weakens its bound."""
+    is_huge = ~(abs(cuts.body.matrix.data) < tolerances.SOLVER_INFINITY)
+    return cuts[cuts.body.sums(1.0 * is_huge) == 0] if is_huge.any() else cuts
 
 
 class SolverDriver:
@@ -133,7 +140,9 @@ class SolverDriver:
             return self._failure is not None or request.should_stop(bound * self.objective_unit)
 
         def cutting(find: Callable[[Vector], Rows]) -> Callable[[Vector], Rows]:
-            return self._guarded(lambda x: fit_for_a_solver(find(given.back(x)), self.model), Rows.stack())
+            return self._guarded(
+                lambda x: _finite(fit_for_a_solver(find(given.back(x)), self.model)), Rows.stack()
+            )
 
         def propose() -> Vector | None:
             return given.forth(point) if lazy and (point := lazy.propose()) is not None else None

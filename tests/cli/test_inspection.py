@@ -7,7 +7,7 @@ import pytest
 
 import expcc
 from tests import peers
-from tests.helpers import SAMPLES
+from tests.helpers import ROOT, SAMPLES
 
 PACKING = SAMPLES / "packing.cbf"
 
@@ -67,3 +67,10 @@ def test_info_predicts_what_a_compile_adds(cli):
         result = expcc.compile(PACKING, method=cost["method"], eps=1e-3)
         assert (cost["soc_cones"], cost["max_error"]) == (result.written.soc_cones, result.max_error)
     assert "proven for 2 cones" in cli("info", PACKING).out
+
+
+def test_info_says_which_structure_was_found(cli):
+    model = ROOT / "benchmarks" / "families" / "mean_variance.cbf.gz"
+    (record,) = cli("info", model, "--json").records
+    assert "1 dense quadratic with a diagonal split off" in record["structure"]
+    assert "found      a sum of 80 terms in 80 variables" in cli("info", model).out

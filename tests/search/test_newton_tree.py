@@ -38,13 +38,15 @@ def test_whole_coefficients(loss):
     assert result.bound_by == TITLE
 
 
-@pytest.mark.parametrize("seed", [*range(6), 131])
+@pytest.mark.parametrize("seed", [*range(6), 131, 1012, 1107])  # a point that overflows; cuts beside a pole
 @pytest.mark.parametrize("has_tree", [True, False])
-def test_random_models_with_and_without_the_tree(seed, has_tree, monkeypatch):
+def test_random_models_with_and_without_the_tree(seed, has_tree, monkeypatch, capfd):
     monkeypatch.setattr(strategies, "STRATEGIES", strategies.STRATEGIES[not has_tree :])
     model, optimum = example(seed)
     result = expcc.solve(model, solver="scip")
-    assert optimum is None or assert_right(result, optimum, tolerance=CLARABEL) is None
+    if optimum is not None:
+        assert_right(result, optimum, tolerance=CLARABEL)
+    assert not capfd.readouterr().err
     assert has_tree or result.bound_by != TITLE
 
 

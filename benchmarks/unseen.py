@@ -45,11 +45,11 @@ def listed(folder: Path, column: str) -> dict[Path, float]:
 
 def race(models: dict[Path, float], limit: float, peers: list[str], folder: Path) -> int:
     """Where no optimum is known, the peers are held against expcc's, and it against none."""
-    ours = {path: solve(path, limit, open_only=True, threads=None) for path in models}
     files = {path: path if ".nl" in path.name else folder / f"{k}.nl" for k, path in enumerate(models)}
     for path in models if peers else ():
         if files[path] != path:
             write_algebra(path, files[path])
+    ours = {path: solve(path, limit, open_only=True, threads=None) for path in models}
     with ThreadPoolExecutor(2) as threads:
         theirs = {(p, n): threads.submit(run_peer, n, files[p], limit) for p in models for n in peers}
     heading(["model", *(title for name in ("expcc", *peers) for title in (name, "seconds")), "bound by"])

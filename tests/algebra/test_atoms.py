@@ -47,7 +47,7 @@ CONVEX_USES = [
     ("max", ("max", U, Y, 1), lambda x, y: max(x - y, y, 1)),
     ("min", ("neg", ("min", X, ("log", Y))), lambda x, y: -min(x, math.log(y))),
     ("less", ("less", X, Y), lambda x, y: max(x - y, 0)),
-    ("reciprocal", 1, lambda x, y: 1 / (x - y) if x >= y else math.sqrt(-1)),
+    ("reciprocal", 1, lambda x, y: 1 / x),
     ("entropy", 1, lambda x, y: (x - y) * math.log(x - y) if x != y else 0),
     ("softplus", 1, lambda x, y: math.log(1 + math.exp(x - y))),
     ("log1mexp", -1, lambda x, y: -math.log(1 - math.exp(y - x))),
@@ -56,8 +56,9 @@ CONVEX_USES = [
 
 
 def without_a_file(name, factor):
-    """Minimise factor * atom(x - y), as another front end would state it."""
-    sums = Affine.stack(Affine.row(np.array([0.0, 0, factor]), 0.0), Affine.row(np.array([1.0, -1, 0]), 0.0))
+    """Minimise factor * atom(x - y), as another front end would. A divisor needs a sign, so it is x."""
+    argument = np.array([1.0, 0 if name == "reciprocal" else -1, 0])
+    sums = Affine.stack(Affine.row(np.array([0.0, 0, factor]), 0.0), Affine.row(argument, 0.0))
     graph = Graph(2, sums, (name,), code=np.array([0]), first=np.array([1]), arity=np.array([1]))
     problem = Problem(graph, False, np.zeros(2), np.full(2, 3.0), np.ones(2, dtype=bool), *np.zeros((2, 0)))
     return conic_model(problem, max_size=1000)

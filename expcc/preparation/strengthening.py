@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from expcc.analysis.bounds import Box
+from expcc.analysis.bounds import Box, propagate
 from expcc.analysis.lattices import binaries, is_integral, on_integers
 from expcc.analysis.shape import needs_a_tree
 from expcc.continuous.solve import ConicSolution
@@ -35,7 +35,7 @@ def strengthen(work: Subproblems, relaxed: ConicSolution, clock: Clock) -> Conic
     prepared, model, solution = work.prepared, work.model, relaxed
     if relaxed.point is None or not (prepared.recipe.structure and needs_a_tree(model) and relaxed.is_solved):
         return None
-    separators, columns = _separators(prepared.model, prepared.box), prepared.scaling.columns
+    separators, columns = _separators(prepared.model), prepared.scaling.columns
     gap, point = work.incumbent.target * objective_size(model, relaxed.point), relaxed.point
     cuts, spent = Rows.stack(), model.nonzeros
     for _ in range(_MOST_ROUNDS * bool(separators)):
@@ -71,17 +71,12 @@ def _room(rows: Rows, point: Vector) -> Vector:
     return rows.body(point) / np.maximum(rows.body.terms(point), _LEAST_DEPTH)
 
 
-def _separators(model: Model, box: Box) -> list[Separator]:
+def _separators(model: Model) -> list[Separator]:
+    """Their cuts hold at all points, and not only at the good ones, since a file may not lose any."""
     entries = on_integers(model, Affine.stack(model.exp, model.soc.body))
     counts = entries.lengths * is_integral(model, entries)
-    if (
-        box.is_empty
-        or max(
-            counts.max(initial=0),
-            model.soc.sums((counts[len(model.exp) :] > 0) & ~model.soc.is_head).max(initial=0),
-        )
-        < 2
-    ):
+    in_tails = model.soc.sums((counts[len(model.exp) :] > 0) & ~model.soc.is_head)
+    if not (np.append(counts, in_tails) > 1).any() or (box := propagate(model)).is_empty:
         return []
     view = canonical(model).model
     found = (

@@ -26,7 +26,8 @@ FORMULAS = {
 }
 
 
-def write_algebra(source: Path, target: Path) -> None:
+def write_algebra(source: Path, target: Path, quadratic: bool) -> None:
+    """Second-order cones are `quadratic` rows, in which SCIP looks for them, or else convex functions."""
     model = canonical(expcc.read(source)).model
     m = pyo.ConcreteModel()
     m.x = pyo.Var(
@@ -54,7 +55,11 @@ def write_algebra(source: Path, target: Path) -> None:
         arguments, scales = expressions(each.arguments), expressions(each.scales) if each.scales else None
         for value, end, size in zip(expressions(each.value), each.sizes.cumsum(), each.sizes, strict=True):
             for relation in relations(
-                each, value, arguments[end - size : end], None if scales is None else scales[end - 1]
+                each,
+                value,
+                arguments[end - size : end],
+                None if scales is None else scales[end - 1],
+                quadratic,
             ):
                 add(relation)
     (cost,) = expressions(Affine.row(model.cost, model.offset))
@@ -62,15 +67,23 @@ def write_algebra(source: Path, target: Path) -> None:
     m.write(str(target))
 
 
-def relations(epigraphs: Epigraphs, value: Any, arguments: list[Any], y: Any) -> list[Any]:
-    """Second-order cones are given as the quadratic rows in which both peers look for them."""
+def relations(epigraphs: Epigraphs, value: Any, arguments: list[Any], y: Any, quadratic: bool) -> list[Any]:
     f = epigraphs.function
     if f == "norm":
-        return [value >= 0, sum(a**2 for a in arguments) <= value**2]
+        squares = sum(a**2 for a in arguments)
+        return [
+            value >= 0,
+            squares <= value**2 if quadratic else pyo.sqrt(squares + OFF_THE_FACE**2) <= value,
+        ]
     if isinstance(f, str):
         return [sum(pyo.exp(a - value) for a in arguments) <= 1]
     if y is not None and f.name == "square":
-        return [y >= 0, value >= 0, sum(a**2 for a in arguments) <= y * value]
+        squares = sum(a**2 for a in arguments)
+        return [
+            y >= 0,
+            value >= 0,
+            squares <= y * value if quadratic else squares / (y + OFF_THE_FACE) <= value,
+        ]
     domain = [a >= 0 for a in arguments if f.domain == 0]
     if y is None:
         return [*domain, sum(FORMULAS[f.name](a) for a in arguments) <= value]

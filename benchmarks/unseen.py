@@ -12,6 +12,7 @@ if expcc gives any wrong status, value or bound.
 import argparse
 import collections
 import csv
+import gzip
 import math
 import os
 import resource
@@ -43,15 +44,21 @@ def listed(folder: Path, column: str) -> dict[Path, float]:
     return {folder / line["path"]: float(line[column] or "nan") for line in lines}
 
 
+def as_nl(path: Path, target: Path, peer: str) -> Path:
+    """The peers read only plain .nl files."""
+    if ".cbf" in path.name:
+        write_algebra(path, target, quadratic=peer == "SCIP")
+    else:
+        target.write_bytes(gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes())
+    return target
+
+
 def race(models: dict[Path, float], limit: float, peers: list[str], folder: Path) -> int:
     """Where no optimum is known, the peers are held against expcc's, and it against none."""
-    files = {path: path if ".nl" in path.name else folder / f"{k}.nl" for k, path in enumerate(models)}
-    for path in models if peers else ():
-        if files[path] != path:
-            write_algebra(path, files[path])
+    files = {(p, n): as_nl(p, folder / f"{n}{k}.nl", n) for k, p in enumerate(models) for n in peers}
     ours = {path: solve(path, limit, open_only=True, threads=None) for path in models}
     with ThreadPoolExecutor(2) as threads:
-        theirs = {(p, n): threads.submit(run_peer, n, files[p], limit) for p in models for n in peers}
+        theirs = {(p, n): threads.submit(run_peer, n, files[p, n], limit) for p in models for n in peers}
     heading(["model", *(title for name in ("expcc", *peers) for title in (name, "seconds")), "bound by"])
     counts = collections.defaultdict(collections.Counter)
     for path, optimum in models.items():

@@ -13,9 +13,9 @@ import numpy as np
 from expcc.analysis.audit import LARGEST_VALUE
 from expcc.analysis.bounds import DATA_ERROR, Box
 from expcc.model import Vector
+from expcc.smooth.form import reach_from
 from expcc.smooth.selection import Selection
 
-_REACH = 1e3  # times its value, or its natural size: how far a variable with no bound is taken to go
 _FARTHEST_BOUND = 1e6  # in natural units; one beyond counts as none, or rounding would swamp the bound
 
 
@@ -49,7 +49,7 @@ def price(form: Selection, at: Iterate, box: Box) -> Pricing:
         more, constant = terms.tangents(anchors)
         slopes[: form.curved, : form.width] += more
         constants[: form.curved] += constant
-    reach = np.where(box.magnitudes <= _FARTHEST_BOUND, np.inf, _REACH * np.maximum(1.0, abs(at.point)))
+    reach = np.where(box.magnitudes <= _FARTHEST_BOUND, np.inf, reach_from(at.point))
     found = _least(form, slopes, constants, at.prices, box, reach)
     if at.is_broken:
         rows_alone, farthest = np.append(0.0, at.prices[1:]), np.maximum(LARGEST_VALUE, reach)

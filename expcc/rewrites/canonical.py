@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from expcc.analysis.lattices import without_fixed
+from expcc.analysis.log_sum_exps import occurrences
 from expcc.model import EQUAL, Affine, Indices, Mask, Model, Rows, Vector
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.bounds import rows_to_bounds
@@ -59,7 +60,7 @@ def _without_names(model: Model, most_nonzeros: float) -> Rewrite | None:
         return None
     rows, width, is_named = model.rows, model.width, marked(columns, model.width)
     definitions = rows.body[defining].only(~is_named) * (-1 / coefficients)
-    uses = np.bincount(np.concatenate([body.matrix.indices for body in model.bodies]), minlength=width)
+    uses = occurrences(model, *model.bodies)
     if model.nonzeros + (uses[columns] - 2) @ definitions.lengths > most_nonzeros:
         return None
 

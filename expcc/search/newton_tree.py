@@ -68,7 +68,7 @@ class NewtonTree:
             list[tuple[float, int, Node]](),
         )
         self.closed = math.inf  # the least bound of what was closed
-        self.nodes, self.work, self.done = 0, 0.0, 0.0  # the last is the share of the tree that is closed
+        self.work, self.done = 0.0, 0.0  # the last is the share of the tree that is closed
 
     @property
     def is_done(self) -> bool:
@@ -101,7 +101,6 @@ class NewtonTree:
             return self._close(node.bound)
         if (box := self.boxes.propagated(node.box)) is None:
             return []
-        self.nodes += 1
         bound, priced, last = self._relax(node, box)
         at, is_leaf = last.iterate if last else node.start, not self.boxes.open_integers(box).any()
         if is_leaf and bound < self.points.cutoff:

@@ -9,12 +9,12 @@ from expcc.algebra.atoms import Function
 from expcc.analysis.bounds import DATA_ERROR, Box
 from expcc.errors import counted
 from expcc.model import EQUAL, Affine, Indices, Mask, Model, Vector
-from expcc.smooth.form import SmoothForm
+from expcc.runtime.arrays import runs
+from expcc.smooth.form import SmoothForm, reach_from
 
 _FEWEST_INTEGERS = 1000  # below, the outer approximation takes about a second as it is
 _MOST_ROWS = 100  # the rounds of pricing grow with them
 _BISECTIONS = 60  # leave 1e-18 of a range
-_REACH = 1e3  # times its value, or its natural size: how far a variable with no bound is taken to go
 
 
 def is_large(model: Model) -> bool:
@@ -63,7 +63,7 @@ class Separable:
                 or (part.arguments.lengths > 1).any()
             ):
                 return None
-            weights = part.weights[:, np.repeat(np.arange(part.weights.shape[1]), part.epigraphs.sizes)]
+            weights = part.weights[:, runs(part.epigraphs.sizes)[0]]
             weights.resize((1 + len(model.rows), weights.shape[1]))
             terms.append(
                 _Terms(f, *part.arguments.sole_terms(), part.arguments.constant, part.tame_limits, weights)
@@ -117,7 +117,7 @@ class Lagrangian:
 
     def least(self, near: Vector) -> tuple[float, Vector]:
         """The least value with whole integers, which is a bound whatever the prices are; and its point."""
-        form, reach = self.form, _REACH * np.maximum(1.0, abs(near))
+        form, reach = self.form, reach_from(near)
         lower = np.where(np.isinf(form.box.lower), np.minimum(-reach, form.box.upper), form.box.lower)
         upper = np.where(np.isinf(form.box.upper), np.maximum(reach, lower), form.box.upper)
         low, high = lower, upper

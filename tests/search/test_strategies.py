@@ -39,7 +39,8 @@ def test_a_strategy_is_one_file_and_one_entry(monkeypatch, tmp_path):
     monkeypatch.setattr(strategies, "STRATEGIES", ("enumeration", *strategies.STRATEGIES))
     result = expcc.solve(SAMPLES / "packing.cbf")
     assert_right(result, math.exp(-1.4) + math.exp(-1.5))
-    assert result.notes[-1] == "enumerated" and result.bound_by == "enumeration"
+    assert result.notes[-1] == "enumerated" and result.solver == "clarabel"
+    assert result.bound_by == "enumeration"
     result = expcc.solve(SAMPLES / "geometric.cbf")
     assert_right(result, math.log(4), maximize=True)
     assert "enumerated" not in result.notes

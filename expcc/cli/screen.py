@@ -65,7 +65,9 @@ def watching(shown: bool, live: bool) -> Iterator[Callable[["Progress"], None]]:
 
         with (
             own_stream(2) as terminal,
-            Live(console=Console(file=terminal), transient=True, redirect_stdout=False) as display,
+            Live(
+                console=Console(file=terminal), auto_refresh=False, transient=True, redirect_stdout=False
+            ) as display,
         ):
             yield lambda progress: display.update(Text(_progress_line(progress)), refresh=True)
         return

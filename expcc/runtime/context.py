@@ -29,6 +29,10 @@ class Context:
                 self.notes.append(note)
                 self.on_note(note)
 
+    def silent(self) -> Context:
+        """The same run, with nobody listening."""
+        return Context(self.options, self.clock, resources=self.resources)
+
     def aside(self, **options: Any) -> Context:
         """A silent run for a side question, on the same clock."""
         return Context(

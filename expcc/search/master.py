@@ -7,6 +7,7 @@ cuts it does so inside the tree, so that one tree is usually enough.
 
 from dataclasses import replace
 from enum import Enum, auto
+from functools import partial
 
 from expcc.analysis.audit import Doubt, audit
 from expcc.analysis.bounds import objective_row
@@ -106,16 +107,15 @@ class Master:
 
     def solve(self) -> TreeSearch:
         """Search its tree. The points go to the subproblems, and the bound to the ledger."""
-        pool, doubt, found = self.pool, self._audit(), list[Rows]()
+        pool, doubt = self.pool, self._audit()
         tree, request = self._tree(doubt, is_outer=True)
         if self.is_lazy:
             request = replace(request, lazy=LazyCuts(pool.violated, pool.cut_columns.tolist()))
         elif self._cuts_inside:
-            lazy = tree.lazily(lambda point: self._cut_inside(tree, point, found), pool.cut_columns)
-            request = replace(request, lazy=lazy)
+            request = replace(request, lazy=tree.lazily(partial(self._cut_inside, tree), pool.cut_columns))
         point = tree.run(request).point
-        self.driver.add_rows(Rows.stack(*found))
-        if found and not doubt and (late := self._audit()):
+        self.driver.add_rows(Rows.stack(*tree.division.cuts))
+        if tree.division.cuts and not doubt and (late := self._audit()):
             tree.cast_doubt(late)
         if point is not None:
             self.units.note(point, pool.rewrite.back(point))
@@ -152,7 +152,7 @@ class Master:
         can = self.driver.solver.lazy_cuts and self.search.model.has_integers and bool(self.pool.separators)
         return can and self.is_seeded and self.mode is Mode.QUICK
 
-    def _cut_inside(self, tree: TreeSearch, point: Vector, found: list[Rows]) -> Rows:
+    def _cut_inside(self, tree: TreeSearch, point: Vector) -> Rows:
         """Lazy cuts for a point of the tree: its subproblem's, and if it passes those, what it violates."""
         pool, solution = self.pool, self.search.solve_subproblem(self.pool.rewrite.back(point))
         if not tree.claims_better(point):
@@ -161,7 +161,7 @@ class Master:
         rows = Rows.stack(pool.support(solution), self.seed_incumbent())
         if not _cuts_off(rows, point):
             rows = Rows.stack(rows, pool.separate(point))
-        found.append(rows)
+        tree.division.cuts.append(rows)
         return rows if _cuts_off(rows, point) else Rows.stack(rows, pool.violated(point))
 
 

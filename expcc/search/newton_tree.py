@@ -3,6 +3,7 @@
 import heapq
 import itertools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -15,19 +16,15 @@ from expcc.model import Vector
 from expcc.search.node_boxes import NodeBoxes
 from expcc.smooth.selection import Selection
 
-_MOST_STEPS, _MOST_STEPS_TO_AN_OPTIMUM = (
-    8,
-    30,
-)  # at a node that can branch; at the root, and at whole integers
+# At a node that can branch; and at the root, or at whole integers.
+_MOST_STEPS, _MOST_STEPS_TO_AN_OPTIMUM = 8, 30
 _FAR_BELOW = 1e3  # times the gap's allowance: a node's value is needed no better than that, to branch on it
 _LOST = 1e4  # the same: steps that leave a larger error have gone astray, and the children start afresh
 _CONVERGED = 1e-3  # of the gap's allowance, for the value at an integer point
 _SHORT = 1e-4  # in natural units: after such a step, the next would be below the tolerance on points
 _WHOLE = 1e-6  # an integer that is this near a whole number is whole
 _LEAST_STIFFNESS = 1e-9  # of the largest: so that the most fractional wins among integers with no curvature
-_MOST_HELD = (
-    30_000_000  # numbers in the open nodes; from there on the newest goes first, and they grow no more
-)
+_MOST_HELD = 30_000_000  # numbers in the open nodes; from there on the newest goes first
 # What a step takes, in its overhead: a fixed part, one for each product in its Hessian, and its program's.
 _PER_PRODUCT, _PER_CUBE = 2e-7, 2e-6
 
@@ -63,10 +60,8 @@ class NewtonTree:
 
     def __init__(self, form: Selection, start: Vector, points: Points) -> None:
         self.form, self.points, self.boxes, self.order = form, points, NodeBoxes(form), itertools.count(0, -1)
-        self.plunge, self.heap = (
-            [Node(-math.inf, form.box, first_iterate(form, start), 1.0)],
-            list[tuple[float, int, Node]](),
-        )
+        self.plunge = [Node(-math.inf, form.box, first_iterate(form, start), 1.0)]
+        self.heap: list[tuple[float, int, Node]] = []
         self.closed = math.inf  # the least bound of what was closed
         self.work, self.done = 0.0, 0.0  # the last is the share of the tree that is closed
 
@@ -90,6 +85,15 @@ class NewtonTree:
             else:
                 heapq.heappush(self.heap, (child.bound, next(self.order), child))
         self.plunge += children[-1:]
+
+    def open_nodes(self) -> list[int]:
+        """Those that wait, which a helper could take."""
+        return [number for _, number, _ in sorted(self.heap)]
+
+    def drop(self, nodes: Iterable[int]) -> None:
+        gone = set(nodes)
+        self.done += sum(node.share for _, number, node in self.heap if number in gone)
+        self.heap = sorted(each for each in self.heap if each[1] not in gone)
 
     def _close(self, bound: float) -> list[Node]:
         self.closed = min(self.closed, bound)

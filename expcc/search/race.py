@@ -14,9 +14,11 @@ from functools import partial
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING
 
+from expcc.analysis.shape import is_dense
 from expcc.model import Vector
 from expcc.options import Options
 from expcc.runtime import worker
+from expcc.runtime.clone import can_clone
 from expcc.runtime.cores import available_cores, thread_limits
 from expcc.search.ledger import Claim
 from expcc.solvers import Solver
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     from expcc.search.state import SearchState
 
 _DELAY = 0.2  # seconds of search before a lane starts: most models need less than a process takes to start
+_TRIAL = 2.0  # seconds, of which a lane takes about one to start
 _NEWS_SECONDS = 0.1  # between two messages that have only a new bound
 _LARGEST = 2_000_000  # nonzeros; each lane holds a copy of the model, and all that is made of it
 
@@ -60,6 +63,16 @@ class Race:
 
     def finish(self) -> None:
         """Take the last news."""
+
+    def has_core_for(self, bound: float) -> bool:
+        """Whether a tree with this bound may have another core."""
+        return False
+
+    def take_core(self, bound: float) -> None:
+        """One that it may have."""
+
+    def return_core(self) -> None:
+        """One that was taken."""
 
 
 class _Trader(Race):
@@ -110,13 +123,16 @@ class Marshal(_Trader):
 
     def __init__(self, search: "SearchState", run_lane: Callable[..., None]) -> None:
         super().__init__(search, SimpleQueue())
-        self.run_lane, self.lanes = run_lane, _lanes(search.context.options)
+        options, self.run_lane, self.divides = search.context.options, run_lane, can_clone()
+        others = 0 if options.solver_options else (options.threads or available_cores()) - 1
+        is_for_scip = self.divides and options.solver in ("auto", "scip") and is_dense(search.model)
+        self.lanes = () if is_for_scip else _lanes(options)[:others]
+        self.spare = others - len(self.lanes)  # cores
         self.workers: list[worker.Worker] = []
+        self.running: list[int] = []  # of those
         self.due = search.clock.elapsed + _DELAY if search.model.nonzeros <= _LARGEST else math.inf
         search.context.resources.callback(self._close)
-        if (
-            self.lanes and (options := search.context.options).solver == "highs"
-        ):  # the lanes have the other cores
+        if self.lanes and options.solver == "highs":  # the lanes have the other cores
             search.context = replace(search.context, options=replace(options, threads=1))
 
     def poll(self, solver: Solver | None = None) -> None:
@@ -135,14 +151,39 @@ class Marshal(_Trader):
         self._receive()
         self._close()
 
+    def has_core_for(self, bound: float) -> bool:
+        """The last one is kept for the tree that leads."""
+        ledger, cores = self.search.ledger, self.spare + len(self._trailing(bound))
+        return self.divides and cores > (bound < ledger.bound - ledger.allowance)
+
+    def take_core(self, bound: float) -> None:
+        if self.spare:
+            self.spare -= 1
+        else:
+            self.running.remove(last := self._trailing(bound)[-1])
+            self.workers[last].process.kill()
+
+    def return_core(self) -> None:
+        self.spare += 1
+
+    def _trailing(self, bound: float) -> list[int]:
+        """The lanes that have had their trial, and have a lower bound."""
+        if self.search.clock.elapsed < self.due + _TRIAL:
+            return []
+        ahead = {number for number, news in self.latest.items() if news.claim and news.claim.bound > bound}
+        return [number for number in self.running if number not in ahead]
+
     def _start(self) -> None:
         search, lanes, self.lanes = self.search, self.lanes, ()
         self.sender, self.listeners = ThreadPoolExecutor(1), ThreadPoolExecutor(len(lanes))
-        for number, lane in enumerate(lanes):
+        self.due = search.clock.elapsed
+        for lane in lanes:
+            number = len(self.workers)
             options = replace(search.context.options, solver=lane.solver, threads=1, verbose=False)
             with suppress(OSError):  # no process can be had
                 each = worker.Worker(thread_limits(1), subprocess.DEVNULL, partial(self._hear, number))
                 self.workers.append(each)
+                self.running.append(number)
                 run = partial(
                     each.call, self.run_lane, search.original, options, search.clock.remaining, lane
                 )
@@ -153,7 +194,7 @@ class Marshal(_Trader):
 
     def _close(self) -> None:
         """End the workers. One that has failed is only a lane less: this process gives its own errors."""
-        workers, self.workers, self.lanes = self.workers, [], ()
+        workers, self.workers, self.running, self.lanes = self.workers, [], [], ()
         for each in workers:
             each.process.kill()
         if workers:
@@ -164,10 +205,9 @@ class Marshal(_Trader):
 
 
 def _lanes(options: Options) -> tuple[Lane, ...]:
-    """A solver that the user names is the only one used, and one that has the user's options runs alone."""
-    others = [
+    """A solver that the user names is the only one used."""
+    return tuple(
         lane
         for lane in LANES
         if options.solver == "auto" or (options.solver, False) == (lane.solver, lane.is_tuned)
-    ]
-    return () if options.solver_options else tuple(others[: (options.threads or available_cores()) - 1])
+    )

@@ -1,6 +1,7 @@
 """What the strategies of a solve share: the prepared model with its subproblems, and the ledger."""
 
 import math
+from contextlib import ExitStack
 from functools import cached_property
 from typing import Protocol
 
@@ -40,6 +41,7 @@ class SearchState(Subproblems):
         self.solver: str | None = None  # the one that the report names
         self.trouble: str | None = None  # why a solver's bound was doubted
         self._noted: ConicSolution | None = None
+        self.until_restart = context.resources.enter_context(ExitStack())  # what guests hold
         self.has_stalled = False  # the outer approximation has run out of remedies
         recipe = Recipe(
             for_a_file=False, structure=reformulates, keeps_cones=context.options.method == "native"
@@ -49,6 +51,7 @@ class SearchState(Subproblems):
     def _adopt(self, prepared: Prepared) -> None:
         """Start afresh on this form of the model. What was claimed in other units is not kept."""
         super()._adopt(prepared)
+        self.until_restart.close()
         self.relaxation = ConicSolution(Verdict.FAILED)  # until a strategy has solved it
         self.guests, self.hosted = list[Guest](), 0.0
         self.context.say(*(f"found {finding}" for finding in prepared.findings))

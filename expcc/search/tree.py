@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, replace
 
 from expcc import tolerances
@@ -9,6 +10,7 @@ from expcc.analysis.audit import LARGEST_VALUE, Doubt
 from expcc.continuous.solve import ConicSolution
 from expcc.model import Indices, Rows, Vector
 from expcc.rewrites.base import Rewrite
+from expcc.search.division import Division
 from expcc.search.ledger import Claim
 from expcc.search.state import SearchState
 from expcc.solvers.base import LazyCuts, Outcome, Request, Verdict
@@ -21,6 +23,7 @@ _SUBPROBLEM_SHARE = 0.1  # of the time, at most, for verifying points while the 
 _LOOK_SECONDS = 0.01  # between two looks at the bound; solvers call back far more often
 _LEAST_PATIENCE = 1.0  # seconds with no better point, before a tree that is too coarse is given up
 _RESOLVED = 2.0  # a tree whose own gap is within this many times its model's error has done its work
+_EXHAUSTED = (Verdict.OPTIMAL, Verdict.INFEASIBLE)
 
 
 @dataclass(frozen=True)
@@ -52,8 +55,9 @@ class TreeSearch:
         self.gives_a_bound, self.doubt = is_outer and not (doubt and doubt.is_hopeless), doubt
         self.restarts, self.stops_early = restarts, stops_early
         self.visits: list[Visit] = []
+        self.division = Division(search)
         self.verdict, self._is_given_up = Verdict.STOPPED, False
-        self._looked_at = self._bound = -math.inf
+        self._looked_at = self._own_bound = -math.inf  # the second leaves out the parts that helpers have
         self._pending: Vector | None = None  # the solver's best point, until it is visited
         self._value, self._found_at, self._started = math.inf, 0.0, search.clock.elapsed
 
@@ -92,30 +96,46 @@ class TreeSearch:
         return ledger.point is None or value < ledger.value - _LAZY_SHARE * ledger.allowance
 
     def run(self, request: Request) -> Outcome:
-        search = self.search
-        outcome = self.driver.solve(
-            replace(
-                request, seconds=search.solver_seconds, should_stop=self._should_stop, on_point=self._note
-            )
+        """The outcome of this process's part. Only a tree with lazy cuts is divided, since it is the last."""
+        division = self.division
+        request = replace(
+            request, seconds=self.search.solver_seconds, should_stop=self._should_stop, on_point=self._note
         )
-        self.verdict, search.solver = outcome.verdict, self.driver.solver.name
+        if request.lazy:
+            request = replace(
+                request, between_nodes=lambda nodes: division.between_nodes(nodes, self._own_bound)
+            )
+        with closing(division):
+            outcome = self.driver.solve(request)
+            self._take(outcome)
+            division.trade(self._own_bound, not self.gives_a_bound, is_last=True)
+            while division.bounds and self.verdict in _EXHAUSTED and not self._should_stop(self._own_bound):
+                division.wait(_LOOK_SECONDS)
+        self._claim(self._own_bound)
+        return outcome
+
+    def _take(self, outcome: Outcome) -> None:
+        self.verdict, self.search.solver = outcome.verdict, self.driver.solver.name
         if (point := self._pending if outcome.point is None else outcome.point) is not None:
             if abs(point).max(initial=0.0) >= LARGEST_VALUE:
-                self.gives_a_bound, self._is_given_up = False, True  # it may have stopped for this bound
-                search.ledger.withdraw(self)
+                self._void()
             self._visit(point)
         self._claim(math.inf if outcome.verdict is Verdict.INFEASIBLE else outcome.bound)
-        return outcome
+
+    def _void(self) -> None:
+        self.gives_a_bound, self._is_given_up = False, True  # it may have stopped for this bound
+        self.search.ledger.withdraw(self)
 
     def cast_doubt(self, doubt: Doubt) -> None:
         """Make its bound wait for a second witness, because of cuts that came up while it ran."""
         self.doubt = doubt
         self.search.ledger.withdraw(self)
-        self._claim(self._bound)
+        self._claim(self._own_bound)
 
     def _claim(self, bound: float) -> None:
         """Pass a bound to the ledger. No point can refute "infeasible", so that is always in doubt."""
-        self._bound = max(self._bound, bound)
+        self._own_bound = max(self._own_bound, bound)
+        bound = min(self._own_bound, self.division.bound)
         error = tolerances.SOLVER_TOLERANCE * self.driver.objective_unit
         if self.gives_a_bound:
             is_doubted = bool(self.doubt) or bound == math.inf
@@ -141,6 +161,9 @@ class TreeSearch:
         if self._pending is None and clock.elapsed < self._looked_at + _LOOK_SECONDS:
             return clock.interrupted
         self._looked_at = clock.elapsed
+        self.division.trade(max(self._own_bound, bound), not self.gives_a_bound)
+        if self.division.is_void:
+            self._void()
         self._claim(bound)
         if self._pending is not None and not clock.expired:
             could_close = self._value - bound <= ledger.target * abs(self._value)

@@ -1,10 +1,10 @@
 """What the algorithms ask of a solver, and what they get back. Every model here is a minimisation."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 from expcc import tolerances
 from expcc.errors import SolverError
@@ -51,6 +51,16 @@ class LazyCuts:
     tighten: Callable[[Vector], Rows] | None = None  # for a node's fractional point
 
 
+class Frontier(Protocol):
+    """The open nodes of a tree, between two of them."""
+
+    def open_nodes(self) -> list[int]:
+        """Their numbers, in the order of their bounds."""
+
+    def drop(self, nodes: Iterable[int]) -> None:
+        """Leave these unsearched. The solver's bound is then of the others only."""
+
+
 @dataclass(frozen=True)
 class Request:
     """One run. The solver calls the functions as it goes."""
@@ -62,6 +72,7 @@ class Request:
     should_stop: Callable[[float], bool] = lambda bound: False
     on_point: Callable[[Vector], None] = lambda point: None
     lazy: LazyCuts | None = None
+    between_nodes: Callable[[Frontier], None] | None = None  # only a solver that can be cloned calls it
 
     @staticmethod
     def within(clock: Clock) -> "Request":

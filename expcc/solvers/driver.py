@@ -156,6 +156,7 @@ class SolverDriver:
             should_stop=self._guarded(should_stop, True),
             on_point=self._guarded(lambda point: request.on_point(given.back(point)), None),
             lazy=cuts if lazy else None,
+            between_nodes=request.between_nodes and self._guarded(request.between_nodes, None),
         )
 
     def _guarded(self, callback: Callable[..., T], fallback: T) -> Callable[..., T]:

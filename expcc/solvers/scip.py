@@ -4,7 +4,8 @@ import contextlib
 import ctypes
 import tempfile
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,7 @@ _VERDICTS = {
 }  # every other status is a limit or an interrupt
 _EVENTS = (
     SCIP_EVENTTYPE.BESTSOLFOUND
+    | SCIP_EVENTTYPE.NODEFOCUSED
     | SCIP_EVENTTYPE.NODESOLVED
     | SCIP_EVENTTYPE.LPEVENT
     | SCIP_EVENTTYPE.PRESOLVEROUND
@@ -46,9 +48,9 @@ _REACHABLE_TOLERANCES = {
     "propagating/obbt/dualfeastol": _TIGHTEST_SCIP_TOLERANCE,
 }
 _NO_RESTARTS = {"presolving/maxrestarts": 0}
+_ONE_TREE = {**_NO_RESTARTS, "estimation/restarts/restartpolicy": "n"}
 _CHEAP_NODES = {
-    **_NO_RESTARTS,
-    "estimation/restarts/restartpolicy": "n",
+    **_ONE_TREE,
     "conflict/enable": False,
     "branching/pscost/priority": 100_000,
 }
@@ -198,21 +200,43 @@ class ScipSession(Session):
 
 
 class _Watcher(pyscipopt.Eventhdlr):
+    """It is also the tree's `Frontier`.
+
+    A dropped node is cut off once it is selected: to do so while it waits would disorder SCIP's queue.
+    """
+
     def __init__(self, session: ScipSession) -> None:
-        self.session = weakref.proxy(session)
+        self.session, self.dropped = weakref.proxy(session), set[int]()
 
     def eventinit(self) -> None:
         self.model.catchEvent(_EVENTS, self)
 
+    def eventinitsol(self) -> None:
+        self.dropped.clear()  # a new tree numbers its nodes afresh
+
     def eventexec(self, event: Any) -> None:
-        scip, session = self.model, self.session
-        if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
+        scip, session, kind = self.model, self.session, event.getType()
+        if kind == SCIP_EVENTTYPE.NODEFOCUSED:
+            if self.dropped and event.getNode().getNumber() in self.dropped:
+                scip.cutoffNode(event.getNode())
+            return
+        if kind == SCIP_EVENTTYPE.BESTSOLFOUND:
             session.request.on_point(session.values(scip.getBestSol()))
         is_solving = scip.getStage() == pyscipopt.SCIP_STAGE.SOLVING
         session.iterations = scip.getNLPIterations() if is_solving else 0
-        can_stop = is_solving or event.getType() == SCIP_EVENTTYPE.PRESOLVEROUND
+        can_stop = is_solving or kind == SCIP_EVENTTYPE.PRESOLVEROUND
         if can_stop and session.should_stop(scip.getDualbound() if is_solving else -np.inf):
             scip.interruptSolve()
+        elif kind == SCIP_EVENTTYPE.NODEBRANCHED and session.request.between_nodes:
+            session.request.between_nodes(self)
+
+    def open_nodes(self) -> list[int]:
+        nodes = sorted(chain(*self.model.getOpenNodes()), key=lambda node: node.getLowerbound())
+        return [number for node in nodes if (number := node.getNumber()) not in self.dropped]
+
+    def drop(self, nodes: Iterable[int]) -> None:
+        self.dropped.update(nodes)
+        self.model.setParams(_ONE_TREE)
 
 
 class _Proposals(pyscipopt.Heur):

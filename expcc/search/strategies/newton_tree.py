@@ -5,6 +5,7 @@ plausible, it stays as a guest, and has turns between the nodes of the MILP solv
 """
 
 import math
+from contextlib import closing
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from expcc.model import Vector
 from expcc.preparation.subproblems import LARGE_INTEGER, Subproblems
 from expcc.rewrites.presolve import fix_integers
 from expcc.search.branching import is_empty
+from expcc.search.division import Division
 from expcc.search.ledger import Claim
 from expcc.search.newton_tree import NewtonTree
 from expcc.search.state import SearchState
@@ -61,6 +63,7 @@ class TreeGuest:
         self.is_out, self.failed = False, 0.0  # the second is the work of its conic solves
         self.hosted = search.conic_work + _HEAD_START  # the hosts' work that it has had its turns for
         self.root = -math.inf  # its first bound
+        self.division = search.until_restart.enter_context(closing(Division(search)))
 
     @property
     def spent(self) -> float:
@@ -87,6 +90,8 @@ class TreeGuest:
 
     def take_turn(self, hosted: float) -> None:
         """Catch up with a host that has done so much work."""
+        if self.tree and self.division.bounds:
+            self._claim(self.tree)
         if hosted > self.hosted + _FIRST_TURN / 4:
             share, self.hosted = _SHARES[self.is_promising] * (hosted - self.hosted), hosted
             self.run_until(self.spent + share)
@@ -94,13 +99,36 @@ class TreeGuest:
     def run_until(self, spent: float) -> None:
         search, tree = self.search, self.tree or (None if self.is_over else self._planted())
         while tree and self.spent < spent and not self.is_over:
-            tree.visit_next()
-            self.root = tree.bound if self.root == -math.inf else self.root
-            self.is_out = tree.is_done or self.failed > _MOST_FAILED * max(tree.work, _FIRST_TURN)
-            self.ledger.claim(self, Claim(tree.bound, "daqp", TITLE, is_doubted=tree.bound == math.inf))
+            self._visit_next(tree)
             search.race.poll()
+            if self.is_promising:
+                self._divide(tree)
         if search.ledger.is_settled and search.solver == "clarabel":
             search.solver = "daqp"
+
+    def _visit_next(self, tree: NewtonTree) -> None:
+        tree.visit_next()
+        self.root = tree.bound if self.root == -math.inf else self.root
+        self.is_out = tree.is_done or self.failed > _MOST_FAILED * max(tree.work, _FIRST_TURN)
+        self._claim(tree)
+
+    def _claim(self, tree: NewtonTree) -> None:
+        self.division.trade(tree.bound)
+        bound = min(tree.bound, self.division.bound)
+        self.ledger.claim(self, Claim(bound, "daqp", TITLE, is_doubted=bound == math.inf))
+
+    def _divide(self, tree: NewtonTree) -> None:
+        """A helper takes no turns: it searches its part, and ends here."""
+        division = self.division
+        try:
+            division.between_nodes(tree, tree.bound)
+            while division.own and not self.is_over:
+                self._visit_next(tree)
+            if division.own:
+                division.trade(tree.bound, is_last=True)
+        finally:
+            if division.own:
+                division.close()
 
     def _planted(self) -> NewtonTree | None:
         """On the model with no rewrite, since the tree takes the perspective by itself."""

@@ -30,14 +30,14 @@ def newton(form: SmoothForm, model: Model, start: Vector, clock: Clock) -> tuple
         return reduced.values, True
     free, program = np.flatnonzero(reduced.free), QuadraticProgram(reduced.model)
     among = np.flatnonzero(reduced.free[: form.width])
-    place = np.arange(len(among))
+    place = slice(len(among))  # they come first
     i, j = np.triu_indices(len(among))
     point, is_feasible = reduced.back(np.clip(start[free], reduced.box.lower, reduced.box.upper)), False
 
     def step_for(gradient: Vector, hessian: Vector) -> Vector | None:
         linear = gradient.copy()
         linear[place] -= hessian @ point[free][place]
-        quadratic = sparse.csc_array((hessian[i, j], (place[i], place[j])), shape=(len(free),) * 2)
+        quadratic = sparse.csc_array((hessian[i, j], (i, j)), shape=(len(free),) * 2)
         if (target := program.minimum(quadratic, linear)) is None:
             return None
         return reduced.spread(np.clip(target, model.lower[free], model.upper[free]) - point[free])
@@ -66,33 +66,36 @@ def newton(form: SmoothForm, model: Model, start: Vector, clock: Clock) -> tuple
 
 
 def free_minimum(
-    form: SmoothForm, costs: Vector, start: Vector, among: Indices, enough: float
+    form: SmoothForm, function: int, costs: Vector, start: Vector, among: Indices, enough: float
 ) -> Vector | None:
-    """The least of `terms + costs @ their variables` over some of them, with no constraint.
+    """The least of `a function's terms + costs @ point` over some of the terms' variables, with no row.
 
     None as soon as the value is at most `enough`, and if the steps fail.
     """
-    point, columns = start.copy(), np.arange(form.width)
-    (value,), (slopes,) = form.tangents(point)
+    point, prices = start, np.eye(1 + form.curved)[function]
+
+    def expansion(at: Vector) -> tuple[float, Vector]:
+        values, slopes = form.tangents(at)
+        return values[function] + costs @ at, slopes[function, among] + costs[among]
+
+    value, gradient = expansion(point)
     for _ in range(_MOST_STEPS):
-        total, gradient = value + costs @ point[columns], (slopes + costs)[among]
-        if not total > enough:
+        if not value > enough:
             return None
         try:
-            step = np.linalg.solve(form.hessian(point, among), -gradient)
+            step = np.linalg.solve(form.hessian(point, among, prices), -gradient)
         except np.linalg.LinAlgError:
             return None
-        if (promised := -gradient @ step) <= _STATIONARY * abs(total):
+        if (promised := -gradient @ step) <= _STATIONARY * abs(value):
             return point
         for _ in range(_MOST_HALVINGS):
             moved = point.copy()
-            moved[columns[among]] += step
-            (value,), (slopes,) = form.tangents(moved)
-            gained = total - value - costs @ moved[columns]
-            if gained >= _ENOUGH * promised or promised <= _CONVERGED * abs(total):
+            moved[among] += step
+            lower, gradient = expansion(moved)
+            if value - lower >= _ENOUGH * promised or promised <= _CONVERGED * abs(value):
                 break
             step, promised = step / 2, promised / 2
         else:
             return None
-        point = moved
+        point, value = moved, lower
     return None

@@ -79,7 +79,9 @@ def _shapes(prepared: Prepared) -> list[str]:
     plain = prepared.plain
     if not (form := usable_form(plain.minimising())):
         return []
-    if (form.is_long_sum and plain.has_integers) or (is_small_enough(plain) and fit_of(form) is not Fit.NONE):
+    if (form.has_long_sums and plain.has_integers) or (
+        is_small_enough(plain) and fit_of(form) is not Fit.NONE
+    ):
         return [form.finding]
     separable = Separable.of(form, propagate(form.straight)) if is_large(plain) else None
     return [separable.finding] if separable else []

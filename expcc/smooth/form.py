@@ -95,13 +95,16 @@ class SmoothForm:
         return self.width * self.count <= _MOST_ENTRIES
 
     @property
-    def is_long_sum(self) -> bool:
+    def has_long_sums(self) -> bool:
         """Whether it has many terms in few variables, so that little is left without the cones."""
-        is_long = self.count >= max(LEAST_TERMS, _TERMS_PER_VARIABLE * self.width)
-        is_smooth = all(part.scales is None and part.epigraphs.function != "norm" for part in self.parts)
-        return (
-            is_long and is_smooth and 0 < self.width <= _MOST_VARIABLES and self.is_small and not self.curved
-        )
+        is_long = self.count >= max(LEAST_TERMS, _TERMS_PER_VARIABLE * self.width * (self.curved or 1))
+        has_norm = any(part.epigraphs.function == "norm" for part in self.parts)
+        return is_long and not has_norm and 0 < self.width <= _MOST_VARIABLES and self.is_small
+
+    @property
+    def is_long_sum(self) -> bool:
+        """Whether that is one smooth sum in the objective, which Newton's method minimises under rows."""
+        return self.has_long_sums and not self.curved and all(part.scales is None for part in self.parts)
 
     @cached_property
     def terms(self) -> list[Terms]:
@@ -118,9 +121,9 @@ class SmoothForm:
     def value(self, point: Vector) -> float:
         return self.linear.value(point) + float(self.tangents(point)[0][0])
 
-    def hessian(self, point: Vector, among: Indices) -> Vector:
-        """The objective's, in some of the terms' variables."""
-        x, prices = point[: self.width], 1.0 * (np.arange(1 + self.curved) == 0)
+    def hessian(self, point: Vector, among: Indices, prices: Vector | None = None) -> Vector:
+        """That of the priced functions, or else of the objective, in some of the terms' variables."""
+        x, prices = point[: self.width], np.eye(1 + self.curved)[0] if prices is None else prices
         return np.sum([t.curvature(t.anchors(x), x, prices, among)[0] for t in self.terms], axis=0)
 
     def within(self, model: Model) -> Model:

@@ -73,6 +73,11 @@ class CompileResult(Record):
     structure: tuple[str, ...] = ()  # what `auto` found and used
     exact: bool = False  # the model has the input's optimum
     objective_scale: float = 1.0  # the model's objective is this times the input's
+    objective_transform: str | None = None  # the input's objective in z, if z is what that factor multiplies
+    curves: int = 0  # functions with no cones, which have lines
+    curve_error: float = 0.0  # the largest of those, in its own units; infinite next to a pole
+    relaxed: tuple[str, ...] = ()  # the equalities that hold on one side only
+    strict_conditions: int = 0  # which an outer model takes as not strict, and an inner one with a margin
 
 
 @dataclass(frozen=True)

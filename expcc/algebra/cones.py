@@ -15,8 +15,8 @@ from expcc.model import Affine, Indices, Vector, runs
 
 Line = Form  # of variables and helpers, so it is affine. Its terms are in any order, and may repeat.
 
-# The kinds of block. ROWS holds expressions that are at least 0.
-ROWS, EXP, SOC, ROTATED, POWER = range(5)
+# The kinds of block. ROWS holds expressions that are at least 0, and ZEROS ones that are 0. INPUTS are only read.
+ROWS, ZEROS, INPUTS, EXP, SOC, ROTATED, POWER = range(7)
 SAME_EXPONENT = 1e-14  # absolute: a sum of exponents this near its limit is on it, as 1/3 + 1/3 + 1/3
 
 
@@ -86,8 +86,8 @@ def minus(line: Line, *others: Line) -> Line:
 class ConeList:
     """Blocks of affine entries, as they are emitted. Columns from `width` on are helpers."""
 
-    def __init__(self, width: int) -> None:
-        self.width, self.helpers, self.origin = width, 0, 0
+    def __init__(self, width: int, helpers: int) -> None:
+        self.width, self.helpers, self.origin = width, helpers, 0
         self.lines: list[Line] = []
         self.blocks: list[tuple[int, int, int]] = []  # kind, size, and the constraint that it comes from
         self.weights: dict[int, float] = {}  # by entry, for the heads of power cones

@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from expcc.algebra.problem import DEFINED, Graph, Problem, batches
+from expcc.algebra.forms import DEFINED
+from expcc.algebra.problem import Graph, Problem, batches
 from expcc.model import Affine, Indices
 
 

@@ -9,13 +9,13 @@ Only arguments that the integers can hold at 0 are listed. For others, the bound
 
 from collections.abc import Iterator
 
+import numpy as np
 from scipy import sparse
 
-from expcc.algebra.forms import PRODUCT, Algebra, Form, constant, constant_of, scaled
+from expcc.algebra.forms import IF, PRODUCT, Algebra, Form, constant, constant_of
 from expcc.algebra.graph_to_forms import Translated
 from expcc.algebra.identities import multiple, simplified
 from expcc.algebra.problem import Graph
-from expcc.algebra.refusal import NotConvex
 from expcc.model import Indices, Mask
 
 
@@ -26,6 +26,7 @@ def poles(
     atoms = [algebra.table.get(graph.names[code]) for code in graph.code.tolist()]
     users = sparse.csr_array(graph.needs()[:, graph.width :].T)
     rows, seen = sparse.csr_array(graph.sums.matrix[imposed][:, graph.width :].T), set()
+    reached = _rows_reached(graph, users, rows)
     for node, atom in enumerate(atoms):
         if not (atom and atom.pole and (pole := atom.pole(algebra, *forms.operands[node]))):
             continue
@@ -35,11 +36,24 @@ def poles(
                 may_vanish = (outer := atoms[user]) and outer.may_vanish
                 if (user, zero) in seen or (may_vanish and _could_vanish(algebra, forms.nodes[user], zero)):
                     continue
+                if outer and outer.name == IF:  # its branches are taken case by case
+                    continue
                 seen.add((user, zero))
-                if rows.indptr[user] < rows.indptr[user + 1]:
-                    yield int(imposed[rows.indices[rows.indptr[user]]]), zero, sign
+                if reached[user] >= 0:
+                    yield int(imposed[reached[user]]), zero, sign
                     break
                 waiting += users.indices[users.indptr[user] : users.indptr[user + 1]].tolist()
+
+
+def _rows_reached(graph: Graph, users: sparse.csr_array, rows: sparse.csr_array) -> list[int]:
+    """For each node, a row that reads it, itself or through defined variables alone; else -1."""
+    reached = np.where(np.diff(rows.indptr) > 0, np.append(rows.indices, -1)[rows.indptr[:-1]], -1).tolist()
+    read = sparse.coo_array(users.T.multiply(graph.is_defined[:, None]))
+    for user, node in sorted(
+        zip(read.row[read.data != 0].tolist(), read.col[read.data != 0].tolist(), strict=True), reverse=True
+    ):
+        reached[node] = reached[user] if reached[node] < 0 else reached[node]
+    return reached
 
 
 def _zeros(algebra: Algebra, argument: Form, is_positive: bool, integer: Mask) -> Iterator[tuple[Form, int]]:
@@ -78,11 +92,7 @@ def _stays_off_zero(algebra: Algebra, base: Form, power: float, zero: Form) -> b
     return low > 0 or high < 0 or bool(split and split[1])
 
 
-def as_positive(zero: Form, sign: int, integer: Mask) -> Form | None:
-    """The form with the sign that it must have. A hole among the values of one integer is refused."""
-    if sign:
-        return scaled(zero, sign)
+def has_hole(algebra: Algebra, zero: Form) -> bool:
+    """Whether a divisor of either sign is 0 at a whole value of one integer."""
     (term, value), shift = zero[-1], constant_of(zero)
-    if len(zero) == 1 + bool(shift) and integer[term] and not shift / value % 1:
-        raise NotConvex(zero, "is a divisor, and is 0 at a whole value between its bounds")
-    return None
+    return len(zero) == 1 + bool(shift) and term in algebra.integers and not shift / value % 1

@@ -24,9 +24,11 @@ Factors = tuple[tuple[Form, float], ...]  # bases and their exponents
 
 CONSTANT = -1
 ONE: Form = ((CONSTANT, 1.0),)
-# The kinds that the identities know. A function of one variable takes a form, MAX several, and PRODUCT
-# factors. OPAQUE is not in the table: it takes a name, forms, and the reason why nothing is known about it.
+# The kinds that the rules know. A function of one variable takes a form, PRODUCT factors, and all others a
+# tuple of forms. OPAQUE is not in the table: it takes a name, forms, and the reason why nothing is known of it.
 EXP, LOG, ABS, MAX, PRODUCT, OPAQUE = "exp", "log", "abs", "max", "*", "opaque"
+STEP, IF, FLOOR, SOS = "step", "if", "floor", {"sos1": 1, "sos2": 2}
+DEFINED = "defined"  # the atom that is its own operand: a sum that several expressions share
 
 
 def constant(value: float) -> Form:
@@ -60,16 +62,45 @@ class Algebra:
     """
 
     def __init__(
-        self, table: Mapping[str, "Atom"], lower: Vector, upper: Vector, rows: Affine, budget: int
+        self,
+        table: Mapping[str, "Atom"],
+        box: tuple[Vector, Vector],
+        rows: Affine,
+        budget: int,
+        spare: int = 0,
     ) -> None:
-        """The bounds hold, and `rows(x) <= 0`. At most `budget` terms are multiplied out."""
-        self.table, self.width, self.budget, self._spent = table, len(lower), budget, 0
+        """The bounds of the box hold, and `rows(x) <= 0`.
+
+        At most `budget` terms are multiplied out, and at most `spare` variables are added.
+        """
+        self.table, self.budget, self._spent = table, budget, 0
+        self.stated, self.added, self.width = len(box[0]), 0, len(box[0]) + spare
+        self.integers: set[int] = set()
         self.switched: frozenset[int] = frozenset()  # the variables that a binary may switch off
+        self.truths: set[Form] = set()  # forms that are 0 or 1, by the logic that made them
+        self.longest_shared = math.inf  # a defined variable with more terms stays an atom
+        self.affine_sums: set[int] = set()  # such atoms that hold no other kind
         self.atoms: list[tuple[str, Any]] = []
         self._terms: dict[tuple[str, Any], int] = {}
         self._row_limits = intervals.RowLimits(rows)
         # The bounds of each term, as far as they were asked for.
-        self._lower, self._upper = (ends.tolist() for ends in intervals.propagated(rows, lower, upper))
+        self._lower, self._upper = (ends.tolist() + [0.0] * spare for ends in box)
+
+    def variable(self, span: Interval, is_integer: bool = False) -> int:
+        if (term := self.stated + self.added) == self.width:
+            raise LimitError(f"the model needs more than {self.added:,} helpers; raise it with --max-size")
+        self.added += 1
+        self._lower[term], self._upper[term] = span
+        (self.integers.add if is_integer else self.integers.discard)(term)
+        return term
+
+    def forget(self, added: int, atoms: int) -> None:
+        """Go back to so many added variables and atoms."""
+        for key in self.atoms[atoms:]:
+            del self._terms[key]
+        self.affine_sums.difference_update(range(self.width + atoms, self.width + len(self.atoms)))
+        del self.atoms[atoms:], self._lower[self.width + atoms :], self._upper[self.width + atoms :]
+        self.added = added
 
     def spend(self, terms: int) -> None:
         self._spent += terms
@@ -94,6 +125,16 @@ class Algebra:
             if found == kind:
                 return arguments
         return None
+
+    def kind(self, term: int) -> str:
+        return self.atoms[term - self.width][0]
+
+    def operands(self, term: int) -> tuple[Form, ...]:
+        """The forms that an atom holds."""
+        kind, arguments = self.atoms[term - self.width]
+        if kind == PRODUCT:
+            return tuple(base for base, _ in arguments)
+        return arguments[1] if kind == OPAQUE else (arguments,) if self.table[kind].is_unary else arguments
 
     def factors(self, term: int) -> Factors:
         """The term's factors if it is a product, and otherwise none."""
@@ -191,6 +232,13 @@ class Algebra:
         """1 if the bounds show that the form is at least 0, -1 if at most 0, and otherwise 0."""
         low, high = self.range(form)
         return 1 if low >= 0 else -1 if high <= 0 else 0
+
+    def is_positive(self, form: Form) -> bool:
+        """Whether the form is above 0. An exponential is, though its range may reach 0."""
+        return self.range(form)[0] > 0 or bool(self.sole(form, EXP) and form[0][1] > 0)
+
+    def whole_range(self, form: Form) -> Interval:
+        return intervals.meet([self.range(form)], is_whole=True)
 
     def range(self, form: Form) -> Interval:
         """Bounds on the form's values, wherever it is defined."""

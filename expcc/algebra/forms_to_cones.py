@@ -18,7 +18,7 @@ class Lowering:
     """Replaces the atoms of sums by helpers, from the outside in, with a list of atoms that await cones."""
 
     def __init__(self, algebra: Algebra) -> None:
-        self.algebra, self.cones = algebra, ConeList(algebra.width)
+        self.algebra, self.cones = algebra, ConeList(algebra.stated, algebra.added)
         self._helpers: dict[int, Line] = {}  # by side * (term + 1)
         self._waiting: list[tuple[int, int, Line, int]] = []  # term, side, helper, and the outermost term
         self.outermost: int | None = None  # the row's own term that is being worked on

@@ -9,12 +9,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from expcc.model import Affine, Vector
+from expcc.model import Affine, Mask, Vector
 
 Interval = tuple[float, float]
 EVERYTHING: Interval = (-math.inf, math.inf)
 _CANCELLED = 4e-16  # an end below this share of its terms' sizes is rounding, as in 0.3 - 0.1 x at x = 3
-_ROUNDS = 5  # of bound propagation: each passes over all rows, and carries a sign one row further
+_SAME_END = 1e-12  # relative: two bounds that differ by less, or a bound and a whole number, are the same
 
 
 def of_sum(terms: Iterable[tuple[int, float]], lower: Sequence[float], upper: Sequence[float]) -> Interval:
@@ -64,12 +64,39 @@ def product(spans: Iterable[Interval]) -> Interval:
     return low, high
 
 
-def propagated(rows: Affine, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
-    """Bounds that the rows `rows(x) <= 0` imply: each term is at most minus the least of the others."""
+def meet(spans: Iterable[Interval], is_whole: bool = False) -> Interval:
+    """What the spans have in common, or their whole numbers. If nothing, the ends are in the wrong order."""
+    lows, highs = zip(*spans, strict=True)
+    low, high = max(lows), min(highs)
+    if is_whole:
+        return float(_whole_above(low)), float(0.0 - _whole_above(-high))
+    return (low, low) if math.isclose(low, high, rel_tol=_SAME_END) else (low, high)
+
+
+def _whole_above(end: Vector | float) -> Vector:
+    with np.errstate(invalid="ignore"):
+        return (
+            np.where(np.isinf(end), end, np.ceil(end - np.minimum(_SAME_END * np.maximum(abs(end), 1), 0.1)))
+            + 0.0
+        )
+
+
+def propagated(
+    rows: Affine, lower: Vector, upper: Vector, rounds: int, is_whole: Mask
+) -> tuple[Vector, Vector]:
+    """Bounds that the rows `rows(x) <= 0` imply: each term is at most minus the least of the others.
+
+    Each round passes over all rows, and carries a bound one row further. Bounds that cross, for lack of any
+    point or by rounding, change places.
+    """
     entries = rows.matrix.tocoo()
     row, column, value = entries.row, entries.col, entries.data
-    lower, upper = lower.copy(), upper.copy()
-    for _ in range(_ROUNDS):
+
+    def rounded(low: Vector, high: Vector) -> tuple[Vector, Vector]:
+        return np.where(is_whole, _whole_above(low), low), np.where(is_whole, 0.0 - _whole_above(-high), high)
+
+    lower, upper = np.sort(rounded(lower, upper), axis=0)
+    for _ in range(rounds):
         least = value * np.where(value > 0, lower[column], upper[column])
         is_open = ~np.isfinite(least)
         least[is_open] = 0.0
@@ -80,8 +107,11 @@ def propagated(rows: Affine, lower: Vector, upper: Vector) -> tuple[Vector, Vect
         holds &= np.where(value > 0, limit < upper[column], limit > lower[column])
         if not holds.any():
             break
-        np.minimum.at(upper, column[holds & (value > 0)], limit[holds & (value > 0)])
-        np.maximum.at(lower, column[holds & (value < 0)], limit[holds & (value < 0)])
+        low, high = lower.copy(), upper.copy()
+        np.minimum.at(high, column[holds & (value > 0)], limit[holds & (value > 0)])
+        np.maximum.at(low, column[holds & (value < 0)], limit[holds & (value < 0)])
+        low, high = np.clip(rounded(low, high), lower, upper)
+        lower, upper = np.minimum(low, high), np.maximum(low, high)
     return lower, upper
 
 

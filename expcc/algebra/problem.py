@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from expcc.algebra.forms import DEFINED
 from expcc.errors import printable
 from expcc.model import Affine, Indices, Mask, Vector
 from expcc.runtime.arrays import runs, summing
 
-DEFINED = "defined"  # the atom that is its own operand: a sum that several expressions share
 IMPORTED = "imported "  # before the name of a user's own function, which must not pass for an atom
 
 
@@ -45,6 +45,17 @@ class Graph:
     def needs(self) -> sparse.csr_array:
         """For each node, the columns that it reads."""
         return self.by_node(np.ones(len(self.operands), dtype=bool)) @ (self.operands.matrix != 0)
+
+    @cached_property
+    def is_defined(self) -> Mask:
+        """Which nodes are defined variables."""
+        return np.array([name == DEFINED for name in self.names], dtype=bool)[self.code]
+
+    @cached_property
+    def chained_definitions(self) -> int:
+        """How many defined variables read another, as those of a running sum do."""
+        own = self.sums[self.first[self.is_defined]]
+        return int(own.has(np.append(np.zeros(self.width, dtype=bool), self.is_defined)).sum())
 
     def chained(self, rows: sparse.csr_array, slopes: sparse.csr_array) -> sparse.csr_array:
         """Each row's gradient in the variables, by the chain rule on each node's slopes in its columns."""

@@ -108,17 +108,20 @@ def as_cone(algebra: Algebra, form: Form) -> tuple[Squares, Form, Form] | None:
 
     That set has a second half, with f, g <= 0, which the bounds must rule out.
     """
+    if not (parts := squares_and_heads(algebra, form)) or not (sign := _half(algebra, *parts[1:])):
+        return None
+    return parts[0], scaled(parts[1], sign), scaled(parts[2], sign)
+
+
+def squares_and_heads(algebra: Algebra, form: Form) -> tuple[Squares, Form, Form] | None:
+    """(squares, f, g) such that the form is squares - f g."""
     if not (products := as_products(algebra, form)):
         return None
     rest = [p for p in products if p.left != p.right or p.value < 0]
-    if len(rest) == 1:  # as the user wrote it
-        ((_, value, left, right),) = rest
-        found, right = [(p.left, p.value) for p in products if p is not rest[0]], scaled(right, -value)
-    elif factored := _factored(_matrix(algebra, products, 1)):
-        found, left, right = factored
-    else:
-        return None
-    return (found, scaled(left, sign), scaled(right, sign)) if (sign := _half(algebra, left, right)) else None
+    if len(rest) != 1:
+        return _factored(_matrix(algebra, products, 1))
+    ((_, value, left, right),) = rest  # as the user wrote it
+    return [(p.left, p.value) for p in products if p is not rest[0]], left, scaled(right, -value)
 
 
 def _factored(matrix: Symmetric) -> tuple[Squares, Form, Form] | None:

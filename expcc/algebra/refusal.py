@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from expcc.algebra.forms import CONSTANT, MAX, OPAQUE, PRODUCT, Algebra, Factors, Form
+from expcc.algebra.forms import CONSTANT, DEFINED, OPAQUE, PRODUCT, STEP, Algebra, Factors, Form
 
 CONVEX, CONCAVE = 1, -1
 NO_CONES = "has no form in cones"
@@ -26,7 +26,7 @@ def curvature(side: int) -> str:
 
 
 def wrong_side(side: int) -> Refused:
-    return Refused(f"is {curvature(-side)}, but must be {curvature(side)} here")
+    return Refused(f"must be {curvature(side)} here, which no rule shows")
 
 
 class Printer:
@@ -58,8 +58,10 @@ class Printer:
         kind, arguments = self.algebra.atoms[term - self.algebra.width]
         if kind == PRODUCT:
             return self._product(arguments, depth - 1)
-        name, forms = arguments[:2] if kind == OPAQUE else (kind, arguments if kind == MAX else [arguments])
+        name, forms = arguments[0] if kind == OPAQUE else kind, self.algebra.operands(term)
         shown = [self._sum(form, depth - 1) for form in forms[:_TERMS]] + ["..."] * (len(forms) > _TERMS)
+        if kind in (STEP, DEFINED):
+            return f"({shown[0]}{' >= 0' * (kind == STEP)})"
         return f"{name}({', '.join(shown)})" if name[:1].isalpha() else f"({f' {name} '.join(shown)})"
 
     def _product(self, factors: Factors, depth: int) -> str:

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from expcc import tolerances
 from expcc.algebra.cones import EXP, Helpers
 from expcc.algebra.definitions import Definitions
 from expcc.algebra.evaluation import Evaluation
+from expcc.algebra.inexact import Inexact
 from expcc.algebra.problem import Problem
 from expcc.model import Affine, Indices, Vector
 
@@ -27,6 +29,8 @@ class Original:
     positive: Affine
     positive_rows: Indices  # the row that each of those is for
     slack_ways: Vector
+    inexact: Inexact | None
+    is_shaped: bool  # then a definition need not share its helpers with the objective
 
     @property
     def defined(self) -> Indices:
@@ -34,16 +38,16 @@ class Original:
 
     @property
     def unpriced(self) -> Indices:
-        priced = self._rows[-1:].matrix.indices
+        priced = [] if self.is_shaped else self._rows[-1:].matrix.indices
         return self.defined[(self.slack_ways != 0) & ~np.isin(self.defined, priced)]
 
     @cached_property
     def _written(self) -> Evaluation:
-        return Evaluation(self.problem.graph)
+        return Evaluation(self.problem.graph, self.problem)
 
     @cached_property
     def _substituted(self) -> Evaluation:
-        return Evaluation(self.definitions.graph)
+        return Evaluation(self.definitions.graph, self.problem)
 
     @cached_property
     def _rows(self) -> Affine:
@@ -63,23 +67,32 @@ class Original:
             values[defined] = np.clip(found, self.problem.lower[defined], self.problem.upper[defined])
         return self.helpers.complete(values)
 
+    def gradients(self, constraints: Indices, values: Vector) -> sparse.csr_array:
+        with np.errstate(all="ignore"):
+            slopes, _ = self._written.slopes(self._written.columns(values), np.zeros(len(values)))
+        return self.problem.graph.chained(self._rows[constraints].matrix, slopes)
+
     def violations(self, values: Vector) -> Vector:
         problem, rows = self.problem, self._rows
         with np.errstate(all="ignore"):
             columns, point = self._written.columns(values), self.helpers.complete(values)
-            claimed = self.objective(point)
+            claimed, size = self.objective(point), self.objective.terms(point)[0]
+            if self.inexact and self.inexact.layers:
+                moved = self.inexact.objective(claimed[0] + tolerances.STRICT_FEASIBILITY * size)
+                claimed[0] = self.inexact.objective(claimed[0])
+                size = abs(moved - claimed[0]) / tolerances.STRICT_FEASIBILITY
             lower, upper = np.append(problem.row_lower, claimed), np.append(problem.row_upper, claimed)
             levels, terms = rows(columns), rows.terms(columns)
             rounding = tolerances.ROUNDING * (terms + abs(levels))
             excess = np.maximum(lower - levels, levels - upper) - rounding
-            excess[-1] -= tolerances.STRICT_FEASIBILITY * (self.objective.terms(point)[0] + terms[-1])
+            excess[-1] -= tolerances.STRICT_FEASIBILITY * (size + terms[-1])
             found = np.where(np.isfinite(levels) | ((lower == -np.inf) & (upper == np.inf)), 0.0, 1.0)
             found[-1] = max(found[-1], not np.isfinite(claimed[0]))
             if len(over := np.flatnonzero(excess > 0)):
                 movable = np.where(problem.integer | (problem.lower == problem.upper), 0.0, abs(values))
                 slopes, errors = self._written.slopes(columns, movable)
                 excess = excess[over] - rows[over].leverage(errors)
-                leverage = abs(problem.graph.chained(rows[over].matrix, slopes)) @ movable
+                leverage = self._written.leverage(rows[over].matrix, slopes, movable)
                 leverage[~np.isfinite(leverage)] = 0.0
                 found[over] = np.where(excess <= 0, 0.0, np.fmin(excess / leverage, 1.0))
         found[self.positive_rows[self.positive.beyond_rounding(values) <= 0]] = 1.0

@@ -209,8 +209,9 @@ def _units(result: CompileResult, planner: Planner) -> Iterator[str]:
     """What the file's scaling tells the user, and what no scaling of ours can mend."""
     model, twins = planner.model, planner.twins
     if result.objective_scale != 1:
+        scaled = "z" if result.objective_transform else "the model's"
         yield (
-            f"note: the file's objective is {result.objective_scale:g} times the model's; "
+            f"note: the file's objective is {result.objective_scale:g} times {scaled}; "
             "`expcc check` gives the model's"
         )
     sizes = (planner.sizes * planner.columns)[: model.original]

@@ -37,11 +37,37 @@ def guarantee(result: CompileResult) -> dict[str, str]:
     if powers := result.read.power_cones:
         lines["powers"] = f"{counted(powers, 'power cone')} became second-order or exponential cones, exactly"
         lines["powers"] += "" if result.exact else "; each of those has the error above"
+    lines |= _beyond_cones(result)
     if result.objective_scale != 1:
-        lines["scale"] = f"the file's objective is {result.objective_scale:g} times the model's"
+        scaled = "z" if result.objective_transform else "the model's"
+        lines["scale"] = f"the file's objective is {result.objective_scale:g} times {scaled}"
     if result.objective_error_estimate is not None and not result.exact:
         lines["objective"] = (
             f"off by up to {result.objective_error_estimate:.2g} (an estimate, from duals at a solved point)"
+        )
+    return lines
+
+
+def _beyond_cones(result: CompileResult) -> dict[str, str]:
+    lines, is_inner, eps = {}, result.side == "inner", result.options.accuracy
+    if result.curves:
+        error = f"at most {rounded_up(result.curve_error)} in the units of their rows"
+        if not math.isfinite(result.curve_error):
+            error = f"{eps:g} of their size, and by any amount next to a pole"
+        lines["curves"] = (
+            f"{'chords' if is_inner else 'tangents'} for {counted(result.curves, 'function')}, off by {error}"
+        )
+    if relaxed := result.relaxed:
+        others = f", as do {len(relaxed) - 1:,} more" * (len(relaxed) > 1)
+        lines["relaxed"] = (
+            f"{relaxed[0]} holds on one side only{others}; `expcc check` tells if a point meets it"
+        )
+    if result.strict_conditions:
+        how = f"with a margin of {eps:g}" if is_inner else "on its boundary too"
+        lines["strict"] = f"each strict condition holds {how} ({result.strict_conditions:,} in all)"
+    if result.objective_transform:
+        lines["transform"] = (
+            f"the file optimises z, where the model's objective is {result.objective_transform}"
         )
     return lines
 

@@ -1,13 +1,14 @@
 """The compile: analyse, center, size, rewrite, and state what the result guarantees."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
 from expcc import tolerances
 from expcc.analysis.ranges import Ranges
 from expcc.compiler import caveats, guarantee
+from expcc.compiler.completion import Completion, completed
 from expcc.compiler.lowering import approximate, own_cone_lifting
 from expcc.compiler.plan import Plan
 from expcc.compiler.planner import Planner
@@ -59,13 +60,14 @@ def translate(model: Model, context: Context) -> Translation:
     One that fails its validation is made again without the exact rewrites, and else claims nothing.
     """
     context.say(*model.notes)
-    made = _translated(make_planner(model, context), context.options)
+    read, (model, completion) = Size.of(model), completed(model, context.options)
+    made = _translated(make_planner(model, context), context.options, completion)
     passes = made.passes(context)
     if not passes and made.result.structure:
         context.say(f"warning: {REFUTED}, so the file is written without it")
-        made = _translated(make_planner(model, context, rewrites=False), context.options)
+        made = _translated(make_planner(model, context, rewrites=False), context.options, completion)
         passes = made.passes(context)
-    result = made.result
+    result = replace(made.result, read=read)
     if not passes:
         context.say(
             f"warning: the {result.side} file failed its check on the true model, so no side is claimed"
@@ -78,7 +80,7 @@ def translate(model: Model, context: Context) -> Translation:
     return replace(made, result=replace(result, model=output, notes=tuple(context.notes)))
 
 
-def _translated(planner: Planner, options: Options) -> Translation:
+def _translated(planner: Planner, options: Options, completion: Completion) -> Translation:
     ranges, plan = planner.plan(options)
     ways = planner.exact.followed_by(approximate(planner.model, plan, options)).then(planner.twins.written)
     output, model = ways.model, planner.work.original
@@ -94,6 +96,8 @@ def _translated(planner: Planner, options: Options) -> Translation:
     if planner.references and error < np.inf:
         seen = [seen for seen in planner.references if seen.is_feasible] or planner.references
         estimate = float(seen[0].weights @ plan.near_errors) + seen[0].norm_weight * soc_error
+    if completion != Completion():  # no duals weigh these
+        is_exact, estimate = False, None
     result = CompileResult(
         model=output,
         method=options.method,
@@ -117,6 +121,7 @@ def _translated(planner: Planner, options: Options) -> Translation:
         structure=(*planner.work.prepared.findings, *plan.planes.findings),
         exact=is_exact,
         objective_scale=planner.scale,
+        **asdict(completion),
     )
     return Translation(result, ways, planner, plan)
 

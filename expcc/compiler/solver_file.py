@@ -23,6 +23,8 @@ from expcc.rewrites.naming import plain_cones
 def write_model(model: Model, path: str, named_format: str | None = None) -> Size:
     """Write the model in the form that the format needs, and return that form's size."""
     chosen = format_of(path, named_format)
+    if model.inexact:
+        raise UsageError("cones alone do not state this model exactly: compile it first")
     if model.expressions and len(model.expressions.positive):
         model = tidied(model)
     if not chosen.conic:

@@ -9,6 +9,7 @@ import numpy as np
 from expcc import tolerances
 from expcc.analysis.bounds import propagate
 from expcc.analysis.units import variable_sizes
+from expcc.compiler.completion import completed
 from expcc.compiler.planner import Planner
 from expcc.compiler.references import make_planner
 from expcc.cones import exponential
@@ -19,6 +20,7 @@ from expcc.model.verify import max_violation, violations
 from expcc.results import CheckResult, SolveResult, Stray, Violation
 from expcc.rewrites.presolve import fix_integers
 from expcc.runtime.context import Context
+from expcc.search.ledger import Ledger
 from expcc.search.single_solve import Attempt
 from expcc.search.solve import conclude, solve_model
 from expcc.search.state import SearchState
@@ -30,7 +32,7 @@ _NOISE_SIZES = 3.0  # a variable's natural size is known only to about this fact
 
 def check_point(model: Model, point: Vector, context: Context, repair: bool) -> CheckResult:
     """The verdict on a point. The options are those of the compile whose ranges it is held against."""
-    planner, is_stated = make_planner(model, context), slice(model.stated)
+    planner, is_stated = make_planner(completed(model, context.options)[0], context), slice(model.stated)
     known = planner.work.incumbent
     given, notes = filled_in(model, planner.is_left_open, point)
     tidy = known.dependents.model
@@ -56,11 +58,11 @@ def check_point(model: Model, point: Vector, context: Context, repair: bool) -> 
     largest = max((violation.amount for violation in worst), default=0.0)
     return CheckResult(
         largest <= tolerances.FEASIBILITY,
-        model.value(np.where(model.cost != 0, point, 0.0)),  # 0 times an infinite helper would be nan
+        model.stated_value(np.where(model.cost != 0, point, 0.0)),  # 0 times an infinite helper would be nan
         largest,
         tuple(sorted(worst, key=lambda violation: -violation.amount)),
         *_strays(planner, point, context),
-        _repair(model, point, context) if repair else None,
+        _repair(model, point, planner.work.original_sizes, context) if repair else None,
         notes=notes,
         cleaned=int((point != given)[is_stated].sum()),
         x=point[is_stated],
@@ -108,16 +110,16 @@ def _strays(planner: Planner, point: Vector, context: Context) -> tuple[int, tup
     return len(outside), tuple(map(Stray, places, by_z[farthest].tolist(), spans))
 
 
-def _repair(model: Model, point: Vector, context: Context) -> SolveResult:
+def _repair(model: Model, point: Vector, sizes: Vector, context: Context) -> SolveResult:
     """The best point with these integers. What holds for the fixed model is not claimed for the original."""
-    fixed = fix_integers(model, point).relaxed()
     search = SearchState(model, context.aside())
-    noise = tolerances.SOLVER_TOLERANCE * search.original_sizes
+    ledger = Ledger(model, context.aside()) if model.inexact else search.ledger
+    fixed, noise = fix_integers(model, point).relaxed(), tolerances.SOLVER_TOLERANCE * sizes
     if (fixed.lower <= fixed.upper).all():
         result = solve_model(fixed, context.aside())
         search.solver = result.solver
         if result.x is not None:
-            search.ledger.offer(model.completed(result.x), noise, tolerances.FEASIBILITY)
-    if search.ledger.point is None:
-        search.ledger.offer(point, noise, tolerances.FEASIBILITY)
-    return conclude(search, Attempt())
+            ledger.offer(model.completed(result.x), noise, tolerances.FEASIBILITY)
+    if ledger.point is None:
+        ledger.offer(point, noise, tolerances.FEASIBILITY)
+    return conclude(ledger, Attempt(), search.solver)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from expcc.analysis.bounds import propagate
 from expcc.compiler.centering import Centers
+from expcc.compiler.completion import completed
 from expcc.compiler.planner import Planner
 from expcc.compiler.references import make_planner
 from expcc.errors import LimitError
@@ -47,6 +48,7 @@ class Survey(Record):
 def survey_model(model: Model, context: Context) -> Survey:
     options = context.options
     context.say(*model.notes)
+    read, (model, completion) = Size.of(model), completed(model, options)
     centered = make_planner(model, context)
     automatic = centered
     if centered.work.prepared.findings:  # the paper's methods take the model as it stands
@@ -62,7 +64,7 @@ def survey_model(model: Model, context: Context) -> Survey:
             costs.append(_cost(analysis, chosen, centered.model))
     return Survey(
         "max" if model.maximize else "min",
-        Size.of(model),
+        read,
         options.accuracy,
         ranges.span,
         int(ranges.proven.sum()),
@@ -70,7 +72,7 @@ def survey_model(model: Model, context: Context) -> Survey:
         int(centered.bounds.touches_face.sum()),
         tuple(costs),
         tuple(context.notes),
-        (*automatic.work.prepared.findings, *_shapes(automatic.work.prepared)),
+        (*completion.findings, *automatic.work.prepared.findings, *_shapes(automatic.work.prepared)),
     )
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,9 @@ from expcc.errors import printable
 from expcc.model.affine import Affine
 from expcc.model.constraints import AT_LEAST, AT_MOST, EQUAL, ConeSet, Exponential, Power, Rows, SecondOrder
 from expcc.runtime.arrays import Indices, Mask, Vector, freeze
+
+if TYPE_CHECKING:
+    from expcc.algebra.inexact import Inexact
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +54,13 @@ class Expressions(Protocol):
     @property
     def unpriced(self) -> Indices:
         """The defined variables that the cones let stray, and that have no cost to bring them back."""
+
+    @property
+    def inexact(self) -> Inexact | None:
+        """What the rows and cones leave out, if anything."""
+
+    def gradients(self, constraints: Indices, values: Vector) -> sparse.csr_array:
+        """Those of these constraints, as written."""
 
     def complete(self, values: Vector) -> Vector:
         """A point of the whole model, with each helper at the value of the expression that it stands for.
@@ -139,6 +149,14 @@ class Model:
     def stated(self) -> int:
         """How many values a user's point has. In a model that was read as algebra, the helpers follow."""
         return self.original if self.expressions else self.width
+
+    @property
+    def inexact(self) -> Inexact | None:
+        return self.expressions.inexact if self.expressions else None
+
+    def stated_value(self, point: Vector) -> float:
+        """The user's objective, which may be a rising function of `value`."""
+        return self.inexact.objective(self.value(point)) if self.inexact else self.value(point)
 
     def completed(self, values: Vector) -> Vector:
         """A whole point, from the user's values, which stay as they are."""

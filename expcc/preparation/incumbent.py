@@ -84,12 +84,15 @@ class Incumbent:
         if not model.expressions and model.sign * model.value(point) >= self.value:
             return False
         found = self.verified(point, noise, tolerance)
-        if found is None or not model.sign * model.value(found) < self.value:
+        if found is None or not (assessed := self.assess(found))[0] < self.value:
             return False
-        self.point, self.value = found, model.sign * model.value(found)
-        self.size = objective_size(model, found)
+        self.point, (self.value, self.size) = found, assessed
         self.weigh(balance)
         return True
+
+    def assess(self, point: Vector) -> tuple[float, float]:
+        """The point's value and size."""
+        return self.model.sign * self.model.value(point), objective_size(self.model, point)
 
     def weigh(self, balance: float) -> None:
         """Take note of the size of the terms that cancel in the value."""

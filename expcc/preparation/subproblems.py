@@ -25,7 +25,7 @@ from expcc.smooth.recognition import smooth_form
 from expcc.solvers.base import Verdict
 
 LARGE_INTEGER = 2.0**16  # an integer of this size is treated as continuous, and rounded afterwards
-_GRACE_SECONDS = 2.0  # to verify the last point after Ctrl-C, or after a solver overran its limit
+GRACE_SECONDS = 2.0  # to verify the last point after Ctrl-C, or after a solver overran its limit
 _FALL = 16.0  # each time that the objective's size falls by this factor, the units are looked at again
 _OVERFLOWING = 1e150  # in natural units: a point so large, as a raised exp can be, cannot even be judged
 _PER_SOLVE, _PER_ENTRY = 8.0, 0.015  # milliseconds, about; the second for each row and each entry of a cone
@@ -161,8 +161,8 @@ class Subproblems:
         them.
         """
         if (solution := self._subproblems.get(self._key(point))) is None:
-            is_late = self.clock.remaining < _GRACE_SECONDS or self.clock.expired
-            clock = Clock(_GRACE_SECONDS) if is_late else Clock(parent=self.clock)
+            is_late = self.clock.remaining < GRACE_SECONDS or self.clock.expired
+            clock = Clock(GRACE_SECONDS) if is_late else Clock(parent=self.clock)
             is_large = self.model.integer & (abs(point) >= LARGE_INTEGER)
             fixed = fix_integers(self.model, point, self.model.integer & ~is_large)
             sizes = np.where(is_large, abs(point), self.sizes)

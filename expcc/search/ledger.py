@@ -10,10 +10,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from expcc.continuous.solve import TRUST_SHARE
-from expcc.model import Model
+from expcc.model import Model, Vector
 from expcc.preparation.incumbent import Incumbent
 from expcc.results import Progress, Status
 from expcc.runtime.context import Context
+from expcc.tolerances import CANCELLATION
 
 _REPORT_SECONDS = 0.1
 _BOUND_SLACK = 2e-6  # a bound that passes a verified value by more of its size is refuted
@@ -44,6 +45,13 @@ class Ledger(Incumbent):
         self._claims: dict[object, Claim] = {}
         self._refuted: set[str] = set()
         self._reported = -math.inf
+
+    def assess(self, point: Vector) -> tuple[float, float]:
+        """Those of the user's objective, where the model's is another."""
+        if not ((inexact := self.model.inexact) and inexact.layers):
+            return super().assess(point)
+        value = self.model.stated_value(point)
+        return self.model.sign * value, max(abs(value), CANCELLATION * abs(inexact.layers[0].shift))
 
     def weigh(self, balance: float) -> None:
         super().weigh(balance)

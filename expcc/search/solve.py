@@ -12,6 +12,7 @@ from expcc.results import SolveResult
 from expcc.runtime.clock import Clock
 from expcc.runtime.context import Context
 from expcc.runtime.cores import serial_algebra
+from expcc.search.ledger import Ledger
 from expcc.search.race import Lane, Marshal, Runner
 from expcc.search.single_solve import Attempt, solve_approximation, solve_native
 from expcc.search.start import try_start
@@ -28,6 +29,17 @@ _LEAST_LOOK = 1.0  # seconds for the attempt to refute "infeasible"; or as long 
 
 def solve_model(model: Model, context: Context, start: Vector | None = None) -> SolveResult:
     """What can be established of the model in the time given, from a user's starting point if any."""
+    if not model.inexact:
+        search, attempt = _searched(model, context, start)
+        return conclude(search.ledger, attempt, search.solver, search.trouble)
+    from expcc.search.refinement import Refinement
+
+    with context.clock.catching_interrupts():
+        attempt = (refinement := Refinement(model, context, _searched)).run(start)
+    return conclude(refinement.ledger, attempt, refinement.last and refinement.last.solver)
+
+
+def _searched(model: Model, context: Context, start: Vector | None) -> tuple[SearchState, Attempt]:
     attempt, is_default = Attempt(), _algorithm(context.options) == "auto"
     context.say(*model.notes)
     with context.clock.catching_interrupts(), context.resources, serial_algebra():
@@ -39,7 +51,7 @@ def solve_model(model: Model, context: Context, start: Vector | None = None) -> 
         if not _grows_without_end(search):
             attempt = _run_until_confirmed(search, is_default)
         search.race.finish()
-    return conclude(search, attempt)
+    return search, attempt
 
 
 def run_lane(model: Model, options: Options, seconds: float, lane: Lane) -> None:
@@ -124,26 +136,26 @@ def _grows_without_end(search: SearchState) -> bool:
     return True
 
 
-def conclude(search: SearchState, attempt: Attempt) -> SolveResult:
+def conclude(ledger: Ledger, attempt: Attempt, solver: str | None, trouble: str | None = None) -> SolveResult:
     """The report of a search, with a note on each bound that it does not use."""
-    ledger, context = search.ledger, search.context
+    model, context = ledger.model, ledger.context
     ledger.report()
     final, point = ledger.progress(), None if ledger.proof else ledger.point
     is_late = context.clock.is_nearly_up and not ledger.is_settled
-    trouble = search.trouble or (ledger.is_swamped and "the objective is a small rest of terms that cancel")
+    trouble = trouble or ("the objective is a small rest of terms that cancel" if ledger.is_swamped else None)
     if trouble and ledger.awaits_witness:
         context.say(f"warning: the solver's bound is not used, since nothing confirmed it and {trouble}")
     if ledger.status == "optimal" and ledger.is_zero and not ledger.value == ledger.bound == 0:
         context.say(f"the objective counts as 0: it is below {ZERO_SHARE:g} of the terms that cancel in it")
-    model, claim = search.original, ledger.best_claim
+    claim = ledger.best_claim
     return SolveResult(
         status=ledger.status,
         objective=final.objective,
         bound=final.bound,
         gap=final.gap,
-        max_violation=None if point is None else max_violation(search.original, point),
+        max_violation=None if point is None else max_violation(model, point),
         method=context.options.method,
-        solver=search.solver,
+        solver=solver,
         seconds=final.seconds,
         stopped_by="interrupt" if context.clock.interrupted else "time limit" if is_late else None,
         approximate_objective=attempt.objective,
@@ -152,7 +164,7 @@ def conclude(search: SearchState, attempt: Attempt) -> SolveResult:
         notes=tuple(context.notes),
         x=None if point is None else point[: model.stated],
         history=tuple(ledger.history),
-        model=search.original,
+        model=model,
         _find_duals=partial(duals_of, model, ledger.status, point, ledger.target),
         bound_by=claim.title if claim and not ledger.is_unbounded else None,
     )

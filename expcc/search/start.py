@@ -18,7 +18,7 @@ def try_start(search: SearchState, given: Vector | None) -> None:
     assert values is not None
     values = np.append(values, np.full(original.width - len(values), np.nan))
     is_known = ~np.isnan(values)
-    is_whole = is_known[original.integer].all()
+    is_whole = is_known[original.integer].all() or is_known[: original.stated].all()
     if search.ledger.is_settled or (given is None and not (is_whole and original.has_integers)):
         return
     with np.errstate(all="ignore"):

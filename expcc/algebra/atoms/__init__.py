@@ -5,8 +5,11 @@ from expcc.runtime.registry import registered
 
 _FILES = (  # each lists its entries in its own ATOMS
     "exponential",
+    "logic",
     "piecewise",
     "products",
+    "rounding",
+    "trigonometric",
 )
 ATOMS: dict[str, Atom] = {
     atom.name: atom for file in _FILES for atom in registered(__name__, f"{file}:ATOMS")

@@ -1,4 +1,4 @@
-"""The two kinds of entry in the table of atoms: a function of one variable, and an operator on several."""
+"""The kinds of entry in the table of atoms: a function with cones, a smooth one with none, and an operator."""
 
 import math
 from collections.abc import Callable
@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 
 from expcc.algebra.cones import ConeList, Line
-from expcc.algebra.forms import ONE, Algebra, Form, constant, scaled, value_of
+from expcc.algebra.forms import IF, ONE, Algebra, Form, constant, scaled, value_of
 from expcc.algebra.forms_to_cones import Lowering
 from expcc.algebra.intervals import EVERYTHING, Interval
 from expcc.algebra.refusal import CONVEX, NO_CONES, Refused, wrong_side
+from expcc.algebra.series import Series
 from expcc.model import Indices, Vector
 
 Formula = Callable[[Vector], Vector]
 Pole = tuple[Form, bool]  # a form at whose 0 the atom is undefined, and whether it is undefined below 0 too
+Evaluate = Callable[[Vector, Indices], tuple[Vector, Vector]]
+Limit = tuple[float, int, bool]  # an end of a domain, 1 if it is the lower one or else -1, and whether a pole
 
 _HUGE = 1e300  # stands for a least value that overflows, so that its sign is still known
 
@@ -25,20 +28,82 @@ def _no_cones(*given: Any) -> None:
     raise Refused(NO_CONES)
 
 
+def _finite(value: float) -> Form:
+    if not math.isfinite(value):
+        raise ValueError
+    return constant(value)
+
+
 @dataclass(frozen=True, eq=False)
 class Operator:
     """An atom of several operands. It needs `interval` and `lower` only if `form` keeps it as a term."""
 
     name: str
     # From the operands of many nodes, and where each node's start: the values, and the slope in each operand.
-    evaluate: Callable[[Vector, Indices], tuple[Vector, Vector]]
+    evaluate: Evaluate
     form: Callable[..., Form]  # from the algebra and the operands: the normal form
     pole: Callable[..., Pole | None] | None = None  # from the same
     may_vanish: bool = False  # it can tend to 0 where an operand is undefined, as x log x does
     interval: Callable[[Algebra, Any], Interval] = lambda algebra, arguments: EVERYTHING
     lower: Callable[[Lowering, Any, int, Line], None] = _no_cones  # the cones of side * (t - atom) >= 0
+    is_whole: bool = False  # so is each of its values
 
-    near_one = None
+    near_one, series, is_unary, limits = None, None, False, ()
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether it tests its operands, so that a 0 among them is no limit to be approached."""
+        return self.name == IF or isinstance(self.evaluate, flat)
+
+    @staticmethod
+    def kept(name: str, evaluate: Evaluate) -> "Operator":
+        """One of which nothing is known but its values."""
+
+        def form(algebra: Algebra, *operands: Form) -> Form:
+            if None in (values := [value_of(operand) for operand in operands]):
+                return algebra.atom(name, operands)
+            return _finite(evaluate(np.array(values), np.zeros(1, dtype=int))[0].item())
+
+        return Operator(name, evaluate, form)
+
+
+@dataclass(frozen=True, eq=False)
+class Smooth:
+    """A function of one variable that has no cones. It is monotone on its domain, or has a `turning_span`."""
+
+    name: str
+    value: Formula
+    slope: Formula
+    series: Callable[[Series], Series]
+    domain: Interval = EVERYTHING
+    turning_span: Callable[[float, float], Interval] | None = None
+
+    near_one, pole, may_vanish, is_unary, is_whole, is_flat = None, None, False, True, False, False
+    lower = staticmethod(_no_cones)
+
+    @cached_property
+    def limits(self) -> tuple[Limit, ...]:
+        with np.errstate(all="ignore"):
+            ends = zip(
+                self.domain, (1, -1), np.isinf(self.value(np.array(self.domain))).tolist(), strict=True
+            )
+        return tuple(end for end in ends if math.isfinite(end[0]))
+
+    def evaluate(self, operands: Vector, starts: Indices) -> tuple[Vector, Vector]:
+        return self.value(operands), self.slope(operands)
+
+    def form(self, algebra: Algebra, argument: Form) -> Form:
+        at = value_of(argument)
+        return algebra.atom(self.name, argument) if at is None else _finite(self.value(np.array(at)).item())
+
+    def span(self, low: float, high: float) -> Interval:
+        if self.turning_span:
+            return self.turning_span(low, high)
+        ends = self.value(np.clip([low, high], *self.domain)).tolist()
+        return min(ends), max(ends)
+
+    def interval(self, algebra: Algebra, argument: Form) -> Interval:
+        return self.span(*algebra.range(argument))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +130,7 @@ class Function:
     cones: Callable[[ConeList, Line, Line], None] = _no_cones  # from a and the helper t, which it defines
     other_side: Callable[[Lowering, Form, Line], None] | None = None  # for arguments that reverse curvature
     near_one: Formula | None = None  # the atom at 1 + d, from d: adding the 1 would round a small d away
+    series: Callable[[Series], Series] | None = None  # of the atom, for a proof of curvature that holds it
 
     # For the recognisers and for the lines that bound f.
     pair: tuple[int, int] | None = None  # (p, q) if t >= f(a) is exp(-t) + exp(p a - q t) <= 1, in two cones
@@ -73,7 +139,11 @@ class Function:
     at_slope: Formula | None = None  # the argument at which f has this slope; not finite if there is none
     is_steep: bool = False  # it grows like an exponential
 
-    may_vanish = False
+    may_vanish, is_unary, is_whole, is_flat = False, True, False, False
+
+    @cached_property
+    def limits(self) -> tuple[Limit, ...]:
+        return ((self.domain, 1, self.has_pole),) if self.domain > -np.inf else ()
 
     @cached_property
     def has_pole(self) -> bool:
@@ -89,17 +159,17 @@ class Function:
             return self.spelling(algebra, argument)
         if (at := value_of(argument)) is None:
             return algebra.atom(self.name, argument)
-        if not math.isfinite(value := self.value(np.array([at])).item()) or at < self.domain:
-            raise ValueError
-        return constant(self.sign * value)
+        return _finite(self.sign * self.value(np.array([at])).item() if at >= self.domain else math.nan)
 
     @cached_property
     def pole(self) -> Callable[..., Pole | None] | None:
         return (lambda algebra, a: (algebra.shifted(a, -self.domain), True)) if self.has_pole else None
 
     def interval(self, algebra: Algebra, argument: Form) -> Interval:
+        return self.span(*algebra.range(argument))
+
+    def span(self, low: float, high: float) -> Interval:
         """Bounds on the atom. This is `range` on two floats, on which that would be several times slower."""
-        low, high = algebra.range(argument)
         if high <= self.domain:
             return EVERYTHING
         low = max(low, self.domain)
@@ -146,12 +216,22 @@ class Function:
         return (math.exp(-limit), math.exp(limit)) if self.domain == 0 else (-limit, limit)
 
 
-Atom = Operator | Function
+Atom = Operator | Function | Smooth
 
 
-def binary(
-    rule: Callable[[Vector, Vector], tuple[Vector, Vector, Vector]],
-) -> Callable[[Vector, Indices], tuple[Vector, Vector]]:
+@dataclass(frozen=True)
+class flat:
+    """An `Operator.evaluate` with no slope, from a rule for the value. It is undefined where an operand is."""
+
+    rule: Callable[[Vector, Indices], Any]
+
+    def __call__(self, operands: Vector, starts: Indices) -> tuple[Vector, Vector]:
+        return self.rule(operands, starts) + 0.0 * np.add.reduceat(np.sign(operands), starts), np.zeros(
+            len(operands)
+        )
+
+
+def binary(rule: Callable[[Vector, Vector], tuple[Vector, Vector, Vector]]) -> Evaluate:
     """An `Operator.evaluate`, from a rule that gives the value and both slopes."""
 
     def evaluate(operands: Vector, starts: Indices) -> tuple[Vector, Vector]:

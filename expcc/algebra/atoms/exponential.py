@@ -21,7 +21,8 @@ from expcc.algebra.cones import ROWS, Inputs, Line, minus
 from expcc.algebra.forms import CONSTANT, ONE, Algebra, Form, lone, scaled
 from expcc.algebra.forms_to_cones import Lowering
 from expcc.algebra.identities import simplified, times
-from expcc.algebra.refusal import CONCAVE, CONVEX, Refused
+from expcc.algebra.refusal import CONCAVE, CONVEX, Refused, wrong_side
+from expcc.algebra.series import Series
 from expcc.model import Indices, Vector
 
 
@@ -43,7 +44,9 @@ def _log_sum_exp(lowering: Lowering, argument: Form, t: Line) -> None:
     for term, value in simplified(algebra, argument):
         exponent = () if term == CONSTANT else algebra.sole(lone(term), forms.EXP)
         if exponent is None or value < 0:
-            raise Refused("must be convex here, and a logarithm is so only of a sum of exponentials")
+            raise Refused(
+                "must be convex here, which the rules show only for the logarithm of a sum of exponentials"
+            )
         tails.append(minus((*lowering.estimate(exponent, CONVEX), (CONSTANT, math.log(value))), t))
     if not tails:
         raise Refused("is undefined")
@@ -70,7 +73,7 @@ def lower_perspective(lowering: Lowering, f: Function, s: Form, u: Form, side: i
     if not sign:
         raise Refused(f"needs bounds that show the sign of the factor before {f.name}")
     if side != f.sign:
-        raise Refused("is not of a form that has the curvature needed here")
+        raise wrong_side(side * sign)
     return f.add_cones(lowering.cones, lowering.estimate(times(algebra, u, ((s, 1.0),)), side), t, s)
 
 
@@ -94,6 +97,7 @@ EXP = Function(
     np.exp,
     spelling=Algebra.exp,
     entries=(2, 0, 1),
+    series=Series.exp,
     sensitivity=np.exp,
     inverse=np.log,
     at_slope=np.log,
@@ -111,6 +115,7 @@ LOG = Function(
     entries=(0, 2, 1),
     other_side=_log_sum_exp,
     near_one=np.log1p,
+    series=Series.log,
     at_slope=lambda s: -1 / np.minimum(s, 0.0),
 )
 ENTROPY = Function(

@@ -34,12 +34,12 @@ def as_norm(algebra: Algebra, base: Form, power: float, side: int) -> tuple[floa
     elif order <= 1:
         products = as_products(algebra, base)
         if not products or not (found := sum_of_squares(algebra, products, 1, whole=True)):
-            raise Refused(
-                "must be convex here, and a root is so only as a norm, such as that of a sum of squares"
-            )
+            raise Refused("must be convex here, which the rules show only for a root that is a norm")
         order, parts = 2.0, found[0]
     if order * power < 1 - SAME_EXPONENT:
-        raise Refused(f"must be convex here, which takes an outer exponent of at least 1/{order:g}")
+        raise Refused(
+            f"must be convex here, which the rules show only for an outer exponent of at least 1/{order:g}"
+        )
     return order, parts
 
 

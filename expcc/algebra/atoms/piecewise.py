@@ -6,10 +6,9 @@ import numpy as np
 
 from expcc.algebra.atoms.base import Function, Operator, binary
 from expcc.algebra.cones import ROWS, ConeList, Inputs, Line, minus
-from expcc.algebra.forms import ABS, MAX, Algebra, Form, constant, scaled, value_of
+from expcc.algebra.forms import ABS, DEFINED, MAX, Algebra, Form, constant, scaled, value_of
 from expcc.algebra.forms_to_cones import Lowering
 from expcc.algebra.intervals import Interval
-from expcc.algebra.problem import DEFINED
 from expcc.algebra.refusal import CONVEX, wrong_side
 from expcc.model import Indices, Vector, runs
 
@@ -65,6 +64,16 @@ def _as_hinges(algebra: Algebra, *operands: Form) -> Form:
     return algebra.sum(parts)
 
 
+def _shared(algebra: Algebra, form: Form) -> Form:
+    """A defined variable is its own form, unless that is too long to be copied into each that reads it."""
+    if len(form) <= algebra.longest_shared:
+        return form
+    atom = algebra.atom(DEFINED, (form,))
+    if all(term < algebra.width or term in algebra.affine_sums for term, _ in form):
+        algebra.affine_sums.add(atom[0][0])
+    return atom
+
+
 ATOMS = (
     Function(
         ABS,
@@ -93,5 +102,10 @@ ATOMS = (
         lambda algebra, a, b: algebra.max([algebra.sum([(a, 1.0), (b, -1.0)]), ()]),
     ),
     Operator("piecewise", _piecewise, _as_hinges),
-    Operator(DEFINED, lambda u, starts: (u, np.ones_like(u)), lambda algebra, a: a),
+    Operator(
+        DEFINED,
+        lambda u, starts: (u, np.ones_like(u)),
+        _shared,
+        interval=lambda algebra, operands: algebra.range(operands[0]),
+    ),
 )

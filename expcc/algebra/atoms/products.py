@@ -19,7 +19,7 @@ from expcc.algebra.atoms.base import Function, Operator, Pole, binary
 from expcc.algebra.atoms.exponential import EXP, LOG, lower_perspective
 from expcc.algebra.atoms.norms import as_norm, lower_norm
 from expcc.algebra.cones import ROWS, SAME_EXPONENT, Line
-from expcc.algebra.forms import ONE, OPAQUE, PRODUCT, Algebra, Factors, Form, scaled, value_of
+from expcc.algebra.forms import ONE, PRODUCT, Algebra, Factors, Form, scaled, value_of
 from expcc.algebra.forms_to_cones import Lowering
 from expcc.algebra.identities import weighted
 from expcc.algebra.refusal import CONCAVE, CONVEX, Refused, wrong_side
@@ -56,10 +56,8 @@ def _lower_monomial(lowering: Lowering, factors: Factors, asked: int, t: Line) -
     up, down = sum(p for _, p in above), sum(p for _, p in below)
     is_concave = not below and up <= 1 + SAME_EXPONENT
     is_convex = not above or (len(above) == 1 and up >= 1 + down - SAME_EXPONENT)
-    if not is_convex and not is_concave:
-        raise Refused("is neither convex nor concave")
-    if not is_signed:
-        raise Refused("has a curvature only where its bases keep one sign, and the bounds do not show that")
+    if not is_signed and (is_convex or is_concave):
+        raise Refused("needs bounds that show the sign of each factor")
     if not (is_convex if side == CONVEX else is_concave):
         raise wrong_side(asked)
     if side == CONCAVE:
@@ -84,8 +82,9 @@ def _power(algebra: Algebra, base: Form, exponent: Form) -> Form:
         return algebra.product([(base, power)])
     if (value := value_of(base)) is not None and value > 0:
         return algebra.exp(scaled(exponent, math.log(value)))
-    reason = "needs a constant exponent or a positive constant base"
-    return algebra.atom(OPAQUE, ("pow", (base, exponent), reason))
+    if algebra.range(base)[0] > 0:
+        return algebra.exp(algebra.product([(exponent, 1.0), (algebra.log(base), 1.0)]))
+    return algebra.atom("pow", (base, exponent))
 
 
 def _pole_of_power(algebra: Algebra, base: Form, exponent: Form) -> Pole | None:

@@ -1,6 +1,6 @@
 """The operators of .nl expressions: their codes, and the names by which the table of atoms knows them."""
 
-from expcc.algebra import problem
+from expcc.algebra import forms
 
 PLUS, MINUS, TIMES, DIVIDE, NEGATE, SUM, PIECEWISE = 0, 1, 2, 3, 16, 54, 64
 
@@ -13,14 +13,14 @@ UNARY = {
 BINARY = {
     PLUS: "+", MINUS: "-", TIMES: "*", DIVIDE: "/", 4: "mod", 5: "pow", 6: "less", 20: "or",
     21: "and", 22: "<", 23: "<=", 24: "==", 28: ">=", 29: ">", 30: "!=", 48: "atan2", 55: "div",
-    56: "precision", 57: "round", 58: "trunc", 62: "atleast", 63: "atmost", 66: "exactly",
-    67: "!atleast", 68: "!atmost", 69: "!exactly", 73: "iff", 76: "pow", 78: "pow",
+    56: "precision", 57: "round", 58: "trunc", 73: "iff", 76: "pow", 78: "pow",
+    62: "<=", 63: ">=", 66: "==", 67: ">", 68: "<", 69: "!=",  # atleast, atmost, exactly: a number and a count
 }
 TERNARY = {35: "if", 65: "if", 72: "implies"}
 # A count follows these: of their operands, or of a piecewise-linear term's slopes.
 COUNTED = {
     11: "min", 12: "max", SUM: "sum", 59: "count", 60: "numberof", 61: "numberof",
-    PIECEWISE: "piecewise", 70: "forall", 71: "exists", 74: "alldiff", 75: "!alldiff",
+    PIECEWISE: "piecewise", 70: "and", 71: "or", 74: "alldiff", 75: "!alldiff",
 }
 # fmt: on
 _NAMED = UNARY | BINARY | TERNARY | COUNTED
@@ -28,4 +28,4 @@ LIMIT = max(_NAMED) + 1
 
 # Not in the format: codes for the other items of an expression, and for a defined variable as a node.
 NUMBER, VARIABLE, TEXT, DEFINED, CALL = -1, -2, LIMIT, LIMIT + 1, LIMIT + 2
-NAMES = (*(_NAMED.get(code, "") for code in range(LIMIT)), "text", problem.DEFINED)  # by code
+NAMES = (*(_NAMED.get(code, "") for code in range(LIMIT)), "text", forms.DEFINED)  # by code

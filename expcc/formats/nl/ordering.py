@@ -25,7 +25,8 @@ def integer_variables(header: Header, graph: Graph, start: Vector, name: str) ->
     looks_like_jump = not header.has_comments and not np.isnan(start).any()
     if b < min(c, o) and any(nonlinear[1:]) and (o <= c or looks_like_jump) and (end := c + o - b) <= width:
         in_rows = _used(graph, slice(header.nonlinear_constraints))
-        in_objective = _used(graph, slice(header.constraints, header.constraints + 1))
+        first = header.constraints + header.logical
+        in_objective = _used(graph, slice(first, first + 1))
         for rows, objective in (((b, c), (c, end)), ((o, end), (b, o))):
             is_apart = not in_rows[slice(*objective)].any() and not in_objective[slice(*rows)].any()
             is_filled = o <= c or in_objective[o:end].any()

@@ -5,6 +5,7 @@ import numpy as np
 from expcc.algebra.problem import Graph, Problem
 from expcc.formats.nl import operators as op
 from expcc.formats.nl.header import Header
+from expcc.formats.nl.ordered_sets import OrderedSets, grouped
 from expcc.formats.nl.ordering import integer_variables
 from expcc.formats.nl.records import NO_KEY, Records
 from expcc.formats.nl.records_to_trees import parse_trees
@@ -15,7 +16,6 @@ from expcc.model import Indices, Vector, runs
 _SEGMENTS = dict(zip("FSVCLOdxrbkJG", (3, 2, 3, 1, 1, 2, 1, 1, 0, 0, 1, 2, 2), strict=True))
 _RANGE, _UPPER, _LOWER, _FREE, _EQUAL, _COMPLEMENTS = range(6)
 _BOUND_LENGTHS = np.array([3, 2, 2, 1, 2, 3])
-_SOS_SUFFIXES = ("sosno", "sos")  # a user's sets, and those that AMPL makes for piecewise-linear terms
 
 
 class _Segments:
@@ -106,13 +106,13 @@ class _Segments:
         return owners[segment], columns, values
 
     def graph(self) -> Graph:
-        """The graph of the constraints, objectives, logical constraints and defined variables, in turn."""
+        """The graph of the constraints, logical constraints, objectives and defined variables, in turn."""
         header, records = self.header, self.records
         width, named = header.variables, header.variables + header.defined
         if header.logical > len(records):
             raise self.missing(f"its {header.logical:,} logical constraints")
-        logical = header.constraints + max(header.objectives, 1)
-        defined = logical + header.logical
+        objectives = header.constraints + header.logical
+        defined = objectives + max(header.objectives, 1)
         variable = self.owners("V", named, "a defined variable", slice(width, named))
         defining, after = self.find("V")
         records.require(defining, variable >= width, f"defined variables start at {width}")
@@ -120,7 +120,7 @@ class _Segments:
         objective = self.owners("O", header.objectives, "an objective", slice(header.objectives))
         rule = self.owners("L", header.logical, "a logical constraint", slice(header.logical))
         rows = np.concatenate(
-            [constraint, header.constraints + objective, logical + rule, defined + variable - width]
+            [constraint, objectives + objective, header.constraints + rule, defined + variable - width]
         )
 
         heads, ends = (np.concatenate(part) for part in zip(*map(self.find, "COLV"), strict=True))
@@ -140,26 +140,37 @@ class _Segments:
         in_rows = self.linear("J", header.constraints, "a constraint", header.row_nonzeros)
         in_objectives = self.linear("G", header.objectives, "an objective", header.objective_nonzeros)
         in_definitions = defined + variable[segment] - width, columns, values
-        in_objectives = header.constraints + in_objectives[0], *in_objectives[1:]
+        in_objectives = objectives + in_objectives[0], *in_objectives[1:]
         imports = self.find("F")[0]
         words = [records.words[record] for record in imports.tolist()]
         functions = dict(zip(records.values(imports, 0).tolist(), words, strict=True))
         sizes = width, defined + header.defined, header.defined
         return build_graph(trees, rows[order], [in_rows, in_objectives, in_definitions], sizes, functions)
 
-    def sos_members(self) -> Indices:
-        """The variables that a suffix puts in a special ordered set. Other suffixes are only advice."""
-        records, (heads, _) = self.records, self.find("S")
+    def ordered_sets(self) -> OrderedSets:
+        """The special ordered sets, which suffixes of the variables give. Other suffixes are only advice."""
+        records, (heads, _), width = self.records, self.find("S"), self.header.variables
         which, owner = self.body("S", self.counts("S"))
         records.require(which, records.lengths(which) == 2, "expected an index and a value")
         on_variables = records.indices(heads, 0, 2**31, "a kind of suffix") % 4 == 0
-        is_sos = np.array([records.words[head] in _SOS_SUFFIXES for head in heads.tolist()], dtype=bool)
-        which = which[(on_variables & is_sos)[owner]]
-        return records.indices(which, 0, self.header.variables, "a variable")[records.values(which, 1) != 0]
+        names = np.array([records.words[head] for head in heads.tolist()], dtype=object)
+
+        def suffix(name: str) -> Vector:
+            own, values = which[(on_variables & (names == name))[owner]], np.zeros(width)
+            values[records.indices(own, 0, width, "a variable")] = records.values(own, 1)
+            return values
+
+        # A user's sets, of type 2 if the number is negative; and those of AMPL's piecewise-linear terms.
+        kinds = (
+            ((suffix("sosno"), suffix("ref")), (-abs(suffix("sos")), suffix("sosref"))) if len(heads) else ()
+        )
+        return [sets for numbers, weights in kinds for sets in grouped(numbers, weights)]
 
 
-def parse_segments(records: Records, header: Header, name: str) -> tuple[Problem, dict[int, int], Indices]:
-    """The problem; and what it cannot hold: each constraint's complement, and the members of SOS sets."""
+def parse_segments(
+    records: Records, header: Header, name: str
+) -> tuple[Problem, dict[int, int], OrderedSets]:
+    """The problem, whose logical constraints are at least 1; each constraint's complement; and the sets."""
     segments = _Segments(records, header)
     with np.errstate(all="ignore"):  # overflow is reported with the constraint's name, by the algebra
         graph = segments.graph()
@@ -178,5 +189,9 @@ def parse_segments(records: Records, header: Header, name: str) -> tuple[Problem
     senses = records.indices(objectives, 1, 2, "a sense")
     maximize = bool(senses[records.values(objectives, 0) == 0].any())
     known = start if len(given) else None
+    row_lower, row_upper = (
+        np.append(row_lower, np.ones(header.logical)),
+        np.append(row_upper, np.full(header.logical, np.inf)),
+    )
     problem = Problem(graph, maximize, lower, upper, integer, row_lower, row_upper, known)
-    return problem, complements, segments.sos_members()
+    return problem, complements, segments.ordered_sets()

@@ -13,7 +13,7 @@ from expcc.algebra.walking import terms_under, variables_of
 from expcc.model import Vector
 from expcc.tolerances import ROUNDING
 
-_UNDEFINED = ("undefined", (), "is undefined")
+_UNDEFINED = "is undefined in this case"
 _ANYWHERE = 0.37  # of a variable's range: a place with nothing special
 
 
@@ -72,10 +72,8 @@ def somewhere(algebra: Algebra, variable: int, share: float = _ANYWHERE) -> floa
 
 def is_undefined(algebra: Algebra, form: Form) -> bool:
     """Whether `substituted` has found it to be so everywhere."""
-    return any(
-        term >= algebra.width and algebra.atoms[term - algebra.width] == (OPAQUE, _UNDEFINED)
-        for term, _ in form
-    )
+    atoms = (algebra.atoms[term - algebra.width] for term, _ in form if term >= algebra.width)
+    return any(kind == OPAQUE and arguments[2] == _UNDEFINED for kind, arguments in atoms)
 
 
 def substituted(
@@ -101,7 +99,8 @@ def substituted(
             is_zero = (
                 algebra.factors(term) and () in operands and _tends_to_zero(algebra, term, points).item()
             )
-            new[term] = () if is_zero else algebra.atom(OPAQUE, _UNDEFINED)
+            # Each term gets an atom of its own, since two equal ones could cancel.
+            new[term] = () if is_zero else algebra.atom(OPAQUE, (f"term {term}", (), _UNDEFINED))
             continue
         if dropped is not None and () in operands and (factors := algebra.factors(term)):
             dropped.append(

@@ -15,6 +15,7 @@ from expcc.model import Indices, Rows, Vector, runs
 
 _FIRST_CELLS, _MOST_PARTS, _MOST_ROUNDS = 4, 8, 30
 _STEEPEST, _FLATTEST = 1e6, 1e-11  # of the span over the interval's width: slopes that a solver can still use
+_LEAST_STEP = 1e-8  # of the span: a switch's coefficient that a solver can still use
 _LADDER = 2.0 ** -np.arange(3, 36)  # of that width: the distances from a rough end at which lines may touch
 _SAME_KNOT = 1e-7  # of the distance to an end: a chord between nearer knots would have no true slope
 _AROUND = np.array([0.0, *(way * 2.0**-k for way in (-1, 1) for k in (1, 3, 5))])  # of a point's cell
@@ -81,7 +82,7 @@ class Knots:
         return len(self.at)
 
     def tangents(self) -> Rows:
-        return _rows(self.curves, self.owner, *self._tangents)
+        return _rows(self.curves, self.owner, *self._tangents, -1)
 
     def chords(self) -> Rows:
         """With one to each rough end; or where that is a pole, a row that keeps the argument off it."""
@@ -105,7 +106,7 @@ class Knots:
         (first, last), (start, stop) = np.hstack(at), np.hstack(heights)
         slopes = (stop - start) / (last - first)
         lines = _flattened(curves, np.concatenate(owner), slopes, start - slopes * first, np.maximum)
-        return Rows.stack(_rows(curves, np.concatenate(owner), *lines), *rows)
+        return Rows.stack(_rows(curves, np.concatenate(owner), *lines, 1), *rows)
 
     def largest_error(self, is_inner: bool) -> float:
         """In the curves' own units, on their whole intervals. It is infinite if one has a pole."""
@@ -196,9 +197,12 @@ def _flattened(
     return slopes * ~is_flat, intercepts + is_flat * safe(slopes * low, slopes * high)
 
 
-def _rows(curves: ProvenCurves, owner: Indices, slopes: Vector, intercepts: Vector) -> Rows:
-    """value >= slope * argument + intercept while the curve is on, and its value at rest while it is off."""
-    on, while_off = curves.on[owner], curves.at_rest[owner] - slopes * curves.rest[owner]
-    return Rows.of(
-        curves.value[owner] - curves.argument[owner] * slopes - on * (intercepts - while_off) - while_off
-    )
+def _rows(curves: ProvenCurves, owner: Indices, slopes: Vector, intercepts: Vector, side: int) -> Rows:
+    """value >= slope * argument + intercept while the curve is on, and its value at rest while it is off.
+
+    A line that passes very near the value at rest, and on its own side, stays the same while that is off.
+    """
+    step = intercepts + slopes * curves.rest[owner] - curves.at_rest[owner]
+    step[(side * step > 0) & (side * step < _LEAST_STEP * curves.proof.span[owner])] = 0.0
+    lines = curves.argument[owner] * slopes + curves.on[owner] * step + (intercepts - step)
+    return Rows.of(curves.value[owner] - lines)

@@ -4,7 +4,9 @@ import itertools
 import math
 import pickle
 from dataclasses import replace
+from operator import eq, ge, gt, le, lt, ne
 
+import mpmath
 import numpy as np
 import pytest
 
@@ -16,10 +18,13 @@ from expcc.algebra.forms import ONE, scaled
 from expcc.algebra.problem import Graph, Problem
 from expcc.algebra.problem_to_model import conic_model
 from expcc.algebra.refusal import CONCAVE
+from expcc.algebra.series import Series
 from expcc.formats.nl.reader import parse_nl
 from expcc.model import Affine
 from expcc.model.verify import max_violation
 from expcc.preparation.chain import Recipe, prepare
+from expcc.solvers.base import Request
+from expcc.solvers.driver import solve_linear
 from tests.conic import Conic
 from tests.differential.atoms import ATOMS
 from tests.differential.judging import judge_file
@@ -53,6 +58,34 @@ CONVEX_USES = [
     ("log1mexp", -1, lambda x, y: -math.log(1 - math.exp(y - x))),
     ("log1p", -1, lambda x, y: -math.log(1 + x - y)),
 ]
+ABOVE, SMALL = (">", X, Y), ("<=", X, 1)
+OTHER_USES = [
+    *(
+        (name, (name, U), lambda x, y, name=name: getattr(math, name)(x - y))
+        for name in ("sin", "cos", "tan", "tanh", "sinh", "atan", "asinh", "asin", "acos", "acosh", "atanh")
+    ),
+    *(
+        (name, (name, X, Y), f)
+        for name, f in {"<": lt, "<=": le, "==": eq, ">=": ge, ">": gt, "!=": ne}.items()
+    ),
+    ("floor", ("floor", ("/", U, 2)), lambda x, y: (x - y) // 2),
+    ("ceil", ("ceil", ("/", U, 3)), lambda x, y: math.ceil((x - y) / 3)),
+    ("mod", ("mod", ("-", X, 5), Y), lambda x, y: math.fmod(x - 5, y)),
+    ("div", ("div", ("-", X, 5), Y), lambda x, y: int(int(x - 5) / int(y))),
+    ("round", ("round", ("/", U, 7), 1), lambda x, y: round((x - y) / 7, 1)),
+    ("trunc", ("trunc", ("/", U, 7), 1), lambda x, y: int((x - y) / 7 * 10) / 10),
+    ("if", ("if", ABOVE, ("log", U), Y), lambda x, y: math.log(x - y) if x > y else y),
+    ("not", ("not", ("==", X, Y)), ne),
+    ("and", ("forall", ABOVE, SMALL, 1), lambda x, y: y < x <= 1),
+    ("or", ("or", ABOVE, ("==", Y, 2)), lambda x, y: x > y or y == 2),
+    ("implies", ("implies", ABOVE, SMALL, ("!=", Y, 2)), lambda x, y: x <= 1 if x > y else y != 2),
+    ("iff", ("iff", ABOVE, SMALL), lambda x, y: (x > y) == (x <= 1)),
+    ("count", ("atleast", 2, ("count", ABOVE, SMALL, Y)), lambda x, y: sum([x > y, x <= 1, y != 0]) >= 2),
+    ("count", ("!atmost", 1, ("count", ABOVE, SMALL, Y)), lambda x, y: sum([x > y, x <= 1, y != 0]) > 1),
+    ("numberof", ("numberof", 2, X, Y, U), lambda x, y: [x, y, x - y].count(2)),
+    ("alldiff", ("alldiff", X, Y, 1), lambda x, y: len({x, y, 1}) == 3),
+    ("!alldiff", ("!alldiff", X, Y, 1), lambda x, y: len({x, y, 1}) < 3),
+]
 
 
 def without_a_file(name, factor):
@@ -65,7 +98,54 @@ def without_a_file(name, factor):
 
 
 def test_every_entry_has_a_use():
-    assert {name for name, _, _ in CONVEX_USES} == atoms.ATOMS.keys()
+    assert {name for name, _, _ in CONVEX_USES + OTHER_USES} | {"step", "sos1", "sos2"} == atoms.ATOMS.keys()
+
+
+@pytest.mark.parametrize(("name", "use", "closed_form"), OTHER_USES, ids=[use[0] for use in OTHER_USES])
+def test_an_atom_with_no_cones_has_its_value_on_both_sides(name, use, closed_form):
+    """As written, and in the rows that it is shaped to, for each pair of whole values."""
+    points = np.array(list(itertools.product(range(4), repeat=2)), dtype=float)
+    written = parse_nl(
+        nl_bytes([(-99, 99), (0, 3), (0, 3)], 0, [(0, ("-", "v0", moved(use)), 0)], integers=2), "-"
+    )
+    assert written.inexact is None
+    for x, y in points:
+        try:
+            value = float(closed_form(x, y))
+        except (ValueError, ZeroDivisionError):
+            value = None
+        else:
+            assert max_violation(written, written.completed(np.array([value, x, y]))) <= 1e-9
+        for way in (1, -1):
+            held = written.with_bounds(
+                np.isin(np.arange(written.width), (1, 2)), *[np.resize([0, x, y], written.width)] * 2
+            )
+            point = solve_linear(replace(held, cost=way * np.eye(written.width)[0]), Request()).point
+            assert point is None if value is None else point[0] == pytest.approx(value, abs=1e-6)
+    assert pickle.loads(pickle.dumps(written)).width == written.width
+
+
+def moved(use):
+    """With the next variables in place of the first two."""
+    return tuple(map(moved, use)) if isinstance(use, tuple) else {X: Y, Y: "v2"}.get(use, use)
+
+
+@pytest.mark.parametrize("f", [f for f in atoms.ATOMS.values() if f.series], ids=lambda f: f.name)
+def test_a_series_encloses_the_derivatives(f):
+    """Of f(a + x^2 / 9), at points of an interval, by mpmath."""
+    shift, low, high = 1.2 if f.name == "acosh" else 0.3, np.array([0.8]), np.array([0.9])
+    x = Series.of_argument(low, high, 6)
+    series, point = (f.series((a * a).times(1 / 9).plus(shift)) for a in (x, Series.of_argument(low, low, 6)))
+    for at in (0.9, 0.87, 0.8):
+        true = np.array(
+            mpmath.taylor(lambda x: getattr(mpmath, f.name)(shift + x**2 / 9), at, 6), dtype=float
+        )
+        assert (abs(true - series.middle[:, 0]) <= series.radius[:, 0]).all()
+    assert point.middle[:, 0] == pytest.approx(true, rel=1e-10) and (point.radius < 1e-12).all()
+    least, most = f.span(shift, shift + 0.5)
+    values, slopes = f.evaluate(at := np.linspace(shift, shift + 0.5, 9), np.arange(9))
+    assert (least, most) == pytest.approx((values.min(), values.max()))
+    assert slopes == pytest.approx([float(mpmath.diff(getattr(mpmath, f.name), a)) for a in at])
 
 
 @pytest.mark.parametrize(("name", "use", "closed_form"), CONVEX_USES, ids=[use[0] for use in CONVEX_USES])
@@ -123,25 +203,22 @@ ACOSH = Function(
 
 
 def test_one_new_entry_is_read_evaluated_bounded_judged_and_lowered(monkeypatch):
-    def read(objective, rows=()):
-        return parse_nl(nl_bytes([(2, 50)], objective, rows, maximize=True, integers=1), "-")
+    def read(objective, rows=(), integers=0):
+        return parse_nl(nl_bytes([(2, 50)], objective, rows, maximize=True, integers=integers), "-")
 
     gain = ("sum", ("acosh", ("sqrt", X)), ("*", -0.05, X), ("acosh", 2))
-    with pytest.raises(expcc.InputError, match=r"acosh\(.*\) has no form in cones"):
-        read(gain)
+    assert read(gain).exp_count == 0
     monkeypatch.setitem(atoms.ATOMS, "acosh", ACOSH)
     assert_consistent(ACOSH)
+    assert read(gain).exp_count == 1 and read(gain).inexact is None
     best = max(math.acosh(math.sqrt(n)) - 0.05 * n + math.acosh(2) for n in range(2, 51))
-    assert_right(expcc.solve(read(gain)), best, True)
-
-    model = read(0, [(2, ("acosh", X), INF)])  # cosh(2) is 3.76
+    assert_right(expcc.solve(read(gain, integers=1)), best, True)
+    model = read(0, [(2, ("acosh", X), INF)], integers=1)  # cosh(2) is 3.76
     assert [max_violation(model, model.completed(np.array([x]))) > 0 for x in (3.0, 4.0)] == [True, False]
     assert read(("abs", ("-", ("acosh", X), 1.3))).exp_count == 1  # acosh(2) is 1.32, so abs has no effect
-    with pytest.raises(expcc.InputError, match="is convex, but must be concave"):
-        read(("abs", ("-", ("acosh", X), 1.4)))
-    with pytest.raises(expcc.InputError, match=r"acosh\(x0\) is concave, but must be convex"):
+    with pytest.raises(expcc.InputError, match=r"-acosh\(x0\) must be concave here, but is"):
         read(("neg", ("acosh", X)))
-    with pytest.raises(expcc.InputError, match=r"exp\(x0\), in acosh.* is convex, but must be concave"):
+    with pytest.raises(expcc.InputError, match=r"acosh\(exp\(x0\)\) must be concave here"):
         read(("acosh", ("exp", X)))
 
 

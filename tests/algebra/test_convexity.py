@@ -1,4 +1,4 @@
-"""Whatever the reader accepts is convex, and has the same values as its cones."""
+"""Whatever the reader accepts has the values of its cones, and is convex unless it has binaries or notes."""
 
 import math
 import os
@@ -11,8 +11,11 @@ import pytest
 from scipy import sparse
 
 import expcc
+from expcc.compiler.completion import completed
 from expcc.formats.nl.reader import parse_nl
 from expcc.model.verify import max_violation
+from expcc.options import Options
+from expcc.preparation.validation import excess
 from tests.conic import Conic
 from tests.nl_files import INF, evaluate, nl_bytes
 
@@ -73,11 +76,23 @@ def sample(rng, box, count):
     return [np.array([rng.uniform(*ends) for ends in box]) for _ in range(count)]
 
 
+def assert_lifted(model, points):
+    """A shaped model, with its tangents, holds each of these true points at its value."""
+    outer = replace(completed(model, Options())[0], expressions=None)
+    for point, value in points:
+        whole = model.completed(point)
+        assert model.stated_value(whole) == pytest.approx(value, rel=1e-8, abs=1e-9)
+        assert max_violation(model, whole) <= 1e-6 and excess(outer, whole) <= 1e-8
+    return len(points)
+
+
 def assert_faithful_objective(f, box, maximize, rng):
     """Returns how many points Clarabel judged."""
     model, sign = parse_nl(nl_bytes(box, f, maximize=maximize), "-"), -1 if maximize else 1
     points = sample(rng, box, 12)
     values = [evaluate(f, point) for point in points]
+    if model.inexact or model.has_integers:
+        return assert_lifted(model, [(p, v) for p, v in zip(points, values, strict=True) if abs(v) < 1e3])
     for a, b, at_a, at_b in zip(points, points[1:], values, values[1:], strict=False):
         if abs(at_a) + abs(at_b) < 1e9:
             mean = (at_a + at_b) / 2
@@ -95,6 +110,9 @@ def assert_faithful_objective(f, box, maximize, rng):
 
 def assert_faithful_row(f, box, low, high, rng):
     model, judged = parse_nl(nl_bytes(box, 0, [(low, f, high)]), "-"), 0
+    if model.inexact or model.has_integers:
+        points = sample(rng, box, 8)
+        return assert_lifted(model, [(p, 0) for p in points if low + 0.01 < evaluate(f, p) < high - 0.01])
     for point in sample(rng, box, 4):
         value = evaluate(f, point)
         is_clear = min(abs(value - low), abs(value - high)) > 0.01 and abs(value) < 1e3
@@ -187,8 +205,8 @@ BOX = [(0.2, 3), (0.2, 3), (0.5, 1)]
 def test_each_atom_is_taken_on_its_own_side_only(name):
     f, is_concave = (CONVEX | CONCAVE)[name], name in CONCAVE
     assert assert_faithful_objective(f, BOX, is_concave, random.Random(1))
-    with pytest.raises(expcc.InputError, match="the objective is not shown to be convex"):
-        parse_nl(nl_bytes(BOX, f, maximize=not is_concave), "-")
+    with pytest.raises(expcc.InputError, match="the objective is not convex on its bounds"):
+        parse_nl(nl_bytes(BOX, ("+", f, Z), maximize=not is_concave), "-")
 
 
 @pytest.mark.parametrize(
@@ -208,38 +226,9 @@ def test_a_row_that_is_a_convex_set_is_taken(low, f, high):
     assert assert_faithful_row(f, BOX, low, high, random.Random(1))
 
 
-@pytest.mark.parametrize(
-    ("box", "row", "message"),
-    [
-        ([(-1, 1)], (-INF, ("^", X, 3), 0.5), r"x0\^3 has a curvature only where its bases keep one sign"),
-        ([(-1, 1)], (-INF, ("/", 1, X), 2), r"1/x0 has a curvature only"),
-        ([(-2, 2)], (1, square(X), INF), r"x0\^2 is convex, but must be concave"),
-        ([(0, 2)], (-INF, ("exp", ("sin", X)), 2), r"sin\(x0\) has no form in cones"),
-        (
-            [(0, 2)] * 2,
-            (-INF, ("+", Y, ("exp", ("sqrt", X))), 2),
-            r"sqrt\(x0\), in exp\(sqrt\(x0\)\), is concave",
-        ),
-        ([(-2, 2)] * 2, (-INF, ("-", square(X), square(Y)), 0), "not positive semidefinite"),
-        ([(-2, 2), (0, 2), (-2, 2)], (-INF, ("-", square(X), ("*", Y, Z)), 0), "not positive semidefinite"),
-        (
-            [(-INF, INF)] * 2,
-            (-INF, ("sum", square(X), ("*", 2 + 1e-9, ("*", X, Y)), square(Y)), 1),
-            "semidefinite",
-        ),
-        ([(0, 2)] * 2, (1, ("+", square(X), square(Y)), 1), "an equality must be linear"),
-        ([(-2, 2), (1, 9)], (0, ("-", Y, square(X)), 0), "the lower bound 1 of x1 is not convex"),
-        ([(1, 2)] * 2, (-INF, ("^", X, Y), 3), "needs a constant exponent"),
-    ],
-)
-def test_a_refusal_names_the_constraint_the_term_and_the_reason(box, row, message):
-    with pytest.raises(expcc.InputError, match=f"constraint 0 is not shown to be convex: .*{message}"):
-        parse_nl(nl_bytes(box, 0, [row]), "-")
-
-
 def test_a_linear_row_gives_a_sign_that_the_bounds_do_not():
     delay, box = ("+", ("/", 1, ("-", X, Y)), X), [(0, 9), (2, 9)]
-    with pytest.raises(expcc.InputError, match="keep one sign"):
+    with pytest.raises(expcc.InputError, match="it would pass for 0 <= x0 - x1 <= 7"):
         parse_nl(nl_bytes(box, delay), "-")
     model = parse_nl(nl_bytes(box, delay, [(-INF, ("*", 3, ("-", Y, X)), 0)]), "-")
     assert expcc.solve(model).objective == pytest.approx(4)

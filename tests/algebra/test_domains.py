@@ -52,9 +52,10 @@ def test_an_integer_is_kept_off_a_pole(tmp_path, cost, row, most, optimum, side)
         assert expcc.solve(tmp_path / "m.nl", solver="highs").objective == pytest.approx(optimum, rel=1e-6)
 
 
-def test_a_pole_between_an_integers_bounds_is_refused(tmp_path):
-    m = of_one_integer(lambda n: (n**3 + n) / n, bounds=(-3, 3))
-    with pytest.raises(expcc.InputError, match="is a divisor, and is 0 at a whole value"):
+def test_a_pole_between_an_integers_bounds_is_left_out(tmp_path):
+    assert optimum_of(of_one_integer(lambda n: (n**3 + n) / n, bounds=(-3, 3)), tmp_path) == pytest.approx(2)
+    m = of_one_integer(lambda n: (n**3 + n) / n, bounds=(-3, None))
+    with pytest.raises(expcc.InputError, match=r"divides by n, which can be 0; .* an upper bound on n"):
         expcc.read(written(m, tmp_path))
 
 

@@ -17,7 +17,7 @@ SAMPLES = 65  # even ones, which tell a function's size
 _ORDER, _FIRST_CELLS, _PARTS = 8, 8, 4
 _MOST_ROUNDS, _MOST_CELLS = 24, 4000  # the second for one function in one round
 _END_CELL, _END_DIGITS = 2.0**-40, 2.0**-36  # of the interval's width; and at least this of the end itself
-_AIM, _LARGEST_DEFECT = 1e-12, 1e-9  # of a function's least size; and of that plus its span
+_AIM, _LARGEST_DEFECT = 1e-12, 1e-7  # of a function's least size; and of that plus its span
 _FEW_CELLS = 1e-3  # of the aim: what any cell may lack, however small it is
 LEAST_SIZE = 1e-4  # of the span: where a function is smaller, errors are relative to this
 _CHUNK = 20_000  # cells that are evaluated together
@@ -68,6 +68,8 @@ def prove(program: Program, numbers: Vector, ends: Vector) -> Proof:
         share = (high - low) / width[owner]
         loss = lack * share * width[owner] ** 2
         is_done = (loss <= aim[owner] * np.maximum(share, _FEW_CELLS)) | (lack <= 2 * least_lack)
+        is_crowded = np.bincount(owner[~is_done], minlength=count) * _PARTS > _MOST_CELLS
+        is_done |= is_crowded[owner] & (loss <= allowed[owner] * share / 2)  # the aim would cost too much
         defect += np.bincount(owner[is_done], loss[is_done], count)
         np.fmax.at(worst, owner, sure_lack)
         is_worst = (sure_lack == worst[owner]) & (sure_lack > 0)

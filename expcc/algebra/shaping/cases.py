@@ -171,9 +171,10 @@ def switched(shaper: "Shaper", case: Case, form: Form, side: int) -> Form:
     """The form while the case is on, and else 0. A case in which it has no value is ruled out."""
     algebra, dropped = shaper.algebra, list[Form]()
     spans = {x: shaper.range_if(x, case.then) for x in variables_of(algebra, form)}
-    form = substituted(
-        algebra, form, {x: constant(low) for x, (low, high) in spans.items() if low == high}, dropped
-    )
+    held = {x: constant(low) for x, (low, high) in spans.items() if low == high}
+    if is_undefined(algebra, form := substituted(algebra, stated := form, held, dropped)):  # as u / p is
+        whole = {x: value for x, value in held.items() if x in algebra.integers}
+        form = substituted(algebra, substituted(algebra, stated, whole, dropped), held, dropped)
     if is_undefined(algebra, form) or any(low > high for low, high in spans.values()):
         shaper.at_most_zero((case.on, 1.0))
         return ()

@@ -13,7 +13,7 @@ from expcc.algebra.rows import RowLowering
 from expcc.algebra.shaping import monotone
 from expcc.algebra.shaping.extension import BOTH, Advice
 from expcc.algebra.shaping.shaper import Shaper
-from expcc.algebra.walking import direction_of, variables_of
+from expcc.algebra.walking import direction_of, domain_of, variables_of
 
 
 class RowRefused(Refused):
@@ -62,6 +62,9 @@ class ShapedRows:
                 if failures and not is_taken(shaped, side):
                     raise next(iter(failures.values()))
                 shaper.finish(first)
+                for needed, sign, _ in domain_of(algebra, stated):  # its terms may cancel in some case
+                    if sign and algebra.is_affine(needed) and algebra.range(needed)[0] < 0:
+                        shaper.at_most_zero((needed, -1.0))
         except Refused as cause:
             raise RowRefused(row, stated, side, next(iter(failures), None), cause) from None
         return shaped
@@ -89,6 +92,8 @@ class ShapedRows:
     def _constraint(self, row: int, whole: Form) -> None:
         algebra, sides = self.algebra, self.rows.binding_sides(row, whole)
         self.constraints[row] = found = []
+        if len(set((stated := self.rows.sides(row)).values())) < len(stated):
+            sides = stated  # if an equality is relaxed, its idle side is the one that stays
         if len(sides) == 2:
             with suppress(Refused):
                 exact = self._shaped(row, whole, BOTH)

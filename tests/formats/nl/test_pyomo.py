@@ -177,7 +177,7 @@ def test_pyomo_hears_of_infeasibility_and_is_shown_a_refusal(caplog):
     model.more.set_value(model.goal.expr <= 1e7)
     with pytest.raises(ApplicationError):
         pyo.SolverFactory("expcc").solve(model, symbolic_solver_labels=True)
-    assert "constraint more is not shown to be convex: log(1 + " in caplog.text
+    assert "constraint more is not convex on its bounds: " in caplog.text
 
 
 def answer():
@@ -202,7 +202,7 @@ def test_result_codes_and_options(cli, monkeypatch):
     for objective, codes in ((("-", ("exp", "v0"), "v1"), (0, 300)), (("sin", "v0"), (1, 500))):
         Path("model.nl").write_bytes(nl_bytes([(0, math.inf)] * 2, objective))
         assert (cli(stub, "-AMPL").code, answer().solve_code) == codes
-    assert "sin(x0) has no form in cones" in answer().message
+    assert "sin(x0) must be convex here" in answer().message
     assert cli("-v").out == f"expcc {expcc.__version__}\n"
 
 
@@ -216,12 +216,8 @@ def test_integers_are_found_in_every_group_of_variables():
     assert model.integer[:11].tolist() == [name[0] != "x" for name in model.names]
 
 
-def test_sos_sets_and_complementarity_are_refused_by_name():
+def test_complementarity_is_refused_by_name():
     model, _ = cobb_douglas()
-    model.one = pyo.SOSConstraint(var=model.x, sos=1)
-    with pytest.raises(expcc.InputError, match=r"x\[0\] is in an SOS set"):
-        expcc.read(written(model))
-    model.del_component(model.one)
     model.pair = Complementarity(expr=complements(model.x[0] >= 0, model.x[1] >= 1))
     pyo.TransformationFactory("mpec.nl").apply_to(model)
     with pytest.raises(expcc.InputError, match=r"constraint pair.c is complementary to x\["):

@@ -16,7 +16,7 @@ import pytest
 import expcc
 from expcc.formats.nl.reader import parse_nl
 from expcc.model.verify import max_violation
-from tests.helpers import PUBLISHED_TOLERANCE, SAMPLES, assert_right
+from tests.helpers import PUBLISHED_TOLERANCE, SAMPLES, assert_never_wrong, assert_right
 from tests.nl_files import INF, nl_bytes
 
 X, Y, N = "v0", "v1", "v2"
@@ -174,11 +174,8 @@ def test_sums_that_multiply_out_too_far_are_stopped():
         parse_nl(data, "-", max_size=10_000)
 
 
-def test_logical_constraints_and_imported_functions_are_refused():
+def test_imported_functions_are_refused():
     data = nl_bytes([(0, 1)], ("exp", X))
-    logical = data.replace(b" 1 0 1 0 0", b" 1 0 1 0 0 1").replace(b"O0", b"L0\no23\nv0\nn1\nO0")
-    with pytest.raises(expcc.InputError, match="logical constraint 0"):
-        parse_nl(logical, "-")
     with pytest.raises(expcc.InputError, match=r"the objective .* gamma\(x0\) calls an imported function"):
         parse_nl(data.replace(b"O0", b"F0 0 1 gamma\nO0").replace(b"o44", b"f0 1"), "-")
 
@@ -240,9 +237,13 @@ def test_minlplib_is_read_where_convex_and_otherwise_refused_or_right():
         try:
             model = expcc.read(path)
         except expcc.InputError as error:
-            assert path.parent.name == "nonconvex" and "is not shown to be convex" in str(error)
+            assert path.parent.name == "nonconvex" and re.search("is not (shown to be )?convex", str(error))
             continue
-        if path.parent.name == "nonconvex" or path.name.startswith(("syn", "tls2", "portfol", "cvxnonsep_p")):
+        if model.inexact and len(model.inexact.relaxed):
+            assert_never_wrong(expcc.solve(model, time_limit=1), optimum, model.maximize, PUBLISHED_TOLERANCE)
+        elif path.parent.name == "nonconvex" or path.name.startswith(
+            ("syn", "tls2", "portfol", "cvxnonsep_p")
+        ):
             assert_right(expcc.solve(model), optimum, model.maximize, PUBLISHED_TOLERANCE)
 
 

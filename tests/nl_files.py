@@ -9,7 +9,8 @@ import struct
 CODES = {
     "+": 0, "-": 1, "*": 2, "/": 3, "^": 5, "less": 6, "min": 11, "max": 12, "abs": 15, "neg": 16, "sqrt": 39,
     "sin": 41, "log10": 42, "log": 43, "exp": 44, "cosh": 45, "acosh": 52, "sum": 54, "piecewise": 64,
-    "^c": 76, "^2": 77, "c^": 78, "mod": 4, "floor": 13, "ceil": 14, "tanh": 37, "tan": 38, "sinh": 40, "cos": 46,
+    "^c": 76, "^2": 77, "c^": 78, "mod": 4, "floor": 13, "ceil": 14, "tanh": 37, "tan": 38,
+    "sinh": 40, "cos": 46,
     "atanh": 47, "atan": 49, "asinh": 50, "asin": 51, "acos": 53, "div": 55, "round": 57, "trunc": 58,
     "or": 20, "and": 21, "<": 22, "<=": 23, "==": 24, ">=": 28, ">": 29, "!=": 30, "not": 34, "if": 35,
     "count": 59, "numberof": 60, "atleast": 62, "atmost": 63, "exactly": 66, "!atleast": 67, "!atmost": 68,

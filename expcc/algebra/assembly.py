@@ -48,15 +48,11 @@ def assembled(
 
     added = range(algebra.stated, algebra.stated + algebra.added)
     ends, integer = np.tile([-np.inf, np.inf], (width, 1)), np.zeros(width, dtype=bool)
-    ends[added], integer[added] = (
-        np.reshape([algebra.range(lone(x)) for x in added], (-1, 2)),
-        [x in algebra.integers for x in added],
-    )
+    ends[added] = np.reshape([algebra.range(lone(x)) for x in added], (-1, 2))
+    integer[added] = [x in algebra.integers for x in added]
     ends = np.where(ends * [-1, 1] < tolerances.LARGEST_COEFFICIENT, ends, [-np.inf, np.inf])
-    ends[: algebra.stated], integer[: algebra.stated] = (
-        np.column_stack([problem.lower, problem.upper]),
-        problem.integer,
-    )
+    ends[: algebra.stated] = np.column_stack([problem.lower, problem.upper])
+    integer[: algebra.stated] = problem.integer
 
     kinds, sizes, entries = helpers.kinds, helpers.sizes, helpers.entries
     kind, objective = np.repeat(kinds, sizes), body[problem.objective :]

@@ -15,7 +15,7 @@ from expcc.model import Affine, Indices, Vector, runs
 
 Line = Form  # of variables and helpers, so it is affine. Its terms are in any order, and may repeat.
 
-# The kinds of block. ROWS holds expressions that are at least 0, and ZEROS ones that are 0. INPUTS are only read.
+# The kinds of block. ROWS are at least 0, ZEROS are 0, and INPUTS are only read.
 ROWS, ZEROS, INPUTS, EXP, SOC, ROTATED, POWER = range(7)
 SAME_EXPONENT = 1e-14  # absolute: a sum of exponents this near its limit is on it, as 1/3 + 1/3 + 1/3
 

@@ -56,10 +56,8 @@ class Evaluation:
                 entries, starts = first[nodes][owner] + place, np.flatnonzero(place == 0)
                 operands, chain, columns = graph.operands[entries], None, graph.width + nodes
                 if self.is_chained and name == DEFINED:
-                    chain, operands = (
-                        operands.matrix[:, columns],
-                        operands.only(~marked(columns, operands.matrix.shape[1])),
-                    )
+                    chain = operands.matrix[:, columns]
+                    operands = operands.only(~marked(columns, operands.matrix.shape[1]))
                 steps.append(_Step(name, columns, entries, operands, starts, chain))
         return steps
 

@@ -25,7 +25,7 @@ Factors = tuple[tuple[Form, float], ...]  # bases and their exponents
 CONSTANT = -1
 ONE: Form = ((CONSTANT, 1.0),)
 # The kinds that the rules know. A function of one variable takes a form, PRODUCT factors, and all others a
-# tuple of forms. OPAQUE is not in the table: it takes a name, forms, and the reason why nothing is known of it.
+# tuple of forms. OPAQUE is not in the table: it takes a name, forms, and why nothing is known of it.
 EXP, LOG, ABS, MAX, PRODUCT, OPAQUE = "exp", "log", "abs", "max", "*", "opaque"
 STEP, IF, FLOOR, SOS = "step", "if", "floor", {"sos1": 1, "sos2": 2}
 DEFINED = "defined"  # the atom that is its own operand: a sum that several expressions share

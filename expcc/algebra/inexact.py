@@ -56,12 +56,9 @@ class Layer(NamedTuple):
 
     def text(self, inner: str) -> str:
         inner = inner if self.way > 0 else f"-({inner})" if " " in inner else f"-{inner}"
-        text = (
-            f"{self.g}({inner})"
-            if isinstance(self.g, str)
-            else f"({inner})^{self.g:.15g}".replace("(z)^", "z^")
-        )
-        text = {1: "", -1: "-"}.get(self.scale, f"{self.scale:.15g}*") + text  # type: ignore[call-overload]
+        base = inner if inner == "z" else f"({inner})"
+        text = f"{self.g}({inner})" if isinstance(self.g, str) else f"{base}^{self.g:.15g}"
+        text = {1.0: "", -1.0: "-"}.get(self.scale, f"{self.scale:.15g}*") + text
         return f"{self.shift:.15g} + {text}".replace("+ -", "- ") if self.shift else text
 
 

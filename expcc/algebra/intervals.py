@@ -75,10 +75,8 @@ def meet(spans: Iterable[Interval], is_whole: bool = False) -> Interval:
 
 def _whole_above(end: Vector | float) -> Vector:
     with np.errstate(invalid="ignore"):
-        return (
-            np.where(np.isinf(end), end, np.ceil(end - np.minimum(_SAME_END * np.maximum(abs(end), 1), 0.1)))
-            + 0.0
-        )
+        slack = np.minimum(_SAME_END * np.maximum(np.abs(end), 1), 0.1)
+        return np.where(np.isinf(end), end, np.ceil(end - slack)) + 0.0
 
 
 def propagated(

@@ -1,4 +1,4 @@
-"""The user's rows in cones. A row's linear part stays in a matrix, and only the rest goes through the algebra."""
+"""The user's rows in cones. A row's linear part stays in a matrix; the rest goes through the algebra."""
 
 import math
 
@@ -105,7 +105,7 @@ class RowLowering:
     def define(self, row: int, form: Form, variable: int, side: int, original: Form | None = None) -> None:
         """Impose that the variable equals the helpers' sum, so that it is right wherever they are tight.
 
-        The helpers can overshoot, as can a form that was shaped from the `original` for one side. So a bound that
+        The helpers can overshoot, as can a form shaped from the `original` for one side. So a bound that
         they could meet in that way must follow from the form.
         """
         algebra, is_concave = self.algebra, side == CONCAVE

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from expcc.model import Vector
+from expcc.model import Mask, Vector
 
 Ball = tuple[Vector, Vector]
 _ROUNDING = 2e-15  # of the sizes of a step's terms: ten roundings, or one call of a library's function
@@ -35,8 +35,8 @@ class Series:
         return Series(middle, self.radius + other.radius + _ROUNDING * abs(middle))
 
     def times(self, factor: Vector | float) -> "Series":
-        middle = self.middle * factor
-        return Series(middle, self.radius * abs(factor) + _ROUNDING * abs(middle) * (abs(factor) != 1))
+        middle, size = self.middle * factor, np.abs(factor)
+        return Series(middle, self.radius * size + _ROUNDING * abs(middle) * (size != 1))
 
     def plus(self, shift: Vector | float) -> "Series":
         middle, radius = self.middle.copy(), self.radius.copy()
@@ -80,7 +80,7 @@ class Series:
 
         return self._built(lambda k, done: row(k, done) if k else first)
 
-    def image(self, monotone: Callable[[Vector], Vector], is_broken: Vector | bool = False) -> Ball:
+    def image(self, monotone: Callable[[Vector], Vector], is_broken: Mask | bool = False) -> Ball:
         return _image(monotone, self[0], is_broken)
 
     def sine_and_cosine(self) -> tuple["Series", "Series"]:
@@ -109,11 +109,11 @@ def _reversed(series: Series, last: int) -> Ball:
 
 
 def _dot(left: Ball, right: Ball, weights: Vector | float = 1.0) -> Ball:
-    a, r, (b, s) = left[0] * weights, left[1] * abs(weights), right
+    a, r, (b, s) = left[0] * weights, left[1] * np.abs(weights), right
     return (a * b).sum(axis=0), (abs(a) * (s + _ROUNDING * abs(b)) + r * (abs(b) + s)).sum(axis=0)
 
 
-def _image(monotone: Callable[..., Vector], ball: Ball, is_broken: Vector | bool = False) -> Ball:
+def _image(monotone: Callable[..., Vector], ball: Ball, is_broken: Mask | bool = False) -> Ball:
     middle, radius = ball
     outward = radius + _ROUNDING / 10 * abs(middle) * (radius > 0)
     first, second = monotone(middle - outward), monotone(middle + outward)

@@ -1,4 +1,4 @@
-"""Three points that show a sum not to have a curvature: its value halfway is on the wrong side of the chord."""
+"""Three points that show a sum to lack a curvature: halfway, it is on the wrong side of the chord."""
 
 from collections.abc import Callable
 
@@ -8,19 +8,7 @@ from expcc.algebra.forms import Algebra, Form, lone
 from expcc.algebra.sampling import sampled, somewhere
 from expcc.algebra.walking import variables_of
 
-_SHARES = (
-    0.0,
-    1.0,
-    0.5,
-    0.25,
-    0.75,
-    0.1,
-    0.9,
-    0.4,
-    0.6,
-    0.02,
-    0.98,
-)  # of the ranges, which give round numbers
+_SHARES = (0.0, 1.0, 0.5, 0.25, 0.75, 0.1, 0.9, 0.4, 0.6, 0.02, 0.98)  # of the ranges, for round numbers
 _TRIALS, _MOST_MOVED, _MOST_NAMED = 400, 3, 8
 _CLEAR = 1e-4  # of the values: a smaller excess would not show in the six digits that are printed
 

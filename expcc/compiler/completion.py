@@ -35,9 +35,8 @@ def completed(model: Model, options: Options) -> tuple[Model, Completion]:
     is_inner, eps = options.chosen_side == "inner", options.accuracy
     relaxed = tuple(map(model.expressions.describe, inexact.relaxed.tolist()))
     if relaxed and is_inner:
-        raise UsageError(
-            f"{relaxed[0]} is a nonlinear equality, which only an outer file can hold; use --side outer, or --solve"
-        )
+        cause = f"{relaxed[0]} is a nonlinear equality, which only an outer file can hold"
+        raise UsageError(f"{cause}; use --side outer, or --solve")
     knots = [Knots.spread(curves, eps, is_inner) for curves in inexact.curves]
     check_size(3 * sum(map(len, knots)), options)
     conditions = inexact.conditions

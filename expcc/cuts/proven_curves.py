@@ -1,6 +1,6 @@
 """Tangents and chords of the curves that have no cones, and where they touch.
 
-An error is relative to a curve's *size* at that place: its value, kept between 1e-4 of its span and that span.
+An error is relative to a curve's *size* at that place: its value, kept between 1e-4 of its span and the span.
 Only toward a pole does the size grow further, with the value.
 """
 
@@ -15,7 +15,7 @@ from expcc.model import Indices, Rows, Vector, runs
 
 _FIRST_CELLS, _MOST_PARTS, _MOST_ROUNDS = 4, 8, 30
 _STEEPEST, _FLATTEST = 1e6, 1e-11  # of the span over the interval's width: slopes that a solver can still use
-_LEAST_STEP = 1e-8  # of the span: a switch's coefficient that a solver can still use
+_LEAST_STEP = 1e-8  # of a tangent's terms: a switch's coefficient that a solver can still use
 _LADDER = 2.0 ** -np.arange(3, 36)  # of that width: the distances from a rough end at which lines may touch
 _SAME_KNOT = 1e-7  # of the distance to an end: a chord between nearer knots would have no true slope
 _AROUND = np.array([0.0, *(way * 2.0**-k for way in (-1, 1) for k in (1, 3, 5))])  # of a point's cell
@@ -34,9 +34,8 @@ class Knots:
         """So many that the tangents, or the chords, are within eps."""
         owner, place = runs(np.full(len(curves.value), _FIRST_CELLS + 1))
         low, high = _reaches(curves)[:, owner]
-        knots = Knots(
-            curves, owner, np.where(place == _FIRST_CELLS, high, low + (high - low) * place / _FIRST_CELLS)
-        )
+        at = np.where(place == _FIRST_CELLS, high, low + (high - low) * place / _FIRST_CELLS)
+        knots = Knots(curves, owner, at)
         for _ in range(_MOST_ROUNDS):
             left, (errors, lasting, values) = knots._cells, knots._errors(is_inner)
             allowed = eps * knots._sizes(knots.owner[left], values) + 4 * lasting
@@ -45,35 +44,24 @@ class Knots:
             if not len(cell):
                 break
             left = left[cell]
-            knots = knots._with(
-                knots.owner[left], knots.at[left] + np.diff(knots.at)[left] * (place + 1) / parts[cell]
-            )
+            at = knots.at[left] + np.diff(knots.at)[left] * (place + 1) / parts[cell]
+            knots = knots._with(knots.owner[left], at)
         return knots
 
     def around(self, point: Vector, eps: float) -> "Knots":
         """With more near each argument at which the point is too low by eps, and the tangents are too."""
         curves, proof, every = self.curves, self.curves.proof, np.arange(len(self.curves.value))
         at = np.clip(curves.argument(point), *proof.ends)
+        (first, last), (slopes, intercepts) = self._outermost, self._tangents
         with np.errstate(all="ignore"):
             true = proof.program.values(proof.numbers, at)
-            slopes, intercepts = self._tangents
-            lines = np.maximum.reduceat(
-                slopes * at[self.owner] + intercepts, np.searchsorted(self.owner, every)
-            )
-            is_close = (
-                true - np.maximum(lines, curves.value(point))
-                <= eps * self._sizes(every, true) + 2 * proof.defect
-            )
+            lines = np.maximum.reduceat(slopes * at[self.owner] + intercepts, first)
+            error = true - np.maximum(lines, curves.value(point))
+            is_close = error <= eps * self._sizes(every, true) + 2 * proof.defect
         owner = np.flatnonzero((~is_close | np.isinf(true)) & (curves.on(point) > 0.5))
-        first, last = np.searchsorted(self.owner, [every, every + 1])
-        above = np.clip(
-            first + np.bincount(self.owner, self.at < at[self.owner]).astype(int), first + 1, last - 1
-        )
-        width = np.where(
-            at < self.at[first],
-            self.at[first] - at,
-            np.where(at > self.at[last - 1], at - self.at[last - 1], np.diff(self.at)[above - 1]),
-        )
+        below = first - 1 + np.bincount(self.owner, self.at < at[self.owner]).astype(int)
+        beyond = np.maximum(self.at[first] - at, at - self.at[last])
+        width = np.where(beyond > 0, beyond, np.diff(self.at)[np.clip(below, first, last - 1)])
         new, owner = (at[owner, None] + width[owner, None] * _AROUND).ravel(), np.repeat(owner, len(_AROUND))
         low, high = _reaches(curves, _STEEPEST**1.5)[:, owner]
         return self._with(owner, np.clip(new, low, high))
@@ -82,7 +70,7 @@ class Knots:
         return len(self.at)
 
     def tangents(self) -> Rows:
-        return _rows(self.curves, self.owner, *self._tangents, -1)
+        return _rows(self.curves, self.owner, *self._tangents, _LEAST_STEP)
 
     def chords(self) -> Rows:
         """With one to each rough end; or where that is a pole, a row that keeps the argument off it."""
@@ -93,20 +81,17 @@ class Knots:
         for end, way, knot in zip((0, 1), (1, -1), self._outermost, strict=True):
             is_rough, is_pole = proof.ends[end] != proof.smooth_ends[end], proof.ceilings[end] == np.inf
             off = curves.on * -1.0 + 1.0
-            rows.append(
-                Rows.of((curves.argument - off * curves.rest - curves.on * self.at[knot]) * way)[is_pole]
-            )
+            past_knot = curves.argument - off * curves.rest - curves.on * self.at[knot]
+            rows.append(Rows.of(past_knot * way)[is_pole])
             k = np.flatnonzero(is_rough & ~is_pole)
-            ends, top = (
-                np.array([proof.ends[end, k], self.at[knot[k]]]),
-                np.array([proof.ceilings[end, k], above[knot[k]]]),
-            )
+            ends = np.array([proof.ends[end, k], self.at[knot[k]]])
+            top = np.array([proof.ceilings[end, k], above[knot[k]]])
             lift = abs((top[1] - top[0]) / (ends[1] - ends[0]) * (proof.smooth_ends[end, k] - ends[0]))
             owner, at, heights = [*owner, k], [*at, ends], [*heights, top + lift]
         (first, last), (start, stop) = np.hstack(at), np.hstack(heights)
         slopes = (stop - start) / (last - first)
         lines = _flattened(curves, np.concatenate(owner), slopes, start - slopes * first, np.maximum)
-        return Rows.stack(_rows(curves, np.concatenate(owner), *lines, 1), *rows)
+        return Rows.stack(_rows(curves, np.concatenate(owner), *lines), *rows)
 
     def largest_error(self, is_inner: bool) -> float:
         """In the curves' own units, on their whole intervals. It is infinite if one has a pole."""
@@ -116,7 +101,8 @@ class Knots:
 
     def _with(self, owner: Indices, at: Vector) -> "Knots":
         owner, at = np.append(self.owner, owner), np.append(self.at, at)
-        owner, at = (values[np.lexsort((at, owner))] for values in (owner, at))
+        order = np.lexsort((at, owner))
+        owner, at = owner[order], at[order]
         to_an_end = abs(at - self.curves.proof.ends[:, owner]).min(axis=0)
         is_new = (np.diff(owner, prepend=-1) > 0) | (np.diff(at, prepend=-np.inf) > _SAME_KNOT * to_an_end)
         return Knots(self.curves, owner[is_new], at[is_new])
@@ -149,15 +135,14 @@ class Knots:
         ends, smooth = proof.ends[:, owner], proof.smooth_ends[:, owner]
         left, right = self.at - ends[0], ends[1] - self.at
         slopes = slopes + np.where(left < right, -tilts, tilts)  # which is safe on the longer side
-        intercepts = (
-            values - errors - 2 * tilts * np.minimum(left, right) - proof.defect[owner] - slopes * self.at
-        )
+        give = errors + 2 * tilts * np.minimum(left, right) + proof.defect[owner]
+        intercepts = values - give - slopes * self.at
         highest = np.maximum(slopes * ends, slopes * smooth) + intercepts
         intercepts -= np.where(ends != smooth, highest - proof.floors[:, owner], 0.0).max(axis=0, initial=0.0)
         return _flattened(self.curves, owner, slopes, intercepts, np.minimum)
 
     def _errors(self, is_inner: bool) -> tuple[Vector, Vector, Vector]:
-        """A bound on each cell's error; the part that no knot removes; and the value where its tangents cross.
+        """A bound on each cell's error; the part that no knot removes; and f where its tangents cross.
 
         A chord is no farther from the function than from those. They are farthest from both where they cross.
         """
@@ -175,7 +160,7 @@ class Knots:
 
 
 def _reaches(curves: ProvenCurves, steepest: float = _STEEPEST) -> Vector:
-    """The outermost arguments at which lines touch. Toward a rough end, they stop where they get too steep."""
+    """The outermost arguments at which lines touch. Toward a rough end, they stop when too steep."""
     proof, reaches = curves.proof, curves.proof.ends.copy()
     end, k = np.nonzero(proof.ends != proof.smooth_ends)
     width, owner = (proof.ends[1] - proof.ends[0])[k, None], np.repeat(k, len(_LADDER))
@@ -197,12 +182,15 @@ def _flattened(
     return slopes * ~is_flat, intercepts + is_flat * safe(slopes * low, slopes * high)
 
 
-def _rows(curves: ProvenCurves, owner: Indices, slopes: Vector, intercepts: Vector, side: int) -> Rows:
+def _rows(
+    curves: ProvenCurves, owner: Indices, slopes: Vector, intercepts: Vector, least: float = 0.0
+) -> Rows:
     """value >= slope * argument + intercept while the curve is on, and its value at rest while it is off.
 
-    A line that passes very near the value at rest, and on its own side, stays the same while that is off.
+    A line that passes below that value by less than this share of its terms stays as it is while off.
     """
     step = intercepts + slopes * curves.rest[owner] - curves.at_rest[owner]
-    step[(side * step > 0) & (side * step < _LEAST_STEP * curves.proof.span[owner])] = 0.0
+    size = np.maximum(curves.proof.span[owner], abs(slopes * np.diff(curves.proof.ends, axis=0)[0, owner]))
+    step[(-least * size < step) & (step < 0)] = 0.0
     lines = curves.argument[owner] * slopes + curves.on[owner] * step + (intercepts - step)
     return Rows.of(curves.value[owner] - lines)

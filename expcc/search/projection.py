@@ -151,11 +151,10 @@ class ProjectedMaster:
         self.seen[key] += 1
         is_stubborn = self.has_continuous and self.seen[key] == _CUTS_BEFORE_NEWTON
         values = self._functions(small)[0]
-        if (
-            form.curved
-            and (sparse_cut := self._tighten(point)).body(point).min(initial=0.0) < -LAZY_VIOLATION
-        ):
-            return sparse_cut  # which spares a conic solve
+        if form.curved:
+            sparse_cut = self._tighten(point)
+            if sparse_cut.body(point).min(initial=0.0) < -LAZY_VIOLATION:
+                return sparse_cut  # which spares a conic solve
         value = self.bare.value(np.append(small, values[0]))
         if is_stubborn or (value < search.ledger.value and (values[1:] <= tolerances.SOLVER_TOLERANCE).all()):
             solution = search.solve_subproblem(form.back(small))

@@ -6,7 +6,7 @@ equalities are pressed tight. What comes of that is verified on the user's expre
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -30,15 +30,12 @@ from expcc.search.state import SearchState
 Search = Callable[[Model, Context, Vector | None], tuple[SearchState, Attempt]]
 
 _OUTER_SHARE = 0.5  # of the gap, for an outer model's own; the rest is for its tangents
-_FIRST_EPS, _COARSEST_EPS, _FEW_CURVES = (
-    1e-4,
-    1e-1,
-    10,
-)  # the first tangents' error, which grows with more curves
+_FIRST_EPS, _COARSEST_EPS, _FEW_CURVES = 1e-4, 1e-1, 10  # the first tangents' error grows with more curves
 _TRUE = 1e-9  # of a curve's size: tangents that are so near at a point need no more there
 _FINE_GAP = 1e-6  # for a model whose integers are held
 _MOST_ROUNDS, _RELAXED_ROUNDS, _HELD_ROUNDS = 30, 3, 12
 _MARGINS = (1e-6, 3e-5)  # of a condition's reach; the second is beyond a MILP solver's tolerance too
+_SHAKE = 1e-4  # of a variable's size: how far from a point its gradient is taken
 _ROOMS, _PRESSES = (3e-2, 1.0, math.inf), 4  # of the objective's size, after a first share of the gap
 
 
@@ -55,18 +52,15 @@ class Refinement:
         self._grace: Clock | None = None
 
     def run(self, start: Vector | None) -> Attempt:
-        model, ledger, attempt = self.model, self.ledger, Attempt()
+        model, ledger, clock, attempt = self.model, self.ledger, self.context.clock, Attempt()
         start = self._whole(model.start if start is None else start)
         for _ in range(_RELAXED_ROUNDS * (model.has_integers and bool(self.knots or self.inexact.layers))):
-            point = self._solved(
-                self._outer().relaxed(), Clock(self.context.clock.remaining / 4, self.context.clock)
-            )
+            point = self._solved(self._outer().relaxed(), Clock(clock.remaining / 4, clock))
             if point is None or not self._narrow_gap(point) | self._add_tangents(point):
                 break
         for _ in range(_MOST_ROUNDS):
-            context = replace(
-                self.context, options=replace(self.context.options, gap=self.gap), on_progress=self._hear
-            )
+            options = replace(self.context.options, gap=self.gap)
+            context = replace(self.context, options=options, on_progress=self._hear)
             self.last, attempt = self.search(self._outer(), context, start)
             self._claim(found := self.last.ledger)
             if found.point is None:
@@ -76,21 +70,14 @@ class Refinement:
             has_changed = self._narrow_gap(found.point) or has_new_tangents
             if found.is_unbounded:
                 self._settle_unbounded()
-            if (
-                ledger.is_settled
-                or found.status != "optimal"
-                or not has_changed
-                or self.context.clock.expired
-            ):
+            if ledger.is_settled or found.status != "optimal" or not has_changed or clock.expired:
                 break
             start = found.point if ledger.point is None else self._whole(ledger.point)
         if not ledger.is_settled and self.last and self.last.ledger.point is not None:
             self._last_resort(self.last.ledger.point)
-        return (
-            attempt
-            if attempt.objective is None
-            else replace(attempt, objective=self.inexact.objective(attempt.objective))
-        )
+        if attempt.objective is None:
+            return attempt
+        return replace(attempt, objective=self.inexact.objective(attempt.objective))
 
     def _whole(self, values: Vector | None) -> Vector | None:
         """A start for an outer model: with the helpers, if all of the user's values are known."""
@@ -99,11 +86,8 @@ class Refinement:
         own = values[: self.model.original]
         with np.errstate(all="ignore"):
             whole = own if np.isnan(own).any() else self.model.completed(own)
-        return np.pad(
-            np.where(np.isfinite(whole), whole, np.nan),
-            (0, self.bare.width - len(whole)),
-            constant_values=np.nan,
-        )
+        unknown = np.full(self.bare.width - len(whole), np.nan)
+        return np.append(np.where(np.isfinite(whole), whole, np.nan), unknown)
 
     def _outer(self) -> Model:
         return self.bare.with_rows(*(knots.tangents() for knots in self.knots))
@@ -162,7 +146,7 @@ class Refinement:
         self.ledger.offer(point[:width], noise[:width], tolerance, balance)
 
     def _try(self, change: Callable[[Model], Model], point: Vector) -> bool:
-        """Offer a point of the changed outer model, and else its best under chords. Whether that is enough."""
+        """Offer a point of the changed outer model, or its best under chords. Whether that is enough."""
         self._offer(point, tolerances.STRICT_FEASIBILITY)
         if not self._reaches(point) and not len(self.inexact.relaxed):
             inner = self.bare.with_rows(*(knots.chords() for knots in self.knots))
@@ -171,12 +155,12 @@ class Refinement:
         return self._reaches(point)
 
     def _reaches(self, point: Vector) -> bool:
-        """Whether the solve is over, or the incumbent is as good as anything near this point of an outer model."""
+        """Whether the solve is over, or the incumbent is as good as all near this outer point."""
         ledger, value = self.ledger, self._stated(self.model.sign * self.bare.value(point))
         return ledger.is_settled or ledger.value - value < _OUTER_SHARE**2 * ledger.allowance
 
     def _converged(self, change: Callable[[Model], Model]) -> Vector | None:
-        """Solve the changed outer model, which is continuous, until its tangents are true enough at its point."""
+        """Solve the changed outer model, which is continuous, until its tangents are true at its point."""
         for _ in range(_HELD_ROUNDS):
             if (point := self._solved(change(self._outer()), self._clock())) is None:
                 return None
@@ -201,19 +185,15 @@ class Refinement:
         if len(self.inexact.conditions.rows) and not ledger.is_settled:
             exactly = cleaned(held(self._outer()), point, self.last.noise(point), tolerances.ROUNDING)
             self._offer(exactly, tolerances.FEASIBILITY)
-            for is_strict in (True, False):
+            for only_strict in (True, False):
                 if not ledger.is_settled:
-                    self._converged(
-                        lambda outer, only=is_strict: held(self._with_margin(outer, _MARGINS[0], only))
-                    )  # type: ignore[misc]
+                    self._converged(partial(_held, point, rows=[self._margins(_MARGINS[0], only_strict)]))
         if len(self.inexact.relaxed) and not ledger.is_settled:
             self._press(point, _OUTER_SHARE**2 * ledger.target)
 
-    def _with_margin(self, outer: Model, margin: float, only_strict: bool) -> Model:
+    def _margins(self, share: float, only_strict: bool) -> Rows:
         conditions = self.inexact.conditions
-        return outer.with_rows(
-            Rows.of(conditions.rows - conditions.reach * margin)[conditions.is_strict | (not only_strict)]
-        )
+        return Rows.of(conditions.rows - conditions.reach * share)[conditions.is_strict | (not only_strict)]
 
     def _press(self, point: Vector, room: float) -> None:
         """Move along the gradients of the equalities that are slack, at no more cost than this share."""
@@ -223,17 +203,16 @@ class Refinement:
         size = self.last.ledger.size or self.last.ledger.least_cost
         level = self.bare.sign * self.bare.value(point) + room * size
         caps = [objective_row(self.bare.minimising(), at_most=level)] if level < math.inf else []
-        shake = (
-            np.random.default_rng(0).uniform(0, tolerances.DEFAULT_GAP, count) * ~self.model.integer[:count]
-        )
+        reach = sizes * ~self.model.integer[:count]
+        shake = reach * np.random.default_rng(0).uniform(0, _SHAKE, count)
         for _ in range(_PRESSES):
             is_off = expressions.violations(point[:count])[relaxed] > tolerances.FEASIBILITY
             if not is_off.any() or self.ledger.is_settled:
                 return
             is_slack |= is_off
-            near = np.clip(point[:count] + shake * sizes, self.model.lower[:count], self.model.upper[:count])
+            near = np.clip(point[:count] + shake, self.model.lower[:count], self.model.upper[:count])
             gradients = expressions.gradients(relaxed[is_slack], near)  # at the point, one may be 0
-            leverage = abs(gradients) @ (sizes * ~self.model.integer[:count])
+            leverage = abs(gradients) @ reach
             cost = self.inexact.lost_ways[is_slack] / np.where(leverage > 0, leverage, np.inf) @ gradients
             aimed = partial(_aimed, np.pad(cost, (0, self.bare.width - count)), caps, point)
             if (found := self._converged(aimed)) is None:
@@ -245,7 +224,7 @@ class Refinement:
         ledger, expressions = self.ledger, self.model.expressions
         assert expressions
         if self.inexact.conditions.is_strict.any():
-            inner = self._with_margin(self._outer(), _MARGINS[1], only_strict=True)
+            inner = self._outer().with_rows(self._margins(_MARGINS[1], only_strict=True))
             if (found := self._solved(inner, Clock(parent=self.context.clock), self.gap)) is not None:
                 self._polish(found, self._add_tangents(found))
         for room in _ROOMS if len(self.inexact.relaxed) else ():
@@ -261,10 +240,12 @@ class Refinement:
             )
             return
         if self.inexact.conditions.is_strict.any():
-            self.context.say("warning: the bound is that of a point on the boundary of a strict condition")
+            self.context.say(
+                "warning: the bound may be that of a point on the boundary of a strict condition"
+            )
 
     def _settle_unbounded(self) -> None:
-        """A ray of an outer model moves no curve's argument. But it may leave an equality, or gain ever less."""
+        """A ray of an outer model moves no curve's argument. It may leave an equality, or gain ever less."""
         is_endless = math.isinf(self.inexact.objective(-self.model.sign * math.inf))
         is_true = not (len(self.inexact.relaxed) or self.inexact.conditions.is_strict.any())
         self.ledger.is_unbounded = is_endless and is_true and self.ledger.point is not None
@@ -274,9 +255,9 @@ class Refinement:
             )
 
 
-def _held(point: Vector, outer: Model) -> Model:
-    return fix_integers(outer, point).relaxed()
+def _held(point: Vector, outer: Model, rows: Sequence[Rows] = ()) -> Model:
+    return fix_integers(outer.with_rows(*rows), point).relaxed()
 
 
 def _aimed(cost: Vector, caps: list[Rows], point: Vector, outer: Model) -> Model:
-    return replace(_held(point, outer.with_rows(*caps)), cost=cost, offset=0.0, maximize=False)
+    return replace(_held(point, outer, caps), cost=cost, offset=0.0, maximize=False)

@@ -36,7 +36,7 @@ def solve_model(model: Model, context: Context, start: Vector | None = None) -> 
 
     with context.clock.catching_interrupts():
         attempt = (refinement := Refinement(model, context, _searched)).run(start)
-    return conclude(refinement.ledger, attempt, refinement.last and refinement.last.solver)
+    return conclude(refinement.ledger, attempt, refinement.last.solver if refinement.last else None)
 
 
 def _searched(model: Model, context: Context, start: Vector | None) -> tuple[SearchState, Attempt]:

@@ -1,4 +1,4 @@
-"""The kinds of entry in the table of atoms: a function with cones, a smooth one with none, and an operator."""
+"""The kinds of atom in the table: a function with cones, a smooth one with none, and an operator."""
 
 import math
 from collections.abc import Callable
@@ -53,7 +53,7 @@ class Operator:
     @property
     def is_flat(self) -> bool:
         """Whether it tests its operands, so that a 0 among them is no limit to be approached."""
-        return self.name == IF or isinstance(self.evaluate, flat)
+        return self.name == IF or isinstance(self.evaluate, Flat)
 
     @staticmethod
     def kept(name: str, evaluate: Evaluate) -> "Operator":
@@ -220,8 +220,8 @@ Atom = Operator | Function | Smooth
 
 
 @dataclass(frozen=True)
-class flat:
-    """An `Operator.evaluate` with no slope, from a rule for the value. It is undefined where an operand is."""
+class Flat:
+    """An `Operator.evaluate` with no slope, from a rule for the value. Undefined where an operand is."""
 
     rule: Callable[[Vector, Indices], Any]
 

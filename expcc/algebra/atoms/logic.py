@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from expcc.algebra.atoms.base import Operator, flat
+from expcc.algebra.atoms.base import Flat, Operator
 from expcc.algebra.forms import IF, ONE, OPAQUE, SOS, STEP, Algebra, Form, scaled, value_of
 from expcc.algebra.identities import multiple
 from expcc.algebra.inequalities import undone
@@ -52,14 +52,11 @@ def _equal(algebra: Algebra, a: Form, b: Form) -> Form:
 
 
 def _truth(algebra: Algebra, form: Form) -> Form:
-    """1 where the form is not 0. An equality is 0 or 1, though its two steps could both be 0 by their range."""
+    """1 where the form is not 0. An equality is 0 or 1, though its range, from two steps, has -1."""
     low, high = algebra.range(form)
     is_whole = value_of(form) is None and lattice_of(algebra, form) == (1.0, 0.0)
-    return (
-        form
-        if form in algebra.truths or (is_whole and low >= 0 and high <= 1)
-        else _not(algebra, _equal(algebra, form, ()))
-    )
+    is_a_truth = form in algebra.truths or (is_whole and low >= 0 and high <= 1)
+    return form if is_a_truth else _not(algebra, _equal(algebra, form, ()))
 
 
 def _count(algebra: Algebra, *forms: Form) -> Form:
@@ -116,19 +113,19 @@ def _same(a: Vector, b: Vector) -> Mask:
     return _holds(a, b) & _holds(b, a)
 
 
-def _trues(u: Vector, starts: Indices) -> Vector:
+def _trues(u: Vector | Mask, starts: Indices) -> Vector:
     return np.add.reduceat(u != 0, starts, dtype=float)
 
 
 def _matches(u: Vector, starts: Indices) -> Vector:
     """How many of the other operands equal the first."""
-    return _trues(1.0 * _same(u, np.repeat(u[starts], np.diff(starts, append=len(u)))), starts) - 1
+    return _trues(_same(u, np.repeat(u[starts], np.diff(starts, append=len(u)))), starts) - 1
 
 
 def _are_different(u: Vector, starts: Indices) -> Mask:
     owner, place = runs(np.diff(starts, append=len(u)))
     ordered = u[np.lexsort((u, owner))]
-    return _trues(1.0 * (_same(ordered, np.roll(ordered, 1)) & (place > 0)), starts) == 0
+    return _trues(_same(ordered, np.roll(ordered, 1)) & (place > 0), starts) == 0
 
 
 def best_windows(sizes: Vector, starts: Indices, width: int) -> Indices:
@@ -161,16 +158,16 @@ def _predicate(
         algebra.truths.update((found, _not(algebra, found)))
         return found
 
-    opposite = flat(lambda u, starts: ~holds(u, starts))
+    opposite = Flat(lambda u, starts: ~holds(u, starts))
     return [
-        *(Operator(name, flat(holds), stated) for name in names.split()),
+        *(Operator(name, Flat(holds), stated) for name in names.split()),
         *(Operator(name, opposite, lambda a, *f: _not(a, stated(a, *f))) for name in negations.split()),
     ]
 
 
 ATOMS = (
     Operator(
-        STEP, flat(lambda u, starts: u >= 0), step, interval=lambda algebra, forms: (0.0, 1.0), is_whole=True
+        STEP, Flat(lambda u, starts: u >= 0), step, interval=lambda algebra, forms: (0.0, 1.0), is_whole=True
     ),
     Operator(
         IF,
@@ -197,10 +194,10 @@ ATOMS = (
         lambda algebra, a, b: _equal(algebra, _truth(algebra, a), _truth(algebra, b)),
     ),
     *_predicate("alldiff", _are_different, _all_different, "!alldiff"),
-    Operator("count", flat(_trues), _count),
+    Operator("count", Flat(_trues), _count),
     Operator(
         "numberof",
-        flat(_matches),
+        Flat(_matches),
         lambda algebra, value, *others: algebra.sum(
             [(_equal(algebra, other, value), 1.0) for other in others]
         ),

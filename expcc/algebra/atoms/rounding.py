@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from expcc.algebra.atoms.base import Operator, binary, flat
+from expcc.algebra.atoms.base import Flat, Operator, binary
 from expcc.algebra.forms import FLOOR, Algebra, Form, constant, scaled, value_of
 from expcc.algebra.intervals import Interval
 from expcc.algebra.walking import lattice_of
@@ -41,14 +41,14 @@ def _remainder(a: Vector, b: Vector) -> tuple[Vector, Vector, Vector]:
 
 
 ATOMS = (
-    Operator(FLOOR, flat(lambda u, _: floor(u)), _floor_form, interval=_floor_interval, is_whole=True),
+    Operator(FLOOR, Flat(lambda u, _: floor(u)), _floor_form, interval=_floor_interval, is_whole=True),
     Operator(
         "ceil",
-        flat(lambda u, _: -floor(-u)),
+        Flat(lambda u, _: -floor(-u)),
         lambda algebra, a: scaled(_floor_form(algebra, scaled(a, -1.0)), -1.0),
     ),
     Operator.kept("mod", binary(_remainder)),
-    Operator.kept("div", flat(lambda u, _: _truncated(u[0::2] / u[1::2]))),
-    Operator.kept("trunc", flat(lambda u, _: _truncated(u[0::2] * 10 ** u[1::2]) / 10 ** u[1::2])),
-    Operator.kept("round", flat(lambda u, _: np.round(u[0::2] * 10 ** u[1::2]) / 10 ** u[1::2])),
+    Operator.kept("div", Flat(lambda u, _: _truncated(u[0::2] / u[1::2]))),
+    Operator.kept("trunc", Flat(lambda u, _: _truncated(u[0::2] * 10 ** u[1::2]) / 10 ** u[1::2])),
+    Operator.kept("round", Flat(lambda u, _: np.round(u[0::2] * 10 ** u[1::2]) / 10 ** u[1::2])),
 )

@@ -11,6 +11,7 @@ import numpy as np
 
 from expcc.algebra import intervals
 from expcc.algebra.atoms import ATOMS
+from expcc.algebra.atoms.base import Operator
 from expcc.algebra.cones import Inputs
 from expcc.algebra.forms import CONSTANT, OPAQUE, PRODUCT, Algebra, Form, constant_of, lone
 from expcc.algebra.intervals import Interval
@@ -71,12 +72,12 @@ class Program:
                 done.append(intervals.of_sum(terms, *zip(*given, strict=True)))
             elif kind == PRODUCT:
                 done.append(intervals.product(given))
+            elif kind == _POWER:
+                done.append(intervals.power(given[0], numbers[first]))
             else:
-                done.append(
-                    intervals.power(given[0], numbers[first])
-                    if kind == _POWER
-                    else ATOMS[kind].span(*given[0])
-                )  # type: ignore[union-attr]
+                atom = ATOMS[kind]
+                assert not isinstance(atom, Operator)
+                done.append(atom.span(*given[0]))
         return done[-1]
 
     def __call__(self, inputs: Inputs) -> Vector:
@@ -120,11 +121,8 @@ def program_of(algebra: Algebra, form: Form, argument: Form) -> tuple[Program, l
 
     def of_form(form: Form) -> int:
         terms = [entry for entry in form if entry[0] != CONSTANT]
-        own = (
-            terms
-            if direction_of(form) == argument
-            else [entry for entry in terms if entry[0] < algebra.width]
-        )
+        linear = [entry for entry in terms if entry[0] < algebra.width]
+        own = terms if direction_of(form) == argument else linear
         parts = [(0, own[0][1])] if own else []
         parts += [(of_atom(term), value) for term, value in terms[len(own) :]]
         return add(_SUM, [step for step, _ in parts], constant_of(form), *(value for _, value in parts))

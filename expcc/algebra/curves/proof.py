@@ -2,8 +2,8 @@
 
 On a cell, f'' is its Taylor polynomial at the middle, plus a remainder that is enclosed on the whole cell.
 A cell on which that may be below 0 is divided. At an inflection on a bound, or where f'' is only rounding,
-that never ends. So what a cell's lack could cost a tangent is added up as the *defect*, and each line gives way
-by that much. At an end where f is not smooth, a tiny cell is left out, and only bounds on f itself are kept.
+that never ends. So what a cell's lack could cost a tangent is added up as the *defect*, and each line gives
+way by that much. At an end where f is not smooth, a tiny cell is left out, with bounds on f itself.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from expcc.model import Indices, Mask, Vector, runs
 
 SAMPLES = 65  # even ones, which tell a function's size
 _ORDER, _FIRST_CELLS, _PARTS = 8, 8, 4
-_MOST_ROUNDS, _MOST_CELLS = 24, 4000  # the second for one function in one round
+_MOST_ROUNDS, _MOST_CELLS = 24, 20_000  # the second for one function in one round
 _END_CELL, _END_DIGITS = 2.0**-40, 2.0**-36  # of the interval's width; and at least this of the end itself
 _AIM, _LARGEST_DEFECT = 1e-12, 1e-7  # of a function's least size; and of that plus its span
 _FEW_CELLS = 1e-3  # of the aim: what any cell may lack, however small it is
@@ -43,9 +43,8 @@ class Proof:
 def prove(program: Program, numbers: Vector, ends: Vector) -> Proof:
     count, width = ends.shape[1], ends[1] - ends[0]
     owner, place = runs(np.full(count, SAMPLES))
-    values = program.values(numbers[:, owner], ends[0, owner] + width[owner] * place / (SAMPLES - 1)).reshape(
-        count, -1
-    )
+    at = ends[0, owner] + width[owner] * place / (SAMPLES - 1)
+    values = program.values(numbers[:, owner], at).reshape(count, -1)
     values = np.where(np.isfinite(values), values, values[:, [SAMPLES // 2]])
     least, sizes = values.min(axis=1), abs(values)
     span = np.maximum(values.max(axis=1) - least, LEAST_SIZE**2 * sizes.max(axis=1))
@@ -68,8 +67,6 @@ def prove(program: Program, numbers: Vector, ends: Vector) -> Proof:
         share = (high - low) / width[owner]
         loss = lack * share * width[owner] ** 2
         is_done = (loss <= aim[owner] * np.maximum(share, _FEW_CELLS)) | (lack <= 2 * least_lack)
-        is_crowded = np.bincount(owner[~is_done], minlength=count) * _PARTS > _MOST_CELLS
-        is_done |= is_crowded[owner] & (loss <= allowed[owner] * share / 2)  # the aim would cost too much
         defect += np.bincount(owner[is_done], loss[is_done], count)
         np.fmax.at(worst, owner, sure_lack)
         is_worst = (sure_lack == worst[owner]) & (sure_lack > 0)
@@ -91,10 +88,8 @@ def _lacks(program: Program, numbers: Vector, owner: Indices, low: Vector, high:
     """How far below 0 f'' may be on each cell; how far it may be at the middle; and how far it is there."""
     found = []
     for start in range(0, len(owner), _CHUNK):
-        own, lo, hi = (
-            numbers[:, owner[start : start + _CHUNK]],
-            *(v[start : start + _CHUNK] for v in (low, high)),
-        )
+        chunk = slice(start, start + _CHUNK)
+        own, lo, hi = numbers[:, owner[chunk]], low[chunk], high[chunk]
         middle, k = lo + (hi - lo) / 2, np.arange(3, _ORDER + 1)[:, None]
         at, on = program.series(own, middle, middle, _ORDER - 1), program.series(own, lo, hi, _ORDER)
         sizes = np.vstack([abs(at.middle[3:]) + at.radius[3:], abs(on.middle[-1:]) + on.radius[-1:]])

@@ -8,5 +8,5 @@
     curves     a smooth function of one argument, by a proof of its curvature
     nesting    a function that the cones take, of a term that they do not
 
-`constraints` starts from the user's rows, with the help of `monotone`, and `shaped_model` puts it all together.
+`constraints` starts from the user's rows, with the help of `monotone`; `shaped_model` puts it together.
 """

@@ -1,6 +1,6 @@
 """A term with an integer in it, as a sum over cases, each of which a binary switches on.
 
-In its case, a variable x has a *copy*, which equals x while the case is on, and rests at a constant r otherwise.
+In its case, a variable x has a *copy*, which equals x while the case is on, and else rests at a constant r.
 So u f(x) is f(copy) - (1 - u) f(r), whatever f is. For an affine f these are McCormick's rows; a copy with a
 switch is also what `rewrites/perspective.py` looks for.
 """
@@ -32,7 +32,7 @@ _RESTS = (0.0, 1.0, 0.5, 0.1, 0.9)  # places in the ranges, from the end that is
 
 
 class Case(NamedTuple):
-    """`on` is an affine form that is 0 or 1. Some variables have other bounds while it is 1, and while it is 0."""
+    """`on` is an affine form that is 0 or 1. Some variables have other bounds in each state."""
 
     on: Form
     then: Mapping[int, Interval] = {}
@@ -79,7 +79,7 @@ def _factored(algebra: Algebra, form: Form, n: int) -> tuple[Form, Form] | None:
 
 
 def product(shaper: "Shaper", form: Form, side: int) -> Form | None:
-    """A function of one integer, times something else. A binary's is left to `by_values`, for the perspective."""
+    """A function of one integer, times something else. A binary's goes by values, for the perspective."""
     algebra, variables = shaper.algebra, variables_of(shaper.algebra, form)
     is_whole = algebra.integers.issuperset(variables)
     if is_opaque(algebra, form) or (is_whole and not is_total(algebra, form)):
@@ -87,11 +87,11 @@ def product(shaper: "Shaper", form: Form, side: int) -> Form | None:
     found = (
         (x, factors) for x in _fewest_first(shaper, variables) if (factors := _factored(algebra, form, x))
     )
-    if not (first := next(found, None)) or (
-        (n := Values.of(shaper, lone(first[0]))).size <= 2 and not is_whole
-    ):
+    if not (first := next(found, None)):
         return None
-    own, rest = first[1]
+    n, (own, rest) = Values.of(shaper, lone(first[0])), first[1]
+    if n.size <= 2 and not is_whole:
+        return None
     if not algebra.is_affine(rest) and is_total(algebra, rest) and math.isfinite(sum(algebra.range(rest))):
         rest = shaper.named(rest, side * algebra.sign(own))  # once, and not for each case
     if n.size > _MOST_PLAIN and algebra.is_affine(own):
@@ -100,12 +100,10 @@ def product(shaper: "Shaper", form: Form, side: int) -> Form | None:
 
 
 def by_values(shaper: "Shaper", form: Form, side: int) -> Form | None:
+    if is_opaque(shaper.algebra, form):
+        return None
     refusals = []
-    for n in (
-        []
-        if is_opaque(shaper.algebra, form)
-        else _fewest_first(shaper, variables_of(shaper.algebra, form))[:_MOST_TRIED]
-    ):
+    for n in _fewest_first(shaper, variables_of(shaper.algebra, form))[:_MOST_TRIED]:
         try:
             with shaper.attempt():
                 return _split(shaper, Values.of(shaper, lone(n)), form, side)
@@ -117,18 +115,15 @@ def by_values(shaper: "Shaper", form: Form, side: int) -> Form | None:
 
 
 def _fewest_first(shaper: Extension, variables: list[int]) -> list[int]:
-    algebra = shaper.algebra
-    return sorted(
-        algebra.integers.intersection(variables), key=lambda n: (-np.subtract(*algebra.range(lone(n))), n)
-    )
+    spans = {n: shaper.algebra.range(lone(n)) for n in shaper.algebra.integers.intersection(variables)}
+    return sorted(spans, key=lambda n: (spans[n][1] - spans[n][0], n))
 
 
 def _split(shaper: "Shaper", n: Values, form: Form, side: int) -> Form:
     ((variable, _),), first, last = n
     if n.size > _MOST_CASES:
-        raise Advice(
-            f"{shaper.name_of(variable)} has {n.size:,} values, and up to {_MOST_CASES} are taken one by one".__str__
-        )
+        name = shaper.name_of(variable)
+        raise Advice(f"{name} has {n.size:,} values, and up to {_MOST_CASES} are taken one by one")
     cases = [
         Case(on, {variable: (k, k)}, {variable: (first + (k == first), last - (k == last))})
         for on, k in zip(indicators(shaper, n), n.each.tolist(), strict=True)
@@ -199,12 +194,8 @@ def _keep_domain(shaper: "Shaper", case: Case, factors: Form) -> None:
     algebra = shaper.algebra
     for needed, sign, is_pole in domain_of(algebra, factors):
         low, high = algebra.range(needed)
-        if (
-            is_pole
-            and not sign
-            and low <= 0 <= high
-            and algebra.integers.issuperset(variables_of(algebra, needed))
-        ):
+        is_whole = algebra.integers.issuperset(variables_of(algebra, needed))
+        if is_pole and not sign and low <= 0 <= high and is_whole:
             raise Refused
         if sign and low < 0:
             shaper.at_most_zero((switched(shaper, case, scaled(needed, -1.0), CONVEX), 1.0))
@@ -216,42 +207,39 @@ def _value_while_off(shaper: Extension, case: Case, x: int) -> float | None:
 
 
 def _curved(shaper: "Shaper", case: Case, form: Form, side: int) -> Form:
-    algebra, refusals = shaper.algebra, []
-    for rests, value in _resting_points(shaper, case, form) if form else ():
+    if not form:
+        return ()
+    algebra, last = shaper.algebra, Refused()
+    for rests, value in _resting_points(shaper, case, form):
         try:
             with shaper.attempt():
                 copies = {x: _copy(shaper, case, x, rest, x in algebra.integers) for x, rest in rests.items()}
                 shaped = shaper.shaped(substituted(algebra, form, copies), side)
                 return algebra.sum([(shaped, 1.0), (case.on, value), (ONE, -value)])
         except Refused as refusal:
-            refusals.append(refusal)
-    if form:
-        raise (refusals or [Refused()])[-1]
-    return ()
+            last = refusal
+    raise last
 
 
 def _resting_points(shaper: Extension, case: Case, form: Form) -> Iterator[tuple[dict[int, float], float]]:
-    """Points at which the form has a value, with that: where the variables are anyway, and one in their bounds."""
+    """Points at which the form has a value, with that: where the variables are anyway, and in bounds."""
     algebra, variables = shaper.algebra, variables_of(shaper.algebra, form)
     off = {x: value for x in variables if (value := _value_while_off(shaper, case, x)) is not None}
-    inside = {}
-    for x in variables:
-        near, far = sorted(shaper.range_if(x, case.then), key=abs)
-        each = (
-            near + np.array(_RESTS) * (far - near)
-            if math.isfinite(far)
-            else np.array([somewhere(algebra, x, share) for share in _RESTS])
-        )
-        inside[x] = (
-            np.round(each)
-            if x in algebra.integers
-            else np.where(np.array(_RESTS) == 1, far if math.isfinite(far) else each, each)
-        )
-    for points in [{**inside, **{x: np.full(len(_RESTS), at) for x, at in off.items()}}] * bool(off) + [
-        inside
-    ]:
+    inside = {x: _places(shaper, case, x) for x in variables}
+    anyway = inside | {x: np.full(len(_RESTS), at) for x, at in off.items()}
+    for points in (anyway, inside) if off else (inside,):
         if len(defined := np.flatnonzero(np.isfinite(values := sampled(algebra, form, points)))):
             yield {x: each.item(defined[0]) for x, each in points.items()}, values.item(defined[0])
+
+
+def _places(shaper: Extension, case: Case, x: int) -> Vector:
+    algebra, shares = shaper.algebra, np.array(_RESTS)
+    near, far = sorted(shaper.range_if(x, case.then), key=abs)
+    if math.isfinite(far):
+        places = np.where(shares == 1, far, near + shares * (far - near))
+    else:
+        places = np.array([somewhere(algebra, x, share) for share in _RESTS])
+    return places.round() if x in algebra.integers else places
 
 
 def _copy(shaper: Extension, case: Case, x: int, rest: float, is_integer: bool) -> Form:

@@ -57,7 +57,7 @@ def _beyond_rounding(inputs: Inputs) -> Vector:
 
 
 def _is_not_negative(inputs: Inputs) -> Vector:
-    return 1.0 * (_beyond_rounding(inputs) >= 0)
+    return (_beyond_rounding(inputs) >= 0).astype(float)
 
 
 def _whole_part(inputs: Inputs) -> Vector:
@@ -69,11 +69,11 @@ def _largest(inputs: Inputs) -> Vector:
 
 
 def _place_of_largest(inputs: Inputs) -> Vector:
-    return 1.0 * best_windows(inputs.values, inputs.starts, 1)
+    return best_windows(inputs.values, inputs.starts, 1).astype(float)
 
 
 def _place_of_window(width: int, inputs: Inputs) -> Vector:
-    return 1.0 * best_windows(abs(inputs.values), inputs.starts, width)
+    return best_windows(abs(inputs.values), inputs.starts, width).astype(float)
 
 
 @cache  # helpers with one formula are evaluated together
@@ -91,10 +91,8 @@ def _maximum(shaper: "Shaper", term: int, pieces: tuple[Form, ...], side: int) -
     """It is at most the piece that is chosen. A piece that is never the largest needs only its domain."""
     algebra, spans = shaper.algebra, [shaper.algebra.range(piece) for piece in pieces]
     inputs = [(shaper.shaped(piece, side), side) for piece in pieces]
-    t, options = (
-        shaper.variable(algebra.range(lone(term)), _largest, *inputs),
-        _options(shaper, len(pieces), _place_of_largest, *inputs),
-    )
+    t = shaper.variable(algebra.range(lone(term)), _largest, *inputs)
+    options = _options(shaper, len(pieces), _place_of_largest, *inputs)
     order = sorted(range(len(pieces)), key=lambda k: -spans[k][1])
     for k, ((piece, _), chosen) in enumerate(zip(inputs, options, strict=True)):
         rival = order[order[0] == k]
@@ -112,7 +110,7 @@ def _gap_below(shaper: "Shaper", form: Form) -> tuple[float, float] | None:
 
 
 def _step(shaper: "Shaper", term: int, operands: tuple[Form, ...], side: int) -> Form:
-    """A binary that is at most the step implies the condition, and one that is at least the step follows from it."""
+    """A binary that is at most the step implies the condition; one that is at least it follows from that."""
     algebra, (form,) = shaper.algebra, operands
     (low, high), gap, shaped = algebra.range(form), _gap_below(shaper, form), shaper.shaped(form, side)
     own, opposite = (
@@ -125,15 +123,14 @@ def _step(shaper: "Shaper", term: int, operands: tuple[Form, ...], side: int) ->
             shaper.at_most_zero((ONE, 1.0), (shaper.known[own], -1.0), (shaper.known[opposite], -1.0))
     on = shaper.known[own]
     off, (below, above) = algebra.sum([(ONE, 1.0), (on, -1.0)]), gap or (0.0, 0.0)
-    size = max(
-        abs(constant_of(form)), *(_LEAST_REACH * abs(end) for end in (low, high) if math.isfinite(end)), 0.0
-    )
+    widest = max((abs(end) for end in (low, high) if math.isfinite(end)), default=0.0)
+    size = max(abs(constant_of(form)), _LEAST_REACH * widest) or 1.0
     if side != CONVEX:
         parts = (shaped, -1.0), (on, above), (off, shaper.finite(low, form, -1))
-        shaper.at_most_zero(*parts, reach=None if gap else scaled(on, size or 1.0))
+        shaper.at_most_zero(*parts, reach=None if gap else scaled(on, size))
     if side != CONCAVE:
         parts = (shaped, 1.0), (off, -below), (on, -shaper.finite(high, form, 1))
-        shaper.at_most_zero(*parts, reach=None if gap else scaled(off, size or 1.0), is_strict=True)
+        shaper.at_most_zero(*parts, reach=None if gap else scaled(off, size), is_strict=True)
     return on
 
 
@@ -178,16 +175,13 @@ def _ordered_set(shaper: "Shaper", term: int, members: tuple[Form, ...], side: i
     """Its members are 0 outside of one window. The atom itself, what lies outside, is then 0."""
     width = SOS[shaper.algebra.kind(term)]
     if len(members) > width:
-        windows = _options(
-            shaper, len(members) - width + 1, _window_formula(width), *((each, BOTH) for each in members)
-        )
+        inputs = ((each, BOTH) for each in members)
+        windows = _options(shaper, len(members) - width + 1, _window_formula(width), *inputs)
         for k, member in enumerate(members):
             for way, end in zip((-1, 1), shaper.finite_range(member), strict=True):
                 if way * end > 0:
-                    shaper.at_most_zero(
-                        (member, way),
-                        *((each, -way * end) for each in windows[max(k - width + 1, 0) : k + 1]),
-                    )
+                    holding = windows[max(k - width + 1, 0) : k + 1]
+                    shaper.at_most_zero((member, way), *((each, -way * end) for each in holding))
     return constant(0.0)
 
 

@@ -109,19 +109,18 @@ class ShapedRows:
                 self.relaxed[row] = refusal
 
     def _opposites(self, row: int, side: int) -> list[int]:
-        """The rows that make this side an equality for some integers, as the two big-M rows of a disjunct do."""
+        """The rows that make this side an equality for some integers, as a disjunct's big-M rows do."""
         algebra, found = self.algebra, []
         key, own = self._stated(row, side)
         for other, form in self._by_direction[key]:
             low, high = algebra.range(slack := algebra.sum([(own, 1.0), (form, 1.0)]))
-            is_integral = algebra.is_affine(slack) and algebra.integers.issuperset(
-                variables_of(algebra, slack)
-            )
-            found += [other] * (other != row and is_integral and low <= 0 <= high)
+            is_whole = algebra.integers.issuperset(variables_of(algebra, slack))
+            if other != row and is_whole and algebra.is_affine(slack) and low <= 0 <= high:
+                found.append(other)
         return found
 
     def _stated(self, row: int, side: int) -> tuple[Form, Form]:
-        """A side of a row as a form that is at most 0; and before that, its direction without the integers."""
+        """A side's direction without the integers, and that side as a form that is at most 0."""
         form = self.algebra.shifted(self.rows.whole(row, self.forms[row]), -self.rows.sides(row)[side])
         rest = tuple(
             entry for entry in form if entry[0] != CONSTANT and entry[0] not in self.algebra.integers
@@ -175,5 +174,5 @@ class ShapedRows:
             return
         if factor := monotone.vanishing_factor(algebra, whole, side):
             text = f"it would be taken by its logarithm if bounds kept {self.shaper.show(factor)} above 0"
-            refusals[0].cause = Advice(text.__str__)
+            refusals[0].cause = Advice(text)
         raise refusals[0]

@@ -54,19 +54,10 @@ def shaped(shaper: "Shaper", form: Form, side: int) -> Form | None:
     span = _within_domain(shaper, form, argument, rest.span)
     low, high = ends = some_finite_part(span)
     if not low < high and algebra.is_affine(argument):
-        return _at_one_point(
-            shaper,
-            argument,
-            rest,
-            _values(program, numbers, np.array([low])).item() * side,
-            ends,
-            at_rest * side,
-        )
-    term, name, values = (
-        shaper.show(form),
-        shaper.show(argument),
-        _values(program, numbers, np.linspace(*ends, SAMPLES)),
-    )
+        only = _values(program, numbers, np.array([low])).item()
+        return _at_one_point(shaper, argument, rest, only * side, ends, at_rest * side)
+    term, name = shaper.show(form), shaper.show(argument)
+    values = _values(program, numbers, np.linspace(*ends, SAMPLES))
     advice = partial(_advice, program, numbers, ends, term, name)
     if (program, (*numbers, *ends)) in shaper.unproven or not low < high or not _bends(values).all():
         raise Advice(advice)
@@ -105,9 +96,8 @@ def _at_one_point(
 def _way(program: Program, numbers: list[float], ends: Interval) -> int:
     """1 if the convex function rises throughout, -1 if it falls, and else 0. A rough end has no slope."""
     at = np.add.outer(ends, [0.0, 0.0]) + _INSIDE * (ends[1] - ends[0]) * np.array([[0, 1], [0, -1]])
-    own, inside = (
-        program.series(np.array(numbers)[:, None], at.ravel(), at.ravel(), 1).middle[1].reshape(2, 2).T
-    )
+    slopes = program.series(np.array(numbers)[:, None], at.ravel(), at.ravel(), 1).middle[1]
+    own, inside = slopes.reshape(2, 2).T
     first, last = np.where(np.isfinite(own), own, inside)
     return 1 if first >= 0 else -1 if last <= 0 else BOTH
 
@@ -160,23 +150,19 @@ def _advice(program: Program, numbers: list[float], ends: Interval, term: str, n
         mixed = [end if end in ends else other for end, other in zip((low, high), inward, strict=True)]
         for tried in (nearest, mixed, [inward[0], nearest[1]], inward):
             first, last = (float(f"{end + 0.0:g}") for end in tried)
-            if (
-                first < last
-                and prove(program, np.array(numbers)[:, None], np.array([[first], [last]])).holds.item()
-            ):
+            stretch = np.array([[first], [last]])
+            if first < last and prove(program, np.array(numbers)[:, None], stretch).holds.item():
                 return f"{term} would pass for {first:g} <= {name} <= {last:g}"
     return f"{term} would pass as a piecewise-linear function of {name}, or if its variables were integers"
 
 
 def _refusal(term: str, name: str, side: int, advice: partial[str], witness: float) -> str:
-    remedy = advice().replace(term, "it", 1)
+    need, remedy = f"{term} must be {curvature(side)} here", advice().replace(term, "it", 1)
     if math.isnan(witness):
-        return f"is not shown to be convex: {term} must be {curvature(side)} here, and no proof was found; {remedy}"
+        return f"is not shown to be convex: {need}, and no proof was found; {remedy}"
     sign = "negative" if side == CONVEX else "positive"
-    return (
-        f"is not convex on its bounds: {term} must be {curvature(side)} here, but its second derivative is "
-        f"{sign} at {name} = {witness:.12g}; {remedy}"
-    )
+    reason = f"its second derivative is {sign} at {name} = {witness:.12g}"
+    return f"is not convex on its bounds: {need}, but {reason}; {remedy}"
 
 
 def proven(curves: list[Curve], width: int, describe: Callable[[int], str]) -> tuple[ProvenCurves, ...]:
@@ -188,8 +174,8 @@ def proven(curves: list[Curve], width: int, describe: Callable[[int], str]) -> t
         _, numbers, ends, values, arguments, switches, rests, at_rests, *_ = zip(*members, strict=True)
         proof = prove(program, np.array(numbers).T, np.array(ends).T)
         failed += [(members[k], proof.witness[k]) for k in np.flatnonzero(~proof.holds)]
-        bodies = (as_affine(forms, width) for forms in (values, arguments, switches))
-        found.append(ProvenCurves(proof, *bodies, np.array(rests), np.array(at_rests)))  # type: ignore[call-arg,arg-type]
+        value, argument, on = (as_affine(forms, width) for forms in (values, arguments, switches))
+        found.append(ProvenCurves(proof, value, argument, on, np.array(rests), np.array(at_rests)))
     for curve, witness in failed[:1]:
         fingerprints = {(each.program, (*each.numbers, *each.ends)) for each, _ in failed}
         raise Unproven(f"{describe(curve.origin)} {curve.refusal(witness)}", fingerprints)

@@ -27,10 +27,8 @@ def explained(shaper: Shaper, rows: RowLowering, refusal: RowRefused) -> str:
         verdict, (part, points) = "is not convex on its bounds", shown
         reason = f"must be {curvature(side)} here, but {points}"
     else:
-        verdict, (part, reason) = (
-            "is not shown to be convex",
-            _rule_that_failed(shaper, rows, form, term, side),
-        )
+        verdict = "is not shown to be convex"
+        part, reason = _rule_that_failed(shaper, rows, form, term, side)
     return f"{verdict}: {show(part)} {reason}; {advice.replace(f'{show(part)} would', 'it would', 1)}"
 
 
@@ -57,9 +55,8 @@ def _rule_that_failed(
         trial.finish()
     except NotConvex as error:
         if error.reason.startswith("needs"):
-            return own, error.reason if error.form == lone(
-                term
-            ) else f"holds {shaper.show(error.form)}, which {error.reason}"
+            inside = "" if error.form == lone(term) else f"holds {shaper.show(error.form)}, which "
+            return own, inside + error.reason
     return own, f"must be {curvature(side)} here, which no rule shows"
 
 

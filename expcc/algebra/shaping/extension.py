@@ -20,10 +20,13 @@ BOTH = 0  # beside CONVEX and CONCAVE: the side of a form that must be met exact
 
 
 class Advice(Refused):
-    """A refusal that says what would pass. Its text is made only if it is shown."""
+    """A refusal that says what would pass. A text that is slow to make is made only if it is shown."""
 
-    def __init__(self, text: Callable[[], str], lacks_a_bound: bool = False) -> None:
-        self.text, self.lacks_a_bound = text, lacks_a_bound
+    def __init__(self, text: str | Callable[[], str], lacks_a_bound: bool = False) -> None:
+        self._text, self.lacks_a_bound = text, lacks_a_bound
+
+    def text(self) -> str:
+        return self._text if isinstance(self._text, str) else self._text()
 
 
 class Variable(NamedTuple):
@@ -124,7 +127,7 @@ class Extension:
             raise
 
     def finite(self, end: float, form: Form, way: int) -> float:
-        """This upper (1) or lower (-1) bound of the form; or a refusal that names the variable which lacks one."""
+        """This upper (1) or lower (-1) bound of the form; or a refusal that names what lacks one."""
         if math.isfinite(end):
             return end
         algebra = self.algebra
@@ -135,9 +138,8 @@ class Extension:
                 ends = [value * way > 0] if x == term else [True, False]
                 for is_upper in (end for end in ends if math.isinf(algebra.range(lone(x))[end])):
                     text = f"it would take {'an upper' if is_upper else 'a lower'} bound on {self.name_of(x)}"
-                    raise Advice(text.__str__, lacks_a_bound=True)
-        text = f"it would take bounds that keep {self.show(form)} finite"
-        raise Advice(text.__str__, lacks_a_bound=True)
+                    raise Advice(text, lacks_a_bound=True)
+        raise Advice(f"it would take bounds that keep {self.show(form)} finite", lacks_a_bound=True)
 
     def finite_range(self, form: Form, span: Interval | None = None) -> Interval:
         low, high = span or self.algebra.range(form)

@@ -76,22 +76,17 @@ def _peeled(algebra: Algebra, term: int) -> tuple[str | float, Form, int, int] |
     if not (factors := algebra.factors(term)):
         atom = algebra.table.get(kind)
         is_monotone = kind in (EXP, LOG) or (isinstance(atom, Smooth) and not atom.turning_span)
-        if not (
-            atom
-            and is_monotone
-            and all(way * (algebra.range(operands[0])[way < 0] - end) > 0 for end, way, _ in atom.limits)
-        ):
+        if not (atom and is_monotone):
+            return None
+        if not all(way * (algebra.range(operands[0])[way < 0] - end) > 0 for end, way, _ in atom.limits):
             return None
         return kind, operands[0], -1 if kind == "acos" else 1, 1
     if len(factors) == 1 and factors[0][1] > 0 and factors[0][1] % 2 == 1:
         return factors[0][1], operands[0], 1, 1
-    sign, signed = 1, []
+    sign, signed = 1, list[tuple[Form, float]]()
     for base, power in factors:
-        if (
-            not (own := algebra.sign(base))
-            or (own < 0 and power % 1)
-            or not (power > 0 or is_total(algebra, lone(term)))
-        ):
+        own = algebra.sign(base)
+        if not own or (own < 0 and power % 1) or not (power > 0 or is_total(algebra, lone(term))):
             return None
         sign, signed = sign * (own if power % 2 == 1 else 1), [*signed, (scaled(base, own), power)]
     if len(signed) == 1:

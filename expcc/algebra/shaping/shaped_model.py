@@ -25,7 +25,7 @@ _MOST_RETRIES = 4  # each without the curves that the earlier ones could not pro
 
 
 def shaped_model(normal_form: Callable[[], NormalForm]) -> Model:
-    """Where a proof fails, another rule may still take that term. If none does, the proof has the last word."""
+    """Where a proof fails, another rule may still take that term. If none does, the proof is reported."""
     failures: list[Unproven] = []
     while len(failures) <= _MOST_RETRIES:
         try:

@@ -1,6 +1,6 @@
 """A sum, rewritten term by term until the cones take it.
 
-Shaped for the side CONVEX, a form is at least the original at every point of the added rows, and can equal it.
+Shaped for the side CONVEX, a form is at least the original wherever the added rows hold, and can equal it.
 CONCAVE is the reverse, and BOTH gives an affine form that equals it.
 """
 
@@ -48,7 +48,7 @@ class Shaper(Extension):
         return form
 
     def partly(self, form: Form, side: int) -> tuple[Form, dict[int, Refused]]:
-        """The sum with each term shaped that can be; and for each other one why not, the most coupled first."""
+        """The sum with each term shaped that can be; and why not the others, the most coupled first."""
         algebra = self.algebra
         if algebra.is_affine(form) or self.passes(form := simplified(algebra, form), side):
             return form, {}
@@ -136,7 +136,7 @@ class _Terms:
         return form
 
     def groups(self, term: int, bad: dict[int, None]) -> list[Form]:
-        """The term with those of the same variables; of the same argument; and last, of any one of its variables."""
+        """The term with those of the same variables; of the same argument; last, of any one of those."""
         alike = same = [other for other in self.having[self.variables[term]] if other in self.values]
         if len(same) > 1:
             argument = argument_of(self.algebra, lone(term))

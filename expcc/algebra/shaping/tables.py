@@ -47,7 +47,7 @@ class Values(NamedTuple):
 
 
 def _are_all_zero(inputs: Inputs) -> Vector:
-    return 1.0 * (inputs.total(abs(inputs.values)) < 0.5)
+    return (inputs.total(abs(inputs.values)) < 0.5).astype(float)
 
 
 def _looked_up(inputs: Inputs) -> Vector:
@@ -100,8 +100,8 @@ def of_one_argument(shaper: "Shaper", form: Form, side: int) -> Form | None:
         return None
     argument = Values.of(shaper, tuple((x, float(round(value / lattice[0]))) for x, value in direction))
     if argument.size > MOST_VALUES:
-        text = f"a table takes up to {MOST_VALUES:,} values, and {shaper.show(argument.form)} has {argument.size:,}"
-        raise Advice(text.__str__)
+        name = shaper.show(argument.form)
+        raise Advice(f"a table takes up to {MOST_VALUES:,} values, and {name} has {argument.size:,}")
     values = sampled(algebra, form, {x: k * argument.each for x, k in _unit_step(argument.form).items()})
     if len(argument.form) > _LONGEST_COPIED:
         argument = argument._replace(form=shaper.named(argument.form, BOTH))
@@ -132,7 +132,7 @@ def exclude(shaper: Extension, divisor: Form) -> None:
 
 
 def _is_positive(inputs: Inputs) -> Vector:
-    return 1.0 * (inputs.values > 0)
+    return (inputs.values > 0).astype(float)
 
 
 def _unit_step(form: Form) -> dict[int, int]:

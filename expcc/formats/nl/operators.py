@@ -14,7 +14,7 @@ BINARY = {
     PLUS: "+", MINUS: "-", TIMES: "*", DIVIDE: "/", 4: "mod", 5: "pow", 6: "less", 20: "or",
     21: "and", 22: "<", 23: "<=", 24: "==", 28: ">=", 29: ">", 30: "!=", 48: "atan2", 55: "div",
     56: "precision", 57: "round", 58: "trunc", 73: "iff", 76: "pow", 78: "pow",
-    62: "<=", 63: ">=", 66: "==", 67: ">", 68: "<", 69: "!=",  # atleast, atmost, exactly: a number and a count
+    62: "<=", 63: ">=", 66: "==", 67: ">", 68: "<", 69: "!=",  # atleast, atmost, exactly: of a count
 }
 TERNARY = {35: "if", 65: "if", 72: "implies"}
 # A count follows these: of their operands, or of a piecewise-linear term's slopes.

@@ -36,8 +36,6 @@ def with_sets(problem: Problem, sets: OrderedSets) -> Problem:
     )
     names = list(problem.row_names or [""] * before)
     names[before:before] = [f"SOS{kind}({problem.name_of(int(members[0]))}, ...)" for kind, members in sets]
-    lower, upper = (
-        np.append(problem.row_lower, np.full(count, -np.inf)),
-        np.append(problem.row_upper, np.zeros(count)),
-    )
+    lower = np.append(problem.row_lower, np.full(count, -np.inf))
+    upper = np.append(problem.row_upper, np.zeros(count))
     return replace(problem, graph=grown, row_lower=lower, row_upper=upper, row_names=names)

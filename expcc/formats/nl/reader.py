@@ -31,7 +31,8 @@ def parse_nl(
     problem, notes = with_labels(problem, path, header, max_bytes)
     hint = "" if problem.row_names or problem.names is not None else _FOR_NAMES
     for row, variable in complements.items():
-        cause = f"{problem.describe(row)} is complementary to {problem.name_of(variable)}, which expcc does not take"
+        name = problem.name_of(variable)
+        cause = f"{problem.describe(row)} is complementary to {name}, which expcc does not take"
         raise InputError(f"{name}: {cause}; write it with a binary variable, or as an SOS1 set{hint}")
     if header.objectives > 1:
         notes.append(f"the file has {header.objectives} objectives; only the first is used")

@@ -189,9 +189,7 @@ def parse_segments(
     senses = records.indices(objectives, 1, 2, "a sense")
     maximize = bool(senses[records.values(objectives, 0) == 0].any())
     known = start if len(given) else None
-    row_lower, row_upper = (
-        np.append(row_lower, np.ones(header.logical)),
-        np.append(row_upper, np.full(header.logical, np.inf)),
-    )
+    row_lower = np.append(row_lower, np.ones(header.logical))
+    row_upper = np.append(row_upper, np.full(header.logical, np.inf))
     problem = Problem(graph, maximize, lower, upper, integer, row_lower, row_upper, known)
     return problem, complements, segments.ordered_sets()

@@ -8,6 +8,8 @@ from expcc.errors import UsageError, counted
 from expcc.model import Model, Rows
 from expcc.options import Options
 
+_FLATTEST = 1e-2  # of eps: what a nearly level line may lose by being level
+
 
 @dataclass(frozen=True)
 class Completion:
@@ -37,7 +39,7 @@ def completed(model: Model, options: Options) -> tuple[Model, Completion]:
     if relaxed and is_inner:
         cause = f"{relaxed[0]} is a nonlinear equality, which only an outer file can hold"
         raise UsageError(f"{cause}; use --side outer, or --solve")
-    knots = [Knots.spread(curves, eps, is_inner) for curves in inexact.curves]
+    knots = [Knots.spread(curves, eps, is_inner, _FLATTEST * eps) for curves in inexact.curves]
     check_size(3 * sum(map(len, knots)), options)
     conditions = inexact.conditions
     rows = [each.chords() if is_inner else each.tangents() for each in knots]

@@ -4,7 +4,7 @@ An error is relative to a curve's *size* at that place: its value, kept between 
 Only toward a pole does the size grow further, with the value.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,8 +14,8 @@ from expcc.algebra.inexact import ProvenCurves
 from expcc.model import Indices, Rows, Vector, runs
 
 _FIRST_CELLS, _MOST_PARTS, _MOST_ROUNDS = 4, 8, 30
-_STEEPEST, _FLATTEST = 1e6, 1e-11  # of the span over the interval's width: slopes that a solver can still use
-_LEAST_STEP = 1e-8  # of a tangent's terms: a switch's coefficient that a solver can still use
+_STEEPEST = 1e6  # of the span over the interval's width: a slope that a solver can still use
+_LEAST_STEP = 1e-6  # of a tangent's terms: a switch's coefficient that a solver can still use
 _LADDER = 2.0 ** -np.arange(3, 36)  # of that width: the distances from a rough end at which lines may touch
 _SAME_KNOT = 1e-7  # of the distance to an end: a chord between nearer knots would have no true slope
 _AROUND = np.array([0.0, *(way * 2.0**-k for way in (-1, 1) for k in (1, 3, 5))])  # of a point's cell
@@ -28,14 +28,15 @@ class Knots:
     curves: ProvenCurves
     owner: Indices
     at: Vector
+    flattest: float  # of a curve's span and value: a line that rises less on its interval is made level
 
     @staticmethod
-    def spread(curves: ProvenCurves, eps: float, is_inner: bool) -> "Knots":
+    def spread(curves: ProvenCurves, eps: float, is_inner: bool, flattest: float) -> "Knots":
         """So many that the tangents, or the chords, are within eps."""
         owner, place = runs(np.full(len(curves.value), _FIRST_CELLS + 1))
         low, high = _reaches(curves)[:, owner]
         at = np.where(place == _FIRST_CELLS, high, low + (high - low) * place / _FIRST_CELLS)
-        knots = Knots(curves, owner, at)
+        knots = Knots(curves, owner, at, flattest)
         for _ in range(_MOST_ROUNDS):
             left, (errors, lasting, values) = knots._cells, knots._errors(is_inner)
             allowed = eps * knots._sizes(knots.owner[left], values) + 4 * lasting
@@ -90,7 +91,7 @@ class Knots:
             owner, at, heights = [*owner, k], [*at, ends], [*heights, top + lift]
         (first, last), (start, stop) = np.hstack(at), np.hstack(heights)
         slopes = (stop - start) / (last - first)
-        lines = _flattened(curves, np.concatenate(owner), slopes, start - slopes * first, np.maximum)
+        lines = self._flattened(np.concatenate(owner), slopes, start - slopes * first, np.maximum)
         return Rows.stack(_rows(curves, np.concatenate(owner), *lines), *rows)
 
     def largest_error(self, is_inner: bool) -> float:
@@ -105,7 +106,7 @@ class Knots:
         owner, at = owner[order], at[order]
         to_an_end = abs(at - self.curves.proof.ends[:, owner]).min(axis=0)
         is_new = (np.diff(owner, prepend=-1) > 0) | (np.diff(at, prepend=-np.inf) > _SAME_KNOT * to_an_end)
-        return Knots(self.curves, owner[is_new], at[is_new])
+        return replace(self, owner=owner[is_new], at=at[is_new])
 
     def _sizes(self, owner: Indices, values: Vector) -> Vector:
         span, least = self.curves.proof.span[owner], self.curves.proof.least[owner]
@@ -139,7 +140,15 @@ class Knots:
         intercepts = values - give - slopes * self.at
         highest = np.maximum(slopes * ends, slopes * smooth) + intercepts
         intercepts -= np.where(ends != smooth, highest - proof.floors[:, owner], 0.0).max(axis=0, initial=0.0)
-        return _flattened(self.curves, owner, slopes, intercepts, np.minimum)
+        return self._flattened(owner, slopes, intercepts, np.minimum)
+
+    def _flattened(
+        self, owner: Indices, slopes: Vector, intercepts: Vector, safe: np.ufunc
+    ) -> tuple[Vector, Vector]:
+        """The lines, with each that is too flat for a solver made level, at its end on the safe side."""
+        (low, high), span = self.curves.proof.ends[:, owner], self.curves.proof.span[owner]
+        is_flat = abs(slopes) * (high - low) < self.flattest * np.minimum(span, abs(intercepts))
+        return slopes * ~is_flat, intercepts + is_flat * safe(slopes * low, slopes * high)
 
     def _errors(self, is_inner: bool) -> tuple[Vector, Vector, Vector]:
         """A bound on each cell's error; the part that no knot removes; and f where its tangents cross.
@@ -173,24 +182,17 @@ def _reaches(curves: ProvenCurves, steepest: float = _STEEPEST) -> Vector:
     return reaches
 
 
-def _flattened(
-    curves: ProvenCurves, owner: Indices, slopes: Vector, intercepts: Vector, safe: np.ufunc
-) -> tuple[Vector, Vector]:
-    """The lines, with each that is too flat for a solver made level, at its end on the safe side."""
-    low, high = curves.proof.ends[:, owner]
-    is_flat = abs(slopes) * (high - low) < _FLATTEST * np.minimum(curves.proof.span[owner], abs(intercepts))
-    return slopes * ~is_flat, intercepts + is_flat * safe(slopes * low, slopes * high)
-
-
 def _rows(
     curves: ProvenCurves, owner: Indices, slopes: Vector, intercepts: Vector, least: float = 0.0
 ) -> Rows:
     """value >= slope * argument + intercept while the curve is on, and its value at rest while it is off.
 
-    A line that passes below that value by less than this share of its terms stays as it is while off.
+    A line that passes below that value by less than this share of its terms stays as it is while off,
+    unless it is the lowest there.
     """
     step = intercepts + slopes * curves.rest[owner] - curves.at_rest[owner]
     size = np.maximum(curves.proof.span[owner], abs(slopes * np.diff(curves.proof.ends, axis=0)[0, owner]))
-    step[(-least * size < step) & (step < 0)] = 0.0
+    np.minimum.at(lowest := np.zeros(len(curves.value)), owner, step)
+    step[(np.maximum(-least * size, lowest[owner]) < step) & (step < 0)] = 0.0
     lines = curves.argument[owner] * slopes + curves.on[owner] * step + (intercepts - step)
     return Rows.of(curves.value[owner] - lines)

@@ -168,7 +168,7 @@ class Model:
     def name_of(self, column: int) -> str:
         """A variable's name, for a message."""
         if column >= self.original:
-            return "a helper variable" if self.expressions else "a cone's argument"
+            return "a helper variable"
         return f"x{column}" if self.names is None else printable(self.names[column])
 
     def relaxed(self) -> Model:

@@ -32,6 +32,7 @@ Search = Callable[[Model, Context, Vector | None], tuple[SearchState, Attempt]]
 _OUTER_SHARE = 0.5  # of the gap, for an outer model's own; the rest is for its tangents
 _FIRST_EPS, _COARSEST_EPS, _FEW_CURVES = 1e-4, 1e-1, 10  # the first tangents' error grows with more curves
 _TRUE = 1e-9  # of a curve's size: tangents that are so near at a point need no more there
+_FLATTEST = _TRUE / 100
 _FINE_GAP = 1e-6  # for a model whose integers are held
 _MOST_ROUNDS, _RELAXED_ROUNDS, _HELD_ROUNDS = 30, 3, 12
 _MARGINS = (1e-6, 3e-5)  # of a condition's reach; the second is beyond a MILP solver's tolerance too
@@ -46,7 +47,7 @@ class Refinement:
         self.ledger, self.bare = Ledger(model, context), replace(tidied(model), start=None)
         count = sum(len(curves.value) for curves in self.inexact.curves)
         eps = min(_FIRST_EPS * max(1.0, count / _FEW_CURVES) ** 2, _COARSEST_EPS)
-        self.knots = [Knots.spread(curves, eps, is_inner=False) for curves in self.inexact.curves]
+        self.knots = [Knots.spread(curves, eps, False, _FLATTEST) for curves in self.inexact.curves]
         self.gap = _OUTER_SHARE * self.ledger.target
         self.last: SearchState | None = None  # of an outer model
         self._grace: Clock | None = None

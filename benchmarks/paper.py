@@ -133,23 +133,45 @@ def draw(results: dict[str, list[dict[str, Record]]], limit: float, path: str) -
     figure.savefig(path)
 
 
+def core_table(paths: dict[str, list[Path]], limit: float) -> None:
+    """The default on open solvers, one solve at a time, so that it has every core."""
+    heading(["family", "seconds on one thread", "on all cores", "ratio"])
+    runs = {
+        family: [[seconds(solve(path, limit, "", True, n), limit) for n in (1, None)] for path in files]
+        for family, files in paths.items()
+    }
+    for family, pairs in {**runs, "all": [pair for each in runs.values() for pair in each]}.items():
+        one, every = np.transpose(pairs)
+        row(family, *map(geometric_mean, (one, every, every / one)))
+
+
+def written(size: str, seeds: list[int], folder: Path) -> dict[str, list[Path]]:
+    paths = {family: [folder / f"{family}{seed}.cbf" for seed in seeds] for family in SIZES[size]}
+    for family, (n, p) in SIZES[size].items():
+        for seed, path in zip(seeds, paths[family], strict=True):
+            expcc.write(knapsack(*family.split(), n, p, seed=seed), path)
+    return paths
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("size", choices=SIZES)
     parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102, 103])
     parser.add_argument("--schemes", action="store_true", help="also run the paper's approximations")
+    parser.add_argument("--cores", action="store_true", help="only time all cores against one thread")
     parser.add_argument("--time-limit", type=float, default=40)
     parser.add_argument("--plot", metavar="FILE")
     parser.add_argument("-j", type=int, default=1, help="solves at a time, each on one thread")
     arguments = parser.parse_args()
     limit, results = arguments.time_limit, {}
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(arguments.j) as threads:
+        paths = written(arguments.size, arguments.seeds, Path(folder))
+        if arguments.cores:
+            core_table(paths, limit)
+            return
         for family, (n, p) in SIZES[arguments.size].items():
             started = []
-            for seed in arguments.seeds:
-                expcc.write(
-                    knapsack(*family.split(), n, p, seed=seed), path := Path(folder) / f"{family}{seed}.cbf"
-                )
+            for path in paths[family]:
                 chosen = methods(family, arguments.schemes).items()
                 started.append(
                     {name: threads.submit(solve, path, limit, text, not text) for name, text in chosen}

@@ -166,10 +166,7 @@ def switched(shaper: "Shaper", case: Case, form: Form, side: int) -> Form:
     """The form while the case is on, and else 0. A case in which it has no value is ruled out."""
     algebra, dropped = shaper.algebra, list[Form]()
     spans = {x: shaper.range_if(x, case.then) for x in variables_of(algebra, form)}
-    held = {x: constant(low) for x, (low, high) in spans.items() if low == high}
-    if is_undefined(algebra, form := substituted(algebra, stated := form, held, dropped)):  # as u / p is
-        whole = {x: value for x, value in held.items() if x in algebra.integers}
-        form = substituted(algebra, substituted(algebra, stated, whole, dropped), held, dropped)
+    form = _with_held(algebra, form, spans, dropped)
     if is_undefined(algebra, form) or any(low > high for low, high in spans.values()):
         shaper.at_most_zero((case.on, 1.0))
         return ()
@@ -187,6 +184,16 @@ def switched(shaper: "Shaper", case: Case, form: Form, side: int) -> Form:
             _copy(shaper, case, x, _value_while_off(shaper, case, x) or 0.0, is_integer=False)
         parts.append((shaper.known["part", x, case.on], value))
     return algebra.sum(parts)
+
+
+def _with_held(algebra: Algebra, form: Form, spans: Mapping[int, Interval], dropped: list[Form]) -> Form:
+    """The form with each variable at its value, if it has only one. A 0 mends a pole if the case sets it."""
+    held = {x: constant(low) for x, (low, high) in spans.items() if low == high}
+    whole = {x: value for x, value in held.items() if x in algebra.integers}
+    by_case = whole | {x: value for x, value in held.items() if spans[x] != algebra.range(lone(x))}
+    if is_undefined(algebra, first := substituted(algebra, form, by_case, dropped)):  # as u / p is at 0 / 0
+        first = substituted(algebra, form, whole, dropped)
+    return substituted(algebra, first, held, dropped)
 
 
 def _keep_domain(shaper: "Shaper", case: Case, factors: Form) -> None:

@@ -224,8 +224,11 @@ class Refinement:
         """For a point, where the outer model's own has led to none that closes the gap; and a word on why."""
         ledger, expressions = self.ledger, self.model.expressions
         assert expressions
-        if self.inexact.conditions.is_strict.any():
-            inner = self._outer().with_rows(self._margins(_MARGINS[1], only_strict=True))
+        for only_strict in (True, False):
+            margins = self._margins(_MARGINS[1], only_strict)
+            if not len(margins) or not (only_strict or ledger.point is None):
+                continue
+            inner = self._outer().with_rows(margins)
             if (found := self._solved(inner, Clock(parent=self.context.clock), self.gap)) is not None:
                 self._polish(found, self._add_tangents(found))
         for room in _ROOMS if len(self.inexact.relaxed) else ():

@@ -203,12 +203,19 @@ def _tighten(
         error = np.repeat(np.add.reduceat(abs(least), starts) + abs(limit), lengths) - abs(room)
         error = error * rounding + (np.repeat(margin, lengths) if np.ndim(margin) else margin)
         is_none = (abs(room) <= error) & (abs(least) * rounding <= error / 2)
+        at = np.flatnonzero(is_none)
+        is_none[at] = is_resolved(a[at], box.lower[column[at]], box.upper[column[at]], error[at])
         bound = np.where(is_none, 0.0, room + error) / a
     others_limited = np.repeat(np.add.reduceat(unlimited, starts, dtype=np.int32), lengths) == unlimited
     usable = others_limited & (abs(bound) < tolerances.SOLVER_INFINITY)
     np.minimum.at(box.upper, column[usable & positive], bound[usable & positive])
     np.maximum.at(box.lower, column[usable & ~positive], bound[usable & ~positive])
     return len(a)
+
+
+def is_resolved(coefficients: Vector, lower: Vector, upper: Vector, error: Vector) -> Mask:
+    """Whether each term can be far larger than its row's rounding. Only then does no room hold it at 0."""
+    return error <= tolerances.FEASIBILITY * abs(coefficients) * np.maximum(-lower, upper)
 
 
 def round_integer_bounds(lower: Vector, upper: Vector, integer: Mask) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from expcc import tolerances
-from expcc.analysis.bounds import Box, round_integer_bounds
+from expcc.analysis.bounds import Box, is_resolved, round_integer_bounds
 from expcc.analysis.lattices import binaries
 from expcc.model import AT_LEAST, AT_MOST, EQUAL, Affine, Indices, Model, Vector
 from expcc.runtime.arrays import runs, summing
@@ -112,9 +112,10 @@ class Switches:
         """Each term of `body >= 0` must make up what the others cannot, at their largest."""
         keys = np.repeat(literals, body.lengths) * model.width + body.matrix.indices
         lower, upper = self.bounds(keys)
-        is_held, constant = lower == upper, body.constant
+        is_held, rounding = lower == upper, tolerances.ROUNDING * abs(body.constant)
         body = body.holding(is_held, lower)
-        constant = body.constant * (abs(body.constant) > tolerances.ROUNDING * abs(constant))
+        is_cancelled = abs(body.constant) <= rounding
+        constant = body.constant * ~is_cancelled
         keys, lower, upper = (values[~is_held] for values in (keys, lower, upper))
         (row, _), data = runs(body.lengths), body.matrix.data
         largest = data * np.where(data > 0, upper, lower)
@@ -125,8 +126,9 @@ class Switches:
         )
         is_alone = count == (largest != 0)  # then nothing is added up, and nothing is rounded
         room = constant[row] + np.where(is_alone, 0.0, total - largest)
-        error = tolerances.ROUNDING * sizes * ~is_alone
-        bound = -np.where(abs(room) <= error, 0.0, room + error) / data + 0.0
+        error = tolerances.ROUNDING * sizes * ~is_alone + (rounding * is_cancelled)[row]
+        is_none = (abs(room) <= error) & is_resolved(data, lower, upper, error)
+        bound = -np.where(is_none, 0.0, room + error) / data + 0.0
 
         is_new = (opened == is_open) & np.where(data > 0, bound > lower, bound < upper)
         is_lower, bound = data[is_new] > 0, bound[is_new]

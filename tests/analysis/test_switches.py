@@ -50,3 +50,11 @@ def test_a_switch_is_found_behind_another_binary_an_absolute_value_and_an_alias(
     literals, values = Switches.of(model, propagate(model)).fixing(Affine.variables(np.array([3, 4, 5])))
     assert literals.tolist() == [2, 2, NO_LITERAL]  # c = 0, which is nearer than b = 0
     assert values[:2].tolist() == [0, 2]
+
+
+@pytest.mark.parametrize("switched", [0.0, 5.0])
+def test_a_term_within_the_rounding_of_its_row_is_not_held_at_zero(switched):
+    """y + 5 u - 1e-16 x >= 11 with y <= 11 leaves no room at u = 0, and says nothing of x."""
+    model = model_of(np.array([[switched, -1e-16, 1.0]]), np.array([-11.0]), 0, 1, -4, 11)
+    box = propagate(model)
+    assert box.upper[1] == 11 and Switches.of(model, box).bounds(np.array([1]))[1] == 11

@@ -10,6 +10,8 @@ from expcc.algebra.curves.proof import Proof
 from expcc.algebra.intervals import Interval
 from expcc.model import Affine, Indices, Mask, Vector
 
+_CLOSE_CALL = 1e-9  # of a condition's reach
+
 
 @dataclass(frozen=True, eq=False)
 class ProvenCurves:
@@ -37,6 +39,11 @@ class Conditions:
     rows: Affine
     reach: Affine
     is_strict: Mask
+
+    def is_close_call(self, point: Vector) -> bool:
+        """Whether the point is on a strict side by so little that other arithmetic could see it otherwise."""
+        beyond = self.rows.beyond_rounding(point) * np.where(self.is_strict, 1.0, -1.0)
+        return bool(((beyond > 0) & (beyond < _CLOSE_CALL * self.reach(point))).any())
 
 
 class Layer(NamedTuple):

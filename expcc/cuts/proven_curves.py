@@ -15,7 +15,8 @@ from expcc.model import Indices, Rows, Vector, runs
 
 _FIRST_CELLS, _MOST_PARTS, _MOST_ROUNDS = 4, 8, 30
 _STEEPEST = 1e6  # of the span over the interval's width: a slope that a solver can still use
-_LEAST_STEP = 1e-6  # of a tangent's terms: a switch's coefficient that a solver can still use
+_LEAST_STEP = 1e-6  # of a line's terms: a switch's coefficient that a solver can still use
+_STEP_ROUNDING = 1e-11  # of the span
 _LADDER = 2.0 ** -np.arange(3, 36)  # of that width: the distances from a rough end at which lines may touch
 _SAME_KNOT = 1e-7  # of the distance to an end: a chord between nearer knots would have no true slope
 _AROUND = np.array([0.0, *(way * 2.0**-k for way in (-1, 1) for k in (1, 3, 5))])  # of a point's cell
@@ -28,7 +29,7 @@ class Knots:
     curves: ProvenCurves
     owner: Indices
     at: Vector
-    flattest: float  # of a curve's span and value: a line that rises less on its interval is made level
+    flattest: float  # of a curve's size: a line that rises less on its interval is made level
 
     @staticmethod
     def spread(curves: ProvenCurves, eps: float, is_inner: bool, flattest: float) -> "Knots":
@@ -71,10 +72,13 @@ class Knots:
         return len(self.at)
 
     def tangents(self) -> Rows:
-        return _rows(self.curves, self.owner, *self._tangents, _LEAST_STEP)
+        return _rows(self.curves, self.owner, *self._tangents)
 
     def chords(self) -> Rows:
-        """With one to each rough end; or where that is a pole, a row that keeps the argument off it."""
+        """With one to each rough end; or where that is a pole, a row that keeps the argument off it.
+
+        In the tiny cell at a rough end, a chord holds for some argument of that cell.
+        """
         curves, proof, left, (values, _) = self.curves, self.curves.proof, self._cells, self._expansion
         above = values[0] + values[1] + proof.defect[self.owner]
         owner, at, heights = [self.owner[left]], [self.at[[left, left + 1]]], [above[[left, left + 1]]]
@@ -87,7 +91,9 @@ class Knots:
             k = np.flatnonzero(is_rough & ~is_pole)
             ends = np.array([proof.ends[end, k], self.at[knot[k]]])
             top = np.array([proof.ceilings[end, k], above[knot[k]]])
-            lift = abs((top[1] - top[0]) / (ends[1] - ends[0]) * (proof.smooth_ends[end, k] - ends[0]))
+            smooth, slope = proof.smooth_ends[end, k], (top[1] - top[0]) / (ends[1] - ends[0])
+            lift = proof.program.values(proof.numbers[:, k], smooth) - top[0] - slope * (smooth - ends[0])
+            lift = np.maximum(lift, 0.0) + 4 * np.spacing(abs(slope * ends[0]))  # the intercept's rounding
             owner, at, heights = [*owner, k], [*at, ends], [*heights, top + lift]
         (first, last), (start, stop) = np.hstack(at), np.hstack(heights)
         slopes = (stop - start) / (last - first)
@@ -146,8 +152,8 @@ class Knots:
         self, owner: Indices, slopes: Vector, intercepts: Vector, safe: np.ufunc
     ) -> tuple[Vector, Vector]:
         """The lines, with each that is too flat for a solver made level, at its end on the safe side."""
-        (low, high), span = self.curves.proof.ends[:, owner], self.curves.proof.span[owner]
-        is_flat = abs(slopes) * (high - low) < self.flattest * np.minimum(span, abs(intercepts))
+        low, high = self.curves.proof.ends[:, owner]
+        is_flat = abs(slopes) * (high - low) < self.flattest * self._sizes(owner, intercepts)
         return slopes * ~is_flat, intercepts + is_flat * safe(slopes * low, slopes * high)
 
     def _errors(self, is_inner: bool) -> tuple[Vector, Vector, Vector]:
@@ -182,17 +188,17 @@ def _reaches(curves: ProvenCurves, steepest: float = _STEEPEST) -> Vector:
     return reaches
 
 
-def _rows(
-    curves: ProvenCurves, owner: Indices, slopes: Vector, intercepts: Vector, least: float = 0.0
-) -> Rows:
+def _rows(curves: ProvenCurves, owner: Indices, slopes: Vector, intercepts: Vector) -> Rows:
     """value >= slope * argument + intercept while the curve is on, and its value at rest while it is off.
 
-    A line that passes below that value by less than this share of its terms stays as it is while off,
-    unless it is the lowest there.
+    A line that passes below that value by very little stays as it is while off, unless it is the lowest
+    there. One that passes above it only by rounding goes through it.
     """
     step = intercepts + slopes * curves.rest[owner] - curves.at_rest[owner]
     size = np.maximum(curves.proof.span[owner], abs(slopes * np.diff(curves.proof.ends, axis=0)[0, owner]))
     np.minimum.at(lowest := np.zeros(len(curves.value)), owner, step)
-    step[(np.maximum(-least * size, lowest[owner]) < step) & (step < 0)] = 0.0
-    lines = curves.argument[owner] * slopes + curves.on[owner] * step + (intercepts - step)
+    step[(np.maximum(-_LEAST_STEP * size, lowest[owner]) < step) & (step < 0)] = 0.0
+    while_off = intercepts - step
+    step[(step > 0) & (step < _STEP_ROUNDING * curves.proof.span[owner])] = 0.0
+    lines = curves.argument[owner] * slopes + curves.on[owner] * step + while_off
     return Rows.of(curves.value[owner] - lines)

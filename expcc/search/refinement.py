@@ -142,6 +142,8 @@ class Refinement:
 
     def _offer(self, point: Vector, tolerance: float) -> None:
         assert self.last
+        if self.inexact.conditions.is_close_call(point):
+            return
         balance = self.last.ledger.balance * (self.inexact.objective(0.0) == 0)
         width, noise = self.model.width, self.last.noise(point)
         self.ledger.offer(point[:width], noise[:width], tolerance, balance)
@@ -184,8 +186,9 @@ class Refinement:
         else:
             point = nearer
         if len(self.inexact.conditions.rows) and not ledger.is_settled:
-            exactly = cleaned(held(self._outer()), point, self.last.noise(point), tolerances.ROUNDING)
-            self._offer(exactly, tolerances.FEASIBILITY)
+            outer, noise = held(self._outer()), self.last.noise(point)
+            for near in (point, _on_bounds(self.bare, point, noise)):
+                self._offer(cleaned(outer, near, noise, tolerances.ROUNDING), tolerances.FEASIBILITY)
             for only_strict in (True, False):
                 if not ledger.is_settled:
                     self._converged(partial(_held, point, rows=[self._margins(_MARGINS[0], only_strict)]))
@@ -261,6 +264,12 @@ class Refinement:
 
 def _held(point: Vector, outer: Model, rows: Sequence[Rows] = ()) -> Model:
     return fix_integers(outer.with_rows(*rows), point).relaxed()
+
+
+def _on_bounds(model: Model, point: Vector, noise: Vector) -> Vector:
+    """A condition such as x <= 2, where 2 is the least that x can be, holds only just there."""
+    nearest = np.where(point - model.lower < model.upper - point, model.lower, model.upper)
+    return np.where(abs(point - nearest) <= noise, nearest, point)
 
 
 def _aimed(cost: Vector, caps: list[Rows], point: Vector, outer: Model) -> Model:

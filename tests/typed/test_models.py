@@ -39,11 +39,12 @@ def test_a_model_is_proven_and_its_file_is_on_its_side(name, tmp_path):
     excess = read.sign * (optimum_of(compiled, tmp_path) - optimum) / abs(optimum) * (1 if is_inner else -1)
     assert -2e-6 <= excess <= (2e-6 if compiled.exact else 2e-3)
     has_flat_table = "exp(n) / (1 + exp(n))" in name  # whose slopes fall to 1e-13
-    notes = result.notes + (expcc.compile(read) if is_inner else compiled).notes
-    assert any(note.startswith("warning") for note in notes) == has_flat_table
+    assert any(note.startswith("warning") for note in compiled.notes + result.notes) == has_flat_table
 
 
-@pytest.mark.parametrize("seed", [*range(24), 29, 157, 317, 459, 748, 1087, 50046])
+@pytest.mark.parametrize(
+    "seed", [*range(24), 29, 157, 317, 459, 748, 1087, 50046, 51316, 51964, 52386, 52441, 52564]
+)
 def test_random_models(seed):
     assert [verdict for verdict in verdicts(seed) if verdict[1] in (*FAULTS, "refused", "unproven")] == []
 

@@ -67,7 +67,10 @@ def shaped(shaper: "Shaper", form: Form, side: int) -> Form | None:
     _keep_within(shaper, argument, rest, ends)
     least, most = (min(low, rest.value), max(high, rest.value)) if rest.on != ONE else ends
     inputs = (argument, *map(constant, (least, most, *numbers)))
-    value = shaper.variable(algebra.range(scaled(form, side)), program, *((each, BOTH) for each in inputs))
+    floor, ceiling = algebra.range(scaled(form, side))
+    if rest.on != ONE:  # which those may miss by rounding
+        floor, ceiling = min(floor, at_rest), max(ceiling, at_rest)
+    value = shaper.variable((floor, ceiling), program, *((each, BOTH) for each in inputs))
     refusal = partial(_refusal, term, name, side, advice)
     shaper.curves.append(
         Curve(program, numbers, ends, value, argument, rest.on, rest.value, at_rest, shaper.origin, refusal)

@@ -14,7 +14,7 @@ from typing import Any
 PUBLISHED_TOLERANCE = 2e-5  # published optima differ among themselves by up to 1.2e-5
 GAP = 1e-4
 _RUN = "import sys; from expcc.cli import main; sys.exit(main())"
-_WITHOUT_GUROBI = "import sys; sys.modules['gurobipy'] = None; "
+_OPEN_ONLY = "import sys; sys.modules.update(dict.fromkeys(['gurobipy', 'cplex', 'xpress', 'coptpy'])); "
 
 
 def solve(
@@ -24,7 +24,7 @@ def solve(
     command = [
         sys.executable,
         "-c",
-        _WITHOUT_GUROBI * open_only + _RUN,
+        _OPEN_ONLY * open_only + _RUN,
         str(model),
         "--solve",
         "--json",

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 from expcc.model import Model, Vector
+from expcc.runtime.clock import StopCause
 
 if TYPE_CHECKING:
     from expcc.options import Options
@@ -100,7 +101,7 @@ class SolveResult(Record):
     method: str
     solver: str | None
     seconds: float
-    stopped_by: Literal["time limit", "interrupt"] | None
+    stopped_by: StopCause | None
     approximate_objective: float | None  # unchecked, of a model that was solved once ...
     approximate_status: str | None  # ... and the solver's own word on that model
     approximation: CompileResult | None

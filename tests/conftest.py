@@ -3,7 +3,7 @@ import os
 import shlex
 import signal
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pytest
@@ -13,6 +13,7 @@ import expcc
 from expcc.cli import main
 from expcc.families.paper import knapsack
 from expcc.search import race
+from expcc.solvers import SOLVERS
 
 pytest.register_assert_rewrite("tests.helpers")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -39,6 +40,18 @@ def without_waiting_for_the_disk():
 def racing_only_on_request(monkeypatch):
     """The tests share the cores already. Those of the race give `threads`."""
     monkeypatch.setattr(race, "available_cores", lambda: 1)
+
+
+@pytest.fixture(autouse=True)
+def one_licensed_solver(request, monkeypatch):
+    """After Gurobi, `auto` goes on to the open solvers, unless a test asks for `all_licensed_solvers`."""
+    for name in () if "all_licensed_solvers" in request.fixturenames else ("cplex", "xpress", "copt"):
+        monkeypatch.setitem(SOLVERS, name, replace(SOLVERS[name], first=False))
+
+
+@pytest.fixture
+def all_licensed_solvers():
+    """See above."""
 
 
 @pytest.fixture(scope="session")
@@ -75,7 +88,9 @@ def cli(capfd, tmp_path, monkeypatch):
 
 @pytest.fixture
 def open_solvers_only(monkeypatch):
-    monkeypatch.setitem(sys.modules, "gurobipy", None)
+    for solver in SOLVERS.values():
+        if solver.first:
+            monkeypatch.setitem(sys.modules, solver.package, None)
 
 
 @pytest.fixture

@@ -1,13 +1,15 @@
-"""The time limit and Ctrl-C: the two reasons to stop early."""
+"""The reasons to stop early: the time limit, Ctrl-C, and a solver's own limit."""
 
 import math
 import signal
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Literal
 
 from expcc.runtime.signals import handling
 
+StopCause = Literal["time limit", "solver limit", "interrupt"]
 RESERVE_SHARE = 0.2  # of the time: the most by which a solver is stopped early, to verify its point
 
 
@@ -16,6 +18,7 @@ class Clock:
         self.started = time.monotonic()
         self.deadline = self.started + (math.inf if seconds is None else seconds)
         self.parent, self._interrupted, self._is_catching = parent, False, False
+        self.met_solver_limit = False  # one among the user's solver options
         if parent:
             self.deadline = min(self.deadline, parent.deadline)
 
@@ -39,6 +42,13 @@ class Clock:
     def is_nearly_up(self) -> bool:
         """Whether no more than the reserve is left."""
         return self.remaining <= RESERVE_SHARE * (self.deadline - self.started) < math.inf
+
+    @property
+    def cause(self) -> StopCause | None:
+        """Why a search that is not settled has stopped, if not of its own accord."""
+        if self.interrupted:
+            return "interrupt"
+        return "time limit" if self.is_nearly_up else "solver limit" if self.met_solver_limit else None
 
     def interrupt(self, *context: object) -> None:
         self._interrupted = True

@@ -138,6 +138,7 @@ class Marshal(_Trader):
     def poll(self, solver: Solver | None = None) -> None:
         if solver and solver.is_parallel:  # it has all the cores by itself
             self._close()
+            self.spare = 0
         elif self.lanes and self.search.clock.elapsed > self.due and not self.search.is_over:
             self._start()
         if self.workers:

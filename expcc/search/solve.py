@@ -141,7 +141,6 @@ def conclude(ledger: Ledger, attempt: Attempt, solver: str | None, trouble: str 
     model, context = ledger.model, ledger.context
     ledger.report()
     final, point = ledger.progress(), None if ledger.proof else ledger.point
-    is_late = context.clock.is_nearly_up and not ledger.is_settled
     trouble = trouble or ("the objective is a small rest of terms that cancel" if ledger.is_swamped else None)
     if trouble and ledger.awaits_witness:
         context.say(f"warning: the solver's bound is not used, since nothing confirmed it and {trouble}")
@@ -157,7 +156,7 @@ def conclude(ledger: Ledger, attempt: Attempt, solver: str | None, trouble: str 
         method=context.options.method,
         solver=solver,
         seconds=final.seconds,
-        stopped_by="interrupt" if context.clock.interrupted else "time limit" if is_late else None,
+        stopped_by=context.clock.cause if context.clock.interrupted or not ledger.is_settled else None,
         approximate_objective=attempt.objective,
         approximate_status=attempt.status,
         approximation=attempt.approximation,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
@@ -60,19 +61,14 @@ class Solver:
             return session.solve(request)
 
 
+_licensed = partial(Solver, soc="quadratic", lazy_cuts=True, is_parallel=True, first=True)
 SOLVERS = {
     solver.name: solver
     for solver in (
-        Solver(
-            "gurobi",
-            "Gurobi",
-            "gurobipy",
-            soc="quadratic",
-            exp="nonlinear",
-            lazy_cuts=True,
-            is_parallel=True,
-            first=True,
-        ),
+        _licensed("gurobi", "Gurobi", "gurobipy", exp="nonlinear"),
+        _licensed("cplex", "CPLEX", "cplex"),
+        _licensed("xpress", "Xpress", "xpress"),
+        _licensed("copt", "COPT", "coptpy"),
         Solver("scip", "SCIP", "pyscipopt", soc="quadratic", exp="nonlinear", entropy=True, lazy_cuts=True),
         Solver("highs", "HiGHS", "highspy"),
         Solver("clarabel", "Clarabel", "clarabel", integers=False, soc="cone", exp="cone"),

@@ -17,9 +17,12 @@ Shape = Literal["dense", "sparse", "summed"]
 class LicenceError(SolverError):
     """The solver is installed, but its licence is missing, out of reach, or too small for the model."""
 
-    def __init__(self, cause: str, remedy: str) -> None:
+    def __init__(self, cause: str, remedy: str = "use a full, working licence, or --solver scip") -> None:
         super().__init__(f"{cause}; {remedy}")
-        self.cause = cause
+        self.cause, self.remedy = cause, remedy
+
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        return type(self), (self.cause, self.remedy)
 
 
 class Verdict(Enum):

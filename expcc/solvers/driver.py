@@ -1,5 +1,6 @@
 """Choose a solver, hand it a model in the form that it needs, and move on if its licence refuses."""
 
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -7,14 +8,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from expcc import tolerances
-from expcc.errors import SolverError, require
+from expcc.errors import SolverError, UsageError, require
 from expcc.model import Model, Rows, Vector
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.naming import plain_cones
 from expcc.rewrites.scaling import fit_for_a_solver
 from expcc.runtime.context import Context
 from expcc.solvers import SOLVERS, Solver
-from expcc.solvers.base import LazyCuts, LicenceError, Outcome, Request, Settings, Shape
+from expcc.solvers.base import LazyCuts, LicenceError, Outcome, Request, Settings, Shape, Verdict
 from expcc.solvers.session import Session
 
 T = TypeVar("T")
@@ -58,7 +59,7 @@ def _finite(cuts: Rows) -> Rows:
 
 
 class SolverDriver:
-    """The first of several solvers whose licence takes the model.
+    """The first of several solvers that takes the model, on its licence, and the user's options.
 
     Callers see their own model's variables and values, whatever the solver was given. `sign` is -1 if the
     user's model is a maximisation.
@@ -71,8 +72,10 @@ class SolverDriver:
         self.context, self.solvers, self.sign = context, solvers, sign
         self.settings = Settings(options.threads, options.verbose, options.solver_options, shape)
         self._session: Session | None = None
-        self._is_announced, self._reason, self._iterations = False, "", 0
+        self._is_announced, self._iterations = False, 0
+        self._refusals: list[LicenceError | UsageError] = []
         self._failure: Exception | None = None
+        self._turn = threading.RLock()
         context.resources.callback(self.close)
 
     @property
@@ -110,10 +113,13 @@ class SolverDriver:
                 self._session = session = self._session or self._open()
                 seconds = max(0.0, deadline - self.context.clock.elapsed)
                 outcome = session.solve(self._translated(replace(request, seconds=seconds)))
-            except LicenceError as error:
+            except (LicenceError, UsageError) as error:  # the user's options may be meant for a later one
+                self._refusals.append(error)
                 if len(self.solvers) == 1:
-                    raise
-                self._reason = f", since {error.cause}"
+                    bad_options = "; ".join(
+                        str(each) for each in self._refusals if isinstance(each, UsageError)
+                    )
+                    raise (UsageError(bad_options) if isinstance(error, UsageError) else error) from None
                 self.close()
                 self.solvers, self._is_announced = self.solvers[1:], False
                 continue
@@ -121,6 +127,8 @@ class SolverDriver:
                 raise self._failure
             self._announce()
             point = None if outcome.point is None else self._given.back(outcome.point)
+            if outcome.verdict is Verdict.STOPPED and self.settings.options and not session.is_stopping:
+                self.context.clock.met_solver_limit = True
             return Outcome(outcome.verdict, point, outcome.bound * self.objective_unit)
 
     def _open(self) -> Session:
@@ -160,11 +168,12 @@ class SolverDriver:
         )
 
     def _guarded(self, callback: Callable[..., T], fallback: T) -> Callable[..., T]:
-        """The callback, with an exception kept for after the run: a solver would swallow it and carry on."""
+        """The callback, one thread at a time. An exception is kept for later: a solver would swallow it."""
 
         def guarded(*arguments: Any) -> T:
             try:
-                return callback(*arguments)
+                with self._turn:
+                    return callback(*arguments)
             except Exception as error:
                 self._failure = error
                 return fallback
@@ -174,4 +183,5 @@ class SolverDriver:
     def _announce(self) -> None:
         if not self._is_announced:
             self._is_announced = True
-            self.context.say(f"solving with {self.solver.title}{self._reason}")
+            causes = ", and ".join(getattr(error, "cause", str(error)) for error in self._refusals)
+            self.context.say(f"solving with {self.solver.title}{', since ' * bool(causes)}{causes}")

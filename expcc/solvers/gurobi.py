@@ -1,6 +1,5 @@
 """Gurobi, through gurobipy: linear, quadratic and nonlinear rows, integers, and lazy cuts."""
 
-import signal
 from contextlib import ExitStack
 from typing import Any
 
@@ -39,7 +38,13 @@ class GurobiSession(Session):
     cutoff_option, errors = "cutoff", (gurobipy.GurobiError,)
 
     def load(self, model: Model, held: ExitStack) -> None:
-        environment = held.enter_context(gurobipy.Env(params={"OutputFlag": int(self.settings.verbose)}))
+        environment = self.environment = held.enter_context(gurobipy.Env(empty=True))
+        environment.setParam("OutputFlag", 0)
+        environment.setParam("LogToConsole", int(self.settings.verbose))
+        self.gurobi: Any = None
+        self.set_users_options()  # some, such as ThreadLimit or a server's name, can be set only now
+        environment.setParam("OutputFlag", int(self.settings.verbose or bool(self.option("LogFile"))))
+        environment.start()
         gurobi = self.gurobi = held.enter_context(gurobipy.Model(env=environment))
         kinds = np.where(model.integer, GRB.INTEGER, GRB.CONTINUOUS)
         self.vector = gurobi.addMVar(model.width, model.lower, model.upper, model.cost, kinds)
@@ -82,23 +87,22 @@ class GurobiSession(Session):
         return name.replace("_", "").lower()  # Gurobi ignores case and underscores
 
     def option(self, name: str) -> Any:
-        return self.gurobi.getParamInfo(name)[2]
+        return self.gurobi.getParamInfo(name)[2] if self.gurobi else self.environment.getParam(name)
 
     def set_option(self, name: str, value: Any) -> None:
-        self.gurobi.setParam(name, value)
+        if value != self.option(name):
+            (self.gurobi or self.environment).setParam(name, value)
 
     def refusal(self, error: Any) -> LicenceError | None:
-        if cause := _REFUSALS.get(error.errno):
-            return LicenceError(cause.format(error), "use a full, working licence, or --solver scip")
-        return None
+        return LicenceError(cause.format(error)) if (cause := _REFUSALS.get(error.errno)) else None
 
     def run(self, request: Request) -> Outcome:
         gurobi = self.gurobi
         if request.start is not None and self.model.has_integers:
             self.vector.Start = request.start
         gurobi.optimize(lambda _, where: self._callback(request, where))
-        if gurobi.Status == GRB.INTERRUPTED and not self.is_stopping:
-            signal.raise_signal(signal.SIGINT)  # Gurobi takes Ctrl-C for itself
+        if gurobi.Status == GRB.INTERRUPTED:
+            self.pass_on_ctrl_c()
         if gurobi.Status == GRB.INF_OR_UNBD and gurobi.Params.DualReductions:
             gurobi.Params.DualReductions = 0  # without them, it tells which
             return self.run(request)
@@ -113,10 +117,7 @@ class GurobiSession(Session):
         if where == GRB.Callback.MIPSOL:
             point = np.array(gurobi.cbGetSolution(self.variables))
             # Gurobi may forget a lazy cut, so each violated one is stated every time.
-            rows = lazy.separate(point) if lazy else Rows.stack()
-            self._add_lazily(rows)
-            if not (rows.body(point) < -gurobi.Params.FeasibilityTol).any():
-                request.on_point(point)
+            self._add_lazily(self.judge(point, gurobi.Params.FeasibilityTol)[0])
         elif where == GRB.Callback.MIPNODE and lazy:
             if (proposed := lazy.propose()) is not None:
                 gurobi.cbSetSolution(self.variables, proposed.tolist())

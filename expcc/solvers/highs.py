@@ -27,6 +27,7 @@ _VERDICTS = {
     _STATUS.kInterrupt: Verdict.STOPPED,
     _STATUS.kMemoryLimit: Verdict.STOPPED,
 }
+_SCALES = ("user_objective_scale", "user_bound_scale")  # under these, callbacks get rescaled values
 _ITERATIONS_PER_NODE = 30  # about; a callback is told only of the nodes
 _SPARSE_TUNING = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
 
@@ -36,7 +37,8 @@ class HighsSession(Session):
 
     def load(self, model: Model, held: ExitStack) -> None:
         highs = self.highs = highspy.Highs()
-        highs.setOptionValue("output_flag", self.settings.verbose)
+        highs.setOptionValue("log_to_console", self.settings.verbose)
+        highs.setOptionValue("output_flag", self.settings.verbose or "log_file" in self.settings.options)
         highs.setOptionValue("threads", self.settings.threads or 0)
         # A spare fixed column: HiGHS does not look at the rows of a model with none.
         width, every = model.width + 1, np.arange(model.width, dtype=np.int32)
@@ -71,7 +73,9 @@ class HighsSession(Session):
         highs, is_mip, width = self.highs, self.model.has_integers, self.model.width + 1
         if request.start is not None and is_mip:
             highs.setSolution(width, np.arange(width, dtype=np.int32), np.append(request.start, 0.0))
-        highs.cbMipImprovingSolution += lambda e: request.on_point(np.array(e.data_out.mip_solution)[:-1])
+        self._is_rescaled = any(name in _SCALES for name in self.settings.options)
+        if not self._is_rescaled:
+            highs.cbMipImprovingSolution += lambda e: request.on_point(np.array(e.data_out.mip_solution)[:-1])
         highs.cbMipInterrupt += self._look
         for callback in () if is_mip else (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
             callback.subscribe(lambda e: e.interrupt(self.should_stop()))
@@ -85,7 +89,7 @@ class HighsSession(Session):
 
     def _look(self, event: Any) -> None:
         self.iterations = _ITERATIONS_PER_NODE * event.data_out.mip_node_count
-        event.interrupt(self.should_stop(event.data_out.mip_dual_bound))
+        event.interrupt(self.should_stop(-np.inf if self._is_rescaled else event.data_out.mip_dual_bound))
 
 
 def solve_columns(

@@ -1,6 +1,7 @@
 """What all adapters share: the order of a run, the user's options, errors, and which bounds count."""
 
 import math
+import signal
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -9,7 +10,7 @@ from typing import Any
 
 from expcc import tolerances
 from expcc.errors import SolverError, UsageError, printable
-from expcc.model import Model, Rows
+from expcc.model import Model, Rows, Vector
 from expcc.solvers.base import LicenceError, Outcome, Request, Settings, Verdict
 
 _TRUTH = {"true": True, "1": True, "on": True, "false": False, "0": False, "off": False}
@@ -94,13 +95,30 @@ class Session(ABC):
     def configure(self, request: Request) -> None:
         """Set our options, and then the user's, which override them."""
         self.tune(request)
+        self.set_users_options()
+        self._cutoff = self.option(self.cutoff_option) if self.cutoff_option else math.inf
+
+    def set_users_options(self) -> None:
         for name, value in self.settings.options.items():
             try:
                 self._set_users_option(self.option_name(name), value)
             except Exception as error:  # some solvers raise a bare one
                 given = f"{printable(name)}={printable(value)}"
-                raise UsageError(f"{self.title} does not accept --solver-option {given}") from error
-        self._cutoff = self.option(self.cutoff_option) if self.cutoff_option else math.inf
+                reason = f" ({printable(str(error).strip())})" if isinstance(error, self.errors) else ""
+                raise UsageError(f"{self.title} does not accept --solver-option {given}{reason}") from error
+
+    def judge(self, point: Vector, tolerance: float) -> tuple[Rows, bool]:
+        """The lazy cuts for an integer point, and whether one refuses it. If not, the point is passed on."""
+        lazy = self.request.lazy
+        rows = lazy.separate(point) if lazy else Rows.stack()
+        if not (is_refused := bool((rows.body(point) < -tolerance).any())):
+            self.request.on_point(point)
+        return rows, is_refused
+
+    def pass_on_ctrl_c(self) -> None:
+        """For a solver that was interrupted: unless we asked for that, it has taken Ctrl-C for itself."""
+        if not self.is_stopping:
+            signal.raise_signal(signal.SIGINT)
 
     def should_stop(self, bound: float = -math.inf) -> bool:
         """Whether to stop. That is never taken back: HiGHS would go on without the nodes that it dropped."""
@@ -122,7 +140,7 @@ class Session(ABC):
         try:
             yield
         except self.errors as error:
-            raise self.refusal(error) or SolverError(f"{self.title} failed: {error}") from error
+            raise self.refusal(error) or SolverError(f"{self.title} failed: {str(error).strip()}") from error
 
 
 def _in_type_of(example: object, value: Any) -> Any:

@@ -36,17 +36,26 @@ def test_a_misfit_names_the_remedy(options, remedy):
 
 
 @pytest.mark.parametrize(
-    ("solver", "option"), [("gurobi", "NodeLimit"), ("scip", "limits/nodes"), ("highs", "mip_max_nodes")]
+    ("solver", "option"),
+    [
+        ("gurobi", "NodeLimit"),
+        ("cplex", "mip.limits.nodes"),
+        ("xpress", "MAXNODE"),
+        ("copt", "nodelimit"),
+        ("scip", "limits/nodes"),
+        ("highs", "mip_max_nodes"),
+    ],
 )
 def test_options_reach_the_solver(solver, option):
     result = expcc.solve(
         families.knapsack("covering", "binary", p=15),
+        method="cutting-plane" if solver == "cplex" else "auto",  # whose master fits the free licence
         solver=solver,
         solver_options={option: "1"},
         time_limit=60,
     )
     assert result.status in ("feasible", "unknown")
-    assert result.stopped_by is None
+    assert result.stopped_by == "solver limit"
     with pytest.raises(expcc.UsageError, match="no_such"):
         expcc.solve(PACKING, solver=solver, solver_options={"no_such": 1})
 

@@ -46,7 +46,8 @@ def loaded(name):
 
 @pytest.fixture(scope="module")
 def knapsack():
-    return expcc.compile(families.knapsack("packing", "binary", 60, 5), target="linear").model
+    """It is small enough for every free licence."""
+    return expcc.compile(families.knapsack("packing", "binary", 60, 5), method="tangent", N=60).model
 
 
 def assert_solved(outcome, value, point):
@@ -118,6 +119,20 @@ def test_a_tiny_coefficient_is_not_dropped(name, loaded):
 @solvers("lazy_cuts")
 def test_a_lazy_cut_refuses_a_point(loaded):
     assert_solved(loaded(COVER).solve(Request(lazy=LazyCuts(lambda x: A_AT_MOST_1, [0, 1]))), 14, [1, 2])
+
+
+@solvers("lazy_cuts")
+def test_a_tree_with_lazy_cuts_tells_only_valid_bounds(loaded, knapsack):
+    """The tangents are held back, and each is given only when a point violates it."""
+    is_lazy = knapsack.rows.body.has(np.isinf(knapsack.upper)) & (np.arange(len(knapsack.rows)) % 20 > 0)
+    held = knapsack.rows[is_lazy & (knapsack.rows.sense == 1)]
+    optimum = expcc.solve(knapsack, solver="highs", gap=1e-7).objective
+    driver, bounds = loaded(replace(knapsack, rows=knapsack.rows[~is_lazy | (knapsack.rows.sense != 1)])), []
+    lazy = LazyCuts(lambda x: held[held.body(x) < 0], range(knapsack.width))
+    outcome = driver.solve(Request(lazy=lazy, should_stop=lambda bound: bounds.append(bound) and False))
+    assert len(held) > 200 and outcome.verdict is Verdict.OPTIMAL
+    assert knapsack.value(outcome.point) == pytest.approx(optimum, rel=2e-4)
+    assert -np.inf < max(bounds) <= optimum * (1 + 1e-6) and outcome.bound == pytest.approx(optimum, rel=2e-4)
 
 
 @solvers("soc")

@@ -1,9 +1,11 @@
-"""Gurobi and MOSEK: tokens are given back, and their refusals and codes are understood.
+"""Licensed solvers: tokens are given back, and their refusals and codes are understood.
 
 Servers' errors and MOSEK's answers need licences that a test cannot count on, so those are stood in for.
 """
 
 import gc
+import re
+import sys
 import weakref
 
 import gurobipy
@@ -125,3 +127,30 @@ def test_mosek_lets_go_of_its_callback(monkeypatch):
     del request
     gc.collect()
     assert watched() is None
+
+
+@pytest.mark.parametrize("name", ["gurobi", "cplex", "xpress", "copt"])
+def test_auto_takes_the_licensed_solver_that_is_there_and_leaves_it_at_its_size_limit(
+    all_licensed_solvers, monkeypatch, capfd, name
+):
+    for solver in SOLVERS.values():
+        if solver.first and solver.name != name:
+            monkeypatch.setitem(sys.modules, solver.package, None)
+    assert expcc.solve(SAMPLES / "on_off.cbf").solver == name
+    count = 6000
+    large = expcc.build(
+        np.ones(count), np.ones((1, count)), [-2.5], [("L+", 1)], integers=range(count), lower=0
+    )
+    result = expcc.solve(large, method="cutting-plane")
+    assert (result.status, result.objective) == ("optimal", 3) and capfd.readouterr() == ("", "")
+    if result.solver == name:
+        pytest.skip("this licence has no size limit")
+    assert re.match(f"solving with SCIP, since .*{SOLVERS[name].title}", result.notes[0])
+    with pytest.raises(expcc.SolverError, match=r"too large.*--solver scip"):
+        expcc.solve(large, method="cutting-plane", solver=name)
+
+
+def test_auto_finds_the_solver_that_the_options_are_for(all_licensed_solvers):
+    assert expcc.solve(SAMPLES / "on_off.cbf", solver_options={"limits/nodes": 999}).solver == "scip"
+    with pytest.raises(expcc.UsageError, match=r"Gurobi does not accept .* SCIP does not accept"):
+        expcc.solve(SAMPLES / "on_off.cbf", solver_options={"no_such": 1})

@@ -20,6 +20,8 @@ COVER = expcc.build([3, 5], [[2, 3]], [-7], [("L+", 1)], integers=[0, 1], lower=
     ("solver", "levels", "gap"),
     [
         ("gurobi", ["cutoff", "BestObjStop", "BestBdStop"], "MIPGapAbs"),
+        ("xpress", ["mipabscutoff"], "mipabsstop"),
+        ("copt", [], "AbsGap"),
         ("scip", ["limits/primal", "limits/dual"], "limits/absgap"),
         ("highs", ["objective_bound", "objective_target"], "mip_abs_gap"),
     ],
@@ -42,7 +44,15 @@ def test_moseks_cuts_change_ends_in_a_maximisation():
     assert session.task.getdouparam(mosek.dparam.mio_tol_abs_gap) == 0.5
 
 
-@pytest.mark.parametrize(("solver", "name"), [("gurobi", "Cutoff"), ("highs", "objective_bound")])
+@pytest.mark.parametrize(
+    ("solver", "name"),
+    [
+        ("gurobi", "Cutoff"),
+        ("cplex", "CPXPARAM_MIP_Tolerances_UpperCutoff"),
+        ("xpress", "MIPABSCUTOFF"),
+        ("highs", "objective_bound"),
+    ],
+)
 @pytest.mark.parametrize("unit", [1e-4, 1e4])
 def test_a_cutoff_is_in_the_users_units_and_proves_no_infeasibility(solver, name, unit):
     model = replace(COVER, cost=COVER.cost * unit)
@@ -67,6 +77,10 @@ def test_a_cutoff_is_in_the_users_units_and_proves_no_infeasibility(solver, name
         ("scip", "conflict/enable", "maybe"),
         ("gurobi", "Seed", 1.5),
         ("gurobi", "Cutoff", "low"),
+        ("cplex", "randomseed", -1),
+        ("cplex", "mip.limits", 1),
+        ("xpress", "maxnode", "many"),
+        ("copt", "RelGap", -1),
         ("highs", "random_seed", -1),
         ("highs", "objective_bound", [1]),
         ("clarabel", "direct_solve_method", "guess"),
@@ -94,3 +108,26 @@ def test_scips_nonlinear_rows_print_nothing(capfd):
     options = {"solver": "scip", "method": "native", "solver_options": {"limits/nodes": 300}}
     assert expcc.solve(SAMPLES / "entropy_covering.cbf", **options).x is not None
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("scale", [-6, 6])
+@pytest.mark.parametrize("name", ["user_objective_scale", "user_bound_scale"])
+def test_highs_proves_a_model_that_it_rescales(name, scale):
+    plain = expcc.solve(SAMPLES / "logistic.cbf", solver="highs")
+    result = expcc.solve(SAMPLES / "logistic.cbf", solver="highs", solver_options={name: scale})
+    assert (result.status, result.objective) == ("optimal", pytest.approx(plain.objective, rel=1e-4))
+    assert all(step.bound is None or step.bound <= plain.objective * (1 + 1e-6) for step in result.history)
+
+
+@pytest.mark.parametrize(("solver", "name"), [("highs", "log_file"), ("gurobi", "LogFile")])
+def test_a_log_file_is_written_while_the_screen_stays_quiet(capfd, tmp_path, solver, name):
+    expcc.solve(SAMPLES / "on_off.cbf", solver=solver, solver_options={name: str(log := tmp_path / "log")})
+    assert "bound" in log.read_text().lower() and capfd.readouterr() == ("", "")
+
+
+def test_gurobi_takes_an_option_of_its_environment_and_says_why_it_refuses_one():
+    session = SOLVERS["gurobi"].load(COVER, Settings(options={"ThreadLimit": "1"}))
+    assert session.solve(Request()).bound == 11 and session.option("ThreadLimit") == 1
+    session.close()
+    with pytest.raises(expcc.UsageError, match="minimum is 0"):
+        expcc.solve(SAMPLES / "packing.cbf", solver="gurobi", solver_options={"Seed": -4})

@@ -1,6 +1,6 @@
 """A compiler and solver front end for mixed-integer exponential conic programs.
 
-The names in `__all__` and the module `expcc.cvxpy` are public. Everything else is private.
+The names in `__all__` and the modules `expcc.cvxpy` and `expcc.pyomo` are public. Everything else is private.
 """
 
 import importlib

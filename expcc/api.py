@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, TypedDict, Unpack
 
@@ -15,7 +16,7 @@ from expcc.formats.solution import Point, read_point, write_solution
 from expcc.model import Model
 from expcc.options import Options
 from expcc.results import CheckResult, CompileResult, Progress, SolveResult
-from expcc.runtime.clock import Clock
+from expcc.runtime.clock import Clock, Overdue
 from expcc.runtime.context import Context
 
 Path = str | os.PathLike[str]
@@ -47,6 +48,7 @@ class Keywords(TypedDict, total=False):
     max_bytes: int | None
     max_size: int | None
     max_n: int | None
+    best: int | None
 
 
 def read(path: Path, *, max_bytes: int | None = None, max_size: int | None = None) -> Model:
@@ -98,27 +100,42 @@ def solve(
     `start` is a solution file, or values with nan for those that are not known. At the time limit, and on
     Ctrl-C, this returns the best that is known.
     """
-    from expcc.search.solve import solve_model
+    from expcc.answers import answer
 
     parsed = Options.parse(options)
     if parsed.for_solver:
         raise UsageError("for_solver is an option of compile; the solver of solve is chosen by solver")
     context = Context(parsed, Clock(parsed.time_limit), on_progress=on_progress or (lambda progress: None))
-    model = _model(model, parsed)
+    try:
+        with context.clock.cutting_short() if start is None else nullcontext():
+            model = _model(model, parsed)
+    except Overdue:
+        return SolveResult.unknown(Model.empty(), context)
     values = None if start is None else _point(model, start, parsed, may_lack=True).values
-    return solve_model(model, context, values)
+    return answer(model, context, values)
 
 
 def check(
-    model: Model | Path, point: ArrayLike | Path, *, repair: bool = False, **options: Unpack[Keywords]
+    model: Model | Path,
+    point: ArrayLike | Path,
+    *,
+    repair: bool = False,
+    bound: float | None = None,
+    **options: Unpack[Keywords],
 ) -> CheckResult:
-    """Judge an array of values, or a solver's solution file. The options are those of the compile."""
+    """Judge an array of values, or a solver's solution file. The options are those of the compile.
+
+    With the solver's `bound` on an outer file, the point is repaired, and an interval holds the true optimum.
+    """
     from expcc.inspection.check import check_point
+    from expcc.inspection.interval import with_interval
 
     context = Context(Options.parse(options).for_compile(), Clock())
     model = _model(model, context.options)
     values, rounding = _point(model, point, context.options)
-    result = check_point(model, values, context, repair)
+    result = check_point(model, values, context, repair or bound is not None)
+    if bound is not None:
+        result = with_interval(result, model, bound, context)
     return replace(result, notes=(*result.notes, rounding)) if rounding and not result.feasible else result
 
 

@@ -3,12 +3,13 @@
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any
 
 from expcc import tolerances
 from expcc.errors import LimitError, UsageError
+from expcc.formats import Format
 from expcc.formats.solver_commands import EXTERNAL_SOLVERS
 from expcc.schemes import METHODS, SIDES, Method
 from expcc.solvers import SOLVERS
@@ -16,6 +17,7 @@ from expcc.solvers import SOLVERS
 TARGETS = ("soc", "linear")
 SOLVER_NAMES = ("auto", *SOLVERS)
 ALGORITHMS = ("cutting-plane", "branch-and-cut", "native")
+MOST_POINTS = 10_000  # each takes a solve
 PILOT_N, PILOT_SECONDS = 2, 2.0  # the pilot solve only has to place the centers, so it is coarse and short
 
 
@@ -46,6 +48,7 @@ class Options:
     max_size: int = tolerances.DEFAULT_MAX_SIZE
     max_n: int = 10_000
     for_solver: str | None = None
+    best: int | None = None
 
     @staticmethod
     def parse(keywords: Mapping[str, Any]) -> "Options":
@@ -74,6 +77,13 @@ class Options:
         if self.method in ALGORITHMS:
             raise UsageError(f"--method {self.method} writes no model; it needs --solve and no output")
         return self
+
+    def for_format(self, format: Format) -> "Options":
+        """With a linear target by default, if the solver would not take this format's cones."""
+        is_linear = self.for_solver and not (
+            format.conic or EXTERNAL_SOLVERS[self.for_solver].quadratic_cones
+        )
+        return replace(self, target="linear") if is_linear and not self.target else self
 
     @property
     def accuracy(self) -> float:
@@ -123,7 +133,7 @@ class Options:
         for name, allowed in choices.items():
             if getattr(self, name) not in (None, *allowed):
                 raise UsageError(f"{flag(name)} must be one of {', '.join(allowed)}")
-        for name in ("N", "s", "pilot_n", "threads", "max_bytes", "max_size", "max_n"):
+        for name in ("N", "s", "pilot_n", "threads", "max_bytes", "max_size", "max_n", "best"):
             value, least = getattr(self, name), 0 if name in ("N", "s") else 1
             if value is not None and not (isinstance(value, Integral) and int(value) >= least):
                 raise UsageError(f"{flag(name)} must be a whole number of at least {least}")
@@ -146,6 +156,8 @@ class Options:
             raise UsageError("--range needs two finite numbers LO:HI with LO <= HI")
         if not isinstance(self.solver_options, Mapping):
             raise UsageError("solver_options must be a dict of the solver's names and values")
+        if (self.best or 1) > MOST_POINTS:
+            raise LimitError(f"--best {self.best} is past the limit of {MOST_POINTS:,}")
         if (order := max(self.N or 0, self.pilot_n or 0)) > self.max_n:
             raise LimitError(f"-N {order} is past the limit of {self.max_n}; raise it with --max-n")
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import MISSING, dataclass, field, fields, is_dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -11,6 +11,7 @@ from expcc.runtime.clock import StopCause
 
 if TYPE_CHECKING:
     from expcc.options import Options
+    from expcc.runtime.context import Context
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
 
@@ -89,6 +90,21 @@ class Progress:
     gap: float | None
 
 
+@dataclass(frozen=True)
+class Member:
+    kind: str  # constraint, lower, upper, or objective for the domain of its terms
+    index: int  # of the constraint or the variable
+    where: str  # by the user's names
+
+
+@dataclass(frozen=True)
+class Conflict(Record):
+    """No point meets all of these, even with every other constraint and bound left out."""
+
+    members: tuple[Member, ...]
+    minimal: bool  # without any one of them, a point was found
+
+
 @dataclass(frozen=True, eq=False)
 class SolveResult(Record):
     """What is known about the original model. `x` is verified on its true cones."""
@@ -111,11 +127,29 @@ class SolveResult(Record):
     model: Model = field(repr=False)  # whose variables `x` holds
     _find_duals: Callable[[], Vector | None] | None = field(default=None, repr=False)
     bound_by: str | None = None  # the strategy that proved the bound, or that there is no point
+    alternatives: "tuple[SolveResult, ...]" = ()  # with `best`: the next best choices of the integers
+    _find_conflict: Callable[[], Conflict | None] | None = field(default=None, repr=False)
+
+    @staticmethod
+    def unknown(model: Model, context: "Context") -> "SolveResult":
+        """Of a solve that was cut short before it had anything."""
+        values: dict[str, Any] = {
+            entry.name: None for entry in fields(SolveResult) if entry.default is MISSING
+        }
+        values |= {"status": "unknown", "method": context.options.method, "model": model, "history": ()}
+        values |= {"seconds": context.clock.elapsed, "stopped_by": context.clock.cause}
+        values["notes"] = tuple(context.notes)
+        return SolveResult(**values)
 
     @cached_property
     def duals(self) -> Vector | None:
-        """A continuous model's multiplier for each row of `A x + b`, or its proof of infeasibility."""
+        """A multiplier for each constraint, with the integers fixed; or a proof of infeasibility."""
         return self._find_duals() if self._find_duals else None
+
+    @cached_property
+    def conflict(self) -> Conflict | None:
+        """If the model is infeasible, a few constraints and bounds that are so by themselves."""
+        return self._find_conflict() if self._find_conflict else None
 
 
 @dataclass(frozen=True)
@@ -148,3 +182,4 @@ class CheckResult(Record):
     notes: tuple[str, ...] = ()
     cleaned: int = 0  # how many values were moved, each by no more than a solver's noise
     x: Vector | None = field(default=None, repr=False)  # the point that was judged
+    interval: tuple[float, float] | None = None  # with a solver's bound: the true optimum is in it

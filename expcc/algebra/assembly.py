@@ -1,5 +1,7 @@
 """The lowered rows and their cones, put together as a Model."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from expcc import tolerances
@@ -43,7 +45,7 @@ def assembled(
     is_equal = lower == upper
     row, is_upper = np.nonzero(np.column_stack([lower > -np.inf, (upper < np.inf) & ~is_equal]))
     senses = np.where(is_equal[row], EQUAL, np.where(is_upper, AT_MOST, AT_LEAST)).astype(np.int8)
-    rows = Rows(Affine(body.matrix[row], body.constant[row] - limits[is_upper, row]), senses)
+    rows = Rows(Affine(body.matrix[row], body.constant[row] - limits[is_upper, row]), senses, row)
     require_finite(problem, rows.body, row)
 
     added = range(algebra.stated, algebra.stated + algebra.added)
@@ -57,6 +59,11 @@ def assembled(
     kinds, sizes, entries = helpers.kinds, helpers.sizes, helpers.entries
     kind, objective = np.repeat(kinds, sizes), body[problem.objective :]
     is_soc, is_power = (kinds == cones.SOC) | (kinds == cones.ROTATED), kind == cones.POWER
+    sources = np.repeat(helpers.sources, sizes)
+    added_rows = [
+        replace(Rows.of(entries[kind == block], sense), sources=sources[kind == block])
+        for block, sense in ((cones.ROWS, AT_LEAST), (cones.ZEROS, EQUAL))
+    ]
     return Model(
         objective.wide(width).toarray()[0],
         float(objective.constant[0]),
@@ -65,13 +72,12 @@ def assembled(
         ends[:, 1].copy(),
         integer,
         original=algebra.stated,
-        rows=Rows.stack(
-            rows, Rows.of(entries[kind == cones.ROWS]), Rows.of(entries[kind == cones.ZEROS], EQUAL)
-        ),
+        rows=Rows.stack(rows, *added_rows),
         exp=entries[kind == cones.EXP],
         soc=SecondOrder(entries[np.repeat(is_soc, sizes)], sizes[is_soc], kinds[is_soc] == cones.ROTATED),
         power=Power(entries[is_power], sizes[kinds == cones.POWER], helpers.weights[is_power]),
         names=problem.names,
+        row_names=problem.row_names,
         start=problem.start,
         expressions=Original(
             problem,

@@ -90,6 +90,7 @@ class ConeList:
         self.width, self.helpers, self.origin = width, helpers, 0
         self.lines: list[Line] = []
         self.blocks: list[tuple[int, int, int]] = []  # kind, size, and the constraint that it comes from
+        self.marked: list[int] = []
         self.weights: dict[int, float] = {}  # by entry, for the heads of power cones
         self.formulas: dict[Formula, list[tuple[int, float, int, int, int]]] = {}
 
@@ -105,6 +106,10 @@ class ConeList:
         if weights:
             self.weights.update(enumerate(weights, start))
         return start
+
+    def mark(self) -> None:
+        """The last block states its constraint. The others of that origin only define helpers."""
+        self.marked.append(len(self.blocks) - 1)
 
     def define(self, output: Line, formula: Formula, start: int, step: int = 1) -> None:
         """`output`, a multiple of one helper, is the formula on the entries `start:here:step`."""
@@ -157,6 +162,8 @@ class Helpers:
         self.original, self.width = cones.width, cones.width + cones.helpers
         self.entries = as_affine(cones.lines, self.width)
         self.kinds, self.sizes, self.origins = np.array(cones.blocks, dtype=int).reshape(-1, 3).T
+        self.sources = np.full(len(self.kinds), -1)  # the constraint that each block states, if any
+        self.sources[cones.marked] = self.origins[cones.marked]
         self.weights = np.zeros(len(self.entries))
         self.weights[list(cones.weights)] = list(cones.weights.values())
         self._formulas = list(cones.formulas)

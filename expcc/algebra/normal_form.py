@@ -37,7 +37,8 @@ class NormalForm:
         rows = graph.sums[: problem.objective + 1]
         self.linear = linear = Affine(rows.matrix[:, : graph.width], rows.constant)
         require_finite(problem, linear, np.arange(len(rows)))
-        is_plain, lower, upper = rows.lengths == linear.lengths, problem.row_lower, problem.row_upper
+        lower, upper = problem.row_lower - problem.give, problem.row_upper + problem.give
+        is_plain = rows.lengths == linear.lengths
         is_known = (is_plain & ~is_plain.all())[:-1]  # a linear model needs no signs
         above, below = (np.flatnonzero(is_known & np.isfinite(ends)) for ends in (upper, lower))
         self.links = Affine.stack(linear[above] - upper[above], (linear[below] - lower[below]) * -1.0)

@@ -1,7 +1,7 @@
 """What a front end supplies: expressions as a graph of sparse matrices, with bounds and names."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -79,11 +79,43 @@ class Problem:
     start: Vector | None = None  # nan for a variable that has no starting value
     names: NDArray[Any] | None = None  # of the variables
     row_names: Sequence[str] = ()  # of the constraints, and then of the objective
+    give: Vector | float = 0.0  # by so much each constraint counts as looser where bounds are derived from it
 
     @property
     def objective(self) -> int:
         """The objective's row in the graph. Where the user gave none, that row is empty."""
         return len(self.row_lower)
+
+    def with_binaries(self, count: int) -> "Problem":
+        """With so many more variables, after its own."""
+        graph, matrix = self.graph, self.graph.sums.matrix
+        parts = matrix.data, matrix.indices + count * (matrix.indices >= graph.width), matrix.indptr
+        sums = Affine(
+            sparse.csr_array(parts, shape=(len(graph.sums), matrix.shape[1] + count)), graph.sums.constant
+        )
+        return replace(
+            self,
+            graph=replace(graph, width=graph.width + count, sums=sums),
+            lower=np.append(self.lower, np.zeros(count)),
+            upper=np.append(self.upper, np.ones(count)),
+            integer=np.append(self.integer, np.ones(count, dtype=bool)),
+            start=None,
+            names=None if self.names is None else np.append(self.names, ["a helper variable"] * count),
+        )
+
+    def with_rows(self, rows: Affine) -> "Problem":
+        """With more constraints, each at least 0."""
+        graph, count, before = self.graph, len(rows), self.objective
+        sums = Affine.stack(graph.sums[:before], rows, graph.sums[before:])
+        row_names = list(self.row_names or [""] * before)
+        row_names[before:before] = [""] * count
+        return replace(
+            self,
+            graph=replace(graph, sums=sums, first=graph.first + count),
+            row_lower=np.append(self.row_lower, np.zeros(count)),
+            row_upper=np.append(self.row_upper, np.full(count, np.inf)),
+            row_names=row_names,
+        )
 
     def name_of(self, column: int) -> str:
         """A variable's name, for a message."""

@@ -100,6 +100,7 @@ class RowLowering:
         else:
             line = lowering.replaced(centered(algebra, lowering.prepared(form, side), (), side), side)
             lowering.cones.add(cones.ROWS, [scaled(line, -side)])
+        lowering.cones.mark()
         lowering.finish()
 
     def define(self, row: int, form: Form, variable: int, side: int, original: Form | None = None) -> None:

@@ -67,6 +67,10 @@ class Original:
             values[defined] = np.clip(found, self.problem.lower[defined], self.problem.upper[defined])
         return self.helpers.complete(values)
 
+    def levels(self, values: Vector) -> Vector:
+        """Those of the constraints as written, and then the objective."""
+        return self._rows(self._written.columns(values))
+
     def gradients(self, constraints: Indices, values: Vector) -> sparse.csr_array:
         with np.errstate(all="ignore"):
             slopes, _ = self._written.slopes(self._written.columns(values), np.zeros(len(values)))

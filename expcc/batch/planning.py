@@ -59,6 +59,7 @@ def guard(jobs: Sequence[Job], make_folders: bool = False) -> None:
             os.makedirs(folder, exist_ok=True)
         except OSError as error:
             raise OutputError(f"{printable(folder)}: cannot make the folder: {error.strerror}") from error
+    guard_outputs(outputs if make_folders else ())
 
 
 def _models(path: str, out_dir: str | None) -> Iterator[tuple[str, str]]:

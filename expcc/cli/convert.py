@@ -1,6 +1,7 @@
 """The main command: compile or solve one file, or hand many to the batch."""
 
 import os
+import shlex
 import sys
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +27,7 @@ expcc in.cbf --method tower-shift -N 2 -o out.mps   # a method of the paper
 expcc in.cbf --solve --solution out.sol             # the proven optimum
 expcc models/ --out-dir build/ --format mps -j 2    # a batch
 expcc check in.cbf out.sol                          # any solver's answer"""
+_NO_COMMANDS = {"solve": "--solve", "run": "--solve", "compile": "-o out.mps", "convert": "-o out.mps"}
 
 
 def _pairs(ctx: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
@@ -44,6 +46,8 @@ _TASK = [
     ),
     option("--solve", bool, "Solve, and verify the answer on the true cones."),
     option("--solution FILE", PATH, "Write the verified point as 'name value' lines."),
+    option("--best K", int, "Find the K best points that differ in their integers."),
+    option("--duals", bool, "Give each constraint's dual, with the integers fixed."),
     option("--start FILE", PATH, "Start the solve from this solution file."),
     option("--plot FILE", PATH, "Draw the bound and best value over time, as .png or .svg."),
 ]
@@ -85,6 +89,7 @@ def convert(
     named_format: str | None,
     solve: bool,
     solution: str | None,
+    duals: bool,
     start: str | None,
     plot: str | None,
     out_dir: str | None,
@@ -102,11 +107,22 @@ def convert(
     3 no verified point.
     """
     options = Options.parse(keywords)
+    if (word := inputs[0]) in _NO_COMMANDS and not os.path.exists(word):
+        command = f"expcc {shlex.join(inputs[1:]) or 'MODEL'} {_NO_COMMANDS[word]}"
+        raise UsageError(f"there is no command '{word}'; type: {command}")
     if not (solve or output or out_dir):
         raise UsageError("nothing to do: give -o FILE, --out-dir DIR or --solve")
-    for name, path in (("--solution", solution), ("--plot", plot), ("--start", start)):
-        if path and not solve:
-            raise UsageError(f"{name} needs --solve")
+    for name, given in {
+        "solution": solution,
+        "plot": plot,
+        "start": start,
+        "best": options.best,
+        "duals": duals,
+    }.items():
+        if given and not solve:
+            raise UsageError(f"--{name} needs --solve")
+    if solution == "-" and (options.best or 1) > 1:
+        raise UsageError("--best writes a file for each point, so --solution needs a file's name")
     if named_format and not (output or out_dir):
         raise UsageError("--format needs -o or --out-dir")
     if options.for_solver:
@@ -114,7 +130,9 @@ def convert(
             raise UsageError("--for needs -o or --out-dir; the solver of --solve is chosen by --solver")
         if not output or output == "-":
             named_format = named_format or EXTERNAL_SOLVERS[options.for_solver].formats[0]
-        format_of(output or f"model.{named_format}", named_format, options.for_solver)
+        options = options.for_format(
+            format_of(output or f"model.{named_format}", named_format, options.for_solver)
+        )
     if quiet and options.verbose:
         raise UsageError("-q and -v contradict each other")
     if [output, solution, "-" if as_json else None].count("-") > 1:
@@ -124,7 +142,7 @@ def convert(
 
     from expcc.batch.job import Job
 
-    job = Job(inputs[0], options, output, named_format, solve, solution, plot, start)
+    job = Job(inputs[0], options, output, named_format, solve, solution, plot, start, duals=duals)
     if len(inputs) == 1 and not (out_dir or scheduler or os.path.isdir(inputs[0])):
         return _run_one(job, as_json, quiet)
 
@@ -146,7 +164,7 @@ def _run_one(job: "Job", as_json: bool, quiet: bool) -> int:
         screen.facts(summary.compiled(report.compiled, job.source, str(job.output), report.record["load"]))
     if report.solved and not quiet:
         stream = sys.stderr if as_json or "-" in (job.output, job.solution) else sys.stdout
-        screen.facts(summary.solved(report.solved), stream)
+        screen.facts(summary.solved(report.solved, bool(job.duals)), stream)
     if as_json:
         screen.record(report.record)
     if "error" in report.record:

@@ -21,6 +21,9 @@ from expcc.schemes import METHODS
 _REPAIR = [
     option("--repair", bool, "Fix the integers, solve the true model, and write a verified point."),
     option(
+        "--bound VALUE", float, "The solver's bound on an outer file: states an interval for the optimum."
+    ),
+    option(
         "-o --solution FILE",
         PATH,
         "Where to write it; the same as REPAIRED (default: beside ANSWER, as .repaired.sol).",
@@ -42,6 +45,7 @@ def check(
     answer: str,
     repaired: str | None,
     repair: bool,
+    bound: float | None,
     solution: str | None,
     as_json: bool,
     quiet: bool,
@@ -49,8 +53,9 @@ def check(
 ) -> int:
     """Check a solver's answer on the true cones.
 
-    ANSWER is a solution file of expcc, Gurobi, CPLEX, Xpress, COPT, MOSEK, SCIP, HiGHS, CBC or GLPK. Repeat
-    the options that MODEL was compiled with, so that the point is held against the same ranges.
+    ANSWER is a solution file of expcc, Gurobi, CPLEX, Xpress, COPT, MOSEK, SCIP, HiGHS, CBC or GLPK, an AMPL
+    .sol file, or a CSV table. Repeat the options that MODEL was compiled with,
+    so that the point is held against the same ranges.
     """
     from expcc import api
     from expcc.cli import summary
@@ -66,7 +71,7 @@ def check(
         raise UsageError("standard input and output can each be used only once")
     guard_outputs([target], [*files_of(model), answer, options.center_file])
     with solver_log(False):
-        result = api.check(model, answer, repair=repair, **keywords)
+        result = api.check(model, answer, repair=repair, bound=bound, **keywords)
     written = target if result.repaired and result.repaired.x is not None else None
     if result.repaired and written:
         api.write(result.repaired, written)
@@ -76,7 +81,7 @@ def check(
         screen.facts(summary.checked(result, command, written), stream)
     if as_json:
         screen.record({"input": model, **result.as_dict(), "recompile": command, "solution": written})
-    return DONE if result.feasible or written else NO_POINT
+    return DONE if result.feasible or (result.repaired and result.repaired.x is not None) else NO_POINT
 
 
 def _recompile_command(model: str, answer: str, options: Options) -> str:

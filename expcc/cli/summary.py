@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from expcc.batch import records
 from expcc.cli.screen import number
 from expcc.compiler.guarantee import guarantee, range_line, rounded_up
 from expcc.errors import counted
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 Lines = Iterator[tuple[str, str]]  # a label and a text
 
+_LINES, _CHANGES = 20, 6  # of a list; and of the integers in which a point differs
 _STATUSES = {
     "optimal": "a verified point, and a bound within the gap",
     "feasible": "a verified point, not proven optimal",
@@ -49,7 +51,7 @@ def compiled(result: CompileResult, source: str, output: str, load: str | None) 
         yield "load", load
 
 
-def solved(result: SolveResult) -> Lines:
+def solved(result: SolveResult, with_duals: bool = False) -> Lines:
     stop = f"; stopped by the {result.stopped_by}" if result.stopped_by else ""
     yield "status", f"{result.status} ({_STATUSES[result.status]}{stop})"
     for label, value, style in (
@@ -62,11 +64,29 @@ def solved(result: SolveResult) -> Lines:
             yield label, number(value, style)
     if result.bound_by:
         yield "bound by", result.bound_by
+    if conflict := result.conflict:
+        places = [member.where for member in conflict.members]
+        yield from _listed("conflict", [*places, *["(some may not be needed)"] * (not conflict.minimal)])
+    for rank, other in enumerate(result.alternatives, 2):
+        changes = [f"{name} = {value}" for name, value in records.changes(result, other).items()]
+        shown = ", ".join(changes[:_CHANGES]) + f", and {len(changes) - _CHANGES:,} more" * bool(
+            changes[_CHANGES:]
+        )
+        doubt = "" if other.status == "optimal" else " (not proven next)"
+        yield f"point {rank}", f"{number(other.objective)}{doubt}, with {shown}"
+    if with_duals and (duals := records.duals(result)):
+        largest = sorted(duals, key=lambda dual: -abs(dual["value"])) if duals[_LINES:] else duals
+        yield from _listed("duals", [f"{dual['value']:<13.6g} {dual['where']}" for dual in largest])
     if (value := result.approximate_objective) is not None:
         yield "unchecked", f"{number(value)}, the solver's value for the model that it was given"
     if result.approximation:
         yield from (line for line in guarantee(result.approximation).items() if line[0] != "objective")
     yield "time", f"{result.seconds:.2f} s" + (f", on {result.solver}" if result.solver else "")
+
+
+def _listed(label: str, texts: list[str]) -> Lines:
+    more = [f"and {len(texts) - _LINES:,} more, which --json has"] * bool(texts[_LINES:])
+    return (("" if at else label, text) for at, text in enumerate([*texts[:_LINES], *more]))
 
 
 def checked(result: CheckResult, recompile: str | None, repaired_file: str | None) -> Lines:
@@ -85,8 +105,12 @@ def checked(result: CheckResult, recompile: str | None, repaired_file: str | Non
             yield "", f"{stray.where} has z/y = {stray.ratio:.4g}, not in {span}"
         yield "recompile", recompile
     if fixed := result.repaired:
-        done = f"objective {number(fixed.objective)}, verified, written to {repaired_file}"
+        done = f"objective {number(fixed.objective)}, verified" + f", written to {repaired_file}" * bool(
+            repaired_file
+        )
         yield "repaired", "no: found no verified point with these integers" if fixed.x is None else done
+    if result.interval:
+        yield "optimum", "from {} to {}, if the solver's bound holds".format(*map(number, result.interval))
 
 
 def surveyed(survey: "Survey", source: str) -> Lines:

@@ -4,6 +4,7 @@ Where no solver is named, the file is in the common dialect, with a note if CBC 
 """
 
 import os
+import shlex
 from dataclasses import replace
 from pathlib import Path
 
@@ -57,6 +58,8 @@ def write_compiled(
                 f"note: {solver.title} only minimises an MPS file, so the objective is "
                 "negated: the true value is minus the solver's. An .lp file keeps the sign"
             )
+    if solver and not solver.quadratic_cones and kind != "cbf" and len(model.soc):
+        note = f"warning: {solver.title}'s manual forbids these quadratic rows; use CBF or --target linear"
     notes = (note,) if note else ()
     written = write_model(replace(model, header=model.header + notes), path, named_format)
     command = _command(solver, model, options, shown or path, kind) if solver else None
@@ -79,11 +82,13 @@ def _misreading(model: Model, kind: str) -> str | None:
 
 
 def _command(solver: ExternalSolver, model: Model, options: Options, path: str, kind: str) -> str:
-    """The shell command. Solvers tell a format by its suffix, so a file without one is `model.<kind>`."""
+    """The shell command. Solvers tell a format by its suffix in lower case, so any other file is copied."""
     tolerance = assumed_tolerance(options.accuracy)
-    path = path if path.removesuffix(".gz").endswith(f".{kind}") else f"model.{kind}"
+    path = f"model.{kind}" if path == "-" else path
     if path.startswith(("-", "~")):  # or a program takes it for an option, or for the home folder
         path = os.path.join(os.curdir, path)
+    written, packing = path, ".gz" * path.lower().endswith(".gz")
+    path += "" if path.endswith(f".{kind}{packing}") else f".{kind}{packing}"
     run = Run(
         model=path,
         format=kind,
@@ -93,4 +98,4 @@ def _command(solver: ExternalSolver, model: Model, options: Options, path: str, 
         has_integers=model.has_integers,
         ipopt_options=str(Path(solvers.__file__).with_name("ipopt.opt")) if len(model.soc) else None,
     )
-    return solver.command(run)
+    return f"{shlex.join(['cp', written, path])} && " * (path != written) + solver.command(run)

@@ -17,7 +17,7 @@ from expcc.formats import FORMATS, format_of, suffix_of
 from expcc.formats.sink import guard_outputs
 from expcc.model import Model
 from expcc.options import Options
-from expcc.results import CheckResult, CompileResult
+from expcc.results import CheckResult, CompileResult, SolveResult
 from expcc.runtime.clock import Clock
 
 
@@ -36,32 +36,39 @@ def write(
     """
     name = api.path_name(path)
     format = format or (None if suffix_of(name) in FORMATS else "cbf")
-    is_conic = format_of(name, format, Options.parse(options).for_solver).conic
+    chosen = format_of(name, format, (parsed := Options.parse(options)).for_solver)
     guard_outputs([name])
     model = _reduced(problem, gp)[0].model
-    if is_conic and all(value is None for value in options.values()):
+    if chosen.conic and all(value is None for value in options.values()):
         api.write(model, name, format=format)
         return None
+    options["target"] = parsed.for_format(chosen).target
     result, command = write_compiled(api.compile(model, **options), name, format)
     return replace(result, notes=(*result.notes, f"solve it with: {command}")) if command else result
 
 
-def load(problem: Any, path: api.Path, *, gp: bool = False, repair: bool = True) -> CheckResult:
+def load(problem: Any, path: api.Path | SolveResult, *, gp: bool = False, repair: bool = True) -> CheckResult:
     """Give the problem's variables the values in a solver's solution of the file that `write` made of it.
 
     Only a verified point is loaded. One that misses the true cones is repaired first: its integers are kept
-    and the rest is solved for. The result judges the point in the file.
+    and the rest is solved for. The result judges the point in the file. In place of a file, it takes one of
+    the `alternatives` of a solve.
     """
     stairs, chain, inverse = _reduced(problem, gp)
-    model, result = _best_reading(stairs.model, path)
+    if isinstance(path, SolveResult) and path.x is None:
+        raise UsageError(f"there is no verified point to load: the status is {path.status}")
+    given: Any = path.x if isinstance(path, SolveResult) else api.path_name(path)
+    model, result = _best_reading(stairs.model, given)
     x = result.x if result.feasible else None
     if x is None and repair:
-        result = api.check(model, path, repair=True)
+        result = api.check(model, given, repair=True)
         x = result.repaired.x if result.repaired else None
     if x is None:
         worst = result.violations[0]
         raise InputError(
-            f"{printable(api.path_name(path))}: the point violates {worst.where} by {worst.amount:.2g}, "
+            f"{printable(given)}: "
+            * isinstance(given, str)
+            + f"the point violates {worst.where} by {worst.amount:.2g}, "
             f"more than {tolerances.FEASIBILITY:g}"
             + (", and no feasible point has its integers" if repair else "")
         )

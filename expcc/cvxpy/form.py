@@ -47,6 +47,7 @@ class Form:
     is_kept: Mask  # for each of CVXPY's rows
     values: Vector  # the user's variables' values, not their logarithms; nan where there is none
     whole: dict[int, str]  # a geometric program's integers: each one's column and name
+    is_helper: Mask  # the columns that CVXPY added
 
 
 def conic_form(data: dict[str, Any], source: Source) -> Form:
@@ -99,7 +100,29 @@ def conic_form(data: dict[str, Any], source: Source) -> Form:
         constant=sign * float(np.ravel(data[settings.OFFSET])[0]) + 0.0,
         maximize=sign < 0,
     )
-    return Form(replace(model, names=names), is_kept, values, whole)
+    assert model.origins
+    rows, row_names = replace(model.rows, sources=model.origins.rows), _row_names(source, program, len(b))
+    return Form(
+        replace(model, names=names, rows=rows, row_names=row_names[is_kept].tolist()),
+        is_kept,
+        values,
+        whole,
+        is_own,
+    )
+
+
+def _row_names(source: Source, program: Any, count: int) -> Any:
+    """For each row, its constraint's label or place, with the entry; nothing for the rows of an atom."""
+    stated = {each.id: (place, each) for place, each in enumerate(source.problem.constraints)}
+    names, start = np.full(count, "", dtype=object), 0
+    for constraint in program.constraints:
+        start, rows = start + constraint.size, slice(start, start + constraint.size)
+        if constraint.id in stated:
+            place, own = stated[constraint.id]
+            name = getattr(own, "label", None) or f"constraints[{place}]"
+            is_entrywise = isinstance(constraint, cvxpy.Zero | cvxpy.NonNeg) and own.size == constraint.size
+            names[rows] = _entry_names(name, own.shape, np.arange(own.size)) if is_entrywise else name
+    return names
 
 
 def _domain(variable: Any, is_users: bool = True) -> tuple[Vector, Vector, Mask]:

@@ -3,26 +3,29 @@
 import sys
 from copy import copy
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, ClassVar, NamedTuple, Unpack
 
 import cvxpy
 import numpy as np
 from cvxpy import settings
 from cvxpy.reductions.solution import Solution, failure_solution
-from cvxpy.reductions.solvers import utilities
+from cvxpy.reductions.solvers import defines, utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
 from expcc import api, tolerances
-from expcc.continuous.duals import duals_of
+from expcc.answers import Sequel
 from expcc.cvxpy.form import Source, conic_form
 from expcc.cvxpy.geometric import Solve, exponentiated, with_integers
+from expcc.cvxpy.statement import Reduced
+from expcc.errors import ExpccError, SolverError
 from expcc.model import Model, Vector
 from expcc.options import Options
 from expcc.results import SolveResult
 from expcc.runtime.clock import Clock
+from expcc.runtime.context import Context
 
-SOURCE = "expcc_source"  # a key in CVXPY's data
+NAME, SOURCE = "EXPCC", "expcc_source"  # the second is a key in CVXPY's data
 _STATUSES = {
     "optimal": settings.OPTIMAL,
     "feasible": settings.USER_LIMIT,  # "optimal_inaccurate" would claim more than is known
@@ -72,7 +75,7 @@ class Expcc(ConicSolver):
         self._options = options
 
     def name(self) -> str:
-        return "EXPCC"
+        return NAME
 
     def import_solver(self) -> None:
         """Solvers are imported where they are used."""
@@ -98,6 +101,13 @@ class Expcc(ConicSolver):
         solver_opts: dict[str, Any],
         solver_cache: Any = None,
     ) -> Answer:
+        try:
+            return self._answer(data, warm_start, verbose, solver_opts)
+        except ExpccError as error:
+            kind: type = type(error)
+            raise _also_cvxpys(kind)(str(error)) from error
+
+    def _answer(self, data: dict[str, Any], warm_start: bool, verbose: bool, solver_opts: Any) -> Answer:
         options: Any = {"verbose": bool(verbose), **self._options, **solver_opts}
         options.pop("use_quad_obj", None)  # CVXPY's own
         start, on_progress = options.pop("start", None), options.pop("on_progress", None)
@@ -118,11 +128,15 @@ class Expcc(ConicSolver):
         result = solve(start)
         if source.gp:
             result = _within_gap(result, solve, parsed)
-        with clock.catching_interrupts():
-            found = duals_of(model, result.status, result.x, parsed.gap or 0.0, clock)
-        shown = replace(result, seconds=clock.elapsed, _find_duals=partial(copy, found))
+        sequel = Sequel(result, Context(parsed, clock))
+        found = None if result.stopped_by == "interrupt" else sequel.duals()
+        conflict = None if form.whole else partial(sequel.conflict, partial(Reduced, form))
+        shown = replace(
+            result, seconds=clock.elapsed, _find_duals=partial(copy, found), _find_conflict=conflict
+        )
         if source.gp:
             shown = replace(exponentiated(shown), history=tuple(map(exponentiated, result.history)))
+            shown = replace(shown, alternatives=tuple(map(exponentiated, result.alternatives)))
         duals = np.zeros(len(form.is_kept))
         if found is not None:
             duals[form.is_kept] = found
@@ -139,7 +153,7 @@ class Expcc(ConicSolver):
     def invert(self, solution: Answer, inverse_data: Any) -> Any:
         result, duals = solution.result, None
         if result.status == "unknown":
-            raise cvxpy.SolverError(_no_answer(result))
+            raise _also_cvxpys(SolverError)(_no_answer(result))
         forget_duals(inverse_data[SOURCE].problem)
         if solution.duals is not None:
             duals = self._by_constraint(solution.duals, inverse_data)
@@ -159,6 +173,17 @@ class Expcc(ConicSolver):
         return utilities.get_dual_values(duals, utilities.extract_dual_value, constraints)
 
 
+defines.SOLVER_MAP_CONIC.setdefault(NAME, Expcc())  # `perspective` looks the solver in use up by its name
+
+
+@cache
+def _also_cvxpys(kind: type) -> type[Exception]:
+    """The public class of this error, as one that those who catch `cvxpy.SolverError` get too."""
+    public = next(base for base in kind.__mro__ if base.__module__ == ExpccError.__module__)
+    members = {"__module__": public.__module__, "__reduce__": lambda error: (public, error.args)}
+    return type(public.__name__, (public, cvxpy.SolverError), members)
+
+
 def forget_duals(problem: Any) -> None:
     """Clear the dual values, since CVXPY keeps an earlier solve's wherever it gets no new one."""
     for constraint in problem.constraints:
@@ -175,7 +200,9 @@ def side_solve(options: Options, clock: Clock) -> Solve:
         if result.stopped_by == "interrupt":
             raise KeyboardInterrupt
         if result.stopped_by:
-            raise cvxpy.SolverError("expcc was stopped by the time limit while it found the integers' ranges")
+            raise _also_cvxpys(SolverError)(
+                "expcc was stopped by the time limit while it found the integers' ranges"
+            )
         return result
 
     return solve

@@ -7,7 +7,7 @@ from pyarrow import compute
 
 from expcc.formats.bulk import Pick, Signed, Words, chained, emit, joined, numbered, numbers, taken, words
 from expcc.formats.comments import head_comment
-from expcc.formats.names import variable_names
+from expcc.formats.names import row_names, variable_names
 from expcc.model import Indices, Model, Vector, runs
 
 _LINE, _NUMBER = 200, 25  # bytes for a line's terms, which keeps it under 255; and for the longest number
@@ -66,7 +66,7 @@ def _rows(model: Model, stream: IO[bytes], names: Words) -> None:
     if len(empty := matrix.indptr[:-1][rows.body.lengths == 0]):  # such a row survives as `0 x0`
         values, columns = np.insert(values, empty, 0.0), np.insert(columns, empty, 0)
     endings = joined(taken(words(["<= ", "= ", ">= "]), rows.sense + 1), numbers(rows.rhs, "\n"))
-    labels = joined(numbered(" r", len(rows), ":"), " ")
+    labels = joined(" ", row_names(model, "lp", ":"), " ")
     _sums(stream, labels, np.maximum(rows.body.lengths, 1), values, Pick(names, columns), endings)
 
 

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from expcc.formats.bulk import Pick, Words, chained, emit, first_of_each, joined, numbered, taken, words
 from expcc.formats.comments import head_comment
-from expcc.formats.names import variable_names
+from expcc.formats.names import row_names, variable_names
 from expcc.model import Model
 
 _FIELD, _INDENT = 10, "    "
@@ -25,8 +25,8 @@ def write_mps(model: Model, stream: IO[bytes]) -> None:
     with ThreadPoolExecutor(1) as aside:
         matrix = aside.submit(_by_columns, model)
         columns = ascii_rpad(variable_names(model, "mps"), _FIELD)
-        rows = ascii_rpad(chained(words(["obj "]), numbered("r", len(model.rows))), _FIELD)
-        row_lines = numbered("r", len(model.rows), "\n")
+        rows = ascii_rpad(chained(words(["obj "]), row_names(model, "mps", " ")), _FIELD)
+        row_lines = row_names(model, "mps", "\n")
     cones = numbered("q", len(model.soc), "\n")
     # CPLEX ignores the sense unless it has a line of its own.
     sense = b"OBJSENSE\n    MAX\n" if model.maximize else b""

@@ -1,4 +1,4 @@
-"""The names of variables in files.
+"""The names of variables and rows in files.
 
 A model without names has x0, x1, ..., and helpers are h0, h1, .... A user's name is kept where all
 solvers read it, and is otherwise respelled:
@@ -17,8 +17,10 @@ import unicodedata
 from collections import Counter
 from typing import Literal, NamedTuple
 
-from expcc.formats.bulk import Words, chained, joined, numbered, words
-from expcc.model import Model
+import numpy as np
+
+from expcc.formats.bulk import Words, chained, joined, numbered, taken, words
+from expcc.model import Indices, Model
 
 Dialect = Literal["mps", "lp"]
 
@@ -28,14 +30,17 @@ _NOT_IN_LP = re.compile(r"[^\w\n(),.~]", re.ASCII)
 _BRACKETS = str.maketrans("[]{}", "()()")
 # The starts of the names that get a leading `_`: keywords, and what could be a number or a comment.
 _MPS_WORDS = (
-    "name|objsense|objname|rows|columns|rhs|bnd|ranges|bounds|sos|endata|marker|q[a-z]*(?:matrix|section)"
+    "name|objsense|objname|rows|columns|rhs|bnd|ranges|bounds|sos|endata|marker|csection|"
+    "q[a-z]*(?:matrix|section)"
 )
 _LP_WORDS = (
     r"m(?:in|ax)(?:imi[sz]e|imum)?|subject|such|st\.?|s\.t\.?|bounds?|ranges?|free|gen(?:erals?|s)?|"
-    r"int(?:egers?|s)?|bin(?:ary|aries|s)?|semi(?:s|continuous)?|s\.[ci]\.?|p\.i\.?|sos[12]?|lazy|user|partials?"
+    r"int(?:egers?|s)?|bin(?:ary|aries|s)?|semi(?:s|continuous)?|s\.[ci]\.?|p\.i\.?|sos[12]?|lazy|user|partials?|"
+    r"pwl(?:obj)?|gencons|g\.c\.|cones|scenario|subjectto|suchthat"
 )
 _MISREAD_IN_MPS = re.compile(rf"(?im)^(?=[^a-z_]|(?:{_MPS_WORDS})$|\Z)")
 _MISREAD_IN_LP = re.compile(rf"(?im)^(?=e|inf|nan|(?:{_LP_WORDS})$)")
+_OWN_ROWS = re.compile(r"(?im)^(?=(?:obj|[rq]\d+)$)")
 
 
 class Spellings(NamedTuple):
@@ -50,14 +55,39 @@ def spellings(model: Model) -> Spellings:
     if model.names is None or not model.original:
         plain = [f"x{j}" for j in range(model.original)]
         return Spellings(plain, plain, "h")
-    given = _given(model)
-    mps = _MISREAD_IN_MPS.sub("_", _NOT_IN_MPS.sub("_", _ascii("\n".join(given))))
-    mps = re.sub(rf"(?m)^(.{{{_LONGEST}}}).+", r"\1", mps)
-    lp = _MISREAD_IN_LP.sub("_", _NOT_IN_LP.sub("_", mps.translate(_BRACKETS)))
-    helper = "h"
+    given, helper = _given(model), "h"
+    mps, lp = _respelled(given)
     while re.search(rf"(?im)^{helper}\d+$", lp):
         helper += "_"
     return Spellings(*_distinct(given, mps.split("\n"), lp.split("\n")), helper)
+
+
+def _respelled(given: list[str]) -> tuple[str, str]:
+    """The names for MPS and for LP, each on a line."""
+    mps = _MISREAD_IN_MPS.sub("_", _NOT_IN_MPS.sub("_", _ascii("\n".join(given))))
+    mps = re.sub(rf"(?m)^(.{{{_LONGEST}}}).+", r"\1", mps)
+    return mps, _MISREAD_IN_LP.sub("_", _NOT_IN_LP.sub("_", mps.translate(_BRACKETS)))
+
+
+def row_names(model: Model, dialect: Dialect, end: str) -> Words:
+    """The user's name for each row that states a constraint, and else r0, r1, ... by its place."""
+    plain, (rows, _, spelled) = numbered("r", len(model.rows), end), _named_rows(model, dialect)
+    if not len(rows):
+        return plain
+    at = np.arange(len(plain))
+    at[rows] = len(plain) + np.arange(len(rows))
+    return taken(chained(plain, joined(words(spelled), end)), at)
+
+
+def _named_rows(model: Model, dialect: Dialect) -> tuple[Indices, list[str], list[str]]:
+    """The rows that have a name of the user's, those names, and their spellings."""
+    if not model.row_names or model.rows.sources is None:
+        return np.zeros(0, dtype=int), [], []
+    names = np.array([*model.row_names, ""], dtype=object)[model.rows.sources]
+    rows = np.flatnonzero(names != "")
+    given = [name.replace("\n", " ") for name in names[rows]]
+    mps, lp = (_OWN_ROWS.sub("_", text).split("\n") for text in _respelled(given))
+    return rows, given, _distinct(given, mps, lp)[dialect == "lp"] if given else []
 
 
 def variable_names(model: Model, dialect: Dialect) -> Words:
@@ -75,10 +105,13 @@ def legend(model: Model, dialect: Dialect | None) -> list[str]:
 
     In a format without names, and so without a dialect, the variables count as x0, x1, ...
     """
-    if model.names is None:
-        return []
-    written = getattr(spellings(model), dialect) if dialect else map("x{}".format, range(model.original))
-    pairs = zip(written, _given(model), strict=True)
+    pairs: list[tuple[str, str]] = []
+    if model.names is not None:
+        written = getattr(spellings(model), dialect) if dialect else map("x{}".format, range(model.original))
+        pairs += zip(written, _given(model), strict=True)
+    if dialect:
+        _, stated, spelled = _named_rows(model, dialect)
+        pairs += zip(spelled, stated, strict=True)
     return [f"{name} is {given}" for name, given in pairs if name not in (given, given.translate(_BRACKETS))]
 
 

@@ -30,6 +30,7 @@ def guard_outputs(
 ) -> None:
     """Refuse, before any work, outputs that would overwrite an input or each other, or cannot be made."""
     taken = {identity(path): f"the input {display_name(path)}" for path in inputs if path}
+    tried: set[Path] = set()
     for path in outputs:
         if path is None or path == "-":
             continue
@@ -40,6 +41,31 @@ def guard_outputs(
             raise OutputError(f"{printable(path)}: cannot write: it is a folder")
         if needs_folders and not os.path.isdir(os.path.dirname(path) or "."):
             raise OutputError(f"{printable(path)}: cannot write: its folder does not exist")
+        if needs_folders:
+            _try_writing(path, tried)
+
+
+def _try_writing(path: str, tried: set[Path]) -> None:
+    """Only a trial tells: permissions say nothing of a read-only disk, nor to root."""
+    try:
+        with suppress(FileNotFoundError):
+            os.lstat(path)
+        if _standard_stream(path) or (os.path.exists(path) and not os.path.isfile(path)):
+            return
+        if (folder := Path(os.path.realpath(path)).parent) not in tried:
+            tried.add(folder)
+            (draft := _draft_in(folder)).touch(exist_ok=False)
+            draft.unlink()
+    except OSError as error:
+        raise _cannot_write(path, error) from error
+
+
+def _cannot_write(path: str, error: OSError) -> OutputError:
+    return OutputError(f"{printable(path)}: cannot write: {error.strerror or error}")
+
+
+def _draft_in(folder: Path) -> Path:
+    return folder / f".expcc-{secrets.token_hex(8)}.tmp"
 
 
 @contextmanager
@@ -55,7 +81,7 @@ def open_output(path: str, compress: bool = True) -> Iterator[IO[bytes]]:
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise OutputError(f"{printable(path)}: cannot write: {error.strerror or error}") from error
+        raise _cannot_write(path, error) from error
 
 
 def _standard_stream(path: str) -> IO[bytes] | None:
@@ -79,7 +105,7 @@ def _destination(path: str) -> Iterator[IO[bytes]]:
             yield stream
         return
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".expcc-{secrets.token_hex(8)}.tmp")
+    draft = _draft_in(target.parent)
     try:
         with open(draft, "xb") as stream:
             yield stream

@@ -34,6 +34,9 @@ class ExternalSolver(NamedTuple):
     command: Callable[[Run], str]
     formats: tuple[str, ...] = ("mps", "lp")  # the first is its default
     takes_cones: bool = True
+    quadratic_cones: bool = (
+        True  # it takes a cone as the quadratic row of MPS and LP, whose form is indefinite
+    )
     plain_mps: bool = False  # its MPS has neither a sense nor a constant
     solution_suffix: str = "sol"
 
@@ -112,7 +115,7 @@ EXTERNAL_SOLVERS = {
     "cplex": ExternalSolver("CPLEX", _cplex),
     "xpress": ExternalSolver("Xpress", _xpress, solution_suffix="slx"),
     "copt": ExternalSolver("COPT", _copt, ("mps", "lp", "cbf")),
-    "mosek": ExternalSolver("MOSEK", _mosek, ("mps", "lp", "cbf")),
+    "mosek": ExternalSolver("MOSEK", _mosek, ("cbf", "mps", "lp"), quadratic_cones=False),
     "scip": ExternalSolver("SCIP", _scip),
     "highs": ExternalSolver("HiGHS", _highs, takes_cones=False),
     "cbc": ExternalSolver("CBC", _cbc, ("lp", "mps"), takes_cones=False, plain_mps=True),

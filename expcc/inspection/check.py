@@ -16,6 +16,7 @@ from expcc.cones import exponential
 from expcc.continuous.cleaning import cleaned
 from expcc.inspection.filling import filled_in
 from expcc.model import Model, Vector
+from expcc.model.naming import place_of
 from expcc.model.verify import max_violation, violations
 from expcc.results import CheckResult, SolveResult, Stray, Violation
 from expcc.rewrites.presolve import fix_integers
@@ -50,7 +51,7 @@ def check_point(model: Model, point: Vector, context: Context, repair: bool) -> 
     for kind, is_at_pole in known.poles(point, noise).items():
         found[kind][is_at_pole] = 1.0
     worst = [
-        Violation(kind, _place(model, kind, int(i)), float(amounts[i]))
+        Violation(kind, place_of(model, kind, int(i)), float(amounts[i]))
         for kind, amounts in found.items()
         for i in np.argsort(-amounts, kind="stable")[:_LISTED]
         if amounts[i] > 0
@@ -67,25 +68,6 @@ def check_point(model: Model, point: Vector, context: Context, repair: bool) -> 
         cleaned=int((point != given)[is_stated].sum()),
         x=point[is_stated],
     )
-
-
-def _place(model: Model, kind: str, index: int) -> str:
-    """Where a constraint stands in the user's input, for a message."""
-    if kind in ("bound", "integer"):
-        return model.name_of(index)
-    if kind == "constraint" and model.expressions:
-        return model.expressions.describe(index)
-    if kind == "row":
-        return f"row {index if model.origins is None else model.origins.rows[index]}"
-    which = [cones.label for cones in model.cones].index(kind)
-    if index >= len(cones := model.cones[which]):
-        return "a power cone"
-    if model.expressions:
-        return f"EXP cone {index} (from {model.expressions.describe(model.expressions.source_of(index))})"
-    if model.origins is None:
-        return f"{kind.upper()} cone {index}"
-    start = int(model.origins.entries[which][cones.starts[index]])
-    return f"{kind.upper()} cone {index} (from {f'row {start}' if start >= 0 else model.name_of(-1 - start)})"
 
 
 def _strays(planner: Planner, point: Vector, context: Context) -> tuple[int, tuple[Stray, ...]]:
@@ -105,7 +87,7 @@ def _strays(planner: Planner, point: Vector, context: Context) -> tuple[int, tup
     distance = np.nan_to_num(np.maximum(below, above))
     outside = np.flatnonzero(distance > tolerances.FEASIBILITY)
     farthest = outside[np.argsort(-distance[outside], kind="stable")][:_LISTED]
-    places = [_place(model, "exp", cone) for cone in own[farthest].tolist()]
+    places = [place_of(model, "exp", cone) for cone in own[farthest].tolist()]
     spans = zip(ranges.low[farthest].tolist(), ranges.high[farthest].tolist(), strict=True)
     return len(outside), tuple(map(Stray, places, by_z[farthest].tolist(), spans))
 

@@ -27,6 +27,7 @@ class Rows:
 
     body: Affine
     sense: Indices
+    sources: Indices | None = None  # the user's constraint that each row states, or -1 for a helper's row
 
     def __post_init__(self) -> None:
         freeze(self.sense)
@@ -38,7 +39,11 @@ class Rows:
     @staticmethod
     def stack(*parts: Rows) -> Rows:
         senses = [np.zeros(0, dtype=np.int8), *(part.sense for part in parts)]
-        return Rows(Affine.stack(*(part.body for part in parts)), np.concatenate(senses))
+        rows = Rows(Affine.stack(*(part.body for part in parts)), np.concatenate(senses))
+        if all(part.sources is None for part in parts):
+            return rows
+        sources = [np.full(len(part), -1) if part.sources is None else part.sources for part in parts]
+        return replace(rows, sources=np.concatenate(sources))
 
     @property
     def rhs(self) -> Vector:
@@ -62,7 +67,7 @@ class Rows:
         return len(self.sense)
 
     def __getitem__(self, rows: Indices | Mask | slice) -> Rows:
-        return Rows(self.body[rows], self.sense[rows])
+        return Rows(self.body[rows], self.sense[rows], None if self.sources is None else self.sources[rows])
 
 
 @dataclass(frozen=True, eq=False)

@@ -98,6 +98,7 @@ class Model:
     power: Power = field(default_factory=Power.none)
     origins: Origins | None = None
     names: NDArray[Any] | None = None  # the user's, as text, one for each original variable
+    row_names: Sequence[str] = ()  # of the user's constraints, to which `Rows.sources` point
     start: Vector | None = None  # the user's starting values of the original variables; nan where none
     expressions: Expressions | None = None  # the model as its author wrote it, if not in cones
     notes: tuple[str, ...] = ()  # what the reader has to tell the user
@@ -108,6 +109,11 @@ class Model:
         assert len(self.cost) == len(self.lower) == len(self.upper) == len(self.integer) >= self.original
         assert len(self.exp) % 3 == 0 and len(self.soc.body) == self.soc.sizes.sum()
         assert all(part.matrix.shape[1] <= self.width for part in self.bodies)
+
+    @staticmethod
+    def empty() -> Model:
+        none = np.zeros(0)
+        return Model(none, 0.0, False, none, none, none > 0, 0)
 
     @property
     def width(self) -> int:
@@ -138,7 +144,7 @@ class Model:
         """With the same change made to the expressions of all rows and cones."""
         return replace(
             self,
-            rows=Rows(change(self.rows.body), self.rows.sense),
+            rows=replace(self.rows, body=change(self.rows.body)),
             exp=change(self.exp),
             soc=replace(self.soc, body=change(self.soc.body)),
             power=replace(self.power, body=change(self.power.body)),

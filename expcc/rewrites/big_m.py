@@ -8,7 +8,7 @@ from expcc import tolerances
 from expcc.analysis.bounds import Box
 from expcc.analysis.curves import Curves, find_epigraphs
 from expcc.analysis.switches import NO_LITERAL, Switches, big_m_rows
-from expcc.model import Affine, Model, Rows, Vector
+from expcc.model import Affine, Model, Vector
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.naming import substitute
 
@@ -64,5 +64,5 @@ def with_least_big_m(model: Model, switches: Switches) -> tuple[Model, int]:
     body = rows.rest[chosen] + Affine.variables(literal // 2) * (at_one - at_zero) + at_zero
     is_changed = np.isin(np.arange(len(model.rows)), rows.rows[chosen])
     sense = model.rows.sense
-    changed = Rows(substitute(model.rows.body, is_changed, body * sense[is_changed]), sense)
+    changed = replace(model.rows, body=substitute(model.rows.body, is_changed, body * sense[is_changed]))
     return replace(model, rows=changed), len(body)

@@ -50,7 +50,7 @@ def _joined(rows: Rows) -> Rows:
     rest = body[kept].plus(summing(np.arange(len(kept)), len(kept), -np.ones(len(kept))), body[gone])
     is_pair = (rest.lengths == 0) & (rest.constant == 0)
     is_kept, is_gone = (marked(halves[part[is_pair]], len(rows)) for part in (kept, gone))
-    return Rows(rows.body, np.where(is_kept, EQUAL, rows.sense))[is_kept | ~is_gone]
+    return replace(rows, sense=np.where(is_kept, EQUAL, rows.sense))[is_kept | ~is_gone]
 
 
 def _without_names(model: Model, most_nonzeros: float) -> Rewrite | None:
@@ -76,7 +76,7 @@ def _without_names(model: Model, most_nonzeros: float) -> Rewrite | None:
         ),
         cost=objective.wide(width).toarray()[0],
         offset=float(objective.constant[0]),
-        rows=Rows(body, rows.sense),
+        rows=replace(rows, body=body),
     )
     return Rewrite.eliminating(after, columns, definitions)
 

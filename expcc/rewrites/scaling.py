@@ -57,7 +57,7 @@ class Scaling:
             lower=source.lower / columns,
             upper=source.upper / columns,
             integer=self.integer,
-            rows=rows if (units.rows == 1).all() else Rows(rows.body * (1 / units.rows), rows.sense),
+            rows=rows if (units.rows == 1).all() else replace(rows, body=rows.body * (1 / units.rows)),
             expressions=None,
         )
 
@@ -96,7 +96,7 @@ def fit_for_a_solver(rows: Rows, model: Model) -> Rows:
     is_gone = size * np.maximum(1.0, box.magnitudes)[column] <= limit
     sense = np.repeat(rows.sense, body.lengths)
     lenient = np.where(sense == EQUAL, 0.0, box.corner(body, is_greatest=sense > 0))
-    return keep_small_entries(Rows(body.holding(is_gone, lenient), rows.sense))
+    return keep_small_entries(replace(rows, body=body.holding(is_gone, lenient)))
 
 
 def keep_small_entries(rows: Rows, floor: float = tolerances.SMALLEST_COEFFICIENT * _DROP_MARGIN) -> Rows:
@@ -106,7 +106,7 @@ def keep_small_entries(rows: Rows, floor: float = tolerances.SMALLEST_COEFFICIEN
         return rows
     least, most = (rows.body.reduced(extreme, size, 1.0) for extreme in (np.minimum, np.maximum))
     wanted = np.minimum(floor / least, 1 / (floor * most))
-    return Rows(rows.body * np.maximum(1.0, np.exp2(np.floor(np.log2(wanted)))), rows.sense)
+    return replace(rows, body=rows.body * np.maximum(1.0, np.exp2(np.floor(np.log2(wanted)))))
 
 
 def centered(triples: Affine, center: Vector) -> Affine:

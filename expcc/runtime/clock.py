@@ -11,6 +11,16 @@ from expcc.runtime.signals import handling
 
 StopCause = Literal["time limit", "solver limit", "interrupt"]
 RESERVE_SHARE = 0.2  # of the time: the most by which a solver is stopped early, to verify its point
+_OVERRUN_SHARE, _OVERRUN_SECONDS = 0.04, 0.2  # of the limit, and more; the rest is for start-up and writing
+_LEAST_SECONDS = 1.0  # a first solve takes up to so long to import its solvers
+
+
+class Overdue(BaseException):
+    """Like Ctrl-C, it passes through `except Exception`."""
+
+
+def _raise_overdue(*context: object) -> None:
+    raise Overdue
 
 
 class Clock:
@@ -44,6 +54,11 @@ class Clock:
         return self.remaining <= RESERVE_SHARE * (self.deadline - self.started) < math.inf
 
     @property
+    def overdue_at(self) -> float:
+        """The elapsed time at which work that has not stopped by itself is cut short."""
+        return max((1 + _OVERRUN_SHARE) * (self.deadline - self.started) + _OVERRUN_SECONDS, _LEAST_SECONDS)
+
+    @property
     def cause(self) -> StopCause | None:
         """Why a search that is not settled has stopped, if not of its own accord."""
         if self.interrupted:
@@ -62,6 +77,25 @@ class Clock:
                 yield
         finally:
             self._is_catching = was_catching
+
+    @contextmanager
+    def cutting_short(self) -> Iterator[None]:
+        """Raise `Overdue` in code that never looks at the clock. That needs a timer that is not in use."""
+        if (
+            self.deadline == math.inf
+            or not hasattr(signal, "setitimer")
+            or signal.getitimer(signal.ITIMER_REAL)[0]
+        ):
+            yield
+            return
+        with handling(signal.SIGALRM, _raise_overdue) as is_handled:
+            try:
+                signal.setitimer(
+                    signal.ITIMER_REAL, is_handled * min(max(self.overdue_at - self.elapsed, 1e-3), 1e8)
+                )
+                yield
+            finally:
+                signal.setitimer(signal.ITIMER_REAL, 0)
 
     @contextmanager
     def deferring_interrupts(self) -> Iterator[None]:

@@ -1,8 +1,9 @@
 """A copy of this process, which goes on from the middle of a call with all that a solver has built up.
 
-It writes to no stream, only talks to its parent, and never returns to the caller: see `Clone.end`.
+It only talks to its parent, and never returns to the caller: see `Clone.end`.
 """
 
+import ctypes
 import gc
 import os
 import signal
@@ -13,16 +14,25 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any, NoReturn
 
+BYSTANDER = "expcc bystander"  # the name of a thread that only waits, on a pipe that no copy uses
+_PARENT_DEATH_SIGNAL = 1  # prctl's code
+
 
 def can_clone() -> bool:
     """Only Linux forks safely, and only while no other thread could hold a lock that the copy needs."""
-    return sys.platform == "linux" and threading.active_count() == 1
+    return sys.platform == "linux" and sum(thread.name != BYSTANDER for thread in threading.enumerate()) == 1
+
+
+def end_with_parent() -> None:
+    """On Linux, have this process killed when the thread that started it ends."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PARENT_DEATH_SIGNAL, signal.SIGKILL)
 
 
 class Clone:
     """Making one returns twice: in the copy, with `is_copy`, and in its parent."""
 
-    def __init__(self) -> None:
+    def __init__(self, keeps_streams: bool = False) -> None:
         from multiprocessing.connection import Pipe
 
         reader, writer = Pipe(duplex=False)
@@ -34,8 +44,9 @@ class Clone:
         unused.close()
         if self.is_copy:
             gc.freeze()  # the parent's garbage may own files
+            end_with_parent()
             try:
-                for stream in (1, 2):
+                for stream in () if keeps_streams else (1, 2):
                     os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
             except OSError:
                 self.end()

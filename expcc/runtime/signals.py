@@ -10,14 +10,14 @@ _CANCELLING = ("SIGTERM", "SIGHUP", "SIGBREAK")  # Windows lacks the second, and
 
 
 @contextmanager
-def handling(number: int, handler: Callable[..., None]) -> Iterator[None]:
-    """Use this handler for a while: only in the main thread, and never in place of one set from C."""
+def handling(number: int, handler: Callable[..., None]) -> Iterator[bool]:
+    """Use this handler for a while, if it can be: only in the main thread, and not in place of one from C."""
     if threading.current_thread() is not threading.main_thread() or signal.getsignal(number) is None:
-        yield
+        yield False
         return
     previous = signal.signal(number, handler)
     try:
-        yield
+        yield True
     finally:
         signal.signal(number, previous)
 

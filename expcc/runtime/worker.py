@@ -20,6 +20,7 @@ from queue import SimpleQueue
 from typing import IO, Any, TypeVar
 
 from expcc.errors import ExpccError, SolverError
+from expcc.runtime.clone import BYSTANDER
 
 T = TypeVar("T")
 _START = (
@@ -126,7 +127,7 @@ def serve() -> None:
     os.dup2(2, 1)
     _answers.append(answers)
     calls: SimpleQueue[bytes | None] = SimpleQueue()
-    threading.Thread(target=_listen, args=(messages, calls, nowhere), daemon=True).start()
+    threading.Thread(target=_listen, name=BYSTANDER, args=(messages, calls, nowhere), daemon=True).start()
     with contextlib.suppress(BrokenPipeError), answers:
         while call := calls.get():
             function, arguments = pickle.loads(call)

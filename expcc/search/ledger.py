@@ -45,6 +45,7 @@ class Ledger(Incumbent):
         self._claims: dict[object, Claim] = {}
         self._refuted: set[str] = set()
         self._reported = -math.inf
+        self._told: Vector | None = None
 
     def assess(self, point: Vector) -> tuple[float, float]:
         """Those of the user's objective, where the model's is another."""
@@ -140,6 +141,9 @@ class Ledger(Incumbent):
         now, last = self.progress(), self.history[-1] if self.history else Progress(0.0, None, None, None)
         if (now.objective, now.bound) != (last.objective, last.bound):
             self.history.append(now)
+        if now.objective is not None and self.point is not self._told:
+            self.context.on_point(now.objective, told := self.point)
+            self._told = told
         self._reported = now.seconds
         self.context.on_progress(now)
 

@@ -61,7 +61,9 @@ class Refinement:
                 break
         for _ in range(_MOST_ROUNDS):
             options = replace(self.context.options, gap=self.gap)
-            context = replace(self.context, options=options, on_progress=self._hear)
+            context = replace(
+                self.context, options=options, on_progress=self._hear, on_point=lambda *found: None
+            )
             self.last, attempt = self.search(self._outer(), context, start)
             self._claim(found := self.last.ledger)
             if found.point is None:

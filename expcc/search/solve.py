@@ -1,8 +1,5 @@
 """Run the algorithm that the options name, and report what it established."""
 
-from functools import partial
-
-from expcc.continuous.duals import duals_of
 from expcc.model import Model, Vector
 from expcc.model.verify import max_violation
 from expcc.options import Options
@@ -10,6 +7,7 @@ from expcc.preparation.refutation import descend, look_without_rewrites
 from expcc.preparation.validation import REFUTED, is_outer
 from expcc.results import SolveResult
 from expcc.runtime.clock import Clock
+from expcc.runtime.clone import end_with_parent
 from expcc.runtime.context import Context
 from expcc.runtime.cores import serial_algebra
 from expcc.search.ledger import Ledger
@@ -56,6 +54,7 @@ def _searched(model: Model, context: Context, start: Vector | None) -> tuple[Sea
 
 def run_lane(model: Model, options: Options, seconds: float, lane: Lane) -> None:
     """A worker's part in a race. All that it finds, it posts."""
+    end_with_parent()
     context = Context(options, Clock(seconds))
     with context.clock.catching_interrupts(), context.resources:
         search = SearchState(model, context, reformulates=True, lane=lane)
@@ -164,6 +163,5 @@ def conclude(ledger: Ledger, attempt: Attempt, solver: str | None, trouble: str 
         x=None if point is None else point[: model.stated],
         history=tuple(ledger.history),
         model=model,
-        _find_duals=partial(duals_of, model, ledger.status, point, ledger.target),
         bound_by=claim.title if claim and not ledger.is_unbounded else None,
     )

@@ -144,7 +144,27 @@ def test_a_path_to_standard_output_does_not_replace_its_file(tmp_path):
 
 def test_ampls_words_for_a_log_or_none():
     words = {"0": False, "false": False, "No": False, "off": False, "1": True, "yes": True}
-    assert {word: ampl._options([f"verbose={word}"]).verbose for word in words} == words
+    assert {word: ampl._options([f"verbose={word}"])[0].verbose for word in words} == words
+
+
+def test_options_as_jump_and_pyomo_quote_them(monkeypatch):
+    monkeypatch.setenv(
+        "expcc_options", "solver_option=log_file=bob's gap='0.5' solver_option=\"a=it's b b=2\""
+    )
+    options, _ = ampl._options(['solver="scip"', 'verbose="false"', "solver_option=c=3 d=x y"])
+    assert (options.solver, options.verbose, options.gap) == ("scip", False, 0.5)
+    assert options.solver_options == {"log_file": "bob's", "a": "it's b", "b": "2", "c": "3", "d": "x y"}
+
+
+def test_a_word_that_is_no_command_says_what_to_type(cli):
+    ran = cli("solve", "my model.cbf")
+    assert ran.code == 2 and "type: expcc 'my model.cbf' --solve" in ran.err
+
+
+@pytest.mark.parametrize("path", ["/proc/a.sol", "a" * 300 + ".sol"])
+def test_a_solution_that_cannot_be_written_is_refused_before_the_solve(cli, path):
+    ran = cli(PACKING, "--solve", "--solution", path)
+    assert ran.code == 1 and "cannot write" in ran.err and "bound" not in ran.err + ran.out
 
 
 def test_a_failed_write_leaves_the_older_file_whole(tmp_path):

@@ -47,5 +47,5 @@ def test_an_infeasible_model_has_a_certificate(unit):
     assert y[1] >= -y[3] * np.exp(y[2] / y[3] - 1) > 0
 
 
-def test_an_integer_model_has_none():
-    assert expcc.solve(expcc.build([1], np.eye(1), [-0.5], [("L+", 1)], integers=[0])).duals is None
+def test_a_row_of_integers_alone_has_zero():
+    assert expcc.solve(expcc.build([1], np.eye(1), [-0.5], [("L+", 1)], integers=[0])).duals == [0]

@@ -15,7 +15,8 @@ from tests.helpers import SAMPLES, read_solution
 KEYWORDS = (
     "end st ST. s.t. subject such bounds bound free inf infinity nan e1 E gen general generals int integer "
     "integers bin bins binary semi semis sos min max minimize Maximum obj rhs bnd RANGES MARKER NAME "
-    "OBJSENSE ENDATA QCMATRIX r0 q0 h0 h_0 x1 x0"
+    "OBJSENSE ENDATA QCMATRIX r0 q0 h0 h_0 x1 x0 pwl pwlobj PWL gencons g.c. csection cones "
+    "scenario subjectto suchthat"
 )
 PACKING_NAMES = ["pick[a]", "pick[b]", "pick[c d]", "end", "h0", "\u03c3", "risk"]
 

@@ -1,5 +1,6 @@
 """Every kind of solution file, written by the real solvers, for a model whose names need respelling."""
 
+import re
 import shlex
 from dataclasses import replace
 
@@ -121,12 +122,43 @@ def test_check_says_when_a_file_has_too_few_digits(tmp_path):
         "Name;Value;\nf[a,2];3;\n;;\ng;-1.25;\n",
         "name\tsolution\nf[a,2]\t3\ng\t-1.25\n",
         "name, value\ng , -1.25\nf[a,2], 3\n",
+        "sep=|\nPlan of May\n\nvalue|name\n3|f[a,2]\n-1.25|g\n",
+        ',variable,lower,value,unit\n0,"f[a,2]",0,3,t\n1,g,-9,-1.25,t\n',
+        "f[a,2];3\ng;-1.25\nTotal;1.75\n",
+        '"f[a,2]",g\n3,-1.25\n',
     ],
 )
 def test_csv_as_a_spreadsheet_saves_it(tmp_path, text):
     model = replace(expcc.build([1, 1], np.eye(2), [0, 0], [("L+", 2)]), names=np.array(["f[a,2]", "g"]))
     (path := tmp_path / "a.csv").write_text(text)
     assert read_solution(str(path), model).tolist() == [3, -1.25]
-    path.write_text(text.replace("1.25", "1,25"))
-    with pytest.raises(expcc.InputError, match=r"a\.csv:\d: "):
-        read_solution(str(path), model)
+    path.write_text(text.replace("1.25", "1,25").replace("1.75", "1,75"))
+    if re.search(r"[;|\t]|1.25\"", text):
+        assert read_solution(str(path), model).tolist() == [3, -1.25]
+    else:
+        with pytest.raises(expcc.InputError, match=r"a\.csv:\d: "):
+            read_solution(str(path), model)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("net cost 1234.5\nb 2\n", [1234.5, 2]),
+        ('name,value\nnet cost,"1,234.5"\nb,2\n', [1234.5, 2]),
+        ("name;value\nnet cost;1.234,5\nb;2\n", [1234.5, 2]),
+        ("name;value\nnet cost;1,234\nb;2\n", [1.234, 2]),
+        ("name\tvalue\nnet cost\t1,234\nb\t2\n", "2: cannot tell a decimal comma"),
+        ("net cost,1,5\nb,2,5\n", "1: cannot tell which column"),
+        ("name,value\nnet cost,1,5\nb,2,5\n", "2: too many cells"),
+        ("name;value\nnet cost;1,5\nb;2.5\n", "2: expected a finite number"),
+        ("name,value\nnet cost,\nb,2\n", "2: expected a finite number"),
+    ],
+)
+def test_numbers_and_names_as_people_write_them(tmp_path, text, expected):
+    model = replace(expcc.build([1, 1], np.eye(2), [0, 0], [("L+", 2)]), names=np.array(["net cost", "b"]))
+    (path := tmp_path / "a.csv").write_text(text)
+    if isinstance(expected, str):
+        with pytest.raises(expcc.InputError, match=f"a.csv:{expected}"):
+            read_solution(str(path), model)
+    else:
+        assert read_solution(str(path), model).tolist() == expected

@@ -80,6 +80,7 @@ def _impose_stated(normal: NormalForm, shaped: ShapedRows, rows: RowLowering) ->
             for version, side in shaped.constraints[row]:
                 if side == BOTH:
                     rows.lowering.cones.add(cones.ZEROS, [version])
+                    rows.lowering.cones.mark()
                 else:
                     rows.inequality(version, side)
         elif row == normal.problem.objective and shaped.objective is not None:

@@ -14,15 +14,15 @@ import numpy as np
 from expcc.algebra.problem import Graph
 from expcc.errors import bad_line
 from expcc.formats.nl.header import Header
-from expcc.model import Mask, Vector
+from expcc.model import Mask
 
 
-def integer_variables(header: Header, graph: Graph, start: Vector, name: str) -> Mask:
+def integer_variables(header: Header, graph: Graph, is_started: bool, name: str) -> Mask:
     (c, o, b), (binary, general, *nonlinear) = header.nonlinear_variables, header.discrete
     width, groups = header.variables, [(0, b), (b, c), (c, max(c, o))]
     if b > c or max(c, o) > width:
         raise bad_line(name, 5, f"the counts of nonlinear variables do not fit the {width:,} variables")
-    looks_like_jump = not header.has_comments and not np.isnan(start).any()
+    looks_like_jump = not header.has_comments and is_started
     if b < min(c, o) and any(nonlinear[1:]) and (o <= c or looks_like_jump) and (end := c + o - b) <= width:
         in_rows = _used(graph, slice(header.nonlinear_constraints))
         first = header.constraints + header.logical

@@ -37,9 +37,9 @@ class Records:
         if not holds.all():
             raise self.error(int(which[~holds].min()), cause)
 
-    def values(self, which: Indices, field: int) -> Vector:
+    def values(self, which: Indices, field: int, is_finite: bool = True) -> Vector:
         values = self.numbers[self.starts[which] + field]
-        self.require(which, np.isfinite(values), "expected a finite number")
+        self.require(which, np.isfinite(values) | (not is_finite), "expected a finite number")
         return values
 
     def indices(self, which: Indices, field: int, limit: int, what: str) -> Indices:

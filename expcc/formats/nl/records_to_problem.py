@@ -71,11 +71,11 @@ class _Segments:
         heads, _ = self.find(key)
         return self.records.indices(heads, 0 if key.islower() else 1, 2**31, "a count")
 
-    def pairs(self, key: str, limit: int, what: str) -> Entries:
+    def pairs(self, key: str, limit: int, what: str, is_finite: bool = True) -> Entries:
         """The lines `index value` of such segments, with each one's segment first."""
         which, owner = self.body(key, self.counts(key))
         self.records.require(which, self.records.lengths(which) == 2, f"expected {what} and a value")
-        return owner, self.records.indices(which, 0, limit, what), self.records.values(which, 1)
+        return owner, self.records.indices(which, 0, limit, what), self.records.values(which, 1, is_finite)
 
     def bounds(self, key: str, count: int) -> tuple[Vector, Vector, dict[int, int]]:
         """The lower and the upper bounds; and for each constraint that has one, its complement."""
@@ -178,9 +178,10 @@ def parse_segments(
     row_lower, row_upper, complements = segments.bounds("r", header.constraints)
 
     start = np.full(header.variables, np.nan)
-    _, given, values = segments.pairs("x", header.variables, "a variable")
-    start[given] = values
-    integer, last = integer_variables(header, graph, start, name), header.variables - header.discrete[1]
+    _, given, values = segments.pairs("x", header.variables, "a variable", is_finite=False)
+    start[given] = np.where(np.isfinite(values), values, np.nan)
+    is_started = len(np.unique(given)) == header.variables
+    integer, last = integer_variables(header, graph, is_started, name), header.variables - header.discrete[1]
     binary = slice(last - header.discrete[0], last)
     lower[binary], upper[binary] = np.maximum(lower[binary], 0.0), np.minimum(upper[binary], 1.0)
     for key in "dk":  # starting duals and column counts are not needed

@@ -49,13 +49,13 @@ def text_records(data: bytes | bytearray, header: Header, name: str) -> Records:
     filled = (text != _SPACE) & (text != _NEWLINE) & (text != ord("\t"))
     word_starts = np.flatnonzero(filled[1:] & ~filled[:-1]) + 1
     starts, numbers = np.searchsorted(word_starts, np.append(begins, len(text))), _numbers(text, filled)
-    if len(bad := np.flatnonzero(np.isnan(numbers))):
-        raise error(int(np.searchsorted(starts, bad[0], side="right")) - 1, "expected a number")
+    if len(numbers) < len(word_starts):
+        raise error(int(np.searchsorted(starts, len(numbers), side="right")) - 1, "expected a number")
     return Records(keys, starts, numbers, words, error)
 
 
 def _numbers(text: NDArray[np.uint8], filled: Mask) -> Vector:
-    """Every word as a number; if one is not, the result ends there, with nan."""
+    """Every word as a number; if one is not, the result ends before it."""
     text[(text < _SPACE) | (text > _LAST_ASCII)] = ord("?")
     text[~filled] = _NEWLINE
     if not filled.any():
@@ -70,4 +70,4 @@ def _numbers(text: NDArray[np.uint8], filled: Mask) -> Vector:
             good = middle
         else:
             bad = middle
-    return np.append(np.zeros(good), np.nan)
+    return np.zeros(good)

@@ -1,6 +1,7 @@
 """Solution files: write a point as `name value` lines, and match any solver's file to a model's variables."""
 
 import re
+from dataclasses import replace
 from typing import IO, NamedTuple
 
 import numpy as np
@@ -23,25 +24,29 @@ class Point(NamedTuple):
 
 
 def write_solution(model: Model, point: Vector, objective: float | None, stream: IO[bytes]) -> None:
-    stream.write(head_comment([f"Objective value = {objective!r}"], model, "mps", "#"))
+    stream.write(head_comment([f"Objective value = {objective!r}"], replace(model, row_names=()), "mps", "#"))
     emit(stream, variable_names(model, "mps")[: model.stated], point[: model.stated] + 0.0)
 
 
 def read_point(path: str, model: Model, max_bytes: int | None = None) -> Point:
     """The model's point in a solver's answer to any file that was written from the model."""
     name = display_name(path)
-    answer = parse_answer(read_str(path, max_bytes), name)
-    return Point(model.completed(_values(answer, name, model)), answer.rounding)
+    columns, helper = _columns(model)
+
+    def is_variable(text: str) -> bool:
+        return text in columns if model.names is not None else bool(_NUMBERED.fullmatch(text.lower()))
+
+    answer = parse_answer(read_str(path, max_bytes), name, is_variable)
+    return Point(model.completed(_values(answer, name, model, columns, helper)), answer.rounding)
 
 
-def _values(answer: Answer, name: str, model: Model) -> Vector:
+def _values(answer: Answer, name: str, model: Model, columns: dict[str, int], helper: str) -> Vector:
     """The values of the variables that a user's point has. The helpers that a compile added are ignored."""
     count = model.stated
     if answer.is_positional:
         if len(answer.entries) < count:
             raise InputError(f"{name}: only {len(answer.entries)} values; expected at least {count}")
         return np.array([parse_number(value, name, line) for line, _, value in answer.entries[:count]])
-    columns, helper = _columns(model)
     point, strangers = np.full(count, np.nan), []
     for line, variable, value in answer.entries:
         key = variable.lower() if model.names is None else variable

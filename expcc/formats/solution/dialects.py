@@ -3,14 +3,17 @@
 import json
 import re
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from expcc.errors import InputError, bad_line
 from expcc.formats.parsing import NUMBER
+from expcc.formats.solution.spreadsheet import Entry, parse_spreadsheet
 
-Entry = tuple[int, str, str]  # line, name, value
 Lines = list[tuple[int, str]]  # the filled ones with their numbers, and single spaces between words
 
+_PAIR = re.compile(rf"[^\s\"]*[^\s,;|\"] ({NUMBER.pattern})", NUMBER.flags)
+_PAIRS_HEADING = re.compile(r'"?(name|variable|var)"? "?(solution|value)"?', re.IGNORECASE)
 _GLPK_FAILURE = r"^(c )?Status: .*(UNDEFINED|EMPTY|INFEASIBLE|UNBOUNDED)"
 
 
@@ -23,7 +26,7 @@ class Answer(NamedTuple):
     rounding: str | None = None  # how coarse the values are, and which file has them in full
 
 
-def parse_answer(text: str, name: str) -> Answer:
+def parse_answer(text: str, name: str, is_variable: Callable[[str], bool]) -> Answer:
     lines = [(n, " ".join(words)) for n, line in enumerate(text.split("\n"), 1) if (words := line.split())]
     data = [(n, content) for n, line in lines if (content := line.partition("#")[0].strip())]
     first = data[0][1] if data else ""
@@ -33,8 +36,15 @@ def parse_answer(text: str, name: str) -> Answer:
         return _json(text, name)
     if first.lower() == "model status":  # its headings look like comments
         return _highs(lines, name)
-    parse = next((parse for start, parse in _DIALECTS.items() if re.match(start, first, re.I)), _pairs)
-    return parse(data, name)
+    if any(line.lower() == "options" and after.isdigit() for (_, line), (_, after) in pairwise(lines)):
+        return _ampl(lines, name)
+    if parse := next((parse for start, parse in _DIALECTS.items() if re.match(start, first, re.I)), None):
+        return parse(data, name)
+    if not all(_PAIR.fullmatch(line) for _, line in data) and (
+        table := parse_spreadsheet(text, name, is_variable)
+    ):
+        return Answer(table)
+    return _pairs(data[1:] if _PAIRS_HEADING.fullmatch(first) else data, name, is_variable)
 
 
 def _pair(line: int, text: str, name: str, spare: int = 0) -> Entry:
@@ -86,9 +96,15 @@ def _made_up(entries: list[Entry], spell: Callable[[int], str]) -> Answer:
     return Answer(entries, is_positional=is_numbered)
 
 
-def _pairs(lines: Lines, name: str) -> Answer:
-    """Lines of `name value`, as expcc, Gurobi and COPT write them."""
-    return _made_up([_pair(n, line, name) for n, line in lines], "C{:07}".format)
+def _pairs(lines: Lines, name: str, is_variable: Callable[[str], bool]) -> Answer:
+    """Lines of `name value`, as expcc, Gurobi and COPT write them. A user's own name may have spaces."""
+    entries = []
+    for n, line in lines:
+        variable, _, value = line.rpartition(" ")
+        entries.append(
+            (n, variable.strip('"'), value) if is_variable(variable.strip('"')) else _pair(n, line, name)
+        )
+    return _made_up(entries, "C{:07}".format)
 
 
 def _scip(lines: Lines, name: str) -> Answer:
@@ -171,11 +187,22 @@ def _cbc(lines: Lines, name: str) -> Answer:
     return Answer(entries[start:], omits_zeros=True)
 
 
-def _csv(lines: Lines, name: str) -> Answer:
-    """CBC's, also as a spreadsheet saves it. CBC leaves commas in names bare, so the last one counts."""
-    separator = next((mark for mark in ";," if mark in lines[0][1]), " ")
-    rows = [(n, row) for n, line in lines[1:] if (row := line.replace('"', "").rstrip(f"{separator} "))]
-    return Answer(_table(rows, rf"(?:\*\* )?(\S+) ?{separator} ?([^{separator}]+)$", name))
+def _ampl(lines: Lines, name: str) -> Answer:
+    """After `Options`: their count and values, four counts, any tolerance, the duals, and then the values."""
+    rest = _after(lines, "Options$", name)
+    try:
+        count = int(rest[0][1])
+        has_tolerance = count > 4 and rest[2][1] == "3"
+        at = 1 + count - 2 * has_tolerance
+        _, duals, _, values = (int(line) for _, line in rest[at : at + 4])
+    except (ValueError, IndexError):
+        raise bad_line(name, lines[-len(rest)][0], "expected AMPL's options, and then four counts") from None
+    found = rest[at + 4 + has_tolerance + max(duals, 0) :][:values]
+    if values <= 0:
+        raise _no_point(name, *lines[0])
+    if len(found) < values:
+        raise bad_line(name, lines[-1][0], f"the file ends after {len(found)} of {values} values")
+    return Answer([(n, "", line) for n, line in found], is_positional=True)
 
 
 def _glpk_report(lines: Lines, name: str) -> Answer:
@@ -238,12 +265,11 @@ _DIALECTS: dict[str, Callable[[Lines, str], Answer]] = {
     r"solution status|objective value|no solution": _scip,
     r"columns$": _highs_table,
     r".* - objective value": _cbc,
-    r'("?name"? ?[,;] ?|(?-i:name) )"?(solution|value)"?[,; ]*$': _csv,
     r"Problem:": _glpk_report,
     r"c Problem:|s (mip|bas|ipt) ": _glpk_plain,
     r"NAME :": _mosek,
-    r"NAME( |$)|ENDATA$": _xpress_slx,
-    r'\d+,"': _xpress_asc,
-    r'"[^"]*",': _xpress_header,
+    r"NAME( (?!(solution|value)$)[^\t,;]*)?$|ENDATA$": _xpress_slx,
+    r'\d+,"[^"]*","[NLGERC]",': _xpress_asc,
+    r'"[^"]*", ?\d+, ?\d+, ?\d+,"': _xpress_header,
     r"Problem Statistics$": _xpress_prt,
 }

@@ -199,7 +199,7 @@ def test_result_codes_and_options(cli, monkeypatch):
         ran = cli(stub, "-AMPL", words)
         assert ran.code == 2 and message in ran.err
     monkeypatch.delenv("expcc_options")
-    for objective, codes in ((("-", ("exp", "v0"), "v1"), (0, 300)), (("sin", "v0"), (1, 500))):
+    for objective, codes in ((("-", ("exp", "v0"), "v1"), (0, 350)), (("sin", "v0"), (1, 500))):
         Path("model.nl").write_bytes(nl_bytes([(0, math.inf)] * 2, objective))
         assert (cli(stub, "-AMPL").code, answer().solve_code) == codes
     assert "sin(x0) must be convex here" in answer().message

@@ -1,0 +1,47 @@
+"""The full answer: a solve, and what further solves tell. Duals and conflicts are found when first read."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from expcc.model import Model, Vector
+from expcc.results import Conflict, SolveResult
+from expcc.runtime.clock import Clock
+from expcc.runtime.context import Context
+from expcc.search.supervision import supervised
+
+if TYPE_CHECKING:
+    from expcc.answers.statements import Statement
+
+
+def answer(model: Model, context: Context, start: Vector | None = None) -> SolveResult:
+    result = supervised(model, context, start)
+    if (context.options.best or 1) > 1 and result.x is not None:
+        from expcc.answers.ranking import ranked
+
+        result = ranked(result, context)
+    sequel = Sequel(result, context)
+    return replace(result, _find_duals=sequel.duals, _find_conflict=sequel.conflict)
+
+
+class Sequel:
+    """It has the time that the solve left over, whenever it is asked."""
+
+    def __init__(self, result: SolveResult, context: Context) -> None:
+        self.result, self.threads, self.gap = result, context.options.threads, context.options.relative_gap
+        self.seconds = 0.0 if context.clock.interrupted else context.clock.remaining
+
+    def duals(self) -> Vector | None:
+        from expcc.answers.duals import duals_of
+
+        with (clock := Clock(self.seconds)).deferring_interrupts():
+            return duals_of(self.result, self.gap, clock)
+
+    def conflict(self, stated: "Callable[[], Statement] | None" = None) -> Conflict | None:
+        if self.result.status != "infeasible":
+            return None
+        from expcc.answers.conflict import conflict_in
+        from expcc.answers.statements import statement_of
+
+        statement = stated() if stated else statement_of(self.result.model)
+        return conflict_in(statement, self.result.seconds, self.seconds, self.threads)

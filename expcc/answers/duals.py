@@ -1,0 +1,32 @@
+"""Duals of the constraints as the user stated them, with the integers fixed.
+
+In a conic model, there is one for each row of `A x + b`, in the dual cones and of the minimisation form.
+"""
+
+import numpy as np
+
+from expcc.continuous.multipliers import certificate, multipliers
+from expcc.model import Vector
+from expcc.results import SolveResult
+from expcc.runtime.clock import Clock
+
+
+def duals_of(result: SolveResult, gap: float, clock: Clock) -> Vector | None:
+    """None if the result has no point that is optimal for its integers, nor a proof that has no integers."""
+    model, origins = result.model.minimising(), result.model.origins
+    point = result.x if result.status == "optimal" or model.has_integers else None
+    if model.expressions and point is not None:
+        from expcc.answers.shadow_prices import shadow_prices
+
+        return shadow_prices(result.model, point, gap, clock)
+    if origins and result.status == "infeasible" and not model.has_integers:
+        found = certificate(model, clock)
+    else:
+        found = multipliers(model, point, gap, clock) if origins and point is not None else None
+    if not (found and origins):
+        return None
+    duals = np.zeros(origins.count)
+    duals[origins.rows] = found.rows
+    for places, mapping, dual in zip(origins.entries, origins.maps, found.cones, strict=True):
+        duals[places[places >= 0]] = (dual if mapping is None else dual @ mapping)[places >= 0]
+    return duals

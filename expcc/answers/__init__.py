@@ -20,8 +20,12 @@ def answer(model: Model, context: Context, start: Vector | None = None) -> Solve
         from expcc.answers.ranking import ranked
 
         result = ranked(result, context)
-    sequel = Sequel(result, context)
-    return replace(result, _find_duals=sequel.duals, _find_conflict=sequel.conflict)
+    return _with_sequel(result, context)
+
+
+def _with_sequel(result: SolveResult, context: Context) -> SolveResult:
+    sequel, others = Sequel(result, context), tuple(_with_sequel(each, context) for each in result.alternatives)
+    return replace(result, alternatives=others, _find_duals=sequel.duals, _find_conflict=sequel.conflict)
 
 
 class Sequel:

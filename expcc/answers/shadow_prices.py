@@ -20,6 +20,7 @@ from expcc.continuous.multipliers import Multipliers, multipliers
 from expcc.cuts.proven_curves import Knots
 from expcc.errors import ExpccError
 from expcc.model import Model, Vector
+from expcc.model.verify import objective_size
 from expcc.runtime.clock import Clock
 
 _STEP = 1e-6  # of a variable's size, for a difference quotient
@@ -63,17 +64,16 @@ def _with_curves(model: Model, point: Vector, gap: float, clock: Clock) -> Multi
     knots = (
         [Knots.spread(each, _FIRST_EPS, False, 0.0) for each in model.inexact.curves] if model.inexact else []
     )
-    found, allowed = None, max(gap, _FIRST_EPS * bool(knots))
+    if not knots:
+        return multipliers(model, point, gap, clock)
     for _ in range(_MOST_ROUNDS):
-        count = sum(map(len, knots))
-        knots = [each.around(found.point if found else point, _LAST_EPS) for each in knots]
-        if found and sum(map(len, knots)) == count:
+        if not (found := multipliers(model.with_rows(*(each.tangents() for each in knots)), point, 1.0, clock)):
+            return None
+        count, knots = sum(map(len, knots)), [each.around(found.point, _LAST_EPS) for each in knots]
+        if sum(map(len, knots)) == count:
             break
-        if not (
-            found := multipliers(model.with_rows(*(each.tangents() for each in knots)), point, allowed, clock)
-        ):
-            break
-    return found
+    allowed = max(gap, _FIRST_EPS) * objective_size(model, point)
+    return found if found and abs(model.value(found.point) - model.value(point)) <= allowed else None
 
 
 class _Optimum:

@@ -1,5 +1,7 @@
 import itertools
 import pickle
+import subprocess
+import sys
 
 import cvxpy as cp
 import numpy as np
@@ -175,3 +177,32 @@ def test_a_bound_inside_a_partial_optimisation_is_kept():
     distance = partial_optimize(cp.Problem(cp.Minimize(cp.exp(inner - x))), [inner], solver=cp.CLARABEL)
     cp.Problem(cp.Minimize(distance + x)).solve(solver=Expcc())
     assert x.value == pytest.approx(2, rel=1e-3)
+
+
+def test_a_perspective():
+    x, s = cp.Variable(), cp.Variable(nonneg=True)
+    x.value, s.value = 1.0, 1.0
+    problem = cp.Problem(cp.Minimize(cp.perspective(cp.exp(x), s)), [x == 2, s <= 5])
+    assert problem.solve(solver=Expcc()) == pytest.approx(2 * np.e, rel=1e-5)
+
+
+def test_a_failure_is_cvxpys_error_and_ours():
+    x = cp.Variable(integer=True)
+    with pytest.raises(cp.SolverError, match="takes no integer") as caught:
+        cp.Problem(cp.Minimize(cp.exp(x) - x)).solve(solver=Expcc(solver="clarabel"))
+    assert isinstance(caught.value, expcc.SolverError)
+    assert isinstance(pickle.loads(pickle.dumps(caught.value)), expcc.SolverError)
+
+
+def test_the_registered_name_works_and_changes_no_default():
+    script = """
+import cvxpy as cp, expcc.cvxpy
+expcc.cvxpy.register(solver="highs")
+n, x = cp.Variable(integer=True), cp.Variable()
+problem = cp.Problem(cp.Minimize(cp.exp(n / 4) + 30 * cp.inv_pos(n)))
+problem.solve(solver="EXPCC")
+assert n.value == 6 and problem.solver_stats.extra_stats.solver == "highs"
+assert "EXPCC" in cp.installed_solvers()
+assert cp.Problem(cp.Minimize(cp.exp(x) - x)).get_problem_data(None)[1].solver.name() != "EXPCC"
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -124,20 +124,24 @@ def files() -> int:
     return 0
 
 
-def scale(folder: Path) -> int:
+def write_allocation(path: Path, count: int) -> None:
     """Whole amounts n of each of many remedies, with a loss of w exp(-a n) each, under one budget."""
+    random, m = np.random.default_rng(1), pyo.ConcreteModel()
+    worth, rate, price = (
+        random.uniform(1, 9, count),
+        random.uniform(0.2, 1, count),
+        random.integers(1, 10, count),
+    )
+    m.n = pyo.Var(range(count), domain=pyo.Integers, bounds=(0, 10))
+    m.loss = pyo.Objective(expr=sum(worth[j] * pyo.exp(-rate[j] * n) for j, n in m.n.items()))
+    m.budget = pyo.Constraint(expr=sum(int(price[j]) * n for j, n in m.n.items()) <= 10 * count)
+    m.write(str(path))
+
+
+def scale(folder: Path) -> int:
     heading(["terms", "status", "seconds", "peak MB"])
     for count in (20_000, 200_000):
-        random, m = np.random.default_rng(1), pyo.ConcreteModel()
-        worth, rate, price = (
-            random.uniform(1, 9, count),
-            random.uniform(0.2, 1, count),
-            random.integers(1, 10, count),
-        )
-        m.n = pyo.Var(range(count), domain=pyo.Integers, bounds=(0, 10))
-        m.loss = pyo.Objective(expr=sum(worth[j] * pyo.exp(-rate[j] * n) for j, n in m.n.items()))
-        m.budget = pyo.Constraint(expr=sum(int(price[j]) * n for j, n in m.n.items()) <= 10 * count)
-        m.write(str(path := folder / "large.nl"))
+        write_allocation(path := folder / "large.nl", count)
         record = solve(path, 100, open_only=True, threads=None)
         peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss // 1024
         row(f"{count:,}", record["status"], f"{record['wall']:.1f}", peak)

@@ -24,7 +24,10 @@ def answer(model: Model, context: Context, start: Vector | None = None) -> Solve
 
 
 def _with_sequel(result: SolveResult, context: Context) -> SolveResult:
-    sequel, others = Sequel(result, context), tuple(_with_sequel(each, context) for each in result.alternatives)
+    sequel, others = (
+        Sequel(result, context),
+        tuple(_with_sequel(each, context) for each in result.alternatives),
+    )
     return replace(result, alternatives=others, _find_duals=sequel.duals, _find_conflict=sequel.conflict)
 
 

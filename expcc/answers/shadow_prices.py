@@ -67,7 +67,9 @@ def _with_curves(model: Model, point: Vector, gap: float, clock: Clock) -> Multi
     if not knots:
         return multipliers(model, point, gap, clock)
     for _ in range(_MOST_ROUNDS):
-        if not (found := multipliers(model.with_rows(*(each.tangents() for each in knots)), point, 1.0, clock)):
+        if not (
+            found := multipliers(model.with_rows(*(each.tangents() for each in knots)), point, 1.0, clock)
+        ):
             return None
         count, knots = sum(map(len, knots)), [each.around(found.point, _LAST_EPS) for each in knots]
         if sum(map(len, knots)) == count:

@@ -52,7 +52,7 @@ _TASK = [
     option("--plot FILE", PATH, "Draw the bound and best value over time, as .png or .svg."),
 ]
 _SOLVING = [
-    option("--solver NAME", SOLVER_NAMES, f"{', '.join(SOLVER_NAMES)}. auto prefers a licensed Gurobi."),
+    option("--solver NAME", SOLVER_NAMES, f"{', '.join(SOLVER_NAMES)}. auto prefers a licensed one."),
     option("--time-limit S", float, "Seconds for each model's whole solve."),
     option("--threads INT", int, "Cores for the solve, in all (default: all)."),
     option(

@@ -12,6 +12,7 @@ from expcc.runtime.signals import handling
 StopCause = Literal["time limit", "solver limit", "interrupt"]
 RESERVE_SHARE = 0.2  # of the time: the most by which a solver is stopped early, to verify its point
 _OVERRUN_SHARE, _OVERRUN_SECONDS = 0.04, 0.2  # of the limit, and more; the rest is for start-up and writing
+_LONGEST_TIMER = 1e8  # seconds
 _LEAST_SECONDS = 1.0  # a first solve takes up to so long to import its solvers
 
 
@@ -81,8 +82,9 @@ class Clock:
     @contextmanager
     def cutting_short(self) -> Iterator[None]:
         """Raise `Overdue` in code that never looks at the clock. That needs a timer that is not in use."""
+        seconds = max(self.remaining, _LEAST_SECONDS - self.elapsed, 1e-3)
         if (
-            self.deadline == math.inf
+            seconds > _LONGEST_TIMER
             or not hasattr(signal, "setitimer")
             or signal.getitimer(signal.ITIMER_REAL)[0]
         ):
@@ -90,9 +92,7 @@ class Clock:
             return
         with handling(signal.SIGALRM, _raise_overdue) as is_handled:
             try:
-                signal.setitimer(
-                    signal.ITIMER_REAL, is_handled * min(max(self.overdue_at - self.elapsed, 1e-3), 1e8)
-                )
+                signal.setitimer(signal.ITIMER_REAL, is_handled * seconds)
                 yield
             finally:
                 signal.setitimer(signal.ITIMER_REAL, 0)

@@ -47,7 +47,7 @@ class Solver:
         if soc and not self.soc:
             return f"{self.title} takes no second-order cones; use --target linear, or --solver scip"
         if lazy_cuts and not self.lazy_cuts:
-            return f"{self.title} takes no lazy cuts; use --solver scip or gurobi, or --method cutting-plane"
+            return f"{self.title} takes no lazy cuts; use --solver scip, or --method cutting-plane"
         return None
 
     def load(self, model: Model, settings: Settings) -> Session:

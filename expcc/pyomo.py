@@ -75,6 +75,9 @@ class _Solver(ASL):
         for rank in range(2, len(record["alternatives"]) + 2):
             TempfileManager.add_tempfile(path := f"{stub}{rank}.sol")
             results.solution.insert(self._results_reader(path, suffixes=self._suffixes).solution(0))
+        if record["alternatives"]:  # Pyomo counts from 1, and loads number 0: so the best goes last
+            results.solution.insert(results.solution(1))
+            results.solution.delete(0)
         way = -1.0 if record.get("sense") == "max" else 1.0
         value = way * math.inf if record["objective"] is None else record["objective"]
         bound = -way * math.inf if record["bound"] is None else record["bound"]

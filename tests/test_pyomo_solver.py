@@ -46,12 +46,14 @@ def test_the_plain_route_has_duals_a_clean_message_and_takes_any_start(command_o
 
 def test_bounds_duals_options_and_alternatives(registered):
     m, optimum = budget()
-    options = {"solver": "scip", "best": 2, "solver_options": {"limits/nodes": 999, "lp/scaling": 0}}
+    options = {"solver": "scip", "best": 3, "solver_options": {"limits/nodes": 999, "lp/scaling": 0}}
     results = registered.solve(m, options=options)
     assert pyo.check_optimal_termination(results) and m.dual[m.budget] == pytest.approx(1, rel=1e-4)
     assert (
         results.problem.lower_bound <= optimum + 1e-7 <= results.problem.upper_bound + 2e-7 <= optimum + 1e-3
     )
+    m.solutions.select(2)
+    assert m.n.value == 1
     m.solutions.select(1)
     assert m.n.value == 3 and m.dual[m.budget] == pytest.approx(0.8, rel=1e-4)
 

@@ -14,8 +14,10 @@ if TYPE_CHECKING:
     from expcc.answers.statements import Statement
 
 
-def answer(model: Model, context: Context, start: Vector | None = None) -> SolveResult:
-    result = supervised(model, context, start)
+def answer(
+    model: Model, context: Context, start: Vector | None = None, may_fork: bool = False
+) -> SolveResult:
+    result = supervised(model, context, start, may_fork)
     if (context.options.best or 1) > 1 and result.x is not None:
         from expcc.answers.ranking import ranked
 

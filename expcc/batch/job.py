@@ -14,6 +14,7 @@ from expcc.formats.solution import read_point
 from expcc.model import Model
 from expcc.options import Options
 from expcc.results import CompileResult, Progress, SolveResult
+from expcc.runtime import clone
 from expcc.runtime.clock import Clock, Overdue
 from expcc.runtime.context import Context
 from expcc.runtime.streams import solver_log
@@ -82,7 +83,7 @@ def run_job(
     clock: Clock | None = None,
 ) -> Report:
     options, report = job.options, Report.start(job)
-    context = Context(options, clock or Clock(options.time_limit), on_note, on_progress, owns_process=True)
+    context = Context(options, clock or Clock(options.time_limit), on_note, on_progress)
     try:
         with nullcontext() if job.output or job.start else context.clock.cutting_short():
             model = read_model(job.source, options.max_bytes, options.max_size)
@@ -121,7 +122,7 @@ def _solve(model: Model, job: Job, context: Context, report: Report) -> None:
     if job.warm_start is not None:
         model, start = replace(model, start=None), model.start if job.warm_start else None
     with solver_log(job.options.verbose):
-        result = answer(model, context, start)
+        result = answer(model, context, start, may_fork=clone.is_ours)
         report.record["sense"] = "max" if model.maximize else "min"
         _ = result.conflict, job.duals is not False and result.duals  # these solve too
     _record(result, job, context, report)

@@ -11,6 +11,7 @@ import click
 from expcc.batch.exits import FAILED, USAGE, explain
 from expcc.cli import screen
 from expcc.cli.app import app
+from expcc.runtime import clone
 from expcc.runtime.heap import keep_freed_memory
 from expcc.runtime.signals import cancelling_like_ctrl_c
 
@@ -22,6 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)
     keep_freed_memory()
+    clone.is_ours = arguments is None
     try:
         with cancelling_like_ctrl_c():
             code = app.main(arguments, prog_name="expcc", standalone_mode=False)

@@ -17,6 +17,9 @@ from typing import Any, NoReturn
 BYSTANDER = "expcc bystander"  # the name of a thread that only waits, on a pipe that no copy uses
 _PARENT_DEATH_SIGNAL = 1  # prctl's code
 
+# Whether expcc is the program. In another one, a library may keep threads that a copy would wait for in vain.
+is_ours = False
+
 
 def can_clone() -> bool:
     """Only Linux forks safely, and only while no other thread could hold a lock that the copy needs."""

@@ -23,7 +23,6 @@ class Context:
     notes: list[str] = field(default_factory=list)
     resources: ExitStack = field(default_factory=ExitStack)  # solvers' sessions; closed when the solve ends
     on_point: Callable[[float, Any], None] = lambda objective, point: None  # each better, verified one
-    owns_process: bool = False  # expcc is the program, so no other library has state that a fork would break
 
     def say(self, *notes: str) -> None:
         for note in notes:
@@ -33,7 +32,7 @@ class Context:
 
     def silent(self) -> Context:
         """The same run, with nobody listening."""
-        return Context(self.options, self.clock, resources=self.resources, owns_process=self.owns_process)
+        return Context(self.options, self.clock, resources=self.resources)
 
     def aside(self, **options: Any) -> Context:
         """A silent run for a side question, on the same clock."""

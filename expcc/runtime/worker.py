@@ -20,7 +20,7 @@ from queue import SimpleQueue
 from typing import IO, Any, TypeVar
 
 from expcc.errors import ExpccError, SolverError
-from expcc.runtime.clone import BYSTANDER
+from expcc.runtime import clone
 
 T = TypeVar("T")
 _START = (
@@ -126,8 +126,11 @@ def serve() -> None:
     os.dup2(nowhere, 0)  # solvers must not touch either pipe
     os.dup2(2, 1)
     _answers.append(answers)
+    clone.is_ours = True
     calls: SimpleQueue[bytes | None] = SimpleQueue()
-    threading.Thread(target=_listen, name=BYSTANDER, args=(messages, calls, nowhere), daemon=True).start()
+    threading.Thread(
+        target=_listen, name=clone.BYSTANDER, args=(messages, calls, nowhere), daemon=True
+    ).start()
     with contextlib.suppress(BrokenPipeError), answers:
         while call := calls.get():
             function, arguments = pickle.loads(call)

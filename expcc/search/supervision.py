@@ -34,9 +34,11 @@ _FOR_A_START = 2.0  # seconds more past the limit, since a user's start is compl
 Post = Callable[[Any], None]
 
 
-def supervised(model: Model, context: Context, start: Vector | None = None) -> SolveResult:
-    """As `solve_model`. In a caller's own process, a small model is solved there, and none is forked."""
-    may_fork = context.owns_process and can_clone()
+def supervised(
+    model: Model, context: Context, start: Vector | None = None, may_fork: bool = False
+) -> SolveResult:
+    """As `solve_model`. Where no fork is allowed, a small model is solved in this process."""
+    may_fork = may_fork and can_clone()
     if not may_fork and model.nonzeros < _LARGE:
         return solve_model(model, context, start)
     clock, news = context.clock, _News(model, context)

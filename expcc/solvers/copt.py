@@ -2,6 +2,7 @@
 
 import weakref
 from contextlib import ExitStack, redirect_stdout
+from itertools import compress
 from typing import Any
 
 import coptpy
@@ -38,9 +39,10 @@ class CoptSession(Session):
             copt = self.copt = self.environment.createModel()
             copt.setParam("Logging", int(self.settings.verbose))
         lower, upper = (np.clip(ends, -COPT.INFINITY, COPT.INFINITY) for ends in (model.lower, model.upper))
-        kinds = np.where(model.integer, COPT.INTEGER, COPT.CONTINUOUS)
-        self.vector = copt.addMVar(model.width, lower, upper, model.cost.copy(), kinds)
+        self.vector = copt.addMVar(model.width, lower, upper, model.cost.copy())
         self.variables = copt.getVars().getAll()
+        if integers := list(compress(self.variables, model.integer)):
+            copt.setVarType(integers, COPT.INTEGER)
         copt.setObjConst(model.offset)
         self.load_rows(model.rows)
         for products in quadratic_rows(model, self.variables):

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from expcc import tolerances
-from expcc.errors import SolverError, UsageError, require
+from expcc.errors import ExpccError, SolverError, UsageError, printable, require
 from expcc.model import Model, Rows, Vector
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.naming import plain_cones
@@ -73,7 +73,7 @@ class SolverDriver:
         self.settings = Settings(options.threads, options.verbose, options.solver_options, shape)
         self._session: Session | None = None
         self._is_announced, self._iterations = False, 0
-        self._refusals: list[LicenceError | UsageError] = []
+        self._refusals: list[Exception] = []
         self._failure: Exception | None = None
         self._turn = threading.RLock()
         context.resources.callback(self.close)
@@ -113,15 +113,8 @@ class SolverDriver:
                 self._session = session = self._session or self._open()
                 seconds = max(0.0, deadline - self.context.clock.elapsed)
                 outcome = session.solve(self._translated(replace(request, seconds=seconds)))
-            except (LicenceError, UsageError) as error:  # the user's options may be meant for a later one
-                self._refusals.append(error)
-                if len(self.solvers) == 1:
-                    bad_options = "; ".join(
-                        str(each) for each in self._refusals if isinstance(each, UsageError)
-                    )
-                    raise (UsageError(bad_options) if isinstance(error, UsageError) else error) from None
-                self.close()
-                self.solvers, self._is_announced = self.solvers[1:], False
+            except Exception as error:
+                self._move_on(error)
                 continue
             if self._failure:
                 raise self._failure
@@ -130,6 +123,20 @@ class SolverDriver:
             if outcome.verdict is Verdict.STOPPED and self.settings.options and not session.is_stopping:
                 self.context.clock.met_solver_limit = True
             return Outcome(outcome.verdict, point, outcome.bound * self.objective_unit)
+
+    def _move_on(self, error: Exception) -> None:
+        """To the next solver, if there is one. One that only happens to be installed may be of any version."""
+        if not (self.solver.first or isinstance(error, LicenceError | UsageError)):
+            raise error
+        self._refusals.append(error)
+        if len(self.solvers) == 1:
+            if not isinstance(error, UsageError):
+                raise error
+            raise UsageError("; ".join(str(each) for each in self._refusals if isinstance(each, UsageError)))
+        if not isinstance(error, ExpccError):
+            self._refusals[-1] = SolverError(f"{self.solver.title} failed ({printable(error)})")
+        self.close()
+        self.solvers, self._is_announced = self.solvers[1:], False
 
     def _open(self) -> Session:
         unit = self.objective_unit

@@ -1,7 +1,8 @@
 """A solver that stops listening, or dies, costs neither the time limit nor the best point."""
 
-import os
-import signal
+import json
+import subprocess
+import sys
 import time
 
 import pytest
@@ -10,36 +11,36 @@ import expcc
 from expcc import api
 from expcc.runtime import clock
 from expcc.search import supervision
-from expcc.search.strategies import outer_approximation
 from tests.helpers import SAMPLES
 
 MODEL, OPTIMUM = SAMPLES / "on_off.cbf", 22.08553692
-pytestmark = pytest.mark.skipif(not supervision.can_clone(), reason="needs a process that can be forked")
+STUCK = """
+import os, signal, sys, time
+from expcc.cli import main
+from expcc.search.strategies import outer_approximation
+outer_approximation.run = lambda search: (search.ledger.report(), {}, time.sleep(600))
+sys.exit(main())
+"""
 
 
-def in_place_of_the_solver(monkeypatch, act):
-    monkeypatch.setattr(outer_approximation, "run", lambda search: search.ledger.report() or act())
-
-
-def interrupt_and_hang():
-    os.kill(os.getppid(), signal.SIGTERM)
-    time.sleep(600)
-
-
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a process that can be forked")
 @pytest.mark.parametrize(
     ("act", "limit", "cause"),
     [
-        (lambda: time.sleep(600), 2, "time limit"),
-        (interrupt_and_hang, 600, "interrupt"),
-        (lambda: os.kill(os.getpid(), signal.SIGKILL), 600, None),
+        ("None", 3, "time limit"),
+        ("os.kill(os.getppid(), signal.SIGTERM)", 600, "interrupt"),
+        ("os.kill(os.getpid(), signal.SIGKILL)", 600, None),
     ],
 )
-def test_the_point_and_the_bound_so_far_are_kept(cli, monkeypatch, act, limit, cause):
-    in_place_of_the_solver(monkeypatch, act)
-    (record,) = cli(MODEL, "--solve", "--time-limit", limit, "--solution", "a.sol", "--json").records
-    assert (record["status"], record["stopped_by"]) == ("feasible", cause)
+def test_the_point_and_the_bound_so_far_are_kept(tmp_path, act, limit, cause):
+    flags = "--solve", "--time-limit", str(limit), "--solution", (file := tmp_path / "a.sol"), "--json"
+    ran = subprocess.run(
+        [sys.executable, "-c", STUCK.format(act), MODEL, *flags], capture_output=True, timeout=60
+    )
+    record = json.loads(ran.stdout)
+    assert (ran.returncode, record["status"], record["stopped_by"]) == (0, "feasible", cause)
     assert record["bound"] < OPTIMUM <= record["objective"] * (1 + 1e-7)
-    assert expcc.check(MODEL, "a.sol").objective == pytest.approx(record["objective"])
+    assert expcc.check(MODEL, file).objective == pytest.approx(record["objective"])
     assert any("process died" in note for note in record["notes"]) == (cause is None)
 
 

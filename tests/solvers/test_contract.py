@@ -47,7 +47,7 @@ def loaded(name):
 @pytest.fixture(scope="module")
 def knapsack():
     """It is small enough for every free licence."""
-    return expcc.compile(families.knapsack("packing", "binary", 60, 5), method="tangent", N=60).model
+    return expcc.compile(families.knapsack("packing", "binary", 50, 5), method="tangent", N=60).model
 
 
 def assert_solved(outcome, value, point):

@@ -154,3 +154,9 @@ def test_auto_finds_the_solver_that_the_options_are_for(all_licensed_solvers):
     assert expcc.solve(SAMPLES / "on_off.cbf", solver_options={"limits/nodes": 999}).solver == "scip"
     with pytest.raises(expcc.UsageError, match=r"Gurobi does not accept .* SCIP does not accept"):
         expcc.solve(SAMPLES / "on_off.cbf", solver_options={"no_such": 1})
+
+
+def test_auto_moves_on_from_a_package_that_is_too_old(monkeypatch):
+    monkeypatch.delattr(gurobipy, "Env")
+    result = expcc.solve(SAMPLES / "on_off.cbf")
+    assert (result.status, result.solver) == ("optimal", "scip") and "Gurobi failed" in result.notes[-1]

@@ -1,5 +1,6 @@
 """The full answer: a solve, and what further solves tell. Duals and conflicts are found when first read."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -40,10 +41,10 @@ class Sequel:
         self.result, self.threads, self.gap = result, context.options.threads, context.options.relative_gap
         self.seconds = 0.0 if context.clock.interrupted else context.clock.remaining
 
-    def duals(self) -> Vector | None:
+    def duals(self, most_seconds: float = math.inf) -> Vector | None:
         from expcc.answers.duals import duals_of
 
-        with (clock := Clock(self.seconds)).deferring_interrupts():
+        with (clock := Clock(min(self.seconds, most_seconds))).deferring_interrupts():
             return duals_of(self.result, self.gap, clock)
 
     def conflict(self, stated: "Callable[[], Statement] | None" = None) -> Conflict | None:

@@ -32,6 +32,10 @@ _RANDOM_STEPS, _SINGLE_STEPS = 3, 40  # in all variables at once; and in one eac
 
 
 def shadow_prices(model: Model, values: Vector, gap: float, clock: Clock) -> Vector | None:
+    assert isinstance(model.expressions, Original)
+    problem = model.expressions.problem
+    if not problem.objective or (problem.integer | (problem.lower == problem.upper)).all():
+        return np.zeros(problem.objective)
     for version in _versions(model, values):
         if found := _with_curves(version.minimising(), version.completed(values), gap, clock):
             with np.errstate(all="ignore"):
@@ -126,8 +130,10 @@ class _Optimum:
         changes = np.array([levels(each) for each in steps]) - levels(self.values)
         changes = np.where(np.isfinite(changes).all(axis=1, keepdims=True), changes, 0.0)
         stated, written = changes[abs(changes[:, 1]).argmax(axis=0), :, np.arange(count)].T
-        ratios = np.where(written != 0, stated / written, 0.0)
-        return ratios + np.bincount(sources[is_direct], row_duals[is_direct], count)
+        direct, can_move = np.bincount(sources[is_direct], row_duals[is_direct], count), written != 0
+        duals = np.where(can_move, direct + stated / written, 0.0)
+        duals[original.definitions.rows] = direct[original.definitions.rows]
+        return duals
 
     def _objective_slope(self) -> float:
         """Of the user's objective in the model's."""

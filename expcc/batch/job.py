@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from expcc import api
@@ -20,6 +21,7 @@ from expcc.runtime.context import Context
 from expcc.runtime.streams import solver_log
 
 _SUFFIX = re.compile(r"(?i)(\.(?!gz$)\w+)?(\.gz)?$")
+_UNASKED_SECONDS = 2.0  # for duals that nobody may need; or twice the solve
 _SOLVE_KEYS = ("objective", "bound", "gap", "max_violation", "solver")
 
 
@@ -34,7 +36,7 @@ class Job:
     plot: str | None = None
     start: str | None = None
     shown_output: str | None = None  # the user's path, where `output` is a cluster's copy
-    duals: bool | None = False  # None: if they are found, and with no warning if not
+    duals: bool | None = False  # None: if they take little time
     warm_start: bool | None = None  # whether to use the model's own values; None: if they give every integer
 
     @property
@@ -116,7 +118,7 @@ def _compile(model: Model, job: Job, context: Context, report: Report) -> None:
 
 
 def _solve(model: Model, job: Job, context: Context, report: Report) -> None:
-    from expcc.answers import answer
+    from expcc.answers import Sequel, answer
 
     start = read_point(job.start, model, job.options.max_bytes).values if job.start else None
     if job.warm_start is not None:
@@ -124,6 +126,9 @@ def _solve(model: Model, job: Job, context: Context, report: Report) -> None:
     with solver_log(job.options.verbose):
         result = answer(model, context, start, may_fork=clone.is_ours)
         report.record["sense"] = "max" if model.maximize else "min"
+        if job.duals is None:
+            seconds = max(_UNASKED_SECONDS, 2 * result.seconds)
+            result = replace(result, _find_duals=partial(Sequel(result, context).duals, seconds))
         _ = result.conflict, job.duals is not False and result.duals  # these solve too
     _record(result, job, context, report)
     if job.plot:

@@ -80,9 +80,11 @@ def ampl(words: tuple[str, ...]) -> int:
         screen.error(report.record["error"])
         return report.code
     for path, each in zip(answers, (result, *result.alternatives), strict=False):
-        duals = each.duals if job.duals is not False and each.x is not None else None
+        is_wanted = job.duals is not False and each.x is not None
+        duals = each.duals if is_wanted else None
         with open_output(path) as stream:
-            write_sol(header, _message(each), result_code(each), each.x, duals, stream)
+            message = _message(each) + ["no duals were found"] * (duals is None and is_wanted)
+            write_sol(header, message, result_code(each), each.x, duals, stream)
     screen.facts(summary.solved(result))
     return DONE
 

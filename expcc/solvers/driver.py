@@ -125,7 +125,7 @@ class SolverDriver:
             return Outcome(outcome.verdict, point, outcome.bound * self.objective_unit)
 
     def _move_on(self, error: Exception) -> None:
-        """To the next solver, if there is one. One that only happens to be installed may be of any version."""
+        """To the next solver, if any. One that only happens to be installed may be of any version."""
         if not (self.solver.first or isinstance(error, LicenceError | UsageError)):
             raise error
         self._refusals.append(error)

@@ -22,6 +22,13 @@ def handling(number: int, handler: Callable[..., None]) -> Iterator[bool]:
         signal.signal(number, previous)
 
 
+def reclaim_ctrl_c() -> None:
+    """Set Python's handler again, where a solver has put one in its place that kills the process."""
+    handler = signal.getsignal(signal.SIGINT)
+    if handler is not None and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, handler)
+
+
 @contextmanager
 def cancelling_like_ctrl_c() -> Iterator[None]:
     """A job that is cancelled or hung up on keeps its best point, and leaves no partial file.

@@ -80,8 +80,12 @@ def _nodes(N: int, a: float, rule: str) -> tuple[Vector, Vector]:
 
 
 def _radau(free: int) -> tuple[Vector, Vector]:
-    """A node at 0, and free ones at the roots of a Jacobi polynomial."""
-    from scipy.special import roots_jacobi  # which takes a fifth of the start-up to load
+    """A node at 0, and free ones at the other roots of P_free + P_(free + 1), with Legendre's P on [-1, 1].
 
-    points, weights = roots_jacobi(free, 0, 1) if free else (np.zeros(0), np.zeros(0))
-    return np.append(0.0, (points + 1) / 2), np.append(1 / (free + 1) ** 2, weights / (points + 1) / 2)
+    scipy.special has them too, but takes a fifth of the start-up to load.
+    """
+    both = np.polynomial.Legendre.basis(free) + np.polynomial.Legendre.basis(free + 1)
+    points, slope = np.sort(both.roots().real)[1:], both.deriv()
+    points -= both(points) / slope(points)  # a Newton step
+    weights = 2 / ((1 - points) * slope(points) ** 2)
+    return np.append(0.0, (points + 1) / 2), np.append(1 / (free + 1) ** 2, weights)

@@ -51,7 +51,7 @@ def supervised(
             for message in child.messages():
                 if result := news.take(message):
                     return result
-        if child.has_ended:
+        if child.has_ended and not clock.interrupted:
             cause = "the solve's process died: a solver crashed, or memory ran out"
             if news.point is None:
                 raise SolverError(cause)

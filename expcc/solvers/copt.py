@@ -12,6 +12,7 @@ from scipy import sparse
 
 from expcc import tolerances
 from expcc.model import AT_LEAST, AT_MOST, EQUAL, Model, Rows
+from expcc.runtime.signals import reclaim_ctrl_c
 from expcc.runtime.streams import solver_log
 from expcc.solvers.base import LicenceError, Outcome, Request, Verdict
 from expcc.solvers.expressions import linear_terms, quadratic_rows
@@ -96,7 +97,10 @@ class CoptSession(Session):
             self._callback = _Callback(self)
             events = COPT.CBCONTEXT_MIPSOL | COPT.CBCONTEXT_MIPNODE | COPT.CBCONTEXT_MIPRELAX
             copt.setCallback(self._callback, events)
-        copt.solve()
+        try:
+            copt.solve()
+        finally:
+            reclaim_ctrl_c()
         if copt.status == COPT.INTERRUPTED:
             self.pass_on_ctrl_c()
         verdict = _VERDICTS.get(copt.status, Verdict.FAILED)

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 import xpress
-from xpress import SolStatus, SolveStatus, StopType
+from xpress import SolStatus, SolveStatus
 
 from expcc import tolerances
 from expcc.model import Model, Rows, Vector
+from expcc.runtime.signals import reclaim_ctrl_c
 from expcc.solvers.base import LicenceError, Outcome, Request, Verdict
 from expcc.solvers.expressions import quadratic_rows
 from expcc.solvers.session import Session
@@ -95,8 +96,6 @@ class XpressSession(Session):
             problem.setControl(_FOR_LAZY_CUTS)  # whatever the user has set
         self._bound, self._cuts = -np.inf, Rows.stack()
         ending, status = problem.optimize()
-        if facts.stopstatus == StopType.CTRLC:
-            self.pass_on_ctrl_c()
         verdict = _VERDICTS.get(status, Verdict.STOPPED if ending == SolveStatus.STOPPED else Verdict.FAILED)
         has_point = status in (SolStatus.OPTIMAL, SolStatus.FEASIBLE)
         point = np.array(problem.getSolution()) if has_point else None
@@ -131,6 +130,7 @@ class XpressSession(Session):
         return self._cuts[worst[shortfall[worst] > 2 * node.controls.feastol]]
 
     def _look(self, node: Any, data: None) -> None:
+        reclaim_ctrl_c()
         if self.should_stop(self._bound):
             node.interrupt()
 

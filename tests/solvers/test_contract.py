@@ -1,6 +1,8 @@
 """What the algorithms rely on, of every entry of the registry that has the ability."""
 
 import math
+import os
+import signal
 from contextlib import closing
 from dataclasses import replace
 
@@ -94,6 +96,27 @@ def test_a_stop_is_never_taken_back(loaded, knapsack):
     patience = 1000 if driver.model.has_integers else 1  # for a solver that tells no bound as it goes
     assert driver.solve(Request(should_stop=stop_once)).verdict is Verdict.STOPPED
     assert answers[-1]
+
+
+@solvers("lazy_cuts")
+def test_ctrl_c_stops_a_run(loaded, knapsack):
+    driver, clock, sent = loaded(knapsack), Clock(), []
+
+    def press_once(bound):
+        if bound > -np.inf and not sent:
+            sent.append(os.kill(os.getpid(), signal.SIGINT))
+        return clock.expired
+
+    with clock.catching_interrupts():
+        assert driver.solve(Request(should_stop=press_once)).verdict is Verdict.STOPPED
+    assert clock.interrupted
+
+
+@solvers()
+def test_ctrl_c_is_ours_again_after_a_run(loaded):
+    loaded(COVER).solve(Request())
+    with pytest.raises(KeyboardInterrupt):
+        signal.raise_signal(signal.SIGINT)
 
 
 @solvers()

@@ -131,3 +131,11 @@ def test_gurobi_takes_an_option_of_its_environment_and_says_why_it_refuses_one()
     session.close()
     with pytest.raises(expcc.UsageError, match="minimum is 0"):
         expcc.solve(SAMPLES / "packing.cbf", solver="gurobi", solver_options={"Seed": -4})
+
+
+@pytest.mark.parametrize("solver", ["gurobi", "cplex", "xpress", "copt", "highs"])
+def test_the_count_of_threads_reaches_each_solver_that_has_any(solver):
+    session = SOLVERS[solver].load(COVER, Settings(threads=3))
+    session.configure(Request())
+    assert session.option(session.option_name("threads")) == 3
+    session.close()

@@ -87,6 +87,7 @@ def _scip(run: Run) -> str:
     script = "import pyscipopt; m = pyscipopt.Model(); m.readProblem({model}); {set}; m.optimize(); "
     script += "m.writeBestSol({solution})"
     more = [f'm.setParam("nlpi/ipopt/optfile", {_literal(run.ipopt_options)})'] if run.ipopt_options else []
+    more += ['m.setParam("propagating/pseudoobj/propuseimplics", False)'] * run.has_integers
     return _python(run, script, 'm.setParam("{}", {:g})', "limits/gap", ("numerics/feastol",), *more)
 
 

@@ -1,6 +1,6 @@
 """Points of the true model near a given one, made without a solver and without any rewrite.
 
-A neighbour moves one integer, or two in opposite ways. Its other decisions stay, as far as the integers
+A neighbour moves one integer, or two. Its other decisions stay, as far as the integers
 allow, and the variables that follow from them are set. All neighbours are one point of a model that holds a
 copy for each, so they are made and judged together.
 """
@@ -66,14 +66,18 @@ def _moves(model: Model, point: Vector, ends: tuple[Vector, ...]) -> sparse.csr_
         chosen = random.permutation(integers[is_open[integers]])[:_MOST_SCREENED]
         return Affine.variables(chosen) * (target[chosen] - point[chosen])
 
+    def pairs(one: Affine, other: Affine) -> Affine:
+        count = len(one) * len(other)
+        chosen = random.choice(count, min(count, _MOST_SCREENED), replace=False)
+        first, second = np.divmod(chosen, max(len(other), 1))
+        is_new = first < second if one is other else first >= 0
+        return one[first[is_new]] + other[second[is_new]]
+
     up, down = towards(point + 1), towards(point - 1)
     jumps = [towards(np.where(abs(end - point) > 1, end, point)) for end in ends]
     singles = Affine.stack(up, down, *jumps)
-    count = len(up) * len(down)
-    first, second = np.divmod(
-        random.choice(count, min(count, _MOST_SCREENED), replace=False), max(len(down), 1)
-    )
-    moves = Affine.stack(singles[random.permutation(len(singles))], up[first] + down[second])
+    swaps = pairs(up, down)
+    moves = Affine.stack(singles[random.permutation(len(singles))], swaps, pairs(up, up), pairs(down, down))
     return moves[moves.lengths > 0].wide(model.width)
 
 

@@ -173,10 +173,8 @@ def powers_in_perspective(model: Model) -> tuple[Rewrite, int]:
     """Both of those for the power cones, which must have them before they become other cones."""
     if not (len(model.power) and model.has_integers) or (box := propagate(model)).is_empty:
         return Rewrite(model), 0
-    view, switches = (
-        canonical(model).model,
-        Switches.of(model.with_bounds(model.integer, box.lower, box.upper), box),
-    )
+    model = model.with_bounds(model.integer, box.lower, box.upper)  # a cone alone may make a switch binary
+    view, switches = canonical(model).model, Switches.of(model, box)
     after, count = heads_in_perspective("power", model, view, switches)
     rewrite, more = roots_in_perspective("power", after, canonical(after).model if count else view, switches)
     return rewrite, count + more

@@ -47,6 +47,8 @@ _REACHABLE_TOLERANCES = {
     "constraints/nonlinear/tightenlpfeastol": False,
     "propagating/obbt/dualfeastol": _TIGHTEST_SCIP_TOLERANCE,
 }
+# With it, SCIP 10 can cut off the optimum of a model of three binaries and the weights of their tables.
+_FAULTY = {"propagating/pseudoobj/propuseimplics": False}
 _NO_RESTARTS = {"presolving/maxrestarts": 0}
 _ONE_TREE = {**_NO_RESTARTS, "estimation/restarts/restartpolicy": "n"}
 _CHEAP_NODES = {
@@ -97,7 +99,7 @@ class ScipSession(Session):
     def load(self, model: Model, held: contextlib.ExitStack) -> None:
         scip = self.scip = pyscipopt.Model()
         scip.hideOutput(not self.settings.verbose)
-        scip.setParams({"misc/catchctrlc": False, **_REACHABLE_TOLERANCES})
+        scip.setParams({"misc/catchctrlc": False, **_REACHABLE_TOLERANCES, **_FAULTY})
         with contextlib.suppress(KeyError):  # SCIP can be built without Ipopt
             scip.setParam("nlpi/ipopt/optfile", str(IPOPT_OPTIONS))
         is_read = len(model.rows) >= _BULK_ROWS and self._read(model)

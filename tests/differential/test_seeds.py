@@ -8,6 +8,8 @@ import expcc
 from tests.differential.judging import verdicts
 
 HARD = (
+    7_190,  # an integer that only the domain of a power makes binary
+    7_220,  # tables on which SCIP's own propagation loses the optimum
     500_015,  # an inner file of a term that sinks below the solver's tolerance
     500_183,  # powers and means of integers, some of which are held at 0
     500_300,  # an optimum of 0, where the relaxation leaves only noise

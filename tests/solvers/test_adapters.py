@@ -8,6 +8,8 @@ import expcc
 from expcc.families import paper as families
 from expcc.solvers import SOLVERS
 from expcc.solvers.base import Request, Settings, Verdict
+from tests.differential.drawing import draw
+from tests.differential.spec import as_nl
 from tests.helpers import CASES, SAMPLES, assert_right, one_cone
 
 PACKING = SAMPLES / "packing.cbf"
@@ -126,3 +128,10 @@ def test_scip_takes_a_large_master_through_a_file_or_else_row_by_row(has_room, m
     result = expcc.solve(SAMPLES / "on_off.cbf", solver="scip")
     assert_right(result, 2 + np.exp(3))
     assert result.bound_by == "outer approximation on SCIP" and not list(tmp_path.iterdir())
+
+
+def test_a_false_optimum_two_flips_from_the_true_one_is_refuted(monkeypatch, tmp_path):
+    """SCIP 10 gives one here, with the propagation that expcc turns off."""
+    monkeypatch.setattr("expcc.solvers.scip._FAULTY", {})
+    result = expcc.solve(as_nl(draw(7220), tmp_path / "m.nl"), solver="scip")
+    assert result.objective == pytest.approx(-65536.44777977868)

@@ -32,7 +32,7 @@ _POST = b"expcc posts\n"  # the same for what a call has to tell before it ends
 _GRACE_SECONDS = 5  # for an orphan to tidy up
 _REPEAT_SECONDS = 0.2  # between two presses of Ctrl-C in an orphan
 
-inbox: SimpleQueue[Any] = SimpleQueue()  # in a worker: what the parent has posted
+_inbox: SimpleQueue[bytes] = SimpleQueue()  # in a worker: what the parent has posted
 _answers: list[IO[bytes]] = []  # in a worker: the pipe to the parent
 
 
@@ -91,16 +91,16 @@ class Worker:
             self._send(None)
 
     def post(self, message: Any) -> None:
-        """Put a message into the worker's `inbox`."""
+        """Leave a message for the worker to `receive`."""
         with contextlib.suppress(OSError, ValueError):
-            self._send([message])
+            self._send([pickle.dumps(message, pickle.HIGHEST_PROTOCOL)])
 
     def close(self) -> None:
         self.process.kill()
         with contextlib.suppress(OSError), self.process:
             pass
 
-    def _send(self, message: bytes | list[Any] | None) -> None:
+    def _send(self, message: bytes | list[bytes] | None) -> None:
         assert self.process.stdin
         with self._sending:
             pickle.dump(message, self.process.stdin, pickle.HIGHEST_PROTOCOL)
@@ -110,6 +110,14 @@ class Worker:
 def post(message: Any) -> None:
     """In a worker's call: tell the parent."""
     _write(_POST, message)
+
+
+def receive() -> Any:
+    """In a worker's call: the parent's next message, or `Empty` is raised.
+
+    It is unpickled only here. That imports modules, and two threads that do so at once can deadlock.
+    """
+    return pickle.loads(_inbox.get_nowait())
 
 
 def _write(mark: bytes, message: Any) -> None:
@@ -146,7 +154,7 @@ def _listen(messages: IO[bytes], calls: SimpleQueue[bytes | None], nowhere: int)
     with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
         while True:
             if isinstance(message := pickle.load(messages), list):
-                inbox.put(message[0])
+                _inbox.put(message[0])
             elif message:
                 calls.put(message)
             else:

@@ -76,15 +76,15 @@ class Race:
 
 
 class _Trader(Race):
-    def __init__(self, search: "SearchState", inbox: "SimpleQueue[tuple[int, News]]") -> None:
-        self.search, self.inbox, self.told, self.latest = search, inbox, math.inf, dict[int, News]()
+    def __init__(self, search: "SearchState", next_news: Callable[[], tuple[int, News]]) -> None:
+        self.search, self.next_news, self.told, self.latest = search, next_news, math.inf, dict[int, News]()
 
     def _receive(self) -> None:
         """A bound is taken from a lane that had seen as good a point: that could have changed its units."""
         ledger, best = self.search.ledger, None
         with suppress(Empty):
             while True:
-                source, news = self.inbox.get_nowait()
+                source, news = self.next_news()
                 self.latest[source] = news
                 if news.point is not None and news.value < (best or ledger).value:
                     best = news
@@ -104,7 +104,7 @@ class Runner(_Trader):
     """The race, as a worker sees it. It holds a closing bound back until it has tried to refute it."""
 
     def __init__(self, search: "SearchState") -> None:
-        super().__init__(search, worker.inbox)
+        super().__init__(search, worker.receive)
         self.due = 0.0
 
     def poll(self, solver: Solver | None = None) -> None:
@@ -122,7 +122,8 @@ class Marshal(_Trader):
     """The race, as the process that was asked sees it. `run_lane` is a worker's main function."""
 
     def __init__(self, search: "SearchState", run_lane: Callable[..., None]) -> None:
-        super().__init__(search, SimpleQueue())
+        self.inbox: SimpleQueue[tuple[int, News]] = SimpleQueue()
+        super().__init__(search, self.inbox.get_nowait)
         options, self.run_lane, self.divides = search.context.options, run_lane, can_clone()
         others = 0 if options.solver_options else (options.threads or available_cores()) - 1
         is_for_scip = self.divides and options.solver in ("auto", "scip") and is_dense(search.model)

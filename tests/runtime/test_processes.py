@@ -5,6 +5,7 @@ import pickle
 import signal
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing
@@ -13,7 +14,7 @@ import pytest
 
 import expcc
 from expcc.runtime.signals import cancelling_like_ctrl_c
-from expcc.runtime.worker import Worker
+from expcc.runtime.worker import Worker, receive
 from tests.helpers import SAMPLES
 
 AWAIT_CTRL_C = """
@@ -93,3 +94,13 @@ def test_a_process_forked_after_a_solve_can_solve():
         [sys.executable, "-c", SWEEP, SAMPLES / "packing.cbf"], capture_output=True, text=True
     )
     assert ran.stdout.split() == ["optimal"] * 6, ran.stderr
+
+
+def test_a_post_is_unpickled_by_the_thread_that_receives_it():
+    class Whose:
+        def __reduce__(self):
+            return threading.get_ident, ()
+
+    with closing(worker := Worker()):
+        worker.post(Whose())
+        assert worker.call(receive) == worker.call(threading.get_ident)

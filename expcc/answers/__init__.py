@@ -1,8 +1,9 @@
 """The full answer: a solve, and what further solves tell. Duals and conflicts are found when first read."""
 
-import math
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 from expcc.model import Model, Vector
@@ -34,6 +35,16 @@ def _with_sequel(result: SolveResult, context: Context) -> SolveResult:
     return replace(result, alternatives=others, _find_duals=sequel.duals, _find_conflict=sequel.conflict)
 
 
+def with_duals_now(result: SolveResult, context: Context, seconds: float | None = None) -> SolveResult:
+    """With its duals and its alternatives', as far as they are found in the time and before Ctrl-C."""
+    with (clock := Clock(seconds, context.clock)).catching_interrupts():
+        best, *others = (
+            replace(each, _find_duals=partial(copy, Sequel(each, context).duals(clock)))
+            for each in (result, *result.alternatives)
+        )
+    return replace(best, alternatives=tuple(others))
+
+
 class Sequel:
     """It has the time that the solve left over, whenever it is asked."""
 
@@ -41,11 +52,12 @@ class Sequel:
         self.result, self.threads, self.gap = result, context.options.threads, context.options.relative_gap
         self.seconds = 0.0 if context.clock.interrupted else context.clock.remaining
 
-    def duals(self, most_seconds: float = math.inf) -> Vector | None:
+    def duals(self, clock: Clock | None = None) -> Vector | None:
+        """Ctrl-C is raised, unless the caller gives a clock that is catching it."""
         from expcc.answers.duals import duals_of
 
-        with (clock := Clock(min(self.seconds, most_seconds))).deferring_interrupts():
-            return duals_of(self.result, self.gap, clock)
+        with (clock := clock or Clock(self.seconds)).deferring_interrupts():
+            return None if clock.interrupted else duals_of(self.result, self.gap, clock)
 
     def conflict(self, stated: "Callable[[], Statement] | None" = None) -> Conflict | None:
         if self.result.status != "infeasible":

@@ -14,7 +14,7 @@ from scipy import sparse
 from expcc import tolerances
 from expcc.analysis.bounds import propagate
 from expcc.answers.statements import statement_of
-from expcc.errors import counted
+from expcc.errors import ExpccError, counted
 from expcc.model import Affine, Indices, Model, Vector
 from expcc.model.verify import max_violation
 from expcc.results import SolveResult
@@ -40,10 +40,14 @@ def ranked(first: SolveResult, context: Context) -> SolveResult:
     is_narrow = (high - low)[integers] <= _WIDEST
 
     def solved(region: _Region) -> SolveResult:
-        if clock.expired:
-            return SolveResult.unknown(model, context)
-        binaries, rows = _no_goods(region.excluded, integers[is_narrow], low, high)
-        return supervised(statement.extended(binaries, rows, region.lower, region.upper), context.silent())
+        try:
+            if not clock.expired:
+                binaries, rows = _no_goods(region.excluded, integers[is_narrow], low, high)
+                rest = statement.extended(binaries, rows, region.lower, region.upper)
+                return supervised(rest, context.silent())
+        except ExpccError as error:  # as when the rows outgrow a licence; the points so far still count
+            context.say(f"warning: the search for another point failed: {error}")
+        return SolveResult.unknown(model, context)
 
     listed, region, last = [first], _Region(model.lower[own], model.upper[own]), first
     found: dict[_Region, SolveResult] = {}

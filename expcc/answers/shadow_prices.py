@@ -65,15 +65,12 @@ def _versions(model: Model, values: Vector) -> Iterator[Model]:
 
 def _with_curves(model: Model, point: Vector, gap: float, clock: Clock) -> Multipliers | None:
     """With tangents for any curves, closer and closer around the optimum."""
-    knots = (
-        [Knots.spread(each, _FIRST_EPS, False, 0.0) for each in model.inexact.curves] if model.inexact else []
-    )
-    if not knots:
+    if not (model.inexact and model.inexact.curves):
         return multipliers(model, point, gap, clock)
+    knots = [Knots.spread(each, _FIRST_EPS, False, 0.0) for each in model.inexact.curves]
     for _ in range(_MOST_ROUNDS):
-        if not (
-            found := multipliers(model.with_rows(*(each.tangents() for each in knots)), point, 1.0, clock)
-        ):
+        outer = model.with_rows(*(each.tangents() for each in knots))
+        if not (found := multipliers(outer, point, 1.0, clock)):  # its value is judged only at the end
             return None
         count, knots = sum(map(len, knots)), [each.around(found.point, _LAST_EPS) for each in knots]
         if sum(map(len, knots)) == count:
@@ -109,11 +106,8 @@ class _Optimum:
         proportion. That ratio is the dual, and any small step shows it.
         """
         model, original, helpers = self.model, self.original, self.original.helpers
-        count, sources, row_duals = (
-            original.problem.objective,
-            model.rows.sources,
-            self.found.rows[: len(model.rows)],
-        )
+        count, sources = original.problem.objective, model.rows.sources
+        row_duals = self.found.rows[: len(model.rows)]
         assert sources is not None
         is_direct = np.arange(len(sources)) < len(sources) - helpers.sizes[helpers.kinds <= cones.ZEROS].sum()
         is_soc = (helpers.kinds == cones.SOC) | (helpers.kinds == cones.ROTATED)

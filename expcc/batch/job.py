@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 from expcc import api
@@ -118,7 +117,7 @@ def _compile(model: Model, job: Job, context: Context, report: Report) -> None:
 
 
 def _solve(model: Model, job: Job, context: Context, report: Report) -> None:
-    from expcc.answers import Sequel, answer
+    from expcc.answers import answer, with_duals_now
 
     start = read_point(job.start, model, job.options.max_bytes).values if job.start else None
     if job.warm_start is not None:
@@ -126,10 +125,10 @@ def _solve(model: Model, job: Job, context: Context, report: Report) -> None:
     with solver_log(job.options.verbose):
         result = answer(model, context, start, may_fork=clone.is_ours)
         report.record["sense"] = "max" if model.maximize else "min"
-        if job.duals is None:
-            seconds = max(_UNASKED_SECONDS, 2 * result.seconds)
-            result = replace(result, _find_duals=partial(Sequel(result, context).duals, seconds))
-        _ = result.conflict, job.duals is not False and result.duals  # these solve too
+        if job.duals is not False:
+            seconds = None if job.duals else max(_UNASKED_SECONDS, 2 * result.seconds)
+            result = with_duals_now(result, context, seconds)
+        _ = result.conflict  # which solves too
     _record(result, job, context, report)
     if job.plot:
         from expcc.inspection.plots import plot_progress

@@ -30,20 +30,9 @@ _ALIASES = {
     "subsolver": "solver",
     "solver_options": "solver_option",
 }
-_FLAGS = (
-    "time_limit",
-    "gap",
-    "threads",
-    "best",
-    "solver",
-    "solver_option",
-    "method",
-    "eps",
-    "side",
-    "target",
-)
 _SWITCHES = ("verbose", "duals", "warmstart", "json")
-_KEYS = (*_FLAGS, *_SWITCHES, "max_bytes", "max_size")
+_SOLVING = ("time_limit", "gap", "threads", "best", "solver", "solver_option")
+_KEYS = (*_SOLVING, "method", "eps", "side", "target", *_SWITCHES, "max_bytes", "max_size")
 # A quote counts only around a whole value, since Pyomo leaves an apostrophe in one bare.
 _WORD = re.compile(r"""(?:[^\s="']+=)*(?:"[^"]*"|'[^']*')(?!\S)|(?:\\\s|\S)+""")
 _QUOTED = re.compile(r"""^((?:[^\s="']+=)*)(["'])(.*)\2$""", re.DOTALL)

@@ -129,7 +129,8 @@ class Expcc(ConicSolver):
         if source.gp:
             result = _within_gap(result, solve, parsed)
         sequel = Sequel(result, Context(parsed, clock))
-        found = None if result.stopped_by == "interrupt" else sequel.duals()
+        with clock.catching_interrupts():
+            found = None if result.stopped_by == "interrupt" else sequel.duals(clock)
         conflict = None if form.whole else partial(sequel.conflict, partial(Reduced, form))
         shown = replace(
             result, seconds=clock.elapsed, _find_duals=partial(copy, found), _find_conflict=conflict

@@ -1,6 +1,7 @@
 """Duals against closed forms, and against the slopes of the optimum in each limit."""
 
 import math
+import signal
 
 import cvxpy as cp
 import numpy as np
@@ -97,3 +98,9 @@ def test_the_command_line_gives_them_by_name(cli):
     )
     assert ran.records[0]["duals"][1]["where"] == "row 1" and "\nduals " in ran.err
     assert "duals" not in cli(m, "--solve", "--json").records[0]
+
+
+def test_ctrl_c_during_the_duals_keeps_the_point(cli, monkeypatch):
+    monkeypatch.setattr("expcc.answers.duals.multipliers", lambda *given: signal.raise_signal(signal.SIGINT))
+    ran = cli(path := SAMPLES / "on_off.cbf", "--solve", "--duals", "--solution", "a.sol")
+    assert ran.code == 0 and "no duals were found" in ran.err and expcc.check(path, "a.sol").feasible

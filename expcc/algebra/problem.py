@@ -103,17 +103,17 @@ class Problem:
             names=None if self.names is None else np.append(self.names, ["a helper variable"] * count),
         )
 
-    def with_rows(self, rows: Affine) -> "Problem":
-        """With more constraints, each at least 0."""
+    def with_rows(self, rows: Affine, lower: float, upper: float, names: Sequence[str] = ()) -> "Problem":
+        """With more constraints, each between these limits."""
         graph, count, before = self.graph, len(rows), self.objective
         sums = Affine.stack(graph.sums[:before], rows, graph.sums[before:])
         row_names = list(self.row_names or [""] * before)
-        row_names[before:before] = [""] * count
+        row_names[before:before] = names or [""] * count
         return replace(
             self,
             graph=replace(graph, sums=sums, first=graph.first + count),
-            row_lower=np.append(self.row_lower, np.zeros(count)),
-            row_upper=np.append(self.row_upper, np.full(count, np.inf)),
+            row_lower=np.append(self.row_lower, np.full(count, lower)),
+            row_upper=np.append(self.row_upper, np.full(count, upper)),
             row_names=row_names,
         )
 

@@ -97,4 +97,4 @@ class Algebraic:
 
     def extended(self, binaries: int, rows: Affine, lower: Vector, upper: Vector) -> Model:
         problem = replace(self.problem, lower=lower, upper=upper).with_binaries(binaries)
-        return conic_model(problem.with_rows(rows), tolerances.DEFAULT_MAX_SIZE)
+        return conic_model(problem.with_rows(rows, 0.0, np.inf), tolerances.DEFAULT_MAX_SIZE)

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from expcc.answers.statements import Conic
 from expcc.cvxpy.form import Form
 from expcc.model import Affine, Mask, Model, Vector
-from expcc.runtime.arrays import marked, summing
+from expcc.runtime.arrays import marked, runs, summing
 
 
 class Reduced:
@@ -24,7 +24,7 @@ class Reduced:
         self.rows = rows[self.is_own[:-1]]
         sizes = np.concatenate([np.ones(len(model.rows), int), *(cones.sizes for cones in model.cones), [1]])
         whole = Affine.stack(*model.bodies, Affine.row(model.cost, 0.0)).wide(model.width)
-        uses = summing(np.repeat(np.arange(len(sizes)), sizes), len(sizes)) @ abs(whole)
+        uses = summing(runs(sizes)[0], len(sizes)) @ abs(whole)
         uses = sparse.csr_array(uses[:, np.flatnonzero(form.is_helper)])
         links = sparse.block_array([[None, uses[~self.is_own]], [uses[~self.is_own].T, None]])
         count, atoms = (

@@ -66,7 +66,7 @@ def _rows(model: Model, stream: IO[bytes], names: Words) -> None:
     if len(empty := matrix.indptr[:-1][rows.body.lengths == 0]):  # such a row survives as `0 x0`
         values, columns = np.insert(values, empty, 0.0), np.insert(columns, empty, 0)
     endings = joined(taken(words(["<= ", "= ", ">= "]), rows.sense + 1), numbers(rows.rhs, "\n"))
-    labels = joined(" ", row_names(model, "lp", ":"), " ")
+    labels = joined(" ", *row_names(model, "lp", ":"), " ")
     _sums(stream, labels, np.maximum(rows.body.lengths, 1), values, Pick(names, columns), endings)
 
 

@@ -25,8 +25,8 @@ def write_mps(model: Model, stream: IO[bytes]) -> None:
     with ThreadPoolExecutor(1) as aside:
         matrix = aside.submit(_by_columns, model)
         columns = ascii_rpad(variable_names(model, "mps"), _FIELD)
-        rows = ascii_rpad(chained(words(["obj "]), row_names(model, "mps", " ")), _FIELD)
-        row_lines = row_names(model, "mps", "\n")
+        row_words, row_lines = row_names(model, "mps", " ", "\n")
+        rows = ascii_rpad(chained(words(["obj "]), row_words), _FIELD)
     cones = numbered("q", len(model.soc), "\n")
     # CPLEX ignores the sense unless it has a line of its own.
     sense = b"OBJSENSE\n    MAX\n" if model.maximize else b""

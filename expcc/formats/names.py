@@ -69,14 +69,15 @@ def _respelled(given: list[str]) -> tuple[str, str]:
     return mps, _MISREAD_IN_LP.sub("_", _NOT_IN_LP.sub("_", mps.translate(_BRACKETS)))
 
 
-def row_names(model: Model, dialect: Dialect, end: str) -> Words:
-    """The user's name for each row that states a constraint, and else r0, r1, ... by its place."""
-    plain, (rows, _, spelled) = numbered("r", len(model.rows), end), _named_rows(model, dialect)
+def row_names(model: Model, dialect: Dialect, *ends: str) -> list[Words]:
+    """With each ending: the user's name for each row that states a constraint, and else r0, r1, ..."""
+    count, (rows, _, spelled) = len(model.rows), _named_rows(model, dialect)
+    plain = [numbered("r", count, end) for end in ends]
     if not len(rows):
         return plain
-    at = np.arange(len(plain))
-    at[rows] = len(plain) + np.arange(len(rows))
-    return taken(chained(plain, joined(words(spelled), end)), at)
+    at, own = np.arange(count), words(spelled)
+    at[rows] = count + np.arange(len(rows))
+    return [taken(chained(each, joined(own, end)), at) for each, end in zip(plain, ends, strict=True)]
 
 
 def _named_rows(model: Model, dialect: Dialect) -> tuple[Indices, list[str], list[str]]:

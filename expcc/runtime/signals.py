@@ -9,10 +9,15 @@ from typing import Any
 _CANCELLING = ("SIGTERM", "SIGHUP", "SIGBREAK")  # Windows lacks the second, and only it has the third
 
 
+def _can_borrow(number: int) -> bool:
+    """Only in the main thread, and never in place of a handler that was set from C."""
+    return threading.current_thread() is threading.main_thread() and signal.getsignal(number) is not None
+
+
 @contextmanager
 def handling(number: int, handler: Callable[..., None]) -> Iterator[bool]:
-    """Use this handler for a while, if it can be: only in the main thread, and not in place of one from C."""
-    if threading.current_thread() is not threading.main_thread() or signal.getsignal(number) is None:
+    """Use this handler for a while, if it can be."""
+    if not _can_borrow(number):
         yield False
         return
     previous = signal.signal(number, handler)
@@ -24,9 +29,8 @@ def handling(number: int, handler: Callable[..., None]) -> Iterator[bool]:
 
 def reclaim_ctrl_c() -> None:
     """Set Python's handler again, where a solver has put one in its place that kills the process."""
-    handler = signal.getsignal(signal.SIGINT)
-    if handler is not None and threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGINT, handler)
+    if _can_borrow(signal.SIGINT):
+        signal.signal(signal.SIGINT, signal.getsignal(signal.SIGINT))
 
 
 @contextmanager

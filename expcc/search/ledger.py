@@ -142,8 +142,8 @@ class Ledger(Incumbent):
         if (now.objective, now.bound) != (last.objective, last.bound):
             self.history.append(now)
         if now.objective is not None and self.point is not self._told:
-            self.context.on_point(now.objective, told := self.point)
-            self._told = told
+            self.context.on_point(now.objective, self.point)
+            self._told = self.point
         self._reported = now.seconds
         self.context.on_progress(now)
 

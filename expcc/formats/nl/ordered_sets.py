@@ -22,20 +22,17 @@ def grouped(numbers: Vector, weights: Vector) -> OrderedSets:
 def with_sets(problem: Problem, sets: OrderedSets) -> Problem:
     if not sets:
         return problem
-    graph, count, before = problem.graph, len(sets), problem.objective
+    graph, count = problem.graph, len(sets)
     kinds, sizes = np.array([(kind, len(members)) for kind, members in sets]).T
     nodes = Affine.variables(graph.width + len(graph.code) + np.arange(count))
     members = Affine.variables(np.concatenate([members for _, members in sets]))
     grown = Graph(
         graph.width,
-        Affine.stack(graph.sums[:before], nodes, graph.sums[before:], members),
+        Affine.stack(graph.sums, members),
         (*graph.names, *SOS),
         np.append(graph.code, len(graph.names) + kinds - 1),
-        np.append(graph.first, len(graph.sums) + np.cumsum(sizes) - sizes) + count,
+        np.append(graph.first, len(graph.sums) + np.cumsum(sizes) - sizes),
         np.append(graph.arity, sizes),
     )
-    names = list(problem.row_names or [""] * before)
-    names[before:before] = [f"SOS{kind}({problem.name_of(int(members[0]))}, ...)" for kind, members in sets]
-    lower = np.append(problem.row_lower, np.full(count, -np.inf))
-    upper = np.append(problem.row_upper, np.zeros(count))
-    return replace(problem, graph=grown, row_lower=lower, row_upper=upper, row_names=names)
+    names = [f"SOS{kind}({problem.name_of(int(members[0]))}, ...)" for kind, members in sets]
+    return replace(problem, graph=grown).with_rows(nodes, -np.inf, 0.0, names)

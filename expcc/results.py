@@ -41,10 +41,11 @@ class Size:
     exp_cones: int
     soc_cones: int
     power_cones: int = 0
+    psd_cones: int = 0
 
     @staticmethod
     def of(model: Model) -> "Size":
-        cones = model.exp_count, len(model.soc), len(model.power)
+        cones = model.exp_count, len(model.soc), len(model.power), len(model.psd)
         return Size(model.width, int(model.integer.sum()), len(model.rows), model.nonzeros, *cones)
 
 
@@ -154,7 +155,7 @@ class SolveResult(Record):
 
 @dataclass(frozen=True)
 class Violation:
-    kind: str  # row, bound, integer, exp, soc, pow or constraint
+    kind: str  # row, bound, integer, exp, soc, pow, psd or constraint
     where: str
     amount: float
 

@@ -54,20 +54,20 @@ def at_poles(model: Model, point: Vector, noise: Vector) -> dict[str, Mask]:
 
     Such a head is within the `noise` of its variables of 0, and the point's integers leave it no room.
     """
-    is_small = {
-        cones.label: cones.is_head & (cones.body(point) < cones.body.leverage(noise * ~model.integer))
-        for cones in model.used_cones
-    }
-    if not any(mask.any() for mask in is_small.values()):
+    is_small = [
+        cones.is_head & (cones.body(point) < cones.body.leverage(noise * ~model.integer))
+        for cones in model.pieces
+    ]
+    if not any(mask.any() for mask in is_small):
         return {}
     held, found = model.with_bounds(model.integer, np.round(point), np.round(point)), {}
     poles = _poles(held, _off_their_faces(held, Box(held.lower, held.upper)))
-    suspects = [(cones, is_pole & is_small[cones.label]) for cones, is_pole in poles]
+    suspects = [(cones, is_pole & small) for (cones, is_pole), small in zip(poles, is_small, strict=True)]
     if any(mask.any() for _, mask in suspects):
         box = propagated(_unleashed(held, suspects), through_cones=True, rounding=DATA_ERROR)
-        for cones, is_suspect in suspects:
+        for whole, (cones, is_suspect) in zip(model.used_cones, suspects, strict=True):
             is_shut = box.interval(cones.body)[1] <= DATA_ERROR * cones.body.terms(point)
-            found[cones.label] = cones.any(is_suspect & is_shut)
+            found[whole.label] = marked(whole.pieces[1][cones.any(is_suspect & is_shut)], len(whole))
     return {label: mask for label, mask in found.items() if mask.any()}
 
 
@@ -91,7 +91,7 @@ def _off_their_faces(model: Model, box: Box) -> Heads:
     That entry may be such a head of another cone.
     """
     is_positive = np.zeros(model.width + 1, dtype=bool)  # the last is spare, for what is no plain variable
-    kinds = [(kind, *box.outer_interval(kind.body), kind.body.plain_columns()) for kind in model.used_cones]
+    kinds = [(kind, *box.outer_interval(kind.body), kind.body.plain_columns()) for kind in model.pieces]
     for _ in range(TALLEST_TOWER):
         before, found = is_positive.sum(), []
         for cones, low, high, column in kinds:

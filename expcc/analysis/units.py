@@ -70,13 +70,13 @@ class Units:
         if point is not None:
             columns = adapted(columns, point, prices.columns if prices else None)
         columns = _rounded(np.where(model.integer, np.maximum(columns, 1.0), columns))
-        heads = []
-        for kind, cones in enumerate(model.cones):
+        heads = [np.zeros(0)] * len(model.cones)
+        for kind, cones in ((kind, cones) for kind, cones in enumerate(model.cones) if len(cones)):
             sizes = np.maximum(_largest_terms(cones.body, columns), abs(cones.body.constant))
             if point is not None:
                 sizes = adapted(sizes, cones.body(point), prices.entries[kind] if prices else None)
             whole = cones.sums(sizes)[cones.owner]  # stands in for a head that is always 0
-            heads.append(_rounded(np.where(cones.is_head, np.where(sizes > 0, sizes, whole), 1.0)))
+            heads[kind] = _rounded(np.where(cones.is_head, np.where(sizes > 0, sizes, whole), 1.0))
         return Units(columns, _row_units(model, columns), tuple(heads), _objective_unit(model, columns, size))
 
     def distance(self, other: "Units") -> float:
@@ -168,16 +168,12 @@ def _size_equations(model: Model, box: Box) -> tuple[sparse.csr_array, Vector, V
     rows = Affine.stack(model.rows.body, first_order_rows(model.exp, np.flatnonzero(is_faint)).body)
     if is_faint.any():
         shifted = shifted * np.repeat(1.0 * ~is_faint, 3)
-    body = Affine.stack(rows, Affine.row(model.cost, 0.0), shifted, model.soc.body, model.power.body)
+    body = Affine.stack(rows, Affine.row(model.cost, 0.0), shifted, *model.bodies[2:])
     terms = sparse.hstack([body.wide(width), sparse.csr_array(body.constant[:, None])], format="csr").tocoo()
     logs, plain = np.log(abs(terms.data)), np.where(terms.row == len(rows), _OBJECTIVE_WEIGHT, 1.0)
     first_exp = len(rows) + 1
 
-    ties = [sparse.eye_array(first_exp)]
-    for cones in model.cones:
-        tails = cones.summing(np.where(cones.is_head, 0.0, 1.0)).T @ cones.summing(cones.exponents)
-        ties.append(sparse.diags_array(1.0 * cones.is_head) + tails)
-    tie = sparse.block_diag(ties, format="csr")
+    tie = sparse.block_diag([sparse.eye_array(first_exp), *(cones.ties for cones in model.used_cones)], "csr")
     count = width + 1 + tie.shape[1]
 
     def unknowns(chosen: np.ndarray) -> sparse.csr_array:

@@ -1,16 +1,20 @@
 """The parts of a solve's JSON that go by the user's names."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from expcc.model.naming import row_name
 from expcc.results import SolveResult
 
 
 def duals(result: SolveResult) -> list[dict[str, Any]] | None:
     if result.duals is None:
         return None
-    describe = expressions.describe if (expressions := result.model.expressions) else "row {}".format
+    describe = (
+        expressions.describe if (expressions := result.model.expressions) else partial(row_name, result.model)
+    )
     return [{"where": describe(i), "value": value} for i, value in enumerate(result.duals.tolist())]
 
 

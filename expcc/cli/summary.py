@@ -27,7 +27,7 @@ _STATUSES = {
 
 
 def _size(name: str, size: Size) -> str:
-    cones = {"EXP": size.exp_cones, "SOC": size.soc_cones, "POW": size.power_cones}
+    cones = {"EXP": size.exp_cones, "SOC": size.soc_cones, "POW": size.power_cones, "PSD": size.psd_cones}
     parts = [
         counted(size.variables, "variable") + (f" ({size.integers:,} integer)" if size.integers else ""),
         counted(size.rows, "row"),

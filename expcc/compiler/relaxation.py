@@ -23,7 +23,7 @@ def side_clock(context: Context, seconds: float | None = None) -> Clock:
 def is_affordable(model: Model, clock: Clock) -> bool:
     """Whether the time could be enough. A model that is too large, whatever its structure, is not tried."""
     entries = sum(len(body) for body in model.bodies)
-    seconds = _SECONDS_PER_ENTRY * entries + _SECONDS_PER_NONZERO * model.nonzeros
+    seconds = _SECONDS_PER_ENTRY * entries + _SECONDS_PER_NONZERO * model.barrier_nonzeros
     return seconds <= clock.deadline - clock.started
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from expcc import tolerances
-from expcc.cones.base import IDLE_DUAL, Cones
+from expcc.cones.base import IDLE_DUAL, SimpleCones
 from expcc.runtime.arrays import Indices, Mask, Vector
 
 _FACE = 1e-7  # a smaller y, against the larger of 1 and |z|, gives no usable ratio
@@ -24,7 +24,7 @@ _PLAIN_RATIO, _RESCALING = 9.0, 0.7  # steeper tangents are rescaled: exp(30) is
 _LEAST_ON_Y = 1e-8  # a smaller coefficient of y in a tangent is rounded outward, before a solver drops it
 
 
-class ExponentialCones(Cones):
+class ExponentialCones(SimpleCones):
     """The heads are x and y."""
 
     label = "exp"

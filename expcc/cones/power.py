@@ -10,7 +10,7 @@ the dual cone, POW*, exactly when (x_i / a_i, z) is in this one. With w >= |z| i
 
 import numpy as np
 
-from expcc.cones.base import Cones, least_size
+from expcc.cones.base import SimpleCones, least_size
 from expcc.runtime.arrays import Indices, Mask, Vector
 
 # The largest q that gets a tower. In a file, a tower needs no range and has no error, and up to here it is
@@ -21,7 +21,7 @@ TALLEST_TOWER = 24  # cones that a fact is passed through, from each one's tail 
 _FRACTION_ROUNDING = 4e-15  # how far a weight, which is at most 1, may be from m/q
 
 
-class MeanCones(Cones):
+class MeanCones(SimpleCones):
     """Cones that say `factor * prod x_i^a_i >= |z|`: power cones, and both kinds of second-order cone."""
 
     @property

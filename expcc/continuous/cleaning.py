@@ -13,7 +13,7 @@ import numpy as np
 
 from expcc import tolerances
 from expcc.model import EQUAL, Expressions, Mask, Model, Rows, Vector
-from expcc.model.verify import cone_violations, max_violation, row_violations, supporting_planes
+from expcc.model.verify import cone_violations, max_violation, row_violations, supports_at
 
 _INTEGRALITY = 1e-5  # the loosest default among the solvers; a value this near a whole number is rounded
 _SNAP_ROUNDS, _NEWTON_ROUNDS = 6, 12  # a round mends one link in a chain of rows and cones
@@ -154,12 +154,11 @@ def _involved(model: Model, chosen: Sequence[Mask]) -> Mask:
 
 
 def _linearized(model: Model, point: Vector, active: Sequence[Mask]) -> Rows:
-    """The active rows, and for each active cone its supporting plane or the rows of its face."""
+    """The active rows, and for each active cone its supporting planes and the rows of its face."""
     parts = [model.rows[active[0]]]
     for cones, chosen in zip(model.cones, active[1:], strict=True):
         if chosen.any():
-            weights = supporting_planes(cones, point, np.zeros(model.width))
-            is_curved = cones.any(weights != 0)
-            parts.append(Rows.of(cones.body.combined(cones.summing(weights))[chosen & is_curved]))
-            parts.append(cones.face_rows[(chosen & ~is_curved)[cones.owner]])
+            is_flat, owner, planes = supports_at(cones, point, np.zeros(model.width))
+            parts.append(Rows.of(cones.body.combined(planes)[chosen[owner]]))
+            parts.append(cones.face_rows[chosen[cones.owner] & is_flat])
     return Rows.stack(*parts)

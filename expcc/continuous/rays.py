@@ -74,7 +74,7 @@ def _open_heads(cones: ConeSet, box: Box) -> Mask:
     (low, high), owner = box.interval(cones.body), cones.owner
     is_slow, is_flat = cones.any(cones.is_head & np.isfinite(high)), cones.any(cones.is_head & (high <= 0))
     has_room = cones.any(~cones.is_head & (np.isinf(high) | (np.isinf(low) & (cones.face_senses == 0))))
-    return cones.is_epigraph & np.isinf(high) & (is_slow & has_room & ~is_flat)[owner]
+    return cones.is_epigraph & cones.is_ruling & np.isinf(high) & (is_slow & has_room & ~is_flat)[owner]
 
 
 def _whole_steps(ray: Vector, integer: Mask) -> list[Vector]:

@@ -93,12 +93,12 @@ class Affine:
         """A weighted sum of the expressions for each row of `weights`."""
         return Affine((weights @ self.matrix).tocsr(), weights @ self.constant)
 
-    def mixed(self, weights: sparse.csr_array) -> Affine:
+    def mixed(self, weights: sparse.csr_array, rounding: float = tolerances.ROUNDING) -> Affine:
         """Weighted sums of the expressions, in which what cancels to within rounding is exactly 0."""
         exact = self.combined(weights)
         sizes = Affine(self._sizes, abs(self.constant)).combined(abs(weights))
-        is_left = abs(exact.matrix) > tolerances.ROUNDING * sizes.matrix
-        constant = exact.constant * (abs(exact.constant) > tolerances.ROUNDING * sizes.constant)
+        is_left = abs(exact.matrix) > rounding * sizes.matrix
+        constant = exact.constant * (abs(exact.constant) > rounding * sizes.constant)
         return Affine(exact.matrix.multiply(is_left).tocsr(), constant + 0.0)
 
     def plus(self, weights: sparse.sparray, others: Affine) -> Affine:

@@ -1,6 +1,6 @@
 """From CBF's form, blocks of variables and of rows `A x + b` in cones, to a Model.
 
-Ten kinds of block become rows and three kinds of cone. Dual cones are mapped to their primal ones, and
+Eleven kinds of block become rows and four kinds of cone. Dual cones are mapped to their primal ones, and
 rotated cones are recovered from their plain spelling. `Origins` keeps the way back, for messages and duals.
 """
 
@@ -13,13 +13,15 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from expcc.cones import exponential
+from expcc.cones.semidefinite import order_of, triangle
 from expcc.errors import InputError
-from expcc.model import Affine, Indices, Model, Origins, Power, Rows, SecondOrder, Vector
+from expcc.model import Affine, Indices, Model, Origins, Power, Rows, SecondOrder, Semidefinite, Vector
 from expcc.runtime.arrays import marked, runs
 
-# In this order, a linear cone's code minus that of L= is its sense.
-CONE_NAMES = ("F", "L-", "L=", "L+", "Q", "QR", "EXP", "EXP*", "POW", "POW*")
-FREE, NONPOSITIVE, ZERO, NONNEGATIVE, Q, QR, EXP, DUAL_EXP, POW, DUAL_POW = range(len(CONE_NAMES))
+# In this order, a linear cone's code minus that of L= is its sense. PSD is a matrix's lower triangle,
+# for which a file has items of its own.
+CONE_NAMES = ("F", "L-", "L=", "L+", "Q", "QR", "EXP", "EXP*", "PSD", "POW", "POW*")
+FREE, NONPOSITIVE, ZERO, NONNEGATIVE, Q, QR, EXP, DUAL_EXP, PSD, POW, DUAL_POW = range(len(CONE_NAMES))
 _LEAST_WEIGHT = 1e-300  # of a cone's largest: x to this power is 1, and a weight of 0 would mark a tail
 
 
@@ -36,14 +38,21 @@ class Blocks:
         """The first block whose size its cone does not allow, and what was expected."""
         is_exp = (self.kinds == EXP) | (self.kinds == DUAL_EXP)
         least = np.where(self.kinds == QR, 2, np.where(self.kinds == Q, 1, 0))
-        least[self.kinds >= POW] = self.heads
-        bad = np.flatnonzero(np.where(is_exp, self.sizes != 3, self.sizes < least))
+        least[self.kinds >= POW], is_matrix = self.heads, self.kinds == PSD
+        is_bad = np.where(is_exp, self.sizes != 3, self.sizes < least)
+        is_bad[is_matrix] = triangle(order_of(np.maximum(self.sizes[is_matrix], 1))) != self.sizes[is_matrix]
+        bad = np.flatnonzero(is_bad)
         if not len(bad):
             return None
         i = int(bad[0])
         size = "size 3" if is_exp[i] else f"a size of at least {least[i]}"
+        size = "a size n (n + 1) / 2" if is_matrix[i] else size
         weights = f", which has {least[i]} weights" if self.kinds[i] >= POW else ""
         return i, f"expected {size} for the cone {CONE_NAMES[self.kinds[i]]}{weights}"
+
+    def with_matrices(self, orders: Indices) -> "Blocks":
+        kinds = np.append(self.kinds, np.full(len(orders), PSD, dtype=self.kinds.dtype))
+        return replace(self, kinds=kinds, sizes=np.append(self.sizes, triangle(orders)))
 
 
 def assemble(
@@ -68,16 +77,16 @@ def assemble(
     kind = np.repeat(kinds, sizes)
 
     linear = (kind > FREE) & (kind < Q)
-    blocks = (kinds == EXP) | (kinds == DUAL_EXP), (kinds == Q) | (kinds == QR), kinds >= POW
+    blocks = (kinds == EXP) | (kinds == DUAL_EXP), (kinds == Q) | (kinds == QR), kinds >= POW, kinds == PSD
     entries = [np.repeat(chosen, sizes) for chosen in blocks]
-    (exp, soc, power), (is_exp, is_soc, is_power) = (body[chosen] for chosen in entries), blocks
+    (exp, soc, power, psd), (is_exp, is_soc, is_power, is_psd) = (body[chosen] for chosen in entries), blocks
 
     is_dual = kinds[is_exp] == DUAL_EXP
     exp_map = exponential.from_dual(is_dual) if is_dual.any() else None
     norms, soc_map = with_rotated_recovered(SecondOrder(soc, sizes[is_soc], kinds[is_soc] == QR))
     means = _power_cones(power, sizes[is_power], variables, constraints)
     factors = means.from_dual(kinds[is_power] == DUAL_POW)
-    maps = exp_map, soc_map, sparse.diags_array(factors, format="csr")
+    maps = exp_map, soc_map, sparse.diags_array(factors, format="csr"), None
     return Model(
         *objective,
         lower,
@@ -88,6 +97,7 @@ def assemble(
         exp=exp if exp_map is None else exp.combined(exp_map),
         soc=norms,
         power=replace(means, body=power * factors),
+        psd=Semidefinite(psd, sizes[is_psd], np.flatnonzero(is_psd) < conic.sum()),
         origins=Origins(len(body) - len(in_cone), origin[linear], tuple(origin[e] for e in entries), maps),
     )
 
@@ -141,7 +151,8 @@ def build(
     """The model `min c @ x + constant` with consecutive blocks of `A @ x + b` in `cones`.
 
     `A` is dense or sparse. `cones` holds CBF's names with sizes, such as `("L+", 2)` or `("EXP", 3)`.
-    A power cone has its weights too: `("POW", 3, [0.3, 0.7])`.
+    A power cone has its weights too: `("POW", 3, [0.3, 0.7])`. `("PSD", 6)` is the lower triangle of a
+    semidefinite 3 x 3 matrix, row by row.
     `integers` holds indices, or is a mask. The arrays are copied.
     """
     try:

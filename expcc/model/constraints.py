@@ -6,6 +6,7 @@ The cones' mathematics is in `cones/`.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from expcc.cones.base import Cones
 from expcc.cones.exponential import ExponentialCones
 from expcc.cones.power import PowerCones
 from expcc.cones.second_order import SecondOrderCones
+from expcc.cones.semidefinite import SemidefiniteCones
 from expcc.model.affine import Affine
 from expcc.runtime.arrays import Indices, Mask, Vector, freeze, runs
 
@@ -88,6 +90,15 @@ class ConeSet(Cones):
     def select(self, keep: Mask) -> Self:
         return replace(self, body=self.body[keep[self.owner]], sizes=self.sizes[keep])
 
+    def restricted(self, entries: Mask) -> Self:
+        """With these entries alone: all but those of some faces."""
+        return self.select(self.any(entries))
+
+    @property
+    def pieces(self) -> tuple[ConeSet, Indices]:
+        """Cones in which every head rules, and that follow from these; and the cone that each is of."""
+        return self, np.arange(len(self))
+
 
 class Exponential(ExponentialCones, ConeSet):
     """Triples (x, y, z) with `x >= y exp(z/y)`."""
@@ -143,6 +154,34 @@ class Power(PowerCones, ConeSet):
     def select(self, keep: Mask) -> Power:
         entries = keep[self.owner]
         return Power(self.body[entries], self.sizes[keep], self.weights[entries])
+
+
+@dataclass(frozen=True, eq=False)
+class Semidefinite(SemidefiniteCones, ConeSet):
+    """Lower triangles of semidefinite matrices. One that `is_variable` was stated as a variable."""
+
+    is_variable: Mask
+
+    @staticmethod
+    def none() -> Semidefinite:
+        return _NO_MATRICES
+
+    def select(self, keep: Mask) -> Semidefinite:
+        return Semidefinite(self.body[keep[self.owner]], self.sizes[keep], self.is_variable[keep])
+
+    def restricted(self, entries: Mask) -> Semidefinite:
+        sizes = self.sums(entries).astype(int)
+        return Semidefinite(self.body[entries], sizes[sizes > 0], np.zeros((sizes > 0).sum(), dtype=bool))
+
+    @cached_property
+    def pieces(self) -> tuple[SecondOrder, Indices]:
+        """The 2 x 2 minors."""
+        tails, (first, second) = np.flatnonzero(~self.is_head), self.limiting
+        triples = self.body[np.column_stack([first[tails], second[tails], tails]).ravel()]
+        return SecondOrder.rotated_triples(triples * np.tile([1.0, 0.5, 1.0], len(tails))), self.owner[tails]
+
+
+_NO_MATRICES = Semidefinite(Affine.stack(), np.zeros(0, dtype=int), np.zeros(0, dtype=bool))
 
 
 def triples_of(triples: Affine, cones: Indices) -> Affine:

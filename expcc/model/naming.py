@@ -11,7 +11,7 @@ def place_of(model: Model, kind: str, index: int) -> str:
     if kind == "constraint" and model.expressions:
         return model.expressions.describe(index)
     if kind == "row":
-        return _row(model, index if model.origins is None else int(model.origins.rows[index]))
+        return row_name(model, index if model.origins is None else int(model.origins.rows[index]))
     which = [cones.label for cones in model.cones].index(kind)
     if index >= len(cones := model.cones[which]):
         return "a power cone"
@@ -20,9 +20,9 @@ def place_of(model: Model, kind: str, index: int) -> str:
     if model.origins is None:
         return f"{kind.upper()} cone {index}"
     start = int(model.origins.entries[which][cones.starts[index]])
-    source = _row(model, start) if start >= 0 else model.name_of(-1 - start)
+    source = row_name(model, start) if start >= 0 else model.name_of(-1 - start)
     return f"{kind.upper()} cone {index} (from {source})"
 
 
-def _row(model: Model, row: int) -> str:
+def row_name(model: Model, row: int) -> str:
     return printable(model.row_names[row]) if model.row_names and model.row_names[row] else f"row {row}"

@@ -16,7 +16,17 @@ from scipy import sparse
 
 from expcc.errors import printable
 from expcc.model.affine import Affine
-from expcc.model.constraints import AT_LEAST, AT_MOST, EQUAL, ConeSet, Exponential, Power, Rows, SecondOrder
+from expcc.model.constraints import (
+    AT_LEAST,
+    AT_MOST,
+    EQUAL,
+    ConeSet,
+    Exponential,
+    Power,
+    Rows,
+    SecondOrder,
+    Semidefinite,
+)
 from expcc.runtime.arrays import Indices, Mask, Vector, freeze
 
 if TYPE_CHECKING:
@@ -80,7 +90,7 @@ class Expressions(Protocol):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """A mixed-integer program with linear rows, and second-order, exponential and power cones.
+    """A mixed-integer program with linear rows, and exponential, second-order, power and semidefinite cones.
 
     Get one from `expcc.read` or `expcc.build`. Its attributes are not part of the public API.
     """
@@ -96,6 +106,7 @@ class Model:
     exp: Affine = field(default_factory=Affine.stack)  # triples with x >= y exp(z/y)
     soc: SecondOrder = field(default_factory=SecondOrder.stack)
     power: Power = field(default_factory=Power.none)
+    psd: Semidefinite = field(default_factory=Semidefinite.none)
     origins: Origins | None = None
     names: NDArray[Any] | None = None  # the user's, as text, one for each original variable
     row_names: Sequence[str] = ()  # of the user's constraints, to which `Rows.sources` point
@@ -129,27 +140,30 @@ class Model:
 
     @cached_property
     def cones(self) -> tuple[ConeSet, ...]:
-        return Exponential(self.exp, np.full(self.exp_count, 3)), self.soc, self.power
+        return Exponential(self.exp, np.full(self.exp_count, 3)), self.soc, self.power, self.psd
 
     @property
     def used_cones(self) -> list[ConeSet]:
         """The kinds of which the model has any."""
         return [cones for cones in self.cones if len(cones)]
 
+    @property
+    def pieces(self) -> list[ConeSet]:
+        """Cones in which every head rules, and that hold wherever the model's do."""
+        return [cones.pieces[0] for cones in self.used_cones]
+
     def with_cones(self, cones: Sequence[Any]) -> Model:
         """With these in place of `cones`."""
-        return replace(self, exp=cones[0].body, soc=cones[1], power=cones[2])
+        return replace(self, exp=cones[0].body, soc=cones[1], power=cones[2], psd=cones[3])
 
     def with_bodies(self, change: Callable[[Affine], Affine], **others: Any) -> Model:
         """With the same change made to the expressions of all rows and cones."""
-        return replace(
-            self,
-            rows=replace(self.rows, body=change(self.rows.body)),
-            exp=change(self.exp),
-            soc=replace(self.soc, body=change(self.soc.body)),
-            power=replace(self.power, body=change(self.power.body)),
-            **others,
+        exp, soc, power, psd = (
+            replace(cones, body=change(cones.body) if len(cones) else Affine.stack()) for cones in self.cones
         )
+        rows = replace(self.rows, body=change(self.rows.body))
+        kinds: dict[str, Any] = {"exp": exp.body, "soc": soc, "power": power, "psd": psd}
+        return replace(self, rows=rows, **kinds, **others)
 
     @property
     def stated(self) -> int:
@@ -182,11 +196,16 @@ class Model:
 
     @property
     def bodies(self) -> tuple[Affine, ...]:
-        return self.rows.body, self.exp, self.soc.body, self.power.body
+        return self.rows.body, self.exp, self.soc.body, self.power.body, self.psd.body
 
     @property
     def nonzeros(self) -> int:
         return sum(int(part.matrix.nnz) for part in self.bodies)
+
+    @property
+    def barrier_nonzeros(self) -> int:
+        """Those of the matrix that a barrier method factorises."""
+        return self.nonzeros + sum(cones.hessian_size for cones in self.used_cones)
 
     @property
     def sign(self) -> float:
@@ -246,5 +265,6 @@ class Model:
         return (
             f"<Model: {'max' if self.maximize else 'min'}, {self.width} variables ({self.integer.sum()} "
             f"integer), {len(self.rows)} rows, {self.exp_count} EXP and {len(self.soc)} SOC cones"
-            + (f", {len(self.power)} POW cones>" if len(self.power) else ">")
+            + "".join(f", {len(cones)} {cones.label.upper()} cones" for cones in self.cones[2:] if len(cones))
+            + ">"
         )

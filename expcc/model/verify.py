@@ -5,13 +5,14 @@ With the integers rounded and held, a constraint f(x) <= 0 is violated by
     max(0, f(x) - rounding) / sum over continuous j of |x_j df/dx_j|,
 
 the least relative move of the continuous variables that mends it (Oettli and Prager's backward error), and at
-most 1. A cone is measured as a row: its supporting plane at the point, or the rows of its face. One that
+most 1. A cone is measured as rows: its supporting planes at the point, or the rows of its face. One that
 holds 1 + d must keep its first-order row too, which shows a d that is below the rounding of the 1.
 """
 
 import numpy as np
 
 from expcc import tolerances
+from expcc.cones.base import Supports
 from expcc.model.constraints import ConeSet, Exponential, Rows
 from expcc.model.faint import first_order_rows, near_one
 from expcc.model.program import Model
@@ -28,31 +29,30 @@ def row_violations(rows: Rows, point: Vector, movable: Vector) -> Vector:
     return _relative(rows.excess(rows.body.beyond_rounding(point)), rows.body.leverage(movable))
 
 
-def supporting_planes(cones: ConeSet, point: Vector, movable: Vector) -> Vector:
-    """The weights of each cone's plane at the point; 0 for a cone with a head that is not positive.
+def supports_at(cones: ConeSet, point: Vector, movable: Vector) -> Supports:
+    """The face rows and the planes that hold the cones at the point.
 
-    The plane touches where the heads have been raised as far as the tolerance allows. At the heads
-    themselves, a head that is small by cancellation would make the plane so steep that any tail passed.
+    A plane touches where the heads have been raised as far as the tolerance allows. At the heads themselves,
+    a head that is small by cancellation would make the plane so steep that any tail passed.
     """
-    entries, owner = cones.body.beyond_rounding(point), cones.owner
-    is_curved = ~cones.any(cones.is_head & (entries <= 0))
+    entries = cones.body.beyond_rounding(point)
     raised = entries + cones.is_epigraph * tolerances.FEASIBILITY * cones.body.leverage(movable)
     with np.errstate(all="ignore"):
-        weights = cones.supporting_plane(raised)
-    return np.where((is_curved & np.isfinite(cones.sums(abs(weights))))[owner], weights, 0.0)
+        return cones.supports(entries, raised)
 
 
 def cone_violations(
     cones: ConeSet, point: Vector, movable: Vector, rounding: float = tolerances.ROUNDING
 ) -> Vector:
-    """Each cone's violation: the lesser of its plane's and its face's. `rounding` is of the plane's terms."""
+    """Each cone's violation: the lesser of its supports' and its face's. `rounding` is of a plane's terms."""
     if not len(cones):
         return np.zeros(0)
-    body, weights = cones.body, supporting_planes(cones, point, movable)
-    to_face = np.maximum.reduceat(row_violations(cones.face_rows, point, movable), cones.starts)
-    excess = -cones.sums(weights * body(point)) - rounding * cones.sums(abs(weights) * body.terms(point))
-    to_plane = _relative(excess, body.combined(cones.summing(weights)).leverage(movable))
-    found = np.where(cones.any(weights != 0), np.minimum(to_plane, to_face), to_face)
+    body, (is_flat, owner, planes) = cones.body, supports_at(cones, point, movable)
+    to_face = row_violations(cones.face_rows, point, movable)
+    excess = -(planes @ body(point)) - rounding * (abs(planes) @ body.terms(point))
+    found = np.maximum.reduceat(to_face * is_flat, cones.starts)
+    np.maximum.at(found, owner, _relative(excess, body.combined(planes).leverage(movable)))
+    found = np.minimum(found, np.maximum.reduceat(to_face, cones.starts))
     if isinstance(cones, Exponential) and len(chosen := near_one(body)):
         to_first_order = row_violations(first_order_rows(body, chosen), point, movable)
         found[chosen] = np.maximum(found[chosen], to_first_order)

@@ -5,7 +5,7 @@ allow, and the variables that follow from them are set. All neighbours are one p
 copy for each, so they are made and judged together.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 
 import numpy as np
@@ -15,7 +15,7 @@ from expcc import tolerances
 from expcc.analysis.bounds import limited_by_cones
 from expcc.analysis.dependents import Dependents
 from expcc.analysis.shape import integer_rows
-from expcc.model import EQUAL, Affine, Model, Power, Rows, SecondOrder, Vector
+from expcc.model import EQUAL, Affine, Model, Rows, Vector
 from expcc.model.verify import row_violations, violations
 from expcc.preparation.incumbent import Incumbent
 from expcc.rewrites.bounds import rows_to_bounds
@@ -103,17 +103,19 @@ def _within_bounds(model: Model, point: Vector) -> Vector:
 
 
 def _copies(model: Model, count: int) -> Model:
-    soc, power = model.soc, model.power
     each, copied = partial(np.tile, reps=count), partial(_copied, width=model.width, count=count)
+    kinds = [
+        type(cones)(copied(cones.body), *(each(getattr(cones, part.name)) for part in fields(cones)[1:]))
+        if len(cones)
+        else cones
+        for cones in model.cones
+    ]
     return Model(
         *(each(model.cost), model.offset, model.maximize, each(model.lower), each(model.upper)),
         integer=each(model.integer),
         original=count * model.width,
         rows=Rows(copied(model.rows.body), each(model.rows.sense)),
-        exp=copied(model.exp),
-        soc=SecondOrder(copied(soc.body), each(soc.sizes), each(soc.rotated)),
-        power=Power(copied(power.body), each(power.sizes), each(power.weights)),
-    )
+    ).with_cones(kinds)
 
 
 def _copied(body: Affine, width: int, count: int) -> Affine:

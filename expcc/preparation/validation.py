@@ -79,10 +79,7 @@ def excess(model: Model, point: Vector, noise: float = _HELD) -> float:
             eased = entries + noise * sizes * cones.is_epigraph
             found.append(-(eased / sizes)[cones.is_head])
             eased = np.where(cones.is_head, np.maximum(eased, 0.0), eased)  # which alone mends no cone
-            low, high = cones.implied_ranges(eased, eased)
-            lack = np.maximum(low - eased, eased - high) / sizes
-            least = np.minimum.reduceat(np.where((lack > 0) & cones.is_solvable, lack, np.inf), cones.starts)
-            found.append(least[least < np.inf])
+            found.append(cones.shortfalls(eased, sizes))
     return float(np.max([np.max(part, initial=0.0) for part in found]))
 
 

@@ -31,7 +31,7 @@ def faces_in_perspective(model: Model, view: Model, switches: Switches) -> tuple
     for _ in range(TALLEST_TOWER):
         before = holding.copy()
         for cones, literal, column in zip(model.cones, literals, columns, strict=True):
-            np.maximum.at(literal, cones.owner[cones.is_head], holding[column[cones.is_head]])
+            np.maximum.at(literal, cones.owner[cones.is_ruling], holding[column[cones.is_ruling]])
             is_held = (cones.face_senses == 0) & (column != _NO_COLUMN)
             np.maximum.at(holding, column[is_held], literal[cones.owner[is_held]])
         if (holding == before).all():
@@ -59,8 +59,8 @@ def faces_in_perspective(model: Model, view: Model, switches: Switches) -> tuple
 
 
 def _switching(cones: ConeSet, switches: Switches) -> Indices:
-    """For each cone, a literal that holds one of its heads at 0."""
-    literal, heads = np.full(len(cones), NO_LITERAL), np.flatnonzero(cones.is_head)
+    """For each cone, a literal that holds one of its ruling heads at 0."""
+    literal, heads = np.full(len(cones), NO_LITERAL), np.flatnonzero(cones.is_ruling)
     literals, value = switches.fixing(cones.body[heads])
     literal[cones.owner[heads[value == 0]]] = literals[value == 0]
     return literal

@@ -47,7 +47,7 @@ def with_face_rows(model: Model) -> tuple[Model, int]:
 
     Such an entry may be the head of another cone, which then has the same gate. The rows are counted.
     """
-    if not model.has_integers or not (kinds := model.used_cones):
+    if not model.has_integers or not (kinds := model.pieces):
         return model, 0
     body, box = Affine.stack(*(cones.body for cones in kinds)), propagate(model)
     firsts = np.cumsum([0, *map(len, kinds)])
@@ -85,7 +85,7 @@ def with_held_faces(model: Model) -> tuple[Model, Box]:
     In a tower, one cone on its face puts the next on its own.
     """
     box = propagate(model)
-    kinds = [(cones, np.zeros(len(cones), dtype=bool)) for cones in model.used_cones]
+    kinds = [(cones, np.zeros(len(cones), dtype=bool)) for cones in model.pieces]
     for _ in range(TALLEST_TOWER):
         parts = []
         for cones, is_done in kinds:

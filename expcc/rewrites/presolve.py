@@ -4,14 +4,14 @@ Fixing the integers often leaves both. An interior-point solver needs points str
 without them it fails or is inaccurate.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from expcc import tolerances
 from expcc.analysis.bounds import Box, propagate
-from expcc.model import Affine, Mask, Model, Vector
+from expcc.model import EQUAL, Affine, ConeSet, Mask, Model, Rows, Vector
 from expcc.model.verify import cone_violations, row_violations
 from expcc.rewrites.bounds import rows_to_bounds
 
@@ -40,7 +40,7 @@ class Reduced:
         return self.values + self.spread(point)
 
     def duals_back(self, duals: Sequence[Vector]) -> tuple[Vector, ...]:
-        """The duals of each kind of cone, with 0 for the cones that were removed."""
+        """The duals of each kind of cone, with 0 for the entries that were removed."""
         full = tuple(np.zeros(len(kept)) for kept in self.kept)
         for target, kept, dual in zip(full, self.kept, duals, strict=True):
             target[kept] = dual
@@ -49,30 +49,22 @@ class Reduced:
 
 def presolve(model: Model) -> Reduced | None:
     """The model's continuous relaxation, reduced; None if bound propagation rules out every point."""
-    kept = [np.ones(len(cones), dtype=bool) for cones in model.cones]
+    kept = [np.ones(len(cones.body), dtype=bool) for cones in model.cones]
     for _ in range(_MOST_ROUNDS):
         box = propagate(model, through_cones=True, progress=_PROGRESS)
         if box.is_empty:
             return None
-        faces = []
-        for cones, is_kept in zip(model.cones, kept, strict=True):
-            if len(cones):
-                is_flat = is_kept & cones.any(cones.is_head & (box.outer_interval(cones.body)[1] <= 0))
-                faces += [cones.face_rows[is_flat[cones.owner]]] if is_flat.any() else []
-                is_kept &= ~is_flat
-        if not faces:
+        kinds = ((cones, is_kept) for cones, is_kept in zip(model.cones, kept, strict=True) if len(cones))
+        if not (faces := [rows for cones, is_kept in kinds for rows in _faces(cones, box, is_kept)]):
             break
         model = model.with_rows(*faces)
 
     # A fixed value may be off by the box's width, so it is never propagated: that could rule out every point.
-    size = np.minimum(abs(box.lower), abs(box.upper))
-    fixed = np.isfinite(size) & (box.upper - box.lower <= _FIXED_WIDTH * size)
+    fixed = _is_fixed(box)
     values = np.where(fixed, np.clip(np.clip(0.0, box.lower, box.upper), model.lower, model.upper), 0.0)
     free, movable = np.flatnonzero(~fixed), model.movable(values)
 
     def restricted(body: Affine) -> Affine:
-        if not len(body):
-            return Affine.stack()
         return Affine(body.wide(model.width)[:, free], body.beyond_rounding(values))
 
     small = model.with_bodies(restricted)
@@ -83,16 +75,33 @@ def presolve(model: Model) -> Reduced | None:
         if (is_constant := ~cones.any(left.body.lengths > 0)).any():
             violations = cone_violations(cones, values, movable, tolerances.CONE_ROUNDING)
             worst = max(worst, violations[is_constant].max())
-            is_kept &= ~is_constant
-        remaining.append(left if is_kept.all() else left.select(is_kept))
+            is_kept &= ~is_constant[cones.owner]
+        remaining.append(left if is_kept.all() else left.restricted(is_kept))
     if worst > tolerances.FEASIBILITY:
         return None
     objective = model.cost[free], model.value(values), model.maximize
     columns = model.lower[free], model.upper[free], model.integer[free]
     small = Model(*objective, *columns, original=0, rows=small.rows[~is_settled]).with_cones(remaining)
-    entries = tuple(is_kept[cones.owner] for cones, is_kept in zip(model.cones, kept, strict=True))
     box = Box(box.lower[free], box.upper[free])
-    return Reduced(rows_to_bounds(small).relaxed(), box, values, ~fixed, entries)
+    return Reduced(rows_to_bounds(small).relaxed(), box, values, ~fixed, tuple(kept))
+
+
+def _is_fixed(box: Box) -> Mask:
+    size = np.minimum(abs(box.lower), abs(box.upper))
+    return np.isfinite(size) & (box.upper - box.lower <= _FIXED_WIDTH * size)
+
+
+def _faces(cones: ConeSet, box: Box, is_kept: Mask) -> Iterator[Rows]:
+    """The rows of the faces on which the box holds the kept entries. What they replace is kept no more."""
+    low, high = box.outer_interval(cones.body)
+    if (is_flat := is_kept & cones.on_face(cones.is_head & (high <= 0))).any():
+        is_kept &= ~is_flat
+        yield cones.face_rows[is_flat]
+    if dependent := cones.dependent(low, high, is_kept):
+        (is_spare, sums), column = dependent, cones.body.matrix.indices
+        is_kept &= ~is_spare
+        body = cones.body.holding(_is_fixed(box)[column], box.lower[column])
+        yield Rows.of(body.mixed(sums, tolerances.NULL_VECTOR), EQUAL).informative()
 
 
 def fix_integers(model: Model, point: Vector, chosen: Mask | None = None) -> Model:

@@ -44,9 +44,7 @@ class Scaling:
         source, units, columns = self.source, self.units, self.columns
         model = source if (columns == 1).all() else source.with_bodies(lambda body: body.in_units(columns))
         cones = [
-            cones
-            if (heads[cones.is_head] == 1).all()
-            else replace(cones, body=cones.body.mixed(cones.balancing(heads)))
+            cones if (heads == 1).all() else replace(cones, body=cones.body.mixed(cones.balancing(heads)))
             for cones, heads in zip(model.cones, units.heads, strict=True)
         ]
         rows = model.rows

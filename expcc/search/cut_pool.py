@@ -1,6 +1,7 @@
 """A linear relaxation of a model that grows by cuts: its own rows, and what the separators have found."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from expcc.analysis.ratios import binding_ratios
 from expcc.analysis.units import Units
 from expcc.compiler.stamping import stamp, without_exp
 from expcc.continuous.solve import ConicSolution
-from expcc.model import Model, Rows, SecondOrder, Vector
+from expcc.model import Model, Rows, SecondOrder, Semidefinite, Vector
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.disaggregation import disaggregate
 from expcc.rewrites.naming import name_entries
@@ -39,7 +40,7 @@ class CutPool:
         self.true, self.split = named.model, (split := in_triples.model)
         # The way back also drops the helpers of `curved`.
         self.rewrite = in_triples.followed_by(Rewrite(split, lambda point: point[: split.width]))
-        self.bare = replace(without_exp(split), soc=SecondOrder.stack())
+        self.bare = replace(without_exp(split), soc=SecondOrder.stack(), psd=Semidefinite.none())
         self.on_lattices, self.is_on_lattice = [], np.zeros(split.exp_count, dtype=bool)
         for curves in find_curves(scaled, propagate(scaled)) if uses_lattices else ():
             if len(curves := replace(curves, entries=split.exp)[curves.lattices.step > 0]):
@@ -47,8 +48,8 @@ class CutPool:
                 self.is_on_lattice[curves.cones] = True
                 self.bare = self.bare.with_rows(curves.domain_rows().informative())
         makers = applicable(separators.__name__, separators.SEPARATORS, self)
-        self.separators: list[Separator] = [each for make in makers for each in make(self)]
-        self.cut_columns = np.union1d(split.exp.matrix.indices, split.soc.body.matrix.indices)
+        self.separators: list[Separator[Any]] = [each for make in makers for each in make(self)]
+        self.cut_columns = np.unique(np.concatenate([cones.body.matrix.indices for cones in split.cones]))
 
     @property
     def linear(self) -> Model:

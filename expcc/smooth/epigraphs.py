@@ -16,6 +16,8 @@ from expcc.analysis.log_sum_exps import find_log_sum_exps
 from expcc.model import Affine, Indices, Mask, Model, Vector, runs
 from expcc.rewrites.perspective import as_sums_of_squares, constant_heads
 
+READ_KINDS = ("exp", "soc")  # of cone
+
 
 @dataclass(frozen=True, eq=False)
 class Epigraphs:
@@ -53,7 +55,7 @@ class Epigraphs:
 
 
 def find_epigraphs(model: Model) -> list[Epigraphs]:
-    """All cones of a model in canonical form that has no power cone."""
+    """All cones of those kinds, of a model in canonical form."""
     found = [*_exponential(model), *_second_order(model)]
     return [each for each in found if len(each.value)]
 

@@ -17,7 +17,7 @@ from expcc.model import AT_MOST, EQUAL, Affine, Indices, Mask, Model, Rows, Vect
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.canonical import canonical
 from expcc.runtime.arrays import marked
-from expcc.smooth.epigraphs import Epigraphs, find_epigraphs
+from expcc.smooth.epigraphs import READ_KINDS, Epigraphs, find_epigraphs
 from expcc.smooth.form import Part, SmoothForm
 from expcc.smooth.huber import Slacks, find_slacks
 
@@ -55,7 +55,9 @@ class _Values:
 
 
 def smooth_form(whole: Model) -> SmoothForm | None:
-    """That of a minimisation with no power cone; None if it has no function, or too many."""
+    """That of a minimisation; or None if it has no function, too many, or a cone that is none."""
+    if any(cones.label not in READ_KINDS for cones in whole.used_cones):
+        return None
     model = (plain := canonical(whole)).model
     if not (found := find_epigraphs(model)):
         return None

@@ -55,7 +55,7 @@ class ClarabelSession(Session):
             clarabel.DefaultSolver(one, [1.0], one, [1.0], [clarabel.NonnegativeConeT(1)], self.options)
 
     def run(self, request: Request) -> Outcome:
-        if self.model.nonzeros < _ISOLATE_FROM:
+        if self.model.barrier_nonzeros < _ISOLATE_FROM:
             return _solve(self.model, self.options, self.should_stop)
         deadline = time.monotonic() + request.seconds
         with ThreadPoolExecutor(1) as thread, closing(Worker()) as worker:
@@ -129,25 +129,31 @@ def _solve(model: Model, options: clarabel.DefaultSettings, should_stop: Callabl
 def _conic_form(model: Model) -> tuple[Affine, sparse.csr_array, list[object]]:
     """The model's bodies and bounds, the map from them to Clarabel's expressions, and the cones of those.
 
-    Clarabel has no rotated cone, and orders the exponential cone (z, y, x).
+    Clarabel has no rotated cone, and orders the exponential cone (z, y, x). It multiplies the entries off a
+    matrix's diagonal by sqrt 2.
     """
     bounds, power = model.bounds_as_rows(), model.power
     body = Affine.stack(*model.bodies, bounds.body)
-    rows, exp, soc, means, limits = _by_kind(model, np.arange(len(body)))
+    rows, exp, soc, means, matrices, limits = _by_kind(model, np.arange(len(body)))
     linear, sense = np.append(rows, limits), np.append(model.rows.sense, bounds.sense)
     is_equal = sense == EQUAL
     is_other = ~is_equal & (body.constant[linear] * sense < tolerances.SOLVER_INFINITY)
-    chosen = [linear[is_equal], linear[is_other], soc, exp.reshape(-1, 3)[:, ::-1].ravel(), means]
+    chosen = [linear[is_equal], linear[is_other], soc, exp.reshape(-1, 3)[:, ::-1].ravel(), means, matrices]
     signs = np.ones(sum(map(len, chosen)))
     signs[is_equal.sum() :][: is_other.sum()] = sense[is_other]
+    signs[len(signs) - len(matrices) :] = np.where(model.psd.is_head, 1.0, np.sqrt(2))
     order = (Affine.variables(np.concatenate(chosen)) * signs).wide(len(body))
     if model.soc.rotated.any():
-        before, after = sparse.eye_array(len(rows) + len(exp)), sparse.eye_array(len(means) + len(limits))
+        before, after = (
+            sparse.eye_array(len(rows) + len(exp)),
+            sparse.eye_array(len(body) - len(rows) - len(exp) - len(soc)),
+        )
         order = order @ sparse.block_diag([before, model.soc.rotation(), after], format="csr")
     cones = [clarabel.ZeroConeT(len(chosen[0])), clarabel.NonnegativeConeT(len(chosen[1]))]
     cones += map(clarabel.SecondOrderConeT, model.soc.sizes.tolist())
     cones += [clarabel.ExponentialConeT()] * model.exp_count
     cones += map(_power_cone, np.split(power.weights, power.starts[1:]) if len(power) else ())
+    cones += map(clarabel.PSDTriangleConeT, model.psd.orders.tolist())
     return body, order, cones
 
 
@@ -172,5 +178,6 @@ def _options(request: Request, verbose: bool = False) -> clarabel.DefaultSetting
     chosen = clarabel.DefaultSettings()
     chosen.verbose, chosen.time_limit = verbose, request.seconds
     chosen.max_threads = 1  # so that centers, and hence output files, are reproducible
+    chosen.chordal_decomposition_enable = False  # a bound needs the whole dual, and not a completion of it
     chosen.tol_gap_abs = chosen.tol_gap_rel = chosen.tol_feas = request.tolerance or _CONIC_TOLERANCE
     return chosen

@@ -43,7 +43,6 @@ class Item(NamedTuple):
     """A keyword with its header, and the span of its body in the text. By default it is empty."""
 
     keyword: str
-    rule: str = ""  # the grammar's
     line: int = 0
     header: tuple[str, ...] = ("0", "0")
     header_line: int = 0
@@ -70,11 +69,11 @@ def parse_outline(text: bytearray, name: str) -> dict[str, Item]:
     items: dict[str, Item] = {}
     for node in tree.children:
         if isinstance(node, Token):
-            items["CHANGE"] = Item("CHANGE", "change", lines[-1][1])
+            items["CHANGE"] = Item("CHANGE", lines[-1][1])
             continue
         keyword, *header = (t for t in node.children if isinstance(t, Token) and t.type != "BODY")
         at = keyword.line or 0
-        item = Item(keyword.upper(), str(node.data), lines[at - 1][1], tuple(header), *lines[at][1:])
+        item = Item(keyword.upper(), lines[at - 1][1], tuple(header), *lines[at][1:])
         if first := items.get(item.keyword):
             cause = f"{item.keyword} is repeated; it first stands on line {first.line}"
             raise bad_line(name, item.line, cause)

@@ -8,15 +8,16 @@ import numpy as np
 from scipy import sparse
 
 from expcc.errors import LimitError, bad_line
+from expcc.formats.cbf import matrices
 from expcc.formats.cbf.outline import Item, parse_outline
 from expcc.formats.cbf.tables import Table
 from expcc.formats.parsing import distinct
 from expcc.model import Affine, Indices, Model, Vector, runs
-from expcc.model.conic import CONE_NAMES, DUAL_POW, POW, Blocks, assemble
+from expcc.model.conic import CONE_NAMES, DUAL_POW, POW, PSD, Blocks, assemble
 
 Groups = tuple[Indices, Vector]  # where each group of weights starts, and the numbers of the whole item
 
-_SPELLINGS = [f"@k:{name}" if kind >= POW else name for kind, name in enumerate(CONE_NAMES)]
+_KINDS = {f"@k:{name}" if kind >= POW else name: kind for kind, name in enumerate(CONE_NAMES) if kind != PSD}
 _GROUP = re.compile(r"@([0-9]{1,18}):")
 _FIELDS = {
     "INT": ("variable",),
@@ -30,15 +31,15 @@ def parse_cbf(text: bytearray, name: str, max_size: int) -> Model:
     """The model of the file `name`. An item that the file lacks is read as an empty one."""
     items = parse_outline(text, name)
     offset = _check_scalars(items, name)
-    empty = {keyword: Item(keyword) for keyword in ("POWCONES", "POW*CONES", "CON", *_FIELDS)}
+    empty = {
+        keyword: Item(keyword)
+        for keyword in ("POWCONES", "POW*CONES", "VAR", "CON", *_FIELDS, *matrices.ITEMS)
+    }
     tables = {keyword: Table(name, text, item) for keyword, item in (empty | items).items()}
-    for table in tables.values():
-        if table.item.rule == "semidefinite":
-            table.read(("value",), 0)
     groups = {kind: _weight_groups(tables[f"{CONE_NAMES[kind]}CONES"]) for kind in (POW, DUAL_POW)}
     variables, constraints = (_blocks(tables[keyword], groups, max_size) for keyword in ("VAR", "CON"))
     sizes = {"variable": int(variables.sizes.sum()), "row": int(constraints.sizes.sum())}
-    entries = {keyword: _entries(tables[keyword], fields, sizes) for keyword, fields in _FIELDS.items()}
+    entries = {keyword: tables[keyword].coordinates(fields, sizes) for keyword, fields in _FIELDS.items()}
 
     def dense(keyword: str, size: int) -> Vector:
         (where,), values = entries[keyword]
@@ -49,15 +50,18 @@ def parse_cbf(text: bytearray, name: str, max_size: int) -> Model:
     where, values = entries.pop("ACOORD")
     matrix = _matrix(where[0], where[1], values, (sizes["row"], sizes["variable"]))
     if matrix.nnz < len(values):
-        _refuse_repeats(tables["ACOORD"], where[0].astype(np.int64) * sizes["variable"] + where[1])
-    del where, values, table, tables, text  # the text and the coordinates are most of the memory
+        tables["ACOORD"].refuse_repeats(where[0].astype(np.int64) * sizes["variable"] + where[1])
+    cost, body = dense("OBJACOORD", sizes["variable"]), Affine(matrix, dense("BCOORD", sizes["row"]))
+    added = matrices.read_matrices(tables, cost, body, max_size)
+    del where, values, tables, text  # the text and the coordinates are most of the memory
     model = assemble(
-        (dense("OBJACOORD", sizes["variable"]), offset, items["OBJSENSE"].header[0].upper() == "MAX"),
+        (added.cost, offset, items["OBJSENSE"].header[0].upper() == "MAX"),
         entries["INT"][0][0],
-        variables,
-        constraints,
-        Affine(matrix, dense("BCOORD", sizes["row"])),
+        variables.with_matrices(added.variables),
+        constraints.with_matrices(added.inequalities),
+        added.body,
     )
+    model = added.named(model)
     if change := items.get("CHANGE"):
         note = f"CHANGE on line {change.line} starts a further instance; only the first was read"
         return replace(model, notes=(note,))
@@ -66,10 +70,7 @@ def parse_cbf(text: bytearray, name: str, max_size: int) -> Model:
 
 def _check_scalars(items: dict[str, Item], name: str) -> float:
     """Check the items that have no body to read, and return the objective's constant."""
-    for item in items.values():
-        if item.rule == "semidefinite" and int(item.header[0]):
-            raise bad_line(name, item.line, f"semidefinite cones ({item.keyword}) are not supported")
-    for keyword in ("VER", "OBJSENSE", "VAR"):
+    for keyword in ("VER", "OBJSENSE", "PSDVAR" if "PSDVAR" in items else "VAR"):
         if keyword not in items:
             line = max((item.header_line for item in items.values()), default=1)
             cause = f"the file has no {keyword} item" if items else "the file is empty"
@@ -120,7 +121,7 @@ def _kind_and_group(name: str) -> tuple[int, int]:
     """A cone's kind, or -1 if it is unknown; and its group of weights, or 0 if it has none."""
     group = _GROUP.match(name)
     spelled = "@k:" + name[group.end() :].upper() if group else name.upper()
-    return _SPELLINGS.index(spelled) if spelled in _SPELLINGS else -1, int(group[1]) if group else 0
+    return _KINDS.get(spelled, -1), int(group[1]) if group else 0
 
 
 def _blocks(table: Table, groups: dict[int, Groups], max_size: int) -> Blocks:
@@ -133,7 +134,7 @@ def _blocks(table: Table, groups: dict[int, Groups], max_size: int) -> Blocks:
     frame = table.read(("cone", "size"), count)
     names, which = distinct(frame["cone"])
     kinds, numbers = np.array([_kind_and_group(name) for name in names], dtype=int).reshape(-1, 2)[which].T
-    table.refuse(kinds < 0, f"this cone is not supported; expected one of {', '.join(_SPELLINGS)}")
+    table.refuse(kinds < 0, f"this cone is not supported; expected one of {', '.join(_KINDS)}")
     blocks = Blocks(kinds.astype(np.int8), frame["size"], *_weights(table, kinds, numbers, groups))
     if misfit := blocks.first_misfit():
         raise table.error(*misfit)
@@ -141,24 +142,6 @@ def _blocks(table: Table, groups: dict[int, Groups], max_size: int) -> Blocks:
         cause = f"the cone sizes of {item.keyword} add up to {found:.0f}; expected the {total} of its header"
         raise bad_line(table.name, item.header_line, cause, header)
     return blocks
-
-
-def _entries(table: Table, fields: tuple[str, ...], sizes: dict[str, int]) -> tuple[list[Indices], Vector]:
-    """The index columns and the values of a coordinate list."""
-    indices = [field for field in fields if field != "value"]
-    whole = np.int32 if max(sizes.values()) < 2**31 else np.int64
-    frame = table.read(fields, int(table.item.header[0]), whole)
-    where = [frame[field] for field in indices]
-    for field, index in zip(indices, where, strict=True):
-        if len(index) and not 0 <= index.min() <= index.max() < sizes[field]:
-            size = sizes[field]
-            span = f"from 0 to {size - 1}" if size else "but the model has none"
-            table.refuse((index < 0) | (index >= size), f"index out of range: expected a {field} {span}")
-    values = frame.get("value", np.zeros(0))
-    table.refuse(~np.isfinite(values), "expected a finite number")
-    if len(where) == 1:
-        _refuse_repeats(table, where[0])
-    return where, values
 
 
 def _matrix(rows: Indices, columns: Indices, values: Vector, shape: tuple[int, int]) -> sparse.csr_array:
@@ -169,15 +152,3 @@ def _matrix(rows: Indices, columns: Indices, values: Vector, shape: tuple[int, i
         if matrix.has_canonical_format:
             return matrix
     return sparse.csr_array((values, (rows, columns)), shape=shape)
-
-
-def _refuse_repeats(table: Table, positions: Indices) -> None:
-    """Refuse a position that is given twice, since some readers add the values and others keep one."""
-    if (np.diff(positions) > 0).all():
-        return
-    repeated = np.ones(len(positions), dtype=bool)
-    repeated[np.unique(positions, return_index=True)[1]] = False
-    if repeated.any():
-        first, _ = table.locate(int((positions == positions[repeated.argmax()]).argmax()))
-        cause = f"repeated position in {table.item.keyword}, first given on line {first}; expected each once"
-        table.refuse(repeated, cause)

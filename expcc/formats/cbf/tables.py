@@ -11,6 +11,7 @@ from expcc.errors import InputError, bad_line
 from expcc.formats.bulk import in_parallel
 from expcc.formats.cbf.outline import Item, spans
 from expcc.formats.parsing import NUMBER, parse_columns
+from expcc.runtime.arrays import Indices, Vector
 
 _PIECE = 2**21  # bytes for one thread at a time
 _TYPES: dict[str, type] = {"cone": str, "value": np.float64}  # any other field is a whole number
@@ -72,6 +73,36 @@ class Table:
         """Raise the error for the first line that `bad` marks, if any."""
         if bad.any():
             raise self.error(int(bad.argmax()), cause)
+
+    def coordinates(self, fields: tuple[str, ...], sizes: dict[str, int]) -> tuple[list[Indices], Vector]:
+        """The index columns and the values of a coordinate list. An index must be below its size, if any."""
+        indices = [field for field in fields if field != "value"]
+        whole = np.int32 if max(sizes.values()) < 2**31 else np.int64
+        frame = self.read(fields, int(self.item.header[0]), whole)
+        where = [frame[field] for field in indices]
+        for field, index in zip(indices, where, strict=True):
+            if field in sizes and len(index) and not 0 <= index.min() <= index.max() < sizes[field]:
+                size = sizes[field]
+                span = f"from 0 to {size - 1}" if size else "but the model has none"
+                self.refuse((index < 0) | (index >= size), f"index out of range: expected a {field} {span}")
+        values = frame.get("value", np.zeros(0))
+        self.refuse(~np.isfinite(values), "expected a finite number")
+        if len(where) == 1:
+            self.refuse_repeats(where[0])
+        return where, values
+
+    def refuse_repeats(self, positions: Indices, hint: str = "") -> None:
+        """Refuse a position that is given twice, since some readers add the values and others keep one."""
+        if (np.diff(positions) > 0).all():
+            return
+        repeated = np.ones(len(positions), dtype=bool)
+        repeated[np.unique(positions, return_index=True)[1]] = False
+        if repeated.any():
+            first, _ = self.locate(int((positions == positions[repeated.argmax()]).argmax()))
+            cause = (
+                f"repeated position in {self.item.keyword}, first given on line {first}; expected each once"
+            )
+            self.refuse(repeated, cause + hint)
 
     def _parse_by_line(
         self, span: tuple[int, int], fields: tuple[str, ...], types: list[type]

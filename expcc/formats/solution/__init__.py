@@ -44,9 +44,12 @@ def _values(answer: Answer, name: str, model: Model, columns: dict[str, int], he
     """The values of the variables that a user's point has. The helpers that a compile added are ignored."""
     count = model.stated
     if answer.is_positional:
-        if len(answer.entries) < count:
-            raise InputError(f"{name}: only {len(answer.entries)} values; expected at least {count}")
-        return np.array([parse_number(value, name, line) for line, _, value in answer.entries[:count]])
+        if answer.matrices and len(answer.matrices) != (own := model.psd.sizes[model.psd.is_variable].sum()):
+            raise InputError(f"{name}: {len(answer.matrices)} entries of matrix variables; expected {own}")
+        entries = [*answer.entries[: count - len(answer.matrices)], *answer.matrices]
+        if len(entries) < count:
+            raise InputError(f"{name}: only {len(entries)} values; expected at least {count}")
+        return np.array([parse_number(value, name, line) for line, _, value in entries])
     point, strangers = np.full(count, np.nan), []
     for line, variable, value in answer.entries:
         key = variable.lower() if model.names is None else variable

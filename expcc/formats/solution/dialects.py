@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ Lines = list[tuple[int, str]]  # the filled ones with their numbers, and single 
 
 _PAIR = re.compile(rf"[^\s\"]*[^\s,;|\"] ({NUMBER.pattern})", NUMBER.flags)
 _PAIRS_HEADING = re.compile(r'"?(name|variable|var)"? "?(solution|value)"?', re.IGNORECASE)
+_MOSEK_MATRICES = "SYMMETRIC MATRIX VARIABLES"
 _GLPK_FAILURE = r"^(c )?Status: .*(UNDEFINED|EMPTY|INFEASIBLE|UNBOUNDED)"
 
 
@@ -24,6 +25,7 @@ class Answer(NamedTuple):
     omits_zeros: bool = False
     is_positional: bool = False  # it has no names, and lists every column in the order of the model file
     rounding: str | None = None  # how coarse the values are, and which file has them in full
+    matrices: Sequence[Entry] = ()  # the lower triangles of CBF's matrix variables, row by row
 
 
 def parse_answer(text: str, name: str, is_variable: Callable[[str], bool]) -> Answer:
@@ -230,10 +232,15 @@ def _glpk_plain(lines: Lines, name: str) -> Answer:
 
 
 def _mosek(lines: Lines, name: str) -> Answer:
-    """.sol, .bas and .int: index, name, status key and activity, under VARIABLES."""
+    """.sol, .bas and .int: index, name, status key and activity, under VARIABLES; then the matrices."""
     _expect_point(lines[:4], r"^SOLUTION STATUS : \w+_CER", name)  # a ray that proves infeasibility
-    table = _after(lines, "VARIABLES$", name)[1:]
-    return _made_up(_table(table, r"\d+ (\S+) \S\S (\S+)", name, "[a-z]"), lambda j: f"X{j + 1}")
+    at = next((at for at, (_, line) in enumerate(lines) if line.upper() == _MOSEK_MATRICES), len(lines))
+    matrices = _table(lines[at + 2 :], r"\d+ [^\s\d]*(\d+ \d+ \d+) (\S+) \S", name, "[a-z]")
+    matrices.sort(key=lambda entry: [int(index) for index in entry[1].split()])
+    has_scalars = not matrices or any(line.upper() == "VARIABLES" for _, line in lines)
+    table = _after(lines, "VARIABLES$", name)[1:] if has_scalars else []
+    answer = _made_up(_table(table, r"\d+ (\S+) \S\S (\S+)", name, "[a-z]"), lambda j: f"X{j + 1}")
+    return answer._replace(is_positional=True, matrices=matrices) if matrices else answer
 
 
 def _xpress_slx(lines: Lines, name: str) -> Answer:

@@ -8,7 +8,7 @@ from expcc.cuts.grid import Grid
 from expcc.cuts.secants import secants
 from expcc.model import Rows, Vector
 from expcc.search.cut_pool import CutPool
-from expcc.search.separators import CUT_VIOLATION, MOST_SEEDS, STEEPEST_TANGENT, Seed, Separator
+from expcc.search.separators import CUT_VIOLATION, MOST_SEEDS, STEEPEST_TANGENT, GridSeparator, Seed
 
 _OFFSETS = np.array([1.0, 2, 3, 5, 8, 13, 21, 34, 55, 89])  # of the seeded steps: every near one, then fewer
 _NEAR = 2  # of those offsets, on each side, are seeded in any case
@@ -18,11 +18,11 @@ def applies(pool: CutPool) -> bool:
     return bool(pool.on_lattices)
 
 
-def run(pool: CutPool) -> list[Separator]:
+def run(pool: CutPool) -> list[GridSeparator]:
     return [Secants(curves) for curves in pool.on_lattices]
 
 
-class Secants(Separator):
+class Secants(GridSeparator):
     """For the curves of one function."""
 
     def __init__(self, curves: Curves) -> None:

@@ -8,7 +8,7 @@ from expcc.cuts.grid import Grid
 from expcc.model import Rows, Vector
 from expcc.model.constraints import plane_rows
 from expcc.search.cut_pool import CutPool
-from expcc.search.separators import CUT_VIOLATION, Separator
+from expcc.search.separators import CUT_VIOLATION, GridSeparator
 
 _LEAST_SLOPE = 1e-4  # a cut's coefficients are this and its inverse, and solvers resolve no more than 1e8
 
@@ -17,11 +17,11 @@ def applies(pool: CutPool) -> bool:
     return len(pool.split.soc) > 0
 
 
-def run(pool: CutPool) -> list[Separator]:
+def run(pool: CutPool) -> list[GridSeparator]:
     return [Slopes(pool)]
 
 
-class Slopes(Separator):
+class Slopes(GridSeparator):
     """Its first cuts bound each tail entry, and their sum, by the head."""
 
     def __init__(self, pool: CutPool) -> None:

@@ -16,7 +16,7 @@ from expcc.model.constraints import plane_rows
 from expcc.model.faint import faintness
 from expcc.model.verify import objective_size
 from expcc.search.cut_pool import CutPool
-from expcc.search.separators import CUT_VIOLATION, MOST_SEEDS, STEEPEST_TANGENT, Seed, Separator
+from expcc.search.separators import CUT_VIOLATION, MOST_SEEDS, STEEPEST_TANGENT, GridSeparator, Seed
 
 _FARTHEST_FAINT = 1e3  # times a faint cone's size: a tangent farther out has only a huge constant to add
 _BLIND_RATIOS = (-2.0, 0.0, 2.0)  # with nothing solved, these only have to keep the first master bounded
@@ -32,11 +32,11 @@ def applies(pool: CutPool) -> bool:
     return not pool.is_on_lattice.all()
 
 
-def run(pool: CutPool) -> list[Separator]:
+def run(pool: CutPool) -> list[GridSeparator]:
     return [Tangents(pool)]
 
 
-class Tangents(Separator):
+class Tangents(GridSeparator):
     """For the cones that have no secants. A faint one is scaled up, and starts with its tangent at 0."""
 
     def __init__(self, pool: CutPool) -> None:

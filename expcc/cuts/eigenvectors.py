@@ -1,0 +1,78 @@
+"""Cuts v'Xv >= 0 of semidefinite cones, whose heads are in natural units.
+
+With the eigenvectors of a subproblem's dual, they imply that dual's own cut, and so its bound (Coey, Lubin
+and Vielma, "Outer approximation with conic certificates").
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from expcc.cones.base import IDLE_DUAL
+from expcc.cones.semidefinite import SemidefiniteCones, Stack
+from expcc.cuts.grid import Grid
+from expcc.runtime.arrays import Indices, Vector
+
+_LEAST_COMPONENT = 1e-4  # of a vector's largest: its square is a coefficient, and solvers resolve 1e-8
+_DIGITS = 7  # of a component, so that a solver's noise stays out of files
+
+
+@dataclass(frozen=True)
+class Planes:
+    """Weights on the entries, a row for each cut. `|` and `-` are those of sets."""
+
+    weights: sparse.csr_array
+
+    def __len__(self) -> int:
+        return int(self.weights.shape[0])
+
+    def __or__(self, other: "Planes") -> "Planes":
+        return Planes(sparse.vstack([self.weights, other.weights], format="csr"))
+
+    def __sub__(self, other: "Planes") -> "Planes":
+        own, others = self._marks(), other._marks()
+        return Planes(self.weights[np.flatnonzero(np.isin(own.point, (own - others).point))])
+
+    def _marks(self) -> Grid:
+        """A number for each cut, which unlike cuts share only by chance."""
+        probe = np.random.default_rng(0).uniform(1, 2, self.weights.shape[1])
+        return Grid(self.weights.indices[self.weights.indptr[:-1]], self.weights @ probe)
+
+
+def _planes(stack: Stack, matrices: Indices, vectors: Vector) -> sparse.csr_array:
+    vectors = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+    is_lost = abs(vectors) < _LEAST_COMPONENT * abs(vectors).max(axis=1, keepdims=True)
+    return stack.planes(matrices, np.where(is_lost, 0.0, np.round(vectors, _DIGITS)))
+
+
+def diagonal(cones: SemidefiniteCones) -> Planes:
+    return Planes(sparse.eye_array(len(cones.is_head), format="csr")[np.flatnonzero(cones.is_head)])
+
+
+def minors(cones: SemidefiniteCones) -> Planes:
+    """X_ii + X_jj >= 2 |X_ij|, which bounds each entry by the diagonal."""
+    each, tails = sparse.eye_array(len(cones.is_head), format="csr"), np.flatnonzero(~cones.is_head)
+    means = cones.ties[tails]
+    return Planes(sparse.vstack([means + each[tails], means - each[tails]], format="csr"))
+
+
+def separating(cones: SemidefiniteCones, entries: Vector, violation: float) -> Planes:
+    """The cuts of the eigenvalues below minus this."""
+
+    def negative(stack: Stack) -> sparse.csr_array:
+        values, vectors = stack.spectrum(np.nan_to_num(entries))
+        return _planes(stack, np.nonzero(values < -violation)[0], vectors[values < -violation])
+
+    return Planes(cones.gathered(negative))
+
+
+def supporting(cones: SemidefiniteCones, duals: Vector) -> Planes:
+    """The cuts of the duals' eigenvectors."""
+    least = IDLE_DUAL * abs(duals).max()
+
+    def positive(stack: Stack) -> sparse.csr_array:
+        values, vectors = stack.spectrum(np.where(cones.is_head, duals, duals / 2))
+        return _planes(stack, np.nonzero(values > least)[0], vectors[values > least])
+
+    return Planes(cones.gathered(positive))

@@ -29,6 +29,7 @@ GRACE_SECONDS = 2.0  # to verify the last point after Ctrl-C, or after a solver 
 _FALL = 16.0  # each time that the objective's size falls by this factor, the units are looked at again
 _OVERFLOWING = 1e150  # in natural units: a point so large, as a raised exp can be, cannot even be judged
 _PER_SOLVE, _PER_ENTRY = 8.0, 0.015  # milliseconds, about; the second for each row and each entry of a cone
+_PER_HESSIAN = 0.004  # the same, for each nonzero that matrices add
 _MOST_PREPARATIONS = 8  # so that an objective that falls without end cannot keep a solve restarting
 
 
@@ -132,6 +133,7 @@ class Subproblems:
     def solve(self, model: Model, clock: Clock, sizes: Vector | None = None, **options: Any) -> ConicSolution:
         """The solution of the continuous relaxation of a model that is `self.model` with other bounds."""
         self.conic_work += _PER_SOLVE + _PER_ENTRY * sum(map(len, model.bodies))
+        self.conic_work += _PER_HESSIAN * (model.barrier_nonzeros - model.nonzeros)
         if not (form := self.smooth):
             sizes = self.sizes if sizes is None else sizes
             return solve_continuous(model, clock, self.incumbent.target, sizes=sizes, **options)

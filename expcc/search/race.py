@@ -38,7 +38,7 @@ class Lane:
 
     solver: str
     is_tuned: bool = True
-    skips: tuple[str, ...] = ("newton_tree", "core")
+    skips: tuple[str, ...] = ("newton_tree", "core", "conic_tree")
 
 
 OWN_LANE = Lane("auto", skips=())

@@ -14,6 +14,7 @@ STRATEGIES = (
     "summed_cuts",
     "relaxation",
     "first_point",
+    "conic_tree",
     "outer_approximation",
     "second_witness",
 )

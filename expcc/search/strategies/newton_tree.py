@@ -5,7 +5,6 @@ plausible, it stays as a guest, and has turns between the nodes of the MILP solv
 """
 
 import math
-from contextlib import closing
 
 import numpy as np
 
@@ -15,8 +14,7 @@ from expcc.model import Vector
 from expcc.preparation.subproblems import LARGE_INTEGER, Subproblems
 from expcc.rewrites.presolve import fix_integers
 from expcc.search.branching import is_empty
-from expcc.search.division import Division
-from expcc.search.ledger import Claim
+from expcc.search.guest_tree import LEAST_TURN, GuestTree
 from expcc.search.newton_tree import NewtonTree
 from expcc.search.state import SearchState
 from expcc.smooth.form import SmoothForm
@@ -30,9 +28,7 @@ TITLE = "a tree of Newton steps"
 _CLOSING_SHARE = 0.9  # of the gap: a node this near the incumbent is closed
 # In steps of the tree, each about a millisecond.
 _FIRST_TURN, _LONGEST_FIRST_TURN = 400, 4000  # the second while the gap closes at a good pace
-_HEAD_START = 1000  # of the MILP solver, before a guest has its first turn
 _PROMISING = 1e5  # the whole tree, as its pace so far predicts
-_SHARES = {True: 1.0, False: 0.15}  # of the MILP solver's work, for a guest that is promising, or is not
 _SETTLING = 40  # a conic solve, at a leaf where Newton's method has failed
 _MOST_FAILED = 0.5  # of the work may go into those; then the model does not suit after all
 
@@ -50,28 +46,25 @@ def run(search: SearchState) -> None:
     if fit is Fit.GOOD:
         guest.run_until(_FIRST_TURN)
         while guest.is_promising and guest.spent < _LONGEST_FIRST_TURN and not guest.is_over:
-            guest.run_until(guest.spent + _FIRST_TURN / 4)
+            guest.run_until(guest.spent + LEAST_TURN)
     search.guests.append(guest)
 
 
-class TreeGuest:
-    """The tree, and its ways to the ledger. It is planted at its first turn."""
+class TreeGuest(GuestTree):
+    title, solver, shares = TITLE, "daqp", {True: 1.0, False: 0.15}
+    tree: NewtonTree | None
 
     def __init__(self, search: SearchState, fit: Fit) -> None:
-        self.search, self.fit, self.ledger = search, fit, search.ledger
-        self.tree: NewtonTree | None = None
-        self.is_out, self.failed = False, 0.0  # the second is the work of its conic solves
-        self.hosted = search.conic_work + _HEAD_START  # the hosts' work that it has had its turns for
-        self.root = -math.inf  # its first bound
-        self.division = search.until_restart.enter_context(closing(Division(search)))
+        super().__init__(search)
+        self.fit, self.failed = fit, 0.0  # the second is the work of its conic solves
 
     @property
     def spent(self) -> float:
-        return self.failed + (self.tree.work if self.tree else 0.0)
+        return self.failed + super().spent
 
     @property
-    def is_over(self) -> bool:
-        return self.is_out or self.search.is_over
+    def has_failed(self) -> bool:
+        return self.failed > _MOST_FAILED * max(super().spent, _FIRST_TURN)
 
     @property
     def is_promising(self) -> bool:
@@ -88,51 +81,9 @@ class TreeGuest:
         closed = (self.tree.bound - self.root) / (self.cutoff - self.root)
         return self.spent < _PROMISING * self.tree.done or self.spent < _PROMISING ** min(closed, 1.0)
 
-    def take_turn(self, hosted: float) -> None:
-        """Catch up with a host that has done so much work."""
-        if self.tree and self.division.bounds:
-            self._claim(self.tree)
-        if hosted > self.hosted + _FIRST_TURN / 4:
-            share, self.hosted = _SHARES[self.is_promising] * (hosted - self.hosted), hosted
-            self.run_until(self.spent + share)
-
-    def run_until(self, spent: float) -> None:
-        search, tree = self.search, self.tree or (None if self.is_over else self._planted())
-        while tree and self.spent < spent and not self.is_over:
-            self._visit_next(tree)
-            search.race.poll()
-            if self.is_promising:
-                self._divide(tree)
-        if search.ledger.is_settled and search.solver == "clarabel":
-            search.solver = "daqp"
-
-    def _visit_next(self, tree: NewtonTree) -> None:
-        tree.visit_next()
-        self.root = tree.bound if self.root == -math.inf else self.root
-        self.is_out = tree.is_done or self.failed > _MOST_FAILED * max(tree.work, _FIRST_TURN)
-        self._claim(tree)
-
-    def _claim(self, tree: NewtonTree) -> None:
-        self.division.trade(tree.bound)
-        bound = min(tree.bound, self.division.bound)
-        self.ledger.claim(self, Claim(bound, "daqp", TITLE, is_doubted=bound == math.inf))
-
-    def _divide(self, tree: NewtonTree) -> None:
-        """A helper takes no turns: it searches its part, and ends here."""
-        division = self.division
-        try:
-            division.between_nodes(tree, tree.bound)
-            while division.own and not self.is_over:
-                self._visit_next(tree)
-            if division.own:
-                division.trade(tree.bound, is_last=True)
-        finally:
-            if division.own:
-                division.close()
-
-    def _planted(self) -> NewtonTree | None:
+    def planted(self) -> NewtonTree | None:
         """On the model with no rewrite, since the tree takes the perspective by itself."""
-        search, prepared, self.is_out = self.search, self.search.prepared, True
+        search, prepared = self.search, self.search.prepared
         self.work: Subproblems = search
         if prepared.findings:
             self.work = Subproblems(self.ledger, prepared.recipe.plain, search.clock, prepared.cutoff)
@@ -143,11 +94,9 @@ class TreeGuest:
             return None
         self.form: SmoothForm = form
         self.selection: Selection = chosen
-        self.is_out = False
         search.context.say(f"found {form.finding}")
         start = chosen.ways.forth(relaxed[form.kept])
-        self.tree = NewtonTree(chosen, np.where(abs(start) < tolerances.SOLVER_TOLERANCE, 0.0, start), self)
-        return self.tree
+        return NewtonTree(chosen, np.where(abs(start) < tolerances.SOLVER_TOLERANCE, 0.0, start), self)
 
     def _start(self, form: SmoothForm) -> Vector | None:
         """A long sum is tame enough to start from 0. Any other form starts from a relaxation's point."""

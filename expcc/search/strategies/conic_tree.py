@@ -1,0 +1,32 @@
+"""Branch and bound on the true cones, as a guest of the outer approximation, for a model with matrices.
+
+A matrix of order n is curved in about n^2 / 2 directions, so that cuts can need thousands of dense rows where
+this tree needs a hundred nodes. It has no cuts for the integers, though. The one with the better bound gets
+most of the time.
+"""
+
+from expcc.search.branching import TITLE, BranchAndBound
+from expcc.search.guest_tree import GuestTree
+from expcc.search.state import SearchState
+
+
+def applies(search: SearchState) -> bool:
+    """Not if the user has options for a solver, which are meant to be used."""
+    options, model = search.context.options, search.model
+    is_open = options.method == "auto" and not options.solver_options and model.has_integers
+    return is_open and len(model.psd) > 0 and search.relaxation.is_solved
+
+
+def run(search: SearchState) -> None:
+    search.guests.append(_ConicTree(search))
+
+
+class _ConicTree(GuestTree):
+    title, solver, shares = TITLE, "clarabel", {True: 6.0, False: 0.2}
+
+    def planted(self) -> BranchAndBound:
+        return BranchAndBound(self.search)
+
+    @property
+    def is_promising(self) -> bool:
+        return not self.tree or self.tree.bound >= self.ledger.bound - self.ledger.allowance

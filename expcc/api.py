@@ -1,6 +1,7 @@
 """The public functions. Their keyword options are the command line's, with `_` for `-`."""
 
 import os
+import warnings
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
@@ -9,7 +10,9 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from expcc.errors import InputError, UsageError
+from expcc.cones.semidefinite import oversize
+from expcc.errors import InputError, LimitError, UsageError, printable
+from expcc.formats import format_of
 from expcc.formats.model_reader import read_model
 from expcc.formats.sink import guard_outputs, open_output
 from expcc.formats.solution import Point, read_point, write_solution
@@ -53,15 +56,18 @@ class Keywords(TypedDict, total=False):
 
 def read(path: Path, *, max_bytes: int | None = None, max_size: int | None = None) -> Model:
     """Read a CBF or .nl file, plain or gzip. "-" is standard input."""
-    return _model(path, Options.parse({"max_bytes": max_bytes, "max_size": max_size}))
+    return model_of(path, Options.parse({"max_bytes": max_bytes, "max_size": max_size}))
 
 
 def write(what: Model | CompileResult | SolveResult, path: Path, *, format: str | None = None) -> str | None:
     """Write a model as MPS, LP or CBF, by the suffix or by `format`; or write a solve's point.
 
     The file appears whole or not at all, gzipped if its name ends in .gz. For a compile with `for_solver`,
-    this returns the command that solves the file.
+    this returns the command that solves the file. A result that has semidefinite cones is compiled again
+    for MPS and LP, with a warning that the file has no error bound.
     """
+    from expcc.compiler.guarantee import guarantee
+    from expcc.compiler.pipeline import compile_model
     from expcc.compiler.solver_file import write_compiled, write_model
 
     name = path_name(path)
@@ -74,10 +80,14 @@ def write(what: Model | CompileResult | SolveResult, path: Path, *, format: str 
     if not isinstance(what, Model | CompileResult):
         raise UsageError(f"expected a model or a result to write, not {type(what).__name__}")
     guard_outputs([name])
-    if isinstance(what, CompileResult):
-        return write_compiled(what, name, format)[1]
-    write_model(what, name, format)
-    return None
+    if isinstance(what, Model):
+        write_model(what, name, format)
+        return None
+    if what._source and not (chosen := format_of(name, format)).conic:
+        what = compile_model(what._source, Context(what.options.for_format(chosen), Clock()))
+        if what.relaxed_matrices:
+            warnings.warn(f"{printable(name)} is {what.side}; {guarantee(what)['error']}", stacklevel=2)
+    return write_compiled(what, name, format)[1]
 
 
 def compile(model: Model | Path, **options: Unpack[Keywords]) -> CompileResult:
@@ -85,7 +95,7 @@ def compile(model: Model | Path, **options: Unpack[Keywords]) -> CompileResult:
     from expcc.compiler.pipeline import compile_model
 
     context = Context(Options.parse(options).for_compile(), Clock())
-    return compile_model(_model(model, context.options), context)
+    return compile_model(model_of(model, context.options), context)
 
 
 def solve(
@@ -108,7 +118,7 @@ def solve(
     context = Context(parsed, Clock(parsed.time_limit), on_progress=on_progress or (lambda progress: None))
     try:
         with context.clock.cutting_short() if start is None else nullcontext():
-            model = _model(model, parsed)
+            model = model_of(model, parsed)
     except Overdue:
         return SolveResult.unknown(Model.empty(), context)
     values = None if start is None else _point(model, start, parsed, may_lack=True).values
@@ -131,7 +141,7 @@ def check(
     from expcc.inspection.interval import with_interval
 
     context = Context(Options.parse(options).for_compile(), Clock())
-    model = _model(model, context.options)
+    model = model_of(model, context.options)
     values, rounding = _point(model, point, context.options)
     result = check_point(model, values, context, repair or bound is not None)
     if bound is not None:
@@ -152,10 +162,13 @@ def _point(model: Model, point: ArrayLike | Path, options: Options, may_lack: bo
     return Point(values[: model.stated], None)
 
 
-def _model(source: Model | Path, options: Options) -> Model:
-    if isinstance(source, Model):
-        return source
-    return read_model(path_name(source), options.max_bytes, options.max_size)
+def model_of(source: Model | Path, options: Options) -> Model:
+    """The model, read if need be, and within the limit on matrices."""
+    if not isinstance(source, Model):
+        return read_model(path_name(source), options.max_bytes, options.max_size)
+    if past := oversize(source.psd.orders, options.max_size):
+        raise LimitError(past[1])
+    return source
 
 
 def path_name(path: Path) -> str:

@@ -49,11 +49,12 @@ class Options:
     max_n: int = 10_000
     for_solver: str | None = None
     best: int | None = None
+    takes_matrices: bool = field(default=True, repr=False)  # the format, or the solver; not a user's to set
 
     @staticmethod
     def parse(keywords: Mapping[str, Any]) -> "Options":
         """The options for a user's keywords. numpy's numbers become Python's, which JSON can hold."""
-        known = [option.name for option in fields(Options)]
+        known = [option.name for option in fields(Options) if option.repr]
         if unknown := [name for name in keywords if name not in known]:
             raise UsageError(f"unknown option {unknown[0]!r}; the options are {', '.join(known)}")
         given = {name: value for name, value in keywords.items() if value is not None}
@@ -83,7 +84,12 @@ class Options:
         is_linear = self.for_solver and not (
             format.conic or EXTERNAL_SOLVERS[self.for_solver].quadratic_cones
         )
-        return replace(self, target="linear") if is_linear and not self.target else self
+        target = self.target or ("linear" if is_linear else None)
+        return replace(self, target=target, takes_matrices=format.conic)
+
+    def keeps_matrices(self, has_integers: bool) -> bool:
+        """Whether a compile passes semidefinite cones through. No `for_solver` takes them with integers."""
+        return self.takes_matrices and not self.target and not (self.for_solver and has_integers)
 
     @property
     def accuracy(self) -> float:

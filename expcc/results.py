@@ -81,6 +81,10 @@ class CompileResult(Record):
     curve_error: float = 0.0  # the largest of those, in its own units; infinite next to a pole
     relaxed: tuple[str, ...] = ()  # the equalities that hold on one side only
     strict_conditions: int = 0  # which an outer model takes as not strict, and an inner one with a margin
+    ratio_error: float = 0.0  # `max_error` of the exponential cones alone
+    relaxed_matrices: int = 0  # semidefinite cones that hold on the outer side only, with no known error
+    eigenvector_cuts: int = 0  # of those
+    _source: Model | None = field(default=None, repr=False)  # the input, if `model` has its matrices
 
 
 @dataclass(frozen=True)

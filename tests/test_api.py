@@ -20,7 +20,7 @@ def test_the_public_names_resolve():
 
 
 def test_each_option_is_a_typed_keyword_and_a_flag():
-    names = {option.name for option in fields(Options)}
+    names = {option.name for option in fields(Options) if option.repr}
     assert Keywords.__annotations__.keys() == names <= {parameter.name for parameter in convert.params}
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from expcc import api
 from expcc.batch import records
 from expcc.batch.exits import DONE, NO_POINT, explain
+from expcc.formats import format_of
 from expcc.formats.model_reader import files_of, read_model
 from expcc.formats.solution import read_point
 from expcc.model import Model
@@ -107,8 +108,9 @@ def _compile(model: Model, job: Job, context: Context, report: Report) -> None:
     from expcc.compiler.solver_file import write_compiled
 
     assert job.output
-    with solver_log(job.options.verbose):
-        result = compile_model(model, context)
+    options = job.options.for_format(format_of(job.output, job.format))
+    with solver_log(options.verbose):
+        result = compile_model(model, replace(context, options=options))
     result, load = write_compiled(result, job.output, job.format, job.shown_output)
     context.say(*result.notes)
     report.record |= {"output": job.output, "for": job.options.for_solver, "load": load}

@@ -130,9 +130,7 @@ def convert(
             raise UsageError("--for needs -o or --out-dir; the solver of --solve is chosen by --solver")
         if not output or output == "-":
             named_format = named_format or EXTERNAL_SOLVERS[options.for_solver].formats[0]
-        options = options.for_format(
-            format_of(output or f"model.{named_format}", named_format, options.for_solver)
-        )
+        format_of(output or f"model.{named_format}", named_format, options.for_solver)
     if quiet and options.verbose:
         raise UsageError("-q and -v contradict each other")
     if [output, solution, "-" if as_json else None].count("-") > 1:

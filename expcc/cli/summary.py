@@ -117,6 +117,9 @@ def surveyed(survey: "Survey", source: str) -> Lines:
     yield "model", _size(display_name(source), survey.read)
     yield "sense", survey.sense
     yield from (("found", finding) for finding in survey.structure)
+    if order := survey.largest_matrix:
+        outer = ", and MPS and LP get an outer model with no error bound" * (order > 2)
+        yield "matrices", f"of order up to {order:,}; CBF keeps them{outer}"
     if survey.range:
         yield "range", range_line(survey.range, survey.ranges_proven, survey.ranges_assumed)
         yield "face", f"y can be 0 in {counted(survey.cones_touching_face, 'cone')}"

@@ -10,7 +10,7 @@ from expcc.analysis.audit import audit
 from expcc.analysis.ranges import Ranges
 from expcc.analysis.units import Units
 from expcc.compiler.error_budget import RATIO_DIGITS
-from expcc.compiler.file_units import LEAST_VARIABLE
+from expcc.compiler.file_units import LEAST_VARIABLE, SMALL_VARIABLE
 from expcc.compiler.pilot import pilot_solve
 from expcc.compiler.plan import Plan, make_plan
 from expcc.compiler.planner import Planner
@@ -20,6 +20,7 @@ from expcc.compiler.scheme_sizing import MOST_CONES, TIGHT_EPS, assumed_toleranc
 from expcc.continuous.solve import solve_continuous
 from expcc.errors import counted
 from expcc.model import Model, Vector
+from expcc.model.naming import place_of
 from expcc.options import Options
 from expcc.preparation.chain import ANALYSED_BELOW
 from expcc.results import CompileResult
@@ -40,6 +41,7 @@ _WIDEST_CONES = 32  # that stand for all when the error of N tangents is sought
 def caveats(result: CompileResult, planner: Planner, plan: Plan, context: Context) -> Iterator[str]:
     yield from _numbers(result, planner, plan)
     yield from _objective(result, planner)
+    yield from _matrices(result, planner)
     yield from _lost_points(result, planner, plan, context)
     yield from _false_points(result, planner)
     yield from _larger_size(result, planner, plan)
@@ -52,7 +54,7 @@ def caveats(result: CompileResult, planner: Planner, plan: Plan, context: Contex
 def _numbers(result: CompileResult, planner: Planner, plan: Plan) -> Iterator[str]:
     """Where a solver's tolerances, or its limits on coefficients, outweigh the stated error."""
     options, bounds = result.options, planner.bounds
-    promised = options.accuracy if options.N is None and options.gap is None else result.max_error
+    promised = options.accuracy if options.N is None and options.gap is None else result.ratio_error
     if plan.roots and result.tolerance_error > max(promised, TIGHT_EPS):
         yield (
             f"warning: {plan.roots} square roots magnify the solver's tolerance to about "
@@ -105,6 +107,23 @@ def _objective(result: CompileResult, planner: Planner) -> Iterator[str]:
         )
 
 
+def _matrices(result: CompileResult, planner: Planner) -> Iterator[str]:
+    """Where semidefinite cones are relaxed, or are passed on in units that a solver does not resolve."""
+    if result.relaxed_matrices:
+        yield (
+            "warning: with a semidefinite cone relaxed, the file's points may be far from feasible; "
+            "`expcc check --repair` judges one, and --solve proves the optimum"
+        )
+    if len(result.model.psd):
+        psd, sizes = planner.model.psd, Units.of(planner.model, planner.sizes).heads[-1]
+        if sizes[worst := int(sizes.argmin())] <= SMALL_VARIABLE:
+            place = place_of(planner.work.original, psd.label, int(psd.owner[worst]))
+            yield (
+                f"warning: {place} has a diagonal entry of the order of {sizes[worst]:.0e}, too small for a "
+                "solver's tolerances. Choose other units, or use --solve"
+            )
+
+
 def _lost_points(result: CompileResult, planner: Planner, plan: Plan, context: Context) -> Iterator[str]:
     """Where a file that is not outer may have cut off every point."""
     options = result.options
@@ -140,7 +159,7 @@ def _lost_solution(result: CompileResult, planner: Planner, context: Context) ->
 
 def _relaxed_verdict(model: Model, clock: Clock) -> Verdict:
     """Whether the relaxation has a point. The simplex method sees a lack that a barrier spreads thin."""
-    if len(model.soc):
+    if model.used_cones:
         return solve_continuous(model, clock, tolerances.DEFAULT_GAP, attempts=1).verdict
     return pilot_solve(model.relaxed(), np.ones(model.width), clock, improves=False).verdict
 
@@ -171,7 +190,7 @@ def _filled_in(result: CompileResult, planner: Planner) -> Iterator[str]:
 
 def _larger_size(result: CompileResult, planner: Planner, plan: Plan) -> Iterator[str]:
     options, eps = result.options, tolerances.DEFAULT_EPS
-    if options.N is None or result.max_error <= _COARSE:
+    if options.N is None or result.ratio_error <= _COARSE:
         return
     said = f"note: -N {options.N} is coarse"
     centers = plan.groups[0].centers if plan.groups else planner.centers.ratios

@@ -9,6 +9,7 @@ import numpy as np
 from expcc.analysis.ratios import binding_ratios
 from expcc.analysis.units import Units
 from expcc.compiler.lowering import approximate
+from expcc.compiler.matrices import is_relaxed, without_matrices
 from expcc.compiler.plan import make_plan
 from expcc.compiler.relaxation import side_clock, solve_relaxation, subproblem
 from expcc.compiler.requirements import Requirements
@@ -40,7 +41,7 @@ class CenterSource:
 
 
 def find_center_source(work: Subproblems, context: Context) -> CenterSource:
-    """The source, with the relaxation if that is needed for the error budget, or for the units."""
+    """The source, with the relaxation if that is needed for the error budget, for cuts, or for the units."""
     options, source, model = context.options, _named(work, context), work.prepared.model
     if source.name == "relaxation":
         return replace(source, relaxation=source.solution)
@@ -48,6 +49,8 @@ def find_center_source(work: Subproblems, context: Context) -> CenterSource:
     is_wanted = options.gap is not None or options.center is None
     if has_cones and options.sizes_by_objective and is_wanted and source.name != "bounds":
         return replace(source, relaxation=solve_relaxation(work, context, "with one accuracy for all cones"))
+    if is_relaxed(model, options).any() and source.name != "bounds":
+        return replace(source, relaxation=solve_relaxation(work, context, "with no eigenvector cuts"))
     if options.method == "auto" and not model.exp_count and not work.prepared.is_tame:
         return replace(source, relaxation=solve_relaxation(work, context, None))
     return source
@@ -99,12 +102,14 @@ def _best_scale(work: Subproblems, first: CenterSource, context: Context) -> Cen
     center = np.clip(center, -CENTER_LIMIT, CENTER_LIMIT)
     pilot = Options("log-scale", N=options.pilot_n or PILOT_N, max_size=options.max_size, max_n=options.max_n)
     plan = make_plan(Requirements.on_ranges(pilot, center, center, center))
+    solved = [] if seen.point is None else [seen]
+    outer = without_matrices(scaled, np.ones(model.width), solved, replace(pilot, takes_matrices=False))
     named = options.solver in SOLVERS and SOLVERS[options.solver].soc == "quadratic"
     solvers = eligible(
         options.solver if named else "auto", ("clarabel", "scip"), model.has_integers, soc=True
     )
     with closing(SolverDriver(context.aside(), solvers)) as driver:
-        driver.load(approximate(scaled, plan, pilot).model, units.objective)
+        driver.load(approximate(outer.rewrite.model, plan, pilot).model, units.objective)
         seconds = side_clock(context, options.pilot_time or PILOT_SECONDS).remaining
         point = driver.solve(Request(seconds, should_stop=lambda bound: context.clock.interrupted)).point
     if point is None:

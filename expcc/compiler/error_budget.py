@@ -36,7 +36,7 @@ class Reference:
     point: Vector
     ratios: Vector
     weights: Vector  # the objective's gain per unit of error in each z/y
-    norm_weight: float  # and per unit of relative error in all second-order cones
+    norm_weight: float  # and per unit of relative error in all other cones
     objective: float
     own_size: float  # of the objective
     is_feasible: bool  # on the true cones, with whole integers
@@ -51,7 +51,12 @@ class Reference:
         weights, norm_weight = np.zeros(model.exp_count), 0.0
         if duals is not None:
             weights = exponential.dual_weights(model.exp(point), duals[0])
-            norm_weight = float(abs(duals[1] * model.soc.body(point))[model.soc.is_head].sum())
+            others = zip(model.cones[1:], duals[1:], strict=True)
+            norm_weight = sum(
+                float(abs(dual * cones.body(point))[cones.is_head].sum())
+                for cones, dual in others
+                if len(dual)
+            )
         ratios = np.round(central_ratios(model, point, duals), RATIO_DIGITS) + 0.0
         size = objective_size(model, point)
         if bound is not None:  # the optimum lies between, and a first point can be very poor

@@ -14,9 +14,12 @@ from expcc import tolerances
 from expcc.analysis.units import Units
 from expcc.continuous.solve import ConicSolution
 from expcc.model import EQUAL, Affine, Indices, Mask, Model, Rows, Vector
+from expcc.options import Options
 from expcc.preparation.subproblems import Subproblems
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.scaling import Scaling
+from expcc.runtime.arrays import marked
+from expcc.schemes import METHODS
 
 # Each is a natural unit. Where SCIP and HiGHS begin to go wrong was found by trial.
 SMALL_VARIABLE, _LARGE_VARIABLE = 2.0**-12, 2.0**24  # from these on, a variable gets a twin
@@ -33,7 +36,7 @@ _LARGEST_TERM = 1e15  # of the objective; solvers take a cost of 1e20 for infini
 
 
 def choose_units(
-    work: Subproblems, solutions: list[ConicSolution], is_centered: bool
+    work: Subproblems, solutions: list[ConicSolution], options: Options
 ) -> tuple[Scaling, Vector, float]:
     """The scaling to a model's file, the variables' natural sizes there, and the objective's scale."""
     model, sizes = work.prepared.model, work.prepared.sizes
@@ -42,9 +45,11 @@ def choose_units(
         scaling = Scaling(model, Units(sizes, np.ones(len(model.rows)), heads, 1.0))
         return scaling, sizes, _objective_scale(model, sizes, 1.0, sizes)
     natural, size = _natural_units(work, solutions)
-    scaling = Scaling(model, _file_units(model, natural, is_centered))
-    scale = _objective_scale(model, natural.columns, size, scaling.columns)
-    return scaling, natural.columns / scaling.columns, scale
+    units = _file_units(model, natural, METHODS[options.method].centered)
+    scale = _objective_scale(model, natural.columns, size, units.columns)  # the same in every format
+    if options.keeps_matrices(model.has_integers):
+        units = _with_matrices_as_stated(model, units)
+    return (scaling := Scaling(model, units)), natural.columns / scaling.columns, scale
 
 
 def _natural_units(work: Subproblems, solutions: list[ConicSolution]) -> tuple[Units, float]:
@@ -98,6 +103,12 @@ def _file_units(model: Model, natural: Units, is_centered: bool) -> Units:
     largest = body.reduced(np.maximum, abs(body.matrix.data) * columns[body.matrix.indices], 1.0)
     rows = np.minimum(natural.rows, np.exp2(np.ceil(np.log2(np.maximum(largest / _SMALL_ROW, 1.0)))))
     return Units(columns, np.where(is_far, rows, 1.0), tuple(heads), 1.0)
+
+
+def _with_matrices_as_stated(model: Model, units: Units) -> Units:
+    is_in = marked(model.psd.body.matrix.indices, model.width) & (np.arange(model.width) < model.original)
+    heads = *units.heads[:-1], np.ones(len(model.psd.body))
+    return replace(units, columns=np.where(is_in, 1.0, units.columns), heads=heads)
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,14 +24,7 @@ def guarantee(result: CompileResult) -> dict[str, str]:
     lines["side"] = (
         f"{result.side}: {'the optimum is a valid bound' if is_restricted else _SIDES[result.side]}"
     )
-    if result.exact and result.structure:
-        lines["error"] = "none: the file is exact"
-    elif result.range is None:
-        lines["error"] = "none in z/y: the model has no exponential cone"
-    else:
-        error = f"at most {rounded_up(result.max_error)}" if math.isfinite(result.max_error) else "unlimited"
-        lines["error"] = f"{error} in z/y, on each cone's range"
-        lines["range"] = range_line(result.range, result.ranges_proven, result.ranges_assumed)
+    lines |= _errors(result)
     if result.soc_error:
         lines["norms"] = f"the input's second-order cones hold to a relative {rounded_up(result.soc_error)}"
     if powers := result.read.power_cones:
@@ -45,6 +38,27 @@ def guarantee(result: CompileResult) -> dict[str, str]:
         lines["objective"] = (
             f"off by up to {result.objective_error_estimate:.2g} (an estimate, from duals at a solved point)"
         )
+    return lines
+
+
+def _errors(result: CompileResult) -> dict[str, str]:
+    lines, label = {}, "exp" if result.relaxed_matrices else "error"
+    if result.relaxed_matrices:
+        cuts = counted(result.eigenvector_cuts, "eigenvector cut")
+        cones = counted(result.relaxed_matrices, "semidefinite cone")
+        lines["error"] = f"no error bound is known: 2 x 2 minors and {cuts} stand for {cones}"
+    if result.exact and result.structure:
+        lines[label] = "none: the file is exact"
+    elif result.range is None:
+        lines.setdefault("error", "none in z/y: the model has no exponential cone")
+    else:
+        error = result.ratio_error
+        amount = f"at most {rounded_up(error)}" if math.isfinite(error) else "unlimited"
+        lines[label] = f"{amount} in z/y, on each cone's range"
+        lines["range"] = range_line(result.range, result.ranges_proven, result.ranges_assumed)
+    if (count := result.read.psd_cones) and not result.relaxed_matrices:
+        how = "passed through" if result.written.psd_cones else "stated by 2 x 2 minors"
+        lines["matrices"] = f"{counted(count, 'semidefinite cone')}, {how}, which loses nothing"
     return lines
 
 

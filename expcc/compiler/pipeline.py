@@ -10,6 +10,7 @@ from expcc.analysis.ranges import Ranges
 from expcc.compiler import caveats, guarantee
 from expcc.compiler.completion import Completion, completed
 from expcc.compiler.lowering import approximate, own_cone_lifting
+from expcc.compiler.matrices import check_side
 from expcc.compiler.plan import Plan
 from expcc.compiler.planner import Planner
 from expcc.compiler.references import make_planner
@@ -59,6 +60,7 @@ def translate(model: Model, context: Context) -> Translation:
 
     One that fails its validation is made again without the exact rewrites, and else claims nothing.
     """
+    check_side(model, context.options)
     context.say(*model.notes)
     read, (model, completion) = Size.of(model), completed(model, context.options)
     made = _translated(make_planner(model, context), context.options, completion)
@@ -72,23 +74,24 @@ def translate(model: Model, context: Context) -> Translation:
         context.say(
             f"warning: the {result.side} file failed its check on the true model, so no side is claimed"
         )
-        result = replace(
-            result, side="nearest", exact=False, max_error=math.inf, objective_error_estimate=None
-        )
+        result = replace(result, side="nearest", exact=False, objective_error_estimate=None)
+        result = replace(result, max_error=math.inf, ratio_error=math.inf)
     context.say(*caveats.caveats(result, made.planner, made.plan, context))
     output = replace(result.model, header=guarantee.header(result), notes=())
-    return replace(made, result=replace(result, model=output, notes=tuple(context.notes)))
+    result = replace(result, model=output, notes=tuple(context.notes))
+    return replace(made, result=replace(result, _source=model) if len(output.psd) else result)
 
 
 def _translated(planner: Planner, options: Options, completion: Completion) -> Translation:
     ranges, plan = planner.plan(options)
-    ways = planner.exact.followed_by(approximate(planner.model, plan, options)).then(planner.twins.written)
+    outer = planner.outer_matrices(options)
+    lowered, norms = approximate(outer.rewrite.model, plan, options), outer.rewrite.model.soc
+    ways = planner.exact.followed_by(outer.rewrite).followed_by(lowered).then(planner.twins.written)
     output, model = ways.model, planner.work.original
     stated = ranges.shifted(planner.origins)
     each = _with_rewritten_cones(stated, planner.work.prepared)
     error = float(plan.errors.max(initial=0.0))
-    lifts_own_cones = options.target == "linear" and len(planner.model.soc) > 0
-    soc_error = own_cone_lifting(planner.model.soc, plan)[1] if lifts_own_cones else 0.0
+    soc_error = own_cone_lifting(norms, plan)[1] if options.target == "linear" and len(norms) else 0.0
     is_exact = (
         error <= 2 * ERROR_ROUNDING and bool(ranges.proven.all()) and not (soc_error or planner.is_rounded)
     )
@@ -96,16 +99,16 @@ def _translated(planner: Planner, options: Options, completion: Completion) -> T
     if planner.references and error < np.inf:
         seen = [seen for seen in planner.references if seen.is_feasible] or planner.references
         estimate = float(seen[0].weights @ plan.near_errors) + seen[0].norm_weight * soc_error
-    if completion != Completion():  # no duals weigh these
+    if completion != Completion() or outer.loose:  # no duals weigh these
         is_exact, estimate = False, None
     result = CompileResult(
         model=output,
         method=options.method,
         side=options.chosen_side,
-        target="linear" if options.target == "linear" or not len(output.soc) else "soc",
+        target="psd" if len(output.psd) else "soc" if len(output.soc) else "linear",
         schemes=plan.summary(),
         center=planner.centers.source,
-        max_error=error,
+        max_error=math.inf if outer.loose else error,
         range=(each if ranges.proven.all() else stated).span,
         ranges=np.column_stack([each.low, each.high]),
         ranges_proven=int(each.proven.sum()),
@@ -122,6 +125,9 @@ def _translated(planner: Planner, options: Options, completion: Completion) -> T
         exact=is_exact,
         objective_scale=planner.scale,
         **asdict(completion),
+        ratio_error=error,
+        relaxed_matrices=outer.loose,
+        eigenvector_cuts=outer.cuts,
     )
     return Translation(result, ways, planner, plan)
 

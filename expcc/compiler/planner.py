@@ -16,6 +16,7 @@ from expcc.compiler.center_source import CenterSource
 from expcc.compiler.centering import Centers, choose_centers
 from expcc.compiler.error_budget import Reference, error_budget
 from expcc.compiler.file_units import LEAST_VARIABLE, SMALL_VARIABLE, Twins, choose_units
+from expcc.compiler.matrices import OuterMatrices, without_matrices
 from expcc.compiler.plan import Plan, make_plan
 from expcc.compiler.probing import face_sizes, pinned_ratios
 from expcc.compiler.requirements import Requirements
@@ -29,7 +30,6 @@ from expcc.preparation.chain import ANALYSED_BELOW
 from expcc.preparation.subproblems import Subproblems
 from expcc.rewrites.negligible import without_negligible_terms
 from expcc.rewrites.poles import with_held_faces
-from expcc.schemes import METHODS
 from expcc.solvers.base import Verdict
 
 _OPEN_MARGIN = 256.0  # a compile with other options may find sizes that are off by this factor
@@ -57,7 +57,7 @@ class Planner:
             source.relaxation,
             *([first.solution] if first and first.is_feasible else []),
         ]
-        scaling, self.sizes, self.scale = choose_units(work, solutions, METHODS[options.method].centered)
+        scaling, self.sizes, self.scale = choose_units(work, solutions, options)
         self.columns, (x, y, _) = scaling.columns, scaling.units.heads[0].reshape(-1, 3).T
         self.origins, rounded = np.log(x / y), scaling.model
         if prepared.recipe.structure and not (prepared.is_tame or prepared.box.is_empty):
@@ -81,6 +81,7 @@ class Planner:
                 :, is_new
             ]
 
+        self.solved = [each.carried(scaling) for each in solutions if each.point is not None]
         self.references: tuple[Reference, ...] = ()  # the relaxation's, and then a first integer point
         if source.relaxation.point is not None:
             self.references += (
@@ -98,6 +99,10 @@ class Planner:
         other = copy(self)
         other.centers, other.references = centers, references
         return other
+
+    def outer_matrices(self, options: Options) -> OuterMatrices:
+        """The model that a plan for these options is carried out on."""
+        return without_matrices(self.model, self.sizes, self.solved, options)
 
     @property
     def has_odd_units(self) -> bool:

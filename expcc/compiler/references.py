@@ -9,6 +9,7 @@ from expcc import tolerances
 from expcc.compiler.center_source import find_center_source
 from expcc.compiler.centering import Centers
 from expcc.compiler.lowering import approximate
+from expcc.compiler.matrices import is_relaxed
 from expcc.compiler.pilot import PILOT_GAP, pilot_solve
 from expcc.compiler.planner import FirstPoint, Planner
 from expcc.compiler.relaxation import side_clock, subproblem
@@ -74,10 +75,11 @@ def _from_a_pilot(planner: Planner, context: Context) -> FirstPoint | None:
     options, clock = Options(target="linear", gap=PILOT_GAP, max_size=_LARGEST_PILOT), side_clock(context)
     model, centers = planner.model, Centers(planner.references[0].ratios, "relaxation")
     is_sized = model.exp_count or not len(model.soc) or context.options.target == "linear"
-    if not (is_sized or planner.has_odd_units):
+    if not (is_sized or planner.has_odd_units or is_relaxed(model, context.options).any()):
         return None
     try:
-        coarse = approximate(model, planner.around(centers, planner.references).plan(options)[1], options)
+        plan = planner.around(centers, planner.references).plan(options)[1]
+        coarse = planner.outer_matrices(options).rewrite.then(lambda each: approximate(each, plan, options))
     except LimitError:
         return None
     sizes = np.append(planner.sizes, np.ones(coarse.model.width - model.width))

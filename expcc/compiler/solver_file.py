@@ -29,10 +29,9 @@ def write_model(model: Model, path: str, named_format: str | None = None) -> Siz
     if model.expressions and len(model.expressions.positive):
         model = tidied(model)
     if not chosen.conic:
-        if model.exp_count or len(model.power):
-            raise UsageError(
-                "MPS and LP have no exponential or power cone: compile the model first, or write CBF"
-            )
+        if model.exp_count or len(model.power) or len(model.psd):
+            kinds = "semidefinite" if len(model.psd) else "exponential or power"
+            raise UsageError(f"MPS and LP have no {kinds} cone: compile the model first, or write CBF")
         model = plain_cones(model).model
     with open_output(path) as stream:
         chosen.write(model, stream)

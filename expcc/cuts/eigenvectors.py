@@ -12,7 +12,7 @@ from scipy import sparse
 from expcc.cones.base import IDLE_DUAL
 from expcc.cones.semidefinite import SemidefiniteCones, Stack
 from expcc.cuts.grid import Grid
-from expcc.runtime.arrays import Indices, Vector
+from expcc.runtime.arrays import Indices, Mask, Vector
 
 _LEAST_COMPONENT = 1e-4  # of a vector's largest: its square is a coefficient, and solvers resolve 1e-8
 _DIGITS = 7  # of a component, so that a solver's noise stays out of files
@@ -34,6 +34,13 @@ class Planes:
         own, others = self._marks(), other._marks()
         return Planes(self.weights[np.flatnonzero(np.isin(own.point, (own - others).point))])
 
+    def of(self, entries: Mask) -> "Planes":
+        """The cuts on these entries, which are those of whole matrices."""
+        return Planes(self.weights[np.flatnonzero(entries[self._marks().cone])])
+
+    def distinct(self) -> "Planes":
+        return Planes(self.weights[np.sort(np.unique(self._marks().point, return_index=True)[1])])
+
     def _marks(self) -> Grid:
         """A number for each cut, which unlike cuts share only by chance."""
         probe = np.random.default_rng(0).uniform(1, 2, self.weights.shape[1])
@@ -46,13 +53,17 @@ def _planes(stack: Stack, matrices: Indices, vectors: Vector) -> sparse.csr_arra
     return stack.planes(matrices, np.where(is_lost, 0.0, np.round(vectors, _DIGITS)))
 
 
+def none(cones: SemidefiniteCones) -> Planes:
+    return Planes(sparse.csr_array((0, len(cones.is_head))))
+
+
 def diagonal(cones: SemidefiniteCones) -> Planes:
     return Planes(sparse.eye_array(len(cones.is_head), format="csr")[np.flatnonzero(cones.is_head)])
 
 
-def minors(cones: SemidefiniteCones) -> Planes:
-    """X_ii + X_jj >= 2 |X_ij|, which bounds each entry by the diagonal."""
-    each, tails = sparse.eye_array(len(cones.is_head), format="csr"), np.flatnonzero(~cones.is_head)
+def minors(cones: SemidefiniteCones, chosen: Mask) -> Planes:
+    """X_ii + X_jj >= 2 |X_ij| for these entries, which bounds each by the diagonal."""
+    each, tails = sparse.eye_array(len(cones.is_head), format="csr"), np.flatnonzero(chosen)
     means = cones.ties[tails]
     return Planes(sparse.vstack([means + each[tails], means - each[tails]], format="csr"))
 

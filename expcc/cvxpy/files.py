@@ -8,6 +8,7 @@ from cvxpy import settings
 from cvxpy.reductions.solution import Solution
 
 from expcc import api, tolerances
+from expcc.compiler.pipeline import compile_model
 from expcc.compiler.solver_file import write_compiled
 from expcc.cvxpy.form import conic_form
 from expcc.cvxpy.geometric import Staircase, exponentiated, with_integers
@@ -19,6 +20,7 @@ from expcc.model import Model
 from expcc.options import Options
 from expcc.results import CheckResult, CompileResult, SolveResult
 from expcc.runtime.clock import Clock
+from expcc.runtime.context import Context
 
 
 def write(
@@ -42,8 +44,8 @@ def write(
     if chosen.conic and all(value is None for value in options.values()):
         api.write(model, name, format=format)
         return None
-    options["target"] = parsed.for_format(chosen).target
-    result, command = write_compiled(api.compile(model, **options), name, format)
+    context = Context(parsed.for_compile().for_format(chosen), Clock())
+    result, command = write_compiled(compile_model(api.model_of(model, parsed), context), name, format)
     return replace(result, notes=(*result.notes, f"solve it with: {command}")) if command else result
 
 

@@ -43,6 +43,7 @@ class Survey(Record):
     methods: tuple[Cost, ...]
     notes: tuple[str, ...]
     structure: tuple[str, ...] = ()  # what `auto` rewrites, and then the shape that a solve would use
+    largest_matrix: int = 0  # the order of the largest semidefinite cone
 
 
 def survey_model(model: Model, context: Context) -> Survey:
@@ -73,6 +74,7 @@ def survey_model(model: Model, context: Context) -> Survey:
         tuple(costs),
         tuple(context.notes),
         (*completion.findings, *automatic.work.prepared.findings, *_shapes(automatic.work.prepared)),
+        int(model.psd.orders.max(initial=0)),
     )
 
 

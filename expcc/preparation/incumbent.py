@@ -98,7 +98,9 @@ class Incumbent:
         """Take note of the size of the terms that cancel in the value."""
         self.balance = balance = max(balance, self.least_cost * (self.value == 0))
         self.zero = zero_level(balance, self.least_cost)
-        if not self.model.exp_count and len(self.model.soc):  # squares vanish with their duals
+        if not self.model.exp_count and len(self.model.soc) + len(
+            self.model.psd
+        ):  # squares vanish with their duals
             self.zero = max(self.zero, _SQUARED_ROUNDING * self.least_cost)
         self.is_swamped = balance > _MOST_CANCELLATION * self.size
 

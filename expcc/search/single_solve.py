@@ -8,6 +8,7 @@ from expcc.analysis.audit import audit
 from expcc.analysis.bounds import propagate, sign_rows
 from expcc.analysis.ranges import RatioBounds, ratio_bounds
 from expcc.analysis.units import Units
+from expcc.errors import SolverError
 from expcc.model import Model, Vector
 from expcc.model.faint import faintness
 from expcc.results import CompileResult
@@ -19,7 +20,7 @@ from expcc.search.separators import STEEPEST_TANGENT
 from expcc.search.state import SearchState
 from expcc.search.tree import TreeSearch
 from expcc.search.unboundedness import settle
-from expcc.solvers import Solver
+from expcc.solvers import SOLVERS, Solver
 from expcc.solvers.base import Request, Verdict
 from expcc.solvers.driver import SolverDriver, eligible
 
@@ -41,13 +42,15 @@ def solve_approximation(search: SearchState) -> Attempt:
     """Compile the model as for a file, and solve that. Only an outer or an exact one gives a bound."""
     from expcc.compiler.pipeline import translate
 
-    translation = translate(search.original, search.context)
+    options, original = search.context.options, search.original
+    takes_matrices = not original.has_integers and (options.solver == "auto" or SOLVERS[options.solver].psd)
+    options = replace(options, takes_matrices=takes_matrices)
+    translation = translate(original, replace(search.context, options=options))
     compiled, scale = translation.result, translation.result.objective_scale
     model = compiled.model.minimising()
     model = replace(model, cost=model.cost / scale, offset=model.offset / scale)
-    has_integers, has_cones = model.has_integers, len(model.soc) > 0
-    open_solvers = ("highs", "scip") if has_integers else ("highs", "clarabel")
-    solvers = eligible(search.context.options.solver, open_solvers, has_integers, soc=has_cones)
+    open_solvers = ("highs", "scip") if model.has_integers else ("highs", "clarabel")
+    solvers = eligible(options.solver, open_solvers, model.has_integers, **_needs(model))
     # The user's variables keep their units in the file. Its helpers and its rows are in natural ones already.
     width, sizes = search.original.original, np.ones(model.width)
     sizes[:width] = search.original_sizes[:width]
@@ -67,10 +70,13 @@ def solve_approximation(search: SearchState) -> Attempt:
 def solve_native(search: SearchState) -> Attempt:
     """Give the solver the true cones: as its own, or as nonlinear rows."""
     model, options = search.model, search.context.options
-    solvers = eligible(options.solver, ("scip",), model.has_integers, soc=len(model.soc) > 0, exp=True)
+    solvers = eligible(options.solver, ("scip", "clarabel"), model.has_integers, exp=True, **_needs(model))
+    if not solvers:
+        raise SolverError("no solver takes integers with semidefinite cones; leave out --method native")
     short = name_arguments(model)
     bounds = ratio_bounds(short.model, propagate(short.model))
-    is_conic, knows_entropy = solvers[0].exp == "cone", all(solver.entropy for solver in solvers)
+    is_conic = solvers[0].exp == "cone"
+    knows_entropy = all(solver.entropy or solver.exp == "cone" for solver in solvers)
     is_trusted = is_conic or _suits_nonlinear_rows(short.model, bounds, knows_entropy)
     is_trusted &= bool((faintness(model.exp) == 1).all())
     given = Rewrite(model) if is_conic else short.followed_by(_off_the_face(short.model, bounds))
@@ -82,6 +88,10 @@ def solve_native(search: SearchState) -> Attempt:
     if not search.is_over:
         search.ledger.prove("relaxation", search.solve(model, search.clock).bound)
     return attempt
+
+
+def _needs(model: Model) -> dict[str, bool]:
+    return {"soc": len(model.soc) > 0, "psd": len(model.psd) > 0}
 
 
 def _suits_nonlinear_rows(model: Model, bounds: RatioBounds, knows_entropy: bool) -> bool:

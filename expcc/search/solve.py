@@ -38,7 +38,7 @@ def solve_model(model: Model, context: Context, start: Vector | None = None) -> 
 
 
 def _searched(model: Model, context: Context, start: Vector | None) -> tuple[SearchState, Attempt]:
-    attempt, is_default = Attempt(), _algorithm(context.options) == "auto"
+    attempt, is_default = Attempt(), _algorithm(context.options, model) == "auto"
     context.say(*model.notes)
     with context.clock.catching_interrupts(), context.resources, serial_algebra():
         search = SearchState(model, context, reformulates=is_default and model.has_integers)
@@ -103,18 +103,18 @@ def _rewrites_survive_a_refutation(search: SearchState) -> bool:
     return is_outer(search, search.natural, near, search.original.sign, is_narrow=True)
 
 
-def _algorithm(options: Options) -> str:
+def _algorithm(options: Options, model: Model) -> str:
     """The method, with `auto` resolved. A solver that takes integers and the true cones needs no cuts."""
     if options.names_an_approximation:
         return "approximation"
     solver = SOLVERS.get(options.solver)
-    is_conic = solver is not None and solver.exp == "cone" and solver.integers
+    is_conic = solver is not None and solver.exp == "cone" and not solver.misfit(True, psd=len(model.psd) > 0)
     return "native" if options.method == "auto" and is_conic else options.method
 
 
 def _run(search: SearchState) -> Attempt:
     options, has_integers = search.context.options, search.model.has_integers
-    if (algorithm := _algorithm(options)) in ("approximation", "native"):
+    if (algorithm := _algorithm(options, search.model)) in ("approximation", "native"):
         return solve_native(search) if algorithm == "native" else solve_approximation(search)
     solvers = eligible(options.solver, ("scip",), has_integers, lazy_cuts=algorithm == "branch-and-cut")
     if has_integers and len(solvers) == 1:  # with two, it is not yet known whose options they are

@@ -27,6 +27,7 @@ class Solver:
     integers: bool = True
     soc: str | None = None  # "cone", or "quadratic" if it needs plain variables
     exp: str | None = None  # "cone", or "nonlinear" if it needs y > 0
+    psd: bool = False
     entropy: bool = False  # its nonlinear rows know y log y, which is safe at y = 0
     lazy_cuts: bool = False
     is_parallel: bool = False  # it searches its tree on all cores
@@ -37,11 +38,13 @@ class Solver:
         return find_spec(self.package) is not None
 
     def misfit(
-        self, integers: bool, soc: bool = False, exp: bool = False, lazy_cuts: bool = False
+        self, integers: bool, soc: bool = False, exp: bool = False, psd: bool = False, lazy_cuts: bool = False
     ) -> str | None:
         """Why this solver cannot do a job with these needs, with the remedy."""
         if integers and not self.integers:
             return f"{self.title} takes no integer variables; use --solver scip or highs"
+        if psd and not self.psd:
+            return f"expcc gives {self.title} no semidefinite cones; leave out --method native"
         if exp and not self.exp:
             return f"{self.title} has no nonlinear rows; use --solver scip, or leave out --method native"
         if soc and not self.soc:
@@ -51,6 +54,7 @@ class Solver:
         return None
 
     def load(self, model: Model, settings: Settings) -> Session:
+        assert self.psd or not len(model.psd)  # an adapter would leave them out in silence
         require(self.package, self.name)
         adapter = registered(__name__, f"{self.name}:{self.name.capitalize()}Session")
         return adapter(self.title, model, settings)
@@ -71,7 +75,7 @@ SOLVERS = {
         _licensed("copt", "COPT", "coptpy"),
         Solver("scip", "SCIP", "pyscipopt", soc="quadratic", exp="nonlinear", entropy=True, lazy_cuts=True),
         Solver("highs", "HiGHS", "highspy"),
-        Solver("clarabel", "Clarabel", "clarabel", integers=False, soc="cone", exp="cone"),
+        Solver("clarabel", "Clarabel", "clarabel", integers=False, soc="cone", exp="cone", psd=True),
         Solver("mosek", "MOSEK", "mosek", soc="cone", exp="cone", is_parallel=True),
     )
 }

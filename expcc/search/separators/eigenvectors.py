@@ -21,8 +21,8 @@ class Eigenvectors(Separator[Planes]):
 
     def __init__(self, pool: CutPool) -> None:
         self.cones = pool.split.psd
-        self.kept = eigenvectors.diagonal(self.cones) | eigenvectors.minors(self.cones)
-        self.none = Planes(self.kept.weights[:0])
+        self.kept = eigenvectors.diagonal(self.cones) | eigenvectors.minors(self.cones, ~self.cones.is_head)
+        self.none = eigenvectors.none(self.cones)
 
     def usable(self, cuts: Planes) -> Planes:
         return cuts

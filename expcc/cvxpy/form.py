@@ -16,8 +16,9 @@ from cvxpy import settings
 from cvxpy.reductions.matrix_stuffing import extract_mip_idx
 from scipy import sparse
 
+from expcc.cones.semidefinite import triangle
 from expcc.errors import UsageError
-from expcc.model import Indices, Mask, Model, Vector
+from expcc.model import Affine, Indices, Mask, Model, Vector
 from expcc.model.conic import build
 
 
@@ -44,7 +45,7 @@ class Form:
     """The model's columns are CVXPY's. In a geometric program they are logarithms."""
 
     model: Model
-    is_kept: Mask  # for each of CVXPY's rows
+    rows: sparse.csr_array  # the model's rows, as sums of CVXPY's
     values: Vector  # the user's variables' values, not their logarithms; nan where there is none
     whole: dict[int, str]  # a geometric program's integers: each one's column and name
     is_helper: Mask  # the columns that CVXPY added
@@ -82,15 +83,18 @@ def conic_form(data: dict[str, Any], source: Source) -> Form:
     b, is_inequality = np.array(data[settings.B]), np.zeros(len(data[settings.B]), dtype=bool)
     is_inequality[dims.zero : dims.zero + dims.nonneg] = True
     is_kept, is_false = ~(is_inequality & (b == np.inf)), is_inequality & (b == -np.inf)
+    own, mirrored = _with_triangles(program, is_kept)
+    mean = ((Affine.variables(own) + Affine.variables(mirrored)) * 0.5).wide(len(b))
     sign = -1.0 if isinstance(source.problem.objective, cvxpy.Maximize) else 1.0
     model = build(
         sign * data[settings.C] + 0.0,
-        (sparse.diags_array(is_false - 1.0) @ data[settings.A]).tocsr()[is_kept],
-        np.where(is_false, -1.0, b)[is_kept],
+        mean @ sparse.diags_array(is_false - 1.0) @ data[settings.A],
+        mean @ np.where(is_false, -1.0, b),
         [
             ("L=", dims.zero),
             ("L+", (is_inequality & is_kept).sum()),
             *(("Q", size) for size in dims.soc),
+            *(("PSD", size) for size in triangle(np.array(dims.psd, dtype=int))),
             *[("EXP", 3)] * dims.exp,
             *(("POW", 3, [alpha, 1 - alpha]) for alpha in np.ravel(dims.p3d)),
         ],
@@ -102,13 +106,25 @@ def conic_form(data: dict[str, Any], source: Source) -> Form:
     )
     assert model.origins
     rows, row_names = replace(model.rows, sources=model.origins.rows), _row_names(source, program, len(b))
-    return Form(
-        replace(model, names=names, rows=rows, row_names=row_names[is_kept].tolist()),
-        is_kept,
-        values,
-        whole,
-        is_own,
-    )
+    model = replace(model, names=names, rows=rows, row_names=row_names[own].tolist())
+    return Form(model, mean, values, whole, is_own)
+
+
+def _with_triangles(program: Any, is_kept: Mask) -> tuple[Indices, Indices]:
+    """The kept rows, with a lower triangle for each matrix; and the same rows with the matrices transposed.
+
+    CVXPY lists all entries, column by column, and it is a matrix's symmetric part that is semidefinite.
+    """
+    parts, done, start = list[Indices](), 0, 0
+    for constraint in program.constraints:
+        if isinstance(constraint, cvxpy.PSD):
+            order, before = constraint.args[0].shape[-1], done + np.flatnonzero(is_kept[done:start])
+            places = start + np.arange(constraint.size).reshape(-1, order, order, order="F")
+            (i, j), done = np.tril_indices(order), start + constraint.size
+            parts += [np.tile(before, (2, 1)), np.array([places[:, i, j].ravel(), places[:, j, i].ravel()])]
+        start += constraint.size
+    own, mirrored = np.hstack([*parts, np.tile(done + np.flatnonzero(is_kept[done:]), (2, 1))])
+    return own, mirrored
 
 
 def _row_names(source: Source, program: Any, count: int) -> Any:
@@ -204,7 +220,7 @@ def _variable_ids(problem: Any) -> set[int]:
 def _free_entries(variable: Any) -> Indices:
     """The entries that CVXPY gives columns to, in its order."""
     attributes, entries = variable.attributes, np.arange(variable.size).reshape(variable.shape, order="F")
-    if attributes["symmetric"] or attributes["hermitian"]:
+    if any(attributes[name] for name in ("symmetric", "hermitian", "PSD", "NSD")):
         return entries[(..., *np.triu_indices(variable.shape[-1]))].ravel(order="F")
     if attributes["diag"]:
         return entries.diagonal()

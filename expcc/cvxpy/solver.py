@@ -63,6 +63,7 @@ class Expcc(ConicSolver):
     SUPPORTED_CONSTRAINTS: ClassVar[list[type]] = [
         *ConicSolver.SUPPORTED_CONSTRAINTS,
         cvxpy.SOC,
+        cvxpy.PSD,
         cvxpy.ExpCone,
         cvxpy.PowCone3D,
     ]
@@ -138,17 +139,14 @@ class Expcc(ConicSolver):
         if source.gp:
             shown = replace(exponentiated(shown), history=tuple(map(exponentiated, result.history)))
             shown = replace(shown, alternatives=tuple(map(exponentiated, result.alternatives)))
-        duals = np.zeros(len(form.is_kept))
-        if found is not None:
-            duals[form.is_kept] = found
-        elif result.status == "optimal" and not model.has_integers:
+        if found is None and result.status == "optimal" and not model.has_integers:
             note = "warning: no duals were found that prove the optimum"
             shown = replace(shown, notes=(*shown.notes, note))
         return Answer(
             shown,
             None if result.objective is None else model.sign * result.objective,
             None if result.x is None else stairs.logarithms(result.x),
-            None if found is None else duals,
+            None if found is None else found @ form.rows,
         )
 
     def invert(self, solution: Answer, inverse_data: Any) -> Any:
@@ -168,10 +166,14 @@ class Expcc(ConicSolver):
 
     def _by_constraint(self, duals: Vector, inverse_data: Any) -> dict[int, Any]:
         dims, duals = inverse_data[self.DIMS], duals.copy()
-        exp = duals[dims.zero + dims.nonneg + sum(dims.soc) :][: 3 * dims.exp]
+        exp = duals[dims.zero + dims.nonneg + sum(dims.soc) + sum(n * n for n in dims.psd) :][: 3 * dims.exp]
         exp[:] = exp[utilities.expcone_permutor(dims.exp, self.EXP_CONE_ORDER)]
         constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
-        return utilities.get_dual_values(duals, utilities.extract_dual_value, constraints)
+        values = utilities.get_dual_values(duals, utilities.extract_dual_value, constraints)
+        for each in constraints:  # CVXPY leaves the dual of a stack of matrices flat
+            if isinstance(each, cvxpy.PSD):
+                values[each.id] = np.reshape(values[each.id], each.args[0].shape, order="F")
+        return values
 
 
 defines.SOLVER_MAP_CONIC.setdefault(NAME, Expcc())  # `perspective` looks the solver in use up by its name

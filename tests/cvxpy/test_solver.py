@@ -81,7 +81,7 @@ STANDARD = [
     getattr(group, name)
     for title, group in vars(solver_test_helpers).items()
     for name in (vars(group) if title.startswith("StandardTest") else ())
-    if name.startswith("test_") and not any(word in name for word in ("sdp", "psd", "lp_7"))  # 7 needs SDPA
+    if name.startswith("test_") and name != "test_lp_7"  # which needs SDPA
 ]
 
 

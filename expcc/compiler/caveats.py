@@ -10,7 +10,7 @@ from expcc.analysis.audit import audit
 from expcc.analysis.ranges import Ranges
 from expcc.analysis.units import Units
 from expcc.compiler.error_budget import RATIO_DIGITS
-from expcc.compiler.file_units import LEAST_VARIABLE, SMALL_VARIABLE
+from expcc.compiler.file_units import LEAST_VARIABLE
 from expcc.compiler.pilot import pilot_solve
 from expcc.compiler.plan import Plan, make_plan
 from expcc.compiler.planner import Planner
@@ -20,7 +20,6 @@ from expcc.compiler.scheme_sizing import MOST_CONES, TIGHT_EPS, assumed_toleranc
 from expcc.continuous.solve import solve_continuous
 from expcc.errors import counted
 from expcc.model import Model, Vector
-from expcc.model.naming import place_of
 from expcc.options import Options
 from expcc.preparation.chain import ANALYSED_BELOW
 from expcc.results import CompileResult
@@ -108,20 +107,14 @@ def _objective(result: CompileResult, planner: Planner) -> Iterator[str]:
 
 
 def _matrices(result: CompileResult, planner: Planner) -> Iterator[str]:
-    """Where semidefinite cones are relaxed, or are passed on in units that a solver does not resolve."""
+    """Where semidefinite cones are relaxed, or are passed on in other units."""
     if result.relaxed_matrices:
         yield (
             "warning: with a semidefinite cone relaxed, the file's points may be far from feasible; "
             "`expcc check --repair` judges one, and --solve proves the optimum"
         )
-    if len(result.model.psd):
-        psd, sizes = planner.model.psd, Units.of(planner.model, planner.sizes).heads[-1]
-        if sizes[worst := int(sizes.argmin())] <= SMALL_VARIABLE:
-            place = place_of(planner.work.original, psd.label, int(psd.owner[worst]))
-            yield (
-                f"warning: {place} has a diagonal entry of the order of {sizes[worst]:.0e}, too small for a "
-                "solver's tolerances. Choose other units, or use --solve"
-            )
+    if len(result.model.psd) and planner.scales_matrices:
+        yield "note: a matrix whose diagonal is far from 1 has its rows and columns scaled, which is exact"
 
 
 def _lost_points(result: CompileResult, planner: Planner, plan: Plan, context: Context) -> Iterator[str]:

@@ -14,18 +14,16 @@ from expcc import tolerances
 from expcc.analysis.units import Units
 from expcc.continuous.solve import ConicSolution
 from expcc.model import EQUAL, Affine, Indices, Mask, Model, Rows, Vector
-from expcc.options import Options
 from expcc.preparation.subproblems import Subproblems
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.scaling import Scaling
-from expcc.runtime.arrays import marked
-from expcc.schemes import METHODS
 
 # Each is a natural unit. Where SCIP and HiGHS begin to go wrong was found by trial.
 SMALL_VARIABLE, _LARGE_VARIABLE = 2.0**-12, 2.0**24  # from these on, a variable gets a twin
 LEAST_VARIABLE = 2.0**-24  # SCIP fixes a smaller variable at a bound, and its twin with it
 _SMALL_ROW, _LARGE_ROW = 2.0**-8, 2.0**24  # from these on, a row is scaled
-_LEAST_HEAD, _LARGEST_HEAD = 1.0, 2.0**6  # a cone whose heads are between these is left as it is
+# A cone whose heads are between these is left as it is. A matrix is passed on, and keeps its data if it can.
+_APPROXIMATED_HEADS, _HEADS = (1.0, 2.0**6), {"psd": (2.0**-12, 2.0**20)}
 _LEAST_RATIO = 2.0**21  # between twins; with less than 1e6, SCIP's presolve puts the user's variable back
 # The objective's size over that of a user's variable. Below the first, a solver's 1e-7 on reduced costs stops
 # it short of the optimum, twin or no twin; the objective is then scaled up to the second.
@@ -36,7 +34,7 @@ _LARGEST_TERM = 1e15  # of the objective; solvers take a cost of 1e20 for infini
 
 
 def choose_units(
-    work: Subproblems, solutions: list[ConicSolution], options: Options
+    work: Subproblems, solutions: list[ConicSolution], is_centered: bool
 ) -> tuple[Scaling, Vector, float]:
     """The scaling to a model's file, the variables' natural sizes there, and the objective's scale."""
     model, sizes = work.prepared.model, work.prepared.sizes
@@ -45,11 +43,9 @@ def choose_units(
         scaling = Scaling(model, Units(sizes, np.ones(len(model.rows)), heads, 1.0))
         return scaling, sizes, _objective_scale(model, sizes, 1.0, sizes)
     natural, size = _natural_units(work, solutions)
-    units = _file_units(model, natural, METHODS[options.method].centered)
-    scale = _objective_scale(model, natural.columns, size, units.columns)  # the same in every format
-    if options.keeps_matrices(model.has_integers):
-        units = _with_matrices_as_stated(model, units)
-    return (scaling := Scaling(model, units)), natural.columns / scaling.columns, scale
+    scaling = Scaling(model, _file_units(model, natural, is_centered))
+    scale = _objective_scale(model, natural.columns, size, scaling.columns)
+    return scaling, natural.columns / scaling.columns, scale
 
 
 def _natural_units(work: Subproblems, solutions: list[ConicSolution]) -> tuple[Units, float]:
@@ -94,7 +90,8 @@ def _file_units(model: Model, natural: Units, is_centered: bool) -> Units:
     is_far = (natural.rows <= _SMALL_ROW) | (natural.rows >= _LARGE_ROW) | model.rows.body.has(is_scaled)
     heads = []
     for cones, head in zip(model.cones, natural.heads, strict=True):
-        is_far_head = cones.is_head & ((head < _LEAST_HEAD) | (head > _LARGEST_HEAD))
+        least, most = _HEADS.get(cones.label, _APPROXIMATED_HEADS)
+        is_far_head = cones.is_head & ((head < least) | (head > most))
         heads.append(np.where(cones.any(is_far_head)[cones.owner], head, 1.0))
     if not is_centered:  # the paper's method is accurate around the user's own z/y = 0
         heads[0][0::3] = heads[0][1::3]
@@ -103,12 +100,6 @@ def _file_units(model: Model, natural: Units, is_centered: bool) -> Units:
     largest = body.reduced(np.maximum, abs(body.matrix.data) * columns[body.matrix.indices], 1.0)
     rows = np.minimum(natural.rows, np.exp2(np.ceil(np.log2(np.maximum(largest / _SMALL_ROW, 1.0)))))
     return Units(columns, np.where(is_far, rows, 1.0), tuple(heads), 1.0)
-
-
-def _with_matrices_as_stated(model: Model, units: Units) -> Units:
-    is_in = marked(model.psd.body.matrix.indices, model.width) & (np.arange(model.width) < model.original)
-    heads = *units.heads[:-1], np.ones(len(model.psd.body))
-    return replace(units, columns=np.where(is_in, 1.0, units.columns), heads=heads)
 
 
 @dataclass(frozen=True, eq=False)

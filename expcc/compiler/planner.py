@@ -30,6 +30,7 @@ from expcc.preparation.chain import ANALYSED_BELOW
 from expcc.preparation.subproblems import Subproblems
 from expcc.rewrites.negligible import without_negligible_terms
 from expcc.rewrites.poles import with_held_faces
+from expcc.schemes import METHODS
 from expcc.solvers.base import Verdict
 
 _OPEN_MARGIN = 256.0  # a compile with other options may find sizes that are off by this factor
@@ -57,12 +58,13 @@ class Planner:
             source.relaxation,
             *([first.solution] if first and first.is_feasible else []),
         ]
-        scaling, self.sizes, self.scale = choose_units(work, solutions, options)
+        scaling, self.sizes, self.scale = choose_units(work, solutions, METHODS[options.method].centered)
         self.columns, (x, y, _) = scaling.columns, scaling.units.heads[0].reshape(-1, 3).T
         self.origins, rounded = np.log(x / y), scaling.model
         if prepared.recipe.structure and not (prepared.is_tame or prepared.box.is_empty):
             narrow = prepared.box.in_units(self.columns)
             rounded = without_negligible_terms(rounded, narrow, options.accuracy, is_inner)
+        self.scales_matrices = bool((scaling.units.heads[-1] != 1).any())
         self.is_rounded = rounded is not scaling.model  # which is right only for the points that matter
         on_faces, self.box = with_held_faces(rounded)
         self.exact = prepared.exact.followed_by(scaling.rewrite).followed_by(on_faces)

@@ -33,6 +33,7 @@ class GuestTree(ABC):
     title: ClassVar[str]
     solver: ClassVar[str]
     shares: ClassVar[dict[bool, float]]  # of the MILP solver's work, while it is promising and while not
+    proves_infeasibility: ClassVar[bool] = False  # by itself, with no second witness
 
     def __init__(self, search: SearchState) -> None:
         self.search, self.ledger = search, search.ledger
@@ -93,7 +94,8 @@ class GuestTree(ABC):
     def _claim(self, tree: Tree) -> None:
         self.division.trade(tree.bound)
         bound = min(tree.bound, self.division.bound)
-        self.ledger.claim(self, Claim(bound, self.solver, self.title, is_doubted=bound == math.inf))
+        is_doubted = bound == math.inf and not self.proves_infeasibility
+        self.ledger.claim(self, Claim(bound, self.solver, self.title, is_doubted))
 
     def _divide(self, tree: Tree) -> None:
         """A helper takes no turns: it searches its part, and ends here."""

@@ -1,5 +1,6 @@
 """HiGHS, through highspy: linear rows and integers."""
 
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Any
 
@@ -30,6 +31,7 @@ _VERDICTS = {
 _SCALES = ("user_objective_scale", "user_bound_scale")  # under these, callbacks get rescaled values
 _ITERATIONS_PER_NODE = 30  # about; a callback is told only of the nodes
 _SPARSE_TUNING = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
+_running: list[None] = []  # an element for each run that has not ended
 
 
 class HighsSession(Session):
@@ -119,11 +121,22 @@ def solve_columns(
 
 
 def _run(highs: highspy.Highs) -> None:
+    """Each thread has one scheduler, so a run that starts in another's callback needs a thread of its own."""
+    if _running:
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(_run_here, highs).result()
+    else:
+        _run_here(highs)
+
+
+def _run_here(highs: highspy.Highs) -> None:
     """HiGHS's threads outlast a run. They would fix the next run's count, and a fork would lose them."""
     highs.resetGlobalScheduler(True)
     try:
+        _running.append(None)
         highs.run()
     finally:
+        _running.pop()
         highs.resetGlobalScheduler(True)
         highs.clearCallbacks()
 

@@ -121,7 +121,7 @@ def test_an_earlier_solves_duals_do_not_stay():
     budget = x <= 2.5
     (problem := cp.Problem(cp.Maximize(cp.log(x)), [budget])).solve(solver=Expcc())
     assert budget.dual_value == pytest.approx(0.4, rel=1e-4)
-    assert budget.dual_value in pickle.loads(pickle.dumps(problem)).solver_stats.extra_stats.duals
+    assert budget.dual_value in pickle.loads(pickle.dumps(problem.solver_stats)).extra_stats.duals
     cp.Problem(cp.Maximize(cp.log(x)), [budget, x == k, x >= 2.2]).solve(solver=Expcc())
     assert budget.dual_value is None
 

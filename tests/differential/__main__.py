@@ -1,7 +1,7 @@
-"""python -m tests.differential SEED COUNT [-j WORKERS] [--typed]
+"""python -m tests.differential SEED COUNT [-j WORKERS] [--typed | --semidefinite]
 
 Tries the models of the seeds from SEED on. It prints each result that is not right, and then the counts. The
-exit code is 1 if any is wrong, crashed or loose. --typed takes the models of `tests.typed`.
+exit code is 1 if any is wrong, crashed or loose. The last two take the models of those folders.
 """
 
 import argparse
@@ -10,6 +10,7 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
 from tests.differential.judging import FAULTS, verdicts
+from tests.semidefinite import judging as semidefinite
 from tests.typed import judging as typed
 
 
@@ -18,13 +19,12 @@ def main():
     parser.add_argument("seed", type=int)
     parser.add_argument("count", type=int)
     parser.add_argument("-j", type=int, default=1, metavar="WORKERS")
-    parser.add_argument("--typed", action="store_true")
+    for name, models in (("--typed", typed), ("--semidefinite", semidefinite)):
+        parser.add_argument(name, action="store_const", const=models.verdicts, dest="judge")
     arguments = parser.parse_args()
     seeds, counts = range(arguments.seed, arguments.seed + arguments.count), Counter()
     with ProcessPoolExecutor(arguments.j) as pool:
-        for seed, found in zip(
-            seeds, pool.map(typed.verdicts if arguments.typed else verdicts, seeds), strict=True
-        ):
+        for seed, found in zip(seeds, pool.map(arguments.judge or verdicts, seeds), strict=True):
             counts["models", "judged" if found else "with no truth"] += 1
             for name, verdict, told in found or ():
                 counts[f"{name.split()[0]}s", verdict] += 1

@@ -83,7 +83,12 @@ def judge_file(spec, best, size, result, path):
     if status not in ("optimal", "infeasible", "unbounded"):
         return "unsolved", status
     value = solver.getObjVal() / in_file if status == "optimal" else inf if status == "infeasible" else -inf
-    has_warning = any(note.startswith("warning") for note in result.notes)
+    return judge_value(value, best, size, result, scale)
+
+
+def judge_value(value, best, size, result, scale=1.0):
+    """The verdict on a file with this optimum. One that states no error only has to be on its side."""
+    has_warning = any(note.startswith("warning") and "cone relaxed" not in note for note in result.notes)
     if any("failed its check" in note for note in result.notes):
         return "withdrawn", str(result.notes)
     told = (
@@ -96,7 +101,7 @@ def judge_file(spec, best, size, result, path):
     ):
         return "warned" if has_warning else "wrong", told
     stated = max(10 * GAP * size, 10 * (result.objective_error_estimate or 0) / abs(scale))
-    if value != best and not abs(value - best) <= stated:
+    if value != best and not (abs(value - best) <= stated or result.relaxed_matrices):
         return "warned" if has_warning else "loose", told
     return "right", ""
 
@@ -137,10 +142,10 @@ def verdicts(seed):
         if not all(np.isfinite(row.line).all() for row in spec.rows) or (known := truth(spec)) is None:
             return None
         size = size_of(spec, *known)
-        return [(name, *_tried(trial)) for name, trial in trials(spec, known[0], size, Path(folder), seed)]
+        return [(name, *tried(trial)) for name, trial in trials(spec, known[0], size, Path(folder), seed)]
 
 
-def _tried(trial):
+def tried(trial):
     try:
         return trial()
     except expcc.ExpccError as error:

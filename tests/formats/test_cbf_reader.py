@@ -90,7 +90,6 @@ def test_errors_name_file_line_text_and_cause(tmp_path, old, new, cause):
         (TEXT[: TEXT.index("8 3 -1.1")], "file ends"),
         (gzip.compress(TEXT.encode(), mtime=0)[:-30], "gzip stream is truncated"),
         ("NAME x\nROWS\n N obj\nCOLUMNS\n", "MPS"),
-        (TEXT + "\nPSDVAR\n1\n2\n", "semidefinite"),
         (TEXT + "\nVER\n2\n", "repeated"),
         (gzip.compress(b"\n" * 2**27, 1), "--max-bytes"),
     ],

@@ -23,6 +23,7 @@ def run(search: SearchState) -> None:
 
 class _ConicTree(GuestTree):
     title, solver, shares = TITLE, "clarabel", {True: 6.0, False: 0.2}
+    proves_infeasibility = True  # each empty node has a certificate that is checked
 
     def planted(self) -> BranchAndBound:
         return BranchAndBound(self.search)

@@ -1,0 +1,1 @@
+"""Models with semidefinite cones from several fields, with optima by enumeration."""

@@ -16,10 +16,15 @@ from cvxpy import settings
 from cvxpy.reductions.matrix_stuffing import extract_mip_idx
 from scipy import sparse
 
+from expcc.analysis.bounds import propagate
+from expcc.analysis.units import Units, variable_sizes
 from expcc.cones.semidefinite import triangle
 from expcc.errors import UsageError
 from expcc.model import Affine, Indices, Mask, Model, Vector
 from expcc.model.conic import build
+from expcc.runtime.arrays import marked
+
+_FAR = 2.0**8  # a natural unit, or its inverse
 
 
 class Source(NamedTuple):
@@ -49,6 +54,7 @@ class Form:
     values: Vector  # the user's variables' values, not their logarithms; nan where there is none
     whole: dict[int, str]  # a geometric program's integers: each one's column and name
     is_helper: Mask  # the columns that CVXPY added
+    units: Vector  # CVXPY's columns are the model's times these
 
 
 def conic_form(data: dict[str, Any], source: Source) -> Form:
@@ -107,7 +113,23 @@ def conic_form(data: dict[str, Any], source: Source) -> Form:
     assert model.origins
     rows, row_names = replace(model.rows, sources=model.origins.rows), _row_names(source, program, len(b))
     model = replace(model, names=names, rows=rows, row_names=row_names[own].tolist())
-    return Form(model, mean, values, whole, is_own)
+    units = _helper_units(model, is_own)
+    model = model.with_bodies(
+        lambda body: body.in_units(units), cost=model.cost * units, lower=lower / units, upper=upper / units
+    )
+    return Form(model, mean, values, whole, is_own, units)
+
+
+def _helper_units(model: Model, is_helper: Mask) -> Vector:
+    """The natural unit of each helper in a matrix, if that is far from 1.
+
+    Those of `log_det` are as large as a variance, and a solver would have to carry them in that size.
+    """
+    is_in = is_helper & ~model.integer & marked(model.psd.body.matrix.indices, model.width)
+    if not is_in.any() or (box := propagate(model)).is_empty:
+        return np.ones(model.width)
+    sizes = Units.of(model, variable_sizes(model, box)).columns
+    return np.where(is_in & (np.maximum(sizes, 1 / sizes) >= _FAR), sizes, 1.0)
 
 
 def _with_triangles(program: Any, is_kept: Mask) -> tuple[Indices, Indices]:

@@ -38,6 +38,7 @@ class Staircase:
     owner: Indices  # of each step
     levels: Vector  # each step's k
     known: Vector | None = None  # the integers of a feasible point, if one was found on the way
+    units: Vector | float = 1.0  # those of the `Form`
 
     def start(self, values: Vector) -> Vector:
         """A starting point: the integers and their steps, from the user's values or else the known point."""
@@ -50,7 +51,7 @@ class Staircase:
     def logarithms(self, point: Vector) -> Vector:
         """The point in CVXPY's columns. CVXPY returns exp(t), so t is rounded up for `int` to give n."""
         width = self.model.original - len(self.logs)
-        columns, counts = point[:width].copy(), np.round(point[width : self.model.original])
+        columns, counts = point[:width] * self.units, np.round(point[width : self.model.original])
         logs = np.log(counts)
         columns[self.logs] = np.where(np.exp(logs) < counts, np.nextafter(logs, np.inf), logs)
         return columns
@@ -60,7 +61,7 @@ def with_integers(form: Form, solve: Solve) -> Staircase:
     """The form's model, with any integers that CVXPY dropped."""
     logs, names = np.array(list(form.whole), dtype=int), list(form.whole.values())
     if not names:
-        return Staircase(form.model, logs, logs, np.zeros(0))
+        return Staircase(form.model, logs, logs, np.zeros(0), units=form.units)
     lower = form.model.lower.copy()
     lower[logs] = np.maximum(lower[logs], 0.0)
     model = replace(form.model, lower=lower)

@@ -10,9 +10,7 @@ from expcc.search.ledger import Claim
 from expcc.search.state import SearchState
 from expcc.solvers.base import Frontier
 
-# Work is counted in about milliseconds.
-_HEAD_START = 1000  # of the MILP solver, before a guest has its first turn
-LEAST_TURN = 100
+LEAST_TURN = 100  # work is counted in about milliseconds
 
 
 class Tree(Frontier, Protocol):
@@ -33,13 +31,14 @@ class GuestTree(ABC):
     title: ClassVar[str]
     solver: ClassVar[str]
     shares: ClassVar[dict[bool, float]]  # of the MILP solver's work, while it is promising and while not
+    head_start: ClassVar[float]  # the MILP solver's work before its first turn
     proves_infeasibility: ClassVar[bool] = False  # by itself, with no second witness
 
     def __init__(self, search: SearchState) -> None:
         self.search, self.ledger = search, search.ledger
         self.tree: Tree | None = None
         self.is_out = False
-        self.hosted = search.conic_work + _HEAD_START  # the hosts' work that it has had its turns for
+        self.hosted = search.conic_work + self.head_start  # the hosts' work that it has had its turns for
         self.root = -math.inf  # its first bound
         self.division = search.until_restart.enter_context(closing(Division(search)))
 

@@ -10,7 +10,7 @@ import pytest
 
 import expcc
 from benchmarks.rescaling import rescaled
-from expcc.search import guest_tree, strategies
+from expcc.search import strategies
 from expcc.search.strategies import newton_tree
 from expcc.search.strategies.newton_tree import TITLE
 from expcc.smooth.suitability import Fit
@@ -94,7 +94,7 @@ def test_the_spellings_of_one_model_are_seen_alike(spelling, tmp_path):
 
 def test_a_guest_has_turns_and_the_result_repeats(monkeypatch):
     monkeypatch.setattr(newton_tree, "fit_of", lambda form: Fit.PLAUSIBLE)
-    monkeypatch.setattr(guest_tree, "_HEAD_START", -1e4)
+    monkeypatch.setattr(newton_tree.TreeGuest, "head_start", -1e4)
     monkeypatch.setattr(strategies, "STRATEGIES", ("newton_tree", "outer_approximation"))
     model = written(*selection(np.random.default_rng(0), "norm", "abs", "none"))
     first, second = (expcc.solve(model, solver="scip", threads=1) for _ in range(2))

@@ -22,7 +22,7 @@ def run(search: SearchState) -> None:
 
 
 class _ConicTree(GuestTree):
-    title, solver, shares = TITLE, "clarabel", {True: 6.0, False: 0.2}
+    title, solver, shares, head_start = TITLE, "clarabel", {True: 6.0, False: 0.2}, 200
     proves_infeasibility = True  # each empty node has a certificate that is checked
 
     def planted(self) -> BranchAndBound:

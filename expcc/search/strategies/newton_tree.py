@@ -51,7 +51,7 @@ def run(search: SearchState) -> None:
 
 
 class TreeGuest(GuestTree):
-    title, solver, shares = TITLE, "daqp", {True: 1.0, False: 0.15}
+    title, solver, shares, head_start = TITLE, "daqp", {True: 1.0, False: 0.15}, 1000
     tree: NewtonTree | None
 
     def __init__(self, search: SearchState, fit: Fit) -> None:

@@ -71,6 +71,20 @@ def published(*folders: str) -> dict[Path, float | str]:
     }
 
 
+def listed(folder: Path, column: str, *parts: str) -> dict[Path, float]:
+    """A column of the folder's index.csv, for the paths that start so."""
+    with open(folder / "index.csv") as index:
+        lines = [line for line in csv.DictReader(index) if line["path"].startswith(parts or "")]
+    return {folder / line["path"]: float(line[column] or "nan") for line in lines}
+
+
+def hard(*folders: str) -> dict[Path, float]:
+    """The files of EXPCC_HARD, with their best published values."""
+    if not (root := os.environ.get("EXPCC_HARD")):
+        sys.exit("set EXPCC_HARD to the folder of public files; docs/benchmarks.md describes it")
+    return listed(Path(root).resolve(), "best_value", *folders)
+
+
 def name_of(path: Path) -> str:
     return path.name.partition(".cbf")[0]
 

@@ -18,7 +18,7 @@ import expcc
 from expcc.model import Affine, Model, Rows, SecondOrder
 from expcc.model.conic import with_rotated_recovered
 
-CHANGES = ("columns", "rows", "cones", "objective", "exp", "rotated", "plain", "power")
+CHANGES = ("columns", "rows", "cones", "objective", "exp", "rotated", "plain", "power", "psd")
 
 
 def rewritten(
@@ -55,6 +55,9 @@ def rewritten(
     heads = np.where(power.is_head, factors("power", len(power.body)), 1.0)
     means = power.body * power.entry_scales(heads)
 
+    psd = model.psd
+    matrices = psd.body * psd.entry_scales(factors("psd", len(psd.body)))
+
     objective = float(factors("objective", 1)[0])
     changed = replace(
         model,
@@ -66,6 +69,7 @@ def rewritten(
         exp=converted(exp) * np.repeat(factors("cones", model.exp_count), 3),
         soc=SecondOrder(converted(body) * factors("cones", len(soc))[soc.owner], soc.sizes, rotated),
         power=replace(power, body=converted(means) * factors("cones", len(power))[power.owner]),
+        psd=replace(psd, body=converted(matrices) * factors("cones", len(psd))[psd.owner]),
     )
     return changed, objective, columns
 

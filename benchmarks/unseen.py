@@ -11,10 +11,8 @@ if expcc gives any wrong status, value or bound.
 
 import argparse
 import collections
-import csv
 import gzip
 import math
-import os
 import resource
 import sys
 import tempfile
@@ -28,7 +26,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pyscipopt
 from as_algebra import write_algebra
-from common import GAP, heading, row, solve
+from common import GAP, hard, heading, listed, row, solve
 from minlplib import PEERS, judge, run_peer
 
 import expcc
@@ -36,12 +34,6 @@ from expcc.solvers.scip import IPOPT_OPTIONS
 
 FAMILIES = Path(__file__).with_name("families")
 QUICK, FILE_SECONDS = 3.0, 20.0  # seconds: for a family to count as quick; and for a solver on a file
-
-
-def listed(folder: Path, column: str) -> dict[Path, float]:
-    with open(folder / "index.csv") as index:
-        lines = [line for line in csv.DictReader(index) if not line["path"].startswith("psd")]
-    return {folder / line["path"]: float(line[column] or "nan") for line in lines}
 
 
 def as_nl(path: Path, target: Path, peer: str) -> Path:
@@ -156,14 +148,12 @@ def main() -> int:
     parser.add_argument("--time-limit", type=float, default=10)
     parser.add_argument("--no-peers", action="store_true")
     arguments = parser.parse_args()
-    if arguments.part == "hard" and not os.environ.get("EXPCC_HARD"):
-        sys.exit("set EXPCC_HARD to the folder of public files; --help describes it")
     with tempfile.TemporaryDirectory() as name:
         folder, peers = Path(name), [] if arguments.no_peers else list(PEERS)
         if arguments.part in ("files", "scale"):
             return files() if arguments.part == "files" else scale(folder)
         if arguments.part == "hard":
-            models = listed(Path(os.environ["EXPCC_HARD"]).resolve(), "best_value")
+            models = hard("minlplib", "cblib")
         else:
             models = listed(FAMILIES.resolve(), "optimum") | dict.fromkeys(fresh.written(folder), math.nan)
         return race(models, arguments.time_limit, peers, folder)

@@ -1,7 +1,7 @@
 """Solve Pajarito's models with semidefinite cones, as stated and in other units, on open solvers.
 
-They are in psd/ of EXPCC_HARD. Each runs alone, on all cores. The baseline is Ye and Xie's branch and cut, which
-has eigenvector cuts at its own points and none from duals. Exits with 1 if any status, value or bound is wrong.
+They are in psd/ of EXPCC_HARD. Each runs alone, on all cores. The baseline is Ye and Xie's branch and cut,
+with eigenvector cuts at its own points and none from duals. Exits with 1 if any result is wrong.
 """
 
 import argparse

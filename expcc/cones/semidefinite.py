@@ -17,7 +17,7 @@ from scipy import sparse
 
 from expcc import tolerances
 from expcc.cones.base import Cones, Supports, least_size
-from expcc.runtime.arrays import Indices, Mask, Vector, runs
+from expcc.runtime.arrays import Indices, Mask, Vector, marked, runs
 
 # Each is against a diagonal of 1.
 _BINDING = 1e-6  # an eigenvalue up to this holds the point
@@ -80,6 +80,16 @@ class Stack(NamedTuple):
     def products(self, matrices: Indices, rows: Indices, vectors: Vector) -> sparse.csr_array:
         """The weights of one row of Xv, for each of these matrices with its row of `vectors`."""
         return self._rows(vectors, self.places[matrices, rows])
+
+    def congruence(self, chosen: Mask, factors: Vector) -> sparse.csr_array:
+        """The map of all entries that takes each chosen X to T X T', with its T from `factors`."""
+        i, j = np.tril_indices(factors.shape[1])
+        left, right, places = factors[:, i], factors[:, j], self.places[chosen][:, i, j]
+        weights = left[..., i] * right[..., j] + left[..., j] * right[..., i] * (i != j)
+        matrix, row, column = np.nonzero(weights)
+        where, shape = (places[matrix, row], places[matrix, column]), (self.width, self.width)
+        others = sparse.diags_array(1.0 * ~marked(places.ravel(), self.width))
+        return sparse.csr_array((weights[matrix, row, column], where), shape=shape) + others
 
     def _rows(self, weights: Vector, places: Indices) -> sparse.csr_array:
         is_used = weights != 0

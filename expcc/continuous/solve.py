@@ -15,6 +15,7 @@ from expcc.continuous.cleaning import cleaned
 from expcc.continuous.near_one import solve_with_tangents
 from expcc.model import Model, Vector
 from expcc.model.verify import max_violation, objective_size, zero_level
+from expcc.rewrites.congruence import well_conditioned
 from expcc.rewrites.presolve import Reduced, presolve
 from expcc.rewrites.scaling import Scaling
 from expcc.runtime.clock import Clock
@@ -88,6 +89,9 @@ def solve_continuous(
     if not small.width:
         duals, value = reduced.duals_back([np.zeros(0)] * len(model.cones)), model.value(reduced.values)
         return ConicSolution(Verdict.OPTIMAL, reduced.values, True, value, duals, abs(model.cost))
+    if conditioned := well_conditioned(small):  # after the presolve, which tells a 0 from its rounding
+        small, sizes = conditioned[0], None
+        reduced = replace(reduced, model=small, congruence=conditioned[1])
     settings = settings or Settings()
     columns = variable_sizes(small, box) if sizes is None else within_box(sizes[reduced.free], box)
     best, units = ConicSolution(Verdict.FAILED), Units.of(small, columns)

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from expcc import tolerances
 from expcc.analysis.bounds import Box, propagate
@@ -29,6 +30,7 @@ class Reduced:
     values: Vector  # of the fixed variables, in a full-length vector
     free: Mask
     kept: tuple[Mask, ...]  # the entries of each kind of cone
+    congruence: sparse.csr_array | None = None  # from those of the matrices to the model's
 
     def spread(self, reduced: Vector) -> Vector:
         """A full-length vector, with 0 for the fixed variables."""
@@ -42,6 +44,8 @@ class Reduced:
     def duals_back(self, duals: Sequence[Vector]) -> tuple[Vector, ...]:
         """The duals of each kind of cone, with 0 for the entries that were removed."""
         full = tuple(np.zeros(len(kept)) for kept in self.kept)
+        if self.congruence is not None:
+            duals = *duals[:-1], duals[-1] @ self.congruence
         for target, kept, dual in zip(full, self.kept, duals, strict=True):
             target[kept] = dual
         return full

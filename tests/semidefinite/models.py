@@ -69,6 +69,28 @@ def c_optimal(rng):
     return Case(cp.Problem(cp.Minimize(cp.matrix_frac(at, prior + weighted(vectors, runs))), rows), best)
 
 
+def calibration(rng):
+    """Readings for a polynomial in kelvin, whose matrix has eigenvalues down to 1e-11 of its diagonal.
+
+    The optimum is found in a centered basis. To predict at one of the points, a singular design is best.
+    """
+    order, most = int(rng.integers(2, 5)), int(rng.integers(4, 7))
+    span = rng.uniform(*{2: (0.01, 1), 3: (3, 50), 4: (35, 150)}[order])
+    steps = np.sort(rng.uniform(-0.5, 0.5, 6) / 2 + np.arange(6)) / 5 - 0.5
+    vectors, centered = (np.vander(x, order, increasing=True) for x in (300 + span * steps, steps))
+    runs = cp.Variable(6, integer=True)
+    rows = [runs >= 0, runs <= 2, cp.sum(runs) <= most]
+    choices = [n for n in map(np.array, product(range(3), repeat=6)) if n.sum() == most]
+    if rng.random() < 0.5:
+        found = (np.linalg.slogdet(weighted(centered, n))[1] for n in choices if (n > 0).sum() >= order)
+        best = max(found) + order * (order - 1) * np.log(span)
+        return Case(cp.Problem(cp.Maximize(cp.log_det(weighted(vectors, runs))), rows), best, 1.0)
+    k = rng.integers(6)
+    at, can_predict = centered[k], lambda n: n[k] or (n > 0).sum() >= order
+    best = min(at @ np.linalg.pinv(weighted(centered, n), 1e-12) @ at for n in choices if can_predict(n))
+    return Case(cp.Problem(cp.Minimize(cp.matrix_frac(vectors[k], weighted(vectors, runs))), rows), best)
+
+
 def anchors(rng):
     """The cheapest radio anchors whose Fisher information, in 1/m^2, is enough in every direction."""
     count, noise = 8, 10.0 ** rng.integers(-4, 3)
@@ -171,6 +193,7 @@ FIELDS = (
     largest_cut,
     feedback,
     monitoring,
+    calibration,
 )
 
 

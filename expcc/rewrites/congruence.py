@@ -1,0 +1,62 @@
+"""A matrix that is nearly singular at every point is restated as T X T', which is near the identity.
+
+That is so for a polynomial in kelvin or in years. T has an inverse, so the cone is the same. Scaling the
+diagonal does not help, and a solver would resolve only the largest eigenvalues.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from expcc.analysis.bounds import Box, propagate
+from expcc.cones.semidefinite import Stack
+from expcc.model import Affine, Mask, Model, Vector
+
+# Each is the size of an eigenvalue, against a diagonal of 1.
+_NEARLY_SINGULAR = 1e-4
+# A smaller one may be the rounding of a 0. The sums in T X T' cancel to this size, and must keep six digits.
+_LEAST = max(1e-13, 1e6 * float(np.finfo(np.longdouble).eps))
+
+
+def well_conditioned(model: Model) -> tuple[Model, sparse.csr_array] | None:
+    """The model with such matrices restated, and the map to their new entries; None if it has none."""
+    if not len(psd := model.psd) or (box := propagate(model)).is_empty:
+        return None
+    entries, weights = psd.body(_arbitrary_point(box)), None
+    for stack in psd.stacks:
+        is_chosen, factors = _factors(stack, entries)
+        if is_chosen.any():
+            step = stack.congruence(is_chosen, factors.astype(np.longdouble))
+            weights = step if weights is None else step @ weights
+    if weights is None:
+        return None
+    body = Affine((weights @ psd.body.matrix).astype(float), (weights @ psd.body.constant).astype(float))
+    return replace(model, psd=replace(psd, body=body)), weights.astype(float)
+
+
+def _arbitrary_point(box: Box) -> Vector:
+    """Well inside the box, and with each unbounded variable as near to 0 as it can be."""
+    shares = np.random.default_rng(0).uniform(0.25, 0.75, len(box.lower))
+    with np.errstate(all="ignore"):
+        inside = box.lower + shares * (box.upper - box.lower)
+    return np.where(np.isfinite(inside), inside, np.clip(0.0, box.lower, box.upper))
+
+
+def _factors(stack: Stack, entries: Vector) -> tuple[Mask, Vector]:
+    """Which matrices are nearly singular on their positive heads, and T for each of those."""
+    is_in = entries[stack.heads] > 0
+    roots = np.sqrt(np.where(is_in, entries[stack.heads], 1.0))
+    with np.errstate(all="ignore"):
+        scaled = np.nan_to_num(
+            entries[stack.places] / roots[:, :, None] / roots[:, None, :], posinf=0, neginf=0
+        )
+    blocks = np.where(is_in[:, :, None] & is_in[:, None, :], scaled, np.eye(is_in.shape[1]))
+    values, vectors = np.linalg.eigh(blocks)
+    least = abs(values).min(axis=1)
+    is_chosen = (least < _NEARLY_SINGULAR) & (least > _LEAST * np.maximum(1.0, -values[:, 0]))
+    halves = vectors[is_chosen] * np.sqrt(abs(values[is_chosen]))[:, None, :]
+    triangles = np.linalg.qr(halves.swapaxes(1, 2)).R.swapaxes(1, 2)  # Cholesky's factors of |X|
+    factors = np.tril(np.linalg.inv(triangles))
+    is_own = (is_in[:, :, None] & is_in[:, None, :])[is_chosen]
+    return is_chosen, np.where(is_own, factors, np.eye(is_in.shape[1])) / roots[is_chosen][:, None, :]

@@ -9,9 +9,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from expcc import tolerances
 from expcc.analysis.bounds import Box, propagate
 from expcc.cones.semidefinite import Stack
-from expcc.model import Affine, Mask, Model, Vector
+from expcc.model import Affine, Mask, Model, Semidefinite, Vector
 
 # Each is the size of an eigenvalue, against a diagonal of 1.
 _NEARLY_SINGULAR = 1e-4
@@ -23,7 +24,7 @@ def well_conditioned(model: Model) -> tuple[Model, sparse.csr_array] | None:
     """The model with such matrices restated, and the map to their new entries; None if it has none."""
     if not len(psd := model.psd) or (box := propagate(model)).is_empty:
         return None
-    entries, weights = psd.body(_arbitrary_point(box)), None
+    entries, weights = psd.body(_arbitrary_weights(psd, box)), None
     for stack in psd.stacks:
         is_chosen, factors = _factors(stack, entries)
         if is_chosen.any():
@@ -35,12 +36,18 @@ def well_conditioned(model: Model) -> tuple[Model, sparse.csr_array] | None:
     return replace(model, psd=replace(psd, body=body)), weights.astype(float)
 
 
-def _arbitrary_point(box: Box) -> Vector:
-    """Well inside the box, and with each unbounded variable as near to 0 as it can be."""
+def _arbitrary_weights(psd: Semidefinite, box: Box) -> Vector:
+    """Well inside the box for the bounded variables whose own 2 x 2 minors hold, and 0 for the others.
+
+    Those are the weights of a design. A helper, such as a factor's entry, would make any matrix look regular.
+    """
+    terms, (first, second) = psd.body.wide(len(box.lower)), psd.limiting
+    roots = terms.maximum(0).sqrt()
+    is_weight = (abs(terms) > (1 + tolerances.CONE_ROUNDING) * roots[first] * roots[second]).sum(axis=0) == 0
     shares = np.random.default_rng(0).uniform(0.25, 0.75, len(box.lower))
     with np.errstate(all="ignore"):
         inside = box.lower + shares * (box.upper - box.lower)
-    return np.where(np.isfinite(inside), inside, np.clip(0.0, box.lower, box.upper))
+    return np.where(np.isfinite(inside) & is_weight, inside, 0.0)
 
 
 def _factors(stack: Stack, entries: Vector) -> tuple[Mask, Vector]:

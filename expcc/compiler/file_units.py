@@ -17,6 +17,7 @@ from expcc.model import EQUAL, Affine, Indices, Mask, Model, Rows, Vector
 from expcc.preparation.subproblems import Subproblems
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.scaling import Scaling
+from expcc.runtime.arrays import marked
 
 # Each is a natural unit. Where SCIP and HiGHS begin to go wrong was found by trial.
 SMALL_VARIABLE, _LARGE_VARIABLE = 2.0**-12, 2.0**24  # from these on, a variable gets a twin
@@ -24,6 +25,7 @@ LEAST_VARIABLE = 2.0**-24  # SCIP fixes a smaller variable at a bound, and its t
 _SMALL_ROW, _LARGE_ROW = 2.0**-8, 2.0**24  # from these on, a row is scaled
 # A cone whose heads are between these is left as it is. A matrix is passed on, and keeps its data if it can.
 _APPROXIMATED_HEADS, _HEADS = (1.0, 2.0**6), {"psd": (2.0**-12, 2.0**20)}
+_SMALL_IN_A_MATRIX = 2.0**-16  # and so a variable there gets its twin only from this on
 _LEAST_RATIO = 2.0**21  # between twins; with less than 1e6, SCIP's presolve puts the user's variable back
 # The objective's size over that of a user's variable. Below the first, a solver's 1e-7 on reduced costs stops
 # it short of the optimum, twin or no twin; the objective is then scaled up to the second.
@@ -84,7 +86,8 @@ def _objective_scale(model: Model, sizes: Vector, size: float, columns: Vector) 
 def _file_units(model: Model, natural: Units, is_centered: bool) -> Units:
     """The natural units for helpers and for all that is far from 1, and the user's for the rest."""
     sizes = natural.columns
-    is_off = (sizes <= SMALL_VARIABLE) | (sizes >= _LARGE_VARIABLE)
+    small = np.where(marked(model.psd.body.matrix.indices, model.width), _SMALL_IN_A_MATRIX, SMALL_VARIABLE)
+    is_off = (sizes <= small) | (sizes >= _LARGE_VARIABLE)
     is_scaled = (is_off | (np.arange(model.width) >= model.original)) & ~model.integer
     is_scaled &= (model.lower < model.upper) & (sizes != 1)
     is_far = (natural.rows <= _SMALL_ROW) | (natural.rows >= _LARGE_ROW) | model.rows.body.has(is_scaled)

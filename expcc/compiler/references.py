@@ -63,7 +63,14 @@ def _with_references(work: Subproblems, context: Context) -> Planner:
         return planner
     first = _from_a_pilot(planner, context)
     first = _from_heuristics(planner) or first
-    return Planner(work, options, source, first) if first else planner
+    is_telling = first and not (first.is_feasible and _is_noise(planner))
+    return Planner(work, options, source, first) if is_telling else planner
+
+
+def _is_noise(planner: Planner) -> bool:
+    """Whether the best point's value is 0 but for noise, as a singular design's least eigenvalue is."""
+    known = planner.work.incumbent
+    return not known.is_zero and known.size < tolerances.SOLVER_TOLERANCE * planner.references[0].own_size
 
 
 def _from_a_pilot(planner: Planner, context: Context) -> FirstPoint | None:
@@ -103,7 +110,7 @@ def _from_heuristics(planner: Planner) -> FirstPoint | None:
     """A better point, if the pilot's is missing, or too far above the relaxation to tell the units."""
     work, relaxed = planner.work, planner.references[0]
     known, before = work.incumbent, work.incumbent.value
-    if known.size <= _POOR_POINT * relaxed.size:
+    if known.size <= _POOR_POINT * relaxed.size and not _is_noise(planner):
         return None
     find_first_point(work, relaxed.point * planner.columns / work.prepared.scaling.columns)
     descend(work)

@@ -126,7 +126,7 @@ def _at_optimum(model: Model, point: Vector, gap: float, clock: Clock) -> Multip
         if (found := outcome.duals) is None or outcome.point is None:
             continue
         cancelling = tolerances.CANCELLATION * units.objective * found.balance
-        allowed = max(gap, _DUAL_GAP) * (max(size, cancelling) or units.objective)
+        allowed = max(gap, _DUAL_GAP) * max(size or units.objective, cancelling)
         if abs(units.objective * outcome.bound - model.value(point)) <= allowed:
             return _unscaled(scaling, outcome)
         prices = Prices(units.objective * found.prices / units.columns, scaling.duals_back(found.cones), size)

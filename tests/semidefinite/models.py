@@ -69,6 +69,15 @@ def c_optimal(rng):
     return Case(cp.Problem(cp.Minimize(cp.matrix_frac(at, prior + weighted(vectors, runs))), rows), best)
 
 
+def e_optimal(rng):
+    """The largest least eigenvalue, which is found from the inverse to keep its digits."""
+    vectors, runs, rows, choices = trials(rng)
+    found = (weighted(vectors, n) for n in choices)
+    best = max((1 / np.linalg.eigvalsh(inverse(each))[-1] for each in found if is_regular(each)), default=0.0)
+    problem = cp.Problem(cp.Maximize(cp.lambda_min(weighted(vectors, runs))), rows)
+    return Case(problem, best, 0.0 if best else (vectors**2).sum(axis=0).min())
+
+
 def calibration(rng):
     """Readings for a polynomial in kelvin, whose matrix has eigenvalues down to 1e-11 of its diagonal.
 
@@ -194,6 +203,7 @@ FIELDS = (
     feedback,
     monitoring,
     calibration,
+    e_optimal,
 )
 
 

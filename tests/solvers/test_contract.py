@@ -16,7 +16,7 @@ from expcc.options import Options
 from expcc.runtime.clock import Clock
 from expcc.runtime.context import Context
 from expcc.solvers import SOLVERS
-from expcc.solvers.base import LazyCuts, LicenceError, Request, Verdict
+from expcc.solvers.base import LazyCuts, LicenceError, Request, Settings, Verdict
 from expcc.solvers.driver import SolverDriver
 from tests.helpers import assert_right, one_cone
 
@@ -169,3 +169,18 @@ def test_a_second_order_cone(loaded, cone, least):
 def test_an_exponential_cone(loaded):
     model = one_cone([1, 2, -9], [2 * math.e, 2, 9]).minimising()
     assert_solved(loaded(model).solve(Request()), -2, [2 * math.e, 2, 2])
+
+
+def test_highs_runs_inside_its_own_callback():
+    """A guest's heuristic does so. The inner run may not end the outer one's scheduler."""
+    model, inner = families.knapsack("packing", "binary", n=30, p=1), []
+    linear = replace(model, exp=Affine.stack(), cost=-np.arange(1.0, model.width + 1) * model.integer)
+
+    def should_stop(bound):
+        if len(inner) < 3:
+            inner.append(SOLVERS["highs"].solve(COVER, Settings(threads=1), Request()).bound)
+        return False
+
+    alone = SOLVERS["highs"].solve(linear, Settings(threads=2), Request(gap=0))
+    hosting = SOLVERS["highs"].solve(linear, Settings(threads=2), Request(gap=0, should_stop=should_stop))
+    assert inner == [12] * 3 and hosting.bound == pytest.approx(alone.bound)

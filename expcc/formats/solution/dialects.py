@@ -1,6 +1,7 @@
 """The solution files of nine solvers, each to a list of names and values. The content tells the dialect."""
 
 import json
+import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
@@ -165,18 +166,29 @@ def _json(text: str, name: str) -> Answer:
         data: Any = json.loads(text)
         if "Vars" in data:
             return Answer([(1, str(v["VarName"]), str(v["X"])) for v in data["Vars"]], omits_zeros=True)
+        found: list[tuple[Any, Any]]  # the scalars and the matrices of each solution
         if "CoptVersion" in data:
-            found = [data[kind]["ColValue"] for kind in ("MIPSolution", "LPSolution") if kind in data]
+            found = [(data[kind]["ColValue"], []) for kind in ("MIPSolution", "LPSolution") if kind in data]
         else:
             kinds = data["Task/solutions"]
             best = [kinds[kind] for kind in ("integer", "basic", "interior") if kind in kinds]
-            found = [solution["xx"] for solution in best if not solution["solsta"].endswith("_cer")]
+            points = [solution for solution in best if not solution["solsta"].endswith("_cer")]
+            found = [(point.get("xx", []), point.get("barx", [])) for point in points]
         if not found:
             raise _no_point(name, 1)
-        return Answer([(1, "", str(value)) for value in found[0]], is_positional=True)
+        scalars, matrices = found[0][0], [value for each in found[0][1] for value in _by_rows(each)]
+        entries, of_matrices = ([(1, "", str(value)) for value in values] for values in (scalars, matrices))
+        return Answer(entries, is_positional=True, matrices=of_matrices)
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         cause = "expected the JSON solution of Gurobi (with VarName and X in Vars), COPT or MOSEK"
         raise bad_line(name, getattr(error, "lineno", 1), cause) from error
+
+
+def _by_rows(triangle: list[Any]) -> list[Any]:
+    """A lower triangle that is listed column by column, row by row."""
+    order = math.isqrt(2 * len(triangle))
+    places = ((i, j) for j in range(order) for i in range(j, order))
+    return [value for _, value in sorted(zip(places, triangle, strict=True))]
 
 
 def _cbc(lines: Lines, name: str) -> Answer:

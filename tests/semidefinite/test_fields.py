@@ -1,0 +1,35 @@
+"""One model of each field. `python -m tests.differential --semidefinite` makes a long run."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from expcc.search import strategies
+from expcc.search.branching import TITLE
+from tests.by_cvxpy import result_of
+from tests.helpers import assert_right
+from tests.semidefinite import models
+from tests.semidefinite.judging import verdicts
+
+
+@pytest.mark.parametrize("seed", range(len(models.FIELDS)), ids=lambda seed: models.FIELDS[seed].__name__)
+def test_solves_and_files_agree_with_enumeration(seed):
+    assert [found for found in verdicts(seed) if found[1] != "right"] == []
+
+
+@pytest.mark.parametrize("field", [models.d_optimal, models.truss, models.connectivity])
+def test_outer_approximation_alone(monkeypatch, field):
+    monkeypatch.setattr(strategies, "STRATEGIES", ("relaxation", "outer_approximation"))
+    case = field(np.random.default_rng(1))
+    result = result_of(case.problem, solver="scip")
+    assert_right(result, case.optimum, maximize=case.sign < 0)
+    assert result.bound_by == "outer approximation on SCIP"
+
+
+def test_branching_proves_that_every_design_is_singular(monkeypatch):
+    monkeypatch.setattr("expcc.search.strategies.conic_tree._ConicTree.head_start", -1e5)
+    runs = cp.Variable(4, boolean=True)
+    information = models.weighted(np.vander([0.0, 1, 3, 7], 3), runs)
+    problem = cp.Problem(cp.Maximize(cp.log_det(information)), [sum(runs) <= 2])
+    result = result_of(problem, solver="scip")
+    assert (result.status, result.bound_by) == ("infeasible", TITLE)

@@ -23,6 +23,7 @@ from expcc.model import Model, Vector
 from expcc.options import Options
 from expcc.preparation.chain import ANALYSED_BELOW
 from expcc.results import CompileResult
+from expcc.rewrites.congruence import well_conditioned
 from expcc.rewrites.naming import name_entries
 from expcc.rewrites.presolve import fix_integers
 from expcc.rewrites.scaling import Scaling
@@ -107,11 +108,16 @@ def _objective(result: CompileResult, planner: Planner) -> Iterator[str]:
 
 
 def _matrices(result: CompileResult, planner: Planner) -> Iterator[str]:
-    """Where semidefinite cones are relaxed, or are passed on in other units."""
+    """Where semidefinite cones are relaxed, are beyond a solver, or are passed on in other units."""
     if result.relaxed_matrices:
         yield (
             "warning: with a semidefinite cone relaxed, the file's points may be far from feasible; "
             "`expcc check --repair` judges one, and --solve proves the optimum"
+        )
+    if well_conditioned(planner.model):
+        yield (
+            "warning: a semidefinite matrix is nearly singular throughout, so a solver's tolerance may let "
+            "false points pass; center your data, or use --solve"
         )
     if len(result.model.psd) and planner.scales_matrices:
         yield "note: a matrix whose diagonal is far from 1 has its rows and columns scaled, which is exact"

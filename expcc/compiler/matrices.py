@@ -21,7 +21,6 @@ from expcc.options import Options
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.naming import named
 from expcc.rewrites.scaling import Scaling, fit_for_a_solver
-from expcc.solvers.base import Verdict
 
 _NEARLY_SINGULAR = 1e-6  # in natural units: an eigenvalue up to this gets a cut, at a point with no duals
 
@@ -55,9 +54,7 @@ def without_matrices(
     """The model as these options need it. `sizes` are its variables' natural units."""
     if not len(model.psd) or options.keeps_matrices(model.has_integers):
         return OuterMatrices(Rewrite(model))
-    last = solutions[-1] if solutions else ConicSolution(Verdict.FAILED)
-    units = Units.of(model, sizes, last.point, last.prices(model))
-    heads = (*(np.ones(len(cones.body)) for cones in model.cones[:-1]), units.heads[-1])
+    heads = (*(np.ones(len(cones.body)) for cones in model.cones[:-1]), Units.of(model, sizes).heads[-1])
     balancing = Scaling(model, Units(np.ones(model.width), np.ones(len(model.rows)), heads, 1.0))
     cones, is_loose = balancing.model.psd, _is_loose(model.psd)
     cuts = reduce(

@@ -6,6 +6,7 @@ lies near the units that it was solved in. Otherwise the model is rescaled aroun
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,6 +47,7 @@ class ConicSolution:
     column_prices: Vector | None = None  # for each variable, the sum of |dual x coefficient| and |cost|
     balance: float = 0.0  # the sum of |dual x term| over all constraints: what cancels in the objective
     zero: float = 0.0  # an objective within this counts as 0
+    least_size: float = 0.0  # of the objective, as far as it was solved for
 
     @property
     def is_solved(self) -> bool:
@@ -64,8 +66,20 @@ class ConicSolution:
     def prices(self, model: Model) -> Prices | None:
         if self.point is None or self.duals is None or self.column_prices is None:
             return None
-        size = max(objective_size(model, self.point), self.zero)
+        size = max(objective_size(model, self.point), self.zero, self.least_size)
         return Prices(self.column_prices, self.duals, size)
+
+
+class _Aim(NamedTuple):
+    gap: float
+    least_size: float
+    least_cost: float  # of a variable at its natural size
+
+    def allowance(self, model: Model, point: Vector, zero: float) -> float:
+        """By how much a point's value may be off: a share of the gap, or all of `zero` if it counts as 0."""
+        size = max(objective_size(model, point), self.least_size)
+        relative = max(self.gap * TRUST_SHARE, tolerances.LEAST_GAP) * size
+        return max(relative, zero) if abs(model.value(point)) <= zero else relative
 
 
 def solve_continuous(
@@ -75,10 +89,12 @@ def solve_continuous(
     settings: Settings | None = None,
     attempts: int = len(_ATTEMPTS),
     sizes: Vector | None = None,
+    least_size: float = 0.0,
 ) -> ConicSolution:
     """The least point of a model with no power cone, with integrality dropped, and a bound on its value.
 
-    `sizes` are the variables', if known. An infinite bound is proof of infeasibility, by bound propagation.
+    `sizes` are the variables', if known. The gap is relative to the objective, or to `least_size` if that is
+    more. An infinite bound is proof of infeasibility, by bound propagation.
     """
     if clock.expired:
         return ConicSolution(Verdict.STOPPED)
@@ -97,10 +113,10 @@ def solve_continuous(
     best, units = ConicSolution(Verdict.FAILED), Units.of(small, columns)
     costs = abs(model.cost) * (reduced.spread(columns) if sizes is None else sizes)
     largest_cost = float(abs(small.cost * units.columns).max())
-    attempt, rescalings, least_cost = 0, 0, float(costs[costs > 0].min(initial=np.inf))
+    attempt, rescalings, aim = 0, 0, _Aim(gap, least_size, float(costs[costs > 0].min(initial=np.inf)))
     while attempt < attempts:
         options = _ATTEMPTS[attempt] | dict(settings.options)
-        found = _attempt(Scaling(small, units), clock, gap, replace(settings, options=options), least_cost)
+        found = _attempt(Scaling(small, units), clock, aim, replace(settings, options=options))
         has_failed = found.verdict is Verdict.FAILED
         if has_failed and largest_cost > _FAR * units.objective and not attempt + rescalings:
             fitting = replace(units, objective=largest_cost)  # a failure's point says less than this
@@ -111,7 +127,7 @@ def solve_continuous(
         is_far = units.distance(fitting) > _FAR
         solution = _restored(model, reduced, replace(found, bound=-math.inf) if is_far else found, units)
         best = max(solution, best, key=_rank)
-        if clock.expired or _closes(model, best, gap):
+        if clock.expired or _closes(model, best, aim):
             break
         if is_far and rescalings < _MOST_RESCALINGS:
             rescalings += 1
@@ -127,21 +143,13 @@ def _rank(solution: ConicSolution) -> tuple[bool, bool, bool]:
     return solution.is_accurate, solution.bound > -math.inf, solution.verdict is not Verdict.FAILED
 
 
-def _allowance(model: Model, point: Vector, zero: float, gap: float) -> float:
-    """By how much a point's value may be off: a share of the gap, or all of `zero` if it counts as 0."""
-    relative = max(gap * TRUST_SHARE, tolerances.LEAST_GAP) * objective_size(model, point)
-    return max(relative, zero) if abs(model.value(point)) <= zero else relative
-
-
-def _closes(model: Model, solution: ConicSolution, gap: float) -> bool:
+def _closes(model: Model, solution: ConicSolution, aim: _Aim) -> bool:
     if (point := solution.point) is None or not solution.is_accurate:
         return False
-    return model.value(point) - solution.bound <= _allowance(model, point, solution.zero, gap)
+    return model.value(point) - solution.bound <= aim.allowance(model, point, solution.zero)
 
 
-def _attempt(
-    scaling: Scaling, clock: Clock, gap: float, settings: Settings, least_cost: float
-) -> ConicSolution:
+def _attempt(scaling: Scaling, clock: Clock, aim: _Aim, settings: Settings) -> ConicSolution:
     """One run in these units, with its accuracy and its bound judged by its residuals."""
     model, unit = scaling.source, scaling.units.objective
     settings = replace(settings, objective_unit=settings.objective_unit * unit)
@@ -153,13 +161,15 @@ def _attempt(
         return ConicSolution(outcome.verdict, duals=duals)
     point = np.clip(outcome.point * scaling.columns, model.lower, model.upper)
     balance = unit * found.balance
-    zero = zero_level(balance, least_cost)
+    zero = zero_level(balance, aim.least_cost)
     # Small violations on many cones can add up to a value that no feasible point has.
-    allowed = _allowance(model, point, zero, gap) / unit if model.cost.any() else math.inf
+    allowed = aim.allowance(model, point, zero) / unit if model.cost.any() else math.inf
     is_accurate = found.residual <= tolerances.SOLVER_TOLERANCE and found.primal_error <= allowed
     bound = unit * outcome.bound if found.dual_error <= allowed else -math.inf
     prices = unit * found.prices / scaling.columns
-    return ConicSolution(outcome.verdict, point, is_accurate, bound, duals, prices, balance, zero)
+    return ConicSolution(
+        outcome.verdict, point, is_accurate, bound, duals, prices, balance, zero, aim.least_size
+    )
 
 
 def _restored(model: Model, reduced: Reduced, found: ConicSolution, units: Units) -> ConicSolution:

@@ -121,11 +121,13 @@ def conic_form(data: dict[str, Any], source: Source) -> Form:
 
 
 def _helper_units(model: Model, is_helper: Mask) -> Vector:
-    """The natural unit of each helper in a matrix, if that is far from 1.
+    """The natural unit of each helper in a matrix that has no cost, if that is far from 1.
 
     Those of `log_det` are as large as a variance, and a solver would have to carry them in that size.
     """
-    is_in = is_helper & ~model.integer & marked(model.psd.body.matrix.indices, model.width)
+    is_in = (
+        is_helper & (model.cost == 0) & marked(model.psd.body.matrix.indices, model.width) & ~model.integer
+    )
     if not is_in.any() or (box := propagate(model)).is_empty:
         return np.ones(model.width)
     sizes = Units.of(model, variable_sizes(model, box)).columns

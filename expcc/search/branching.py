@@ -91,14 +91,17 @@ class BranchAndBound:
         return math.inf if ledger.point is None else ledger.value - _PRUNING_SHARE * ledger.allowance
 
     def _visit(self, bound: float, node: Model, branch: Branch | None) -> None:
-        solution = self.search.solve(node, self.search.clock)
+        ledger = (
+            self.search.ledger
+        )  # below 0, a better value is larger, so a node near 0 needs no more digits
+        solution = self.search.solve(node, self.search.clock, least_size=max(-ledger.value, 0.0))
         if branch and branch.distance > _WHOLE and math.isfinite(rise := solution.bound - bound):
             self.rises[branch[:2]] += max(rise, 0.0) / branch.distance
             self.trials[branch[:2]] += 1
         bound = math.inf if is_empty(node, solution, self.search) else max(bound, solution.bound)
         point = np.clip(0.0 if solution.point is None else solution.point, node.lower, node.upper)
         is_open = node.integer & (node.lower < node.upper) & (abs(point) < 2.0**52)
-        if solution.point is not None and bound < self.search.ledger.value:
+        if solution.point is not None and bound < ledger.value:
             self._round(node, point)
         if bound >= self._cutoff or not is_open.any():
             self.closed = min(self.closed, bound)

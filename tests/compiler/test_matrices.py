@@ -122,3 +122,13 @@ def test_a_first_point_whose_value_is_noise_does_not_set_the_units():
     arrays = np.eye(7)[6], rows, np.append(2, np.zeros(6)), cones
     result = expcc.compile(expcc.build(*arrays, integers=range(6), lower=lower, upper=upper, maximize=True))
     assert result.objective_scale == 1 and result.written.variables == 7
+
+
+def test_a_nearly_singular_matrix_gets_a_warning():
+    def notes(points):
+        vectors, where = np.vander(points, 3) * 1.0, np.tril_indices(3)
+        columns = np.transpose([np.outer(v, v)[where] for v in vectors])
+        model = expcc.build(np.ones(3), columns, -columns[:, 0], [("PSD", 6)], lower=0, upper=2)
+        return " ".join(expcc.compile(model).notes)
+
+    assert "nearly singular" in notes([290, 300, 310]) and not notes([-10, 0, 10])

@@ -33,3 +33,9 @@ def test_branching_proves_that_every_design_is_singular(monkeypatch):
     problem = cp.Problem(cp.Maximize(cp.log_det(information)), [sum(runs) <= 2])
     result = result_of(problem, solver="scip")
     assert (result.status, result.bound_by) == ("infeasible", TITLE)
+
+
+def test_branching_closes_singular_designs_whose_value_is_only_noise(monkeypatch):
+    monkeypatch.setattr("expcc.search.strategies.conic_tree._ConicTree.head_start", -1e5)
+    case = models.e_optimal(np.random.default_rng(1253))
+    assert_right(result_of(case.problem, solver="scip"), case.optimum, maximize=True)

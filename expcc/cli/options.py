@@ -83,7 +83,11 @@ _CENTERS = [
 COMPILING = {"Accuracy": _ACCURACY, "Centers": _CENTERS}
 LIMITS = [
     option("--max-bytes INT", int, "Of an input, decompressed (default 8 GiB)."),
-    option("--max-size INT", int, f"Of variables, rows, and added nonzeros (default {Options.max_size:,})."),
+    option(
+        "--max-size INT",
+        int,
+        f"Of variables, rows, added nonzeros, and a matrix's order^4 (default {Options.max_size:,}).",
+    ),
     option("--max-n INT", int, f"Of -N (default {Options.max_n:,})."),
 ]
 QUIET = option("-q --quiet", bool, "Print errors only.")

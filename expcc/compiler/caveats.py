@@ -23,7 +23,7 @@ from expcc.model import Model, Vector
 from expcc.options import Options
 from expcc.preparation.chain import ANALYSED_BELOW
 from expcc.results import CompileResult
-from expcc.rewrites.congruence import well_conditioned
+from expcc.rewrites.congruence import nearly_singular
 from expcc.rewrites.naming import name_entries
 from expcc.rewrites.presolve import fix_integers
 from expcc.rewrites.scaling import Scaling
@@ -114,7 +114,7 @@ def _matrices(result: CompileResult, planner: Planner) -> Iterator[str]:
             "warning: with a semidefinite cone relaxed, the file's points may be far from feasible; "
             "`expcc check --repair` judges one, and --solve proves the optimum"
         )
-    if well_conditioned(planner.model):
+    if nearly_singular(planner.model):
         yield (
             "warning: a semidefinite matrix is nearly singular throughout, so a solver's tolerance may let "
             "false points pass; center your data, or use --solve"

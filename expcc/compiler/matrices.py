@@ -11,6 +11,7 @@ from operator import or_
 
 import numpy as np
 
+from expcc.analysis.bounds import Box
 from expcc.analysis.units import Units
 from expcc.continuous.solve import ConicSolution
 from expcc.cuts import eigenvectors
@@ -63,8 +64,9 @@ def without_matrices(
     cuts = cuts.of(is_loose[cones.owner]).distinct()
     # A polygon for each minor would be far larger than the cuts, and would not make the error known.
     is_minor, is_flat = _is_minor(cones), is_loose[cones.owner] & (options.target == "linear")
-    planes = eigenvectors.diagonal(cones) | eigenvectors.minors(cones, is_minor & is_flat) | cuts
-    rows = fit_for_a_solver(Rows.of(cones.body.mixed(planes.weights)).informative(), model)
+    planes = eigenvectors.diagonal(cones) | eigenvectors.minors(cones, is_minor & is_flat)
+    rows = eigenvectors.as_rows(cones, cuts, Box(model.lower, model.upper), sizes)
+    rows = fit_for_a_solver(Rows.stack(Rows.of(cones.body.mixed(planes.weights)), rows).informative(), model)
     bare = replace(model.with_rows(rows), psd=Semidefinite.none())
     return OuterMatrices(_with_minors(bare, cones, is_minor & ~is_flat), int(is_loose.sum()), len(cuts))
 

@@ -9,12 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from expcc.analysis.bounds import Box
 from expcc.cones.base import IDLE_DUAL
 from expcc.cones.semidefinite import SemidefiniteCones, Stack
 from expcc.cuts.grid import Grid
+from expcc.model import Rows, Semidefinite
 from expcc.runtime.arrays import Indices, Mask, Vector
 
 _LEAST_COMPONENT = 1e-4  # of a vector's largest: its square is a coefficient, and solvers resolve 1e-8
+_SLIGHT, _MOST_LOST = 3e-7, 5e-6  # of a cut's largest term: another at its natural size, and at its largest
 _DIGITS = 7  # of a component, so that a solver's noise stays out of files
 
 
@@ -51,6 +54,20 @@ def _planes(stack: Stack, matrices: Indices, vectors: Vector) -> sparse.csr_arra
     vectors = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
     is_lost = abs(vectors) < _LEAST_COMPONENT * abs(vectors).max(axis=1, keepdims=True)
     return stack.planes(matrices, np.where(is_lost, 0.0, np.round(vectors, _DIGITS)))
+
+
+def as_rows(cones: Semidefinite, cuts: Planes, box: Box, sizes: Vector) -> Rows:
+    """The cuts, with each slight term at its most lenient value in the box. `sizes` are the variables'.
+
+    A vector that is all but at right angles to a variable's matrix leaves such a term, which would cast doubt
+    on the solver's bound.
+    """
+    body = cones.body.mixed(cuts.weights)
+    coefficients, column = abs(body.matrix.data), body.matrix.indices
+    largest = np.repeat(body.reduced(np.maximum, coefficients * sizes[column], 0.0), body.lengths)
+    is_slight = coefficients * sizes[column] <= _SLIGHT * largest
+    is_slight &= coefficients * box.magnitudes[column] <= _MOST_LOST * largest
+    return Rows.of(body.holding(is_slight, box.corner(body, is_greatest=True)))
 
 
 def none(cones: SemidefiniteCones) -> Planes:

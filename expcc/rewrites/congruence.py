@@ -5,6 +5,8 @@ diagonal does not help, and a solver would resolve only the largest eigenvalues.
 """
 
 from dataclasses import replace
+from functools import reduce
+from operator import matmul
 
 import numpy as np
 from scipy import sparse
@@ -20,20 +22,23 @@ _NEARLY_SINGULAR = 1e-4
 _LEAST = max(1e-13, 1e6 * float(np.finfo(np.longdouble).eps))
 
 
+def nearly_singular(model: Model) -> list[tuple[Stack, Mask, Vector]]:
+    """Each stack that has such matrices, with which those are, and T for each."""
+    if not len(psd := model.psd) or (box := propagate(model)).is_empty:
+        return []
+    entries = psd.body(_arbitrary_weights(psd, box))
+    found = ((stack, *_factors(stack, entries)) for stack in psd.stacks)
+    return [each for each in found if each[1].any()]
+
+
 def well_conditioned(model: Model) -> tuple[Model, sparse.csr_array] | None:
     """The model with such matrices restated, and the map to their new entries; None if it has none."""
-    if not len(psd := model.psd) or (box := propagate(model)).is_empty:
+    if not (found := nearly_singular(model)):
         return None
-    entries, weights = psd.body(_arbitrary_weights(psd, box)), None
-    for stack in psd.stacks:
-        is_chosen, factors = _factors(stack, entries)
-        if is_chosen.any():
-            step = stack.congruence(is_chosen, factors.astype(np.longdouble))
-            weights = step if weights is None else step @ weights
-    if weights is None:
-        return None
-    body = Affine((weights @ psd.body.matrix).astype(float), (weights @ psd.body.constant).astype(float))
-    return replace(model, psd=replace(psd, body=body)), weights.astype(float)
+    steps = (stack.congruence(chosen, factors.astype(np.longdouble)) for stack, chosen, factors in found)
+    weights, body = reduce(matmul, steps), model.psd.body
+    body = Affine((weights @ body.matrix).astype(float), (weights @ body.constant).astype(float))
+    return replace(model, psd=replace(model.psd, body=body)), weights.astype(float)
 
 
 def _arbitrary_weights(psd: Semidefinite, box: Box) -> Vector:

@@ -132,3 +132,8 @@ def test_a_nearly_singular_matrix_gets_a_warning():
         return " ".join(expcc.compile(model).notes)
 
     assert "nearly singular" in notes([290, 300, 310]) and not notes([-10, 0, 10])
+
+
+def test_a_cut_keeps_no_slight_term_that_would_put_the_bound_in_doubt(monkeypatch):
+    monkeypatch.setattr("expcc.search.strategies.STRATEGIES", ("relaxation", "outer_approximation"))
+    assert_right(expcc.solve(DESIGN, solver="scip"), OPTIMUM, maximize=True)

@@ -4,6 +4,7 @@ import gzip
 import os
 from pathlib import Path
 
+import coptpy
 import mosek
 import numpy as np
 import pytest
@@ -194,3 +195,20 @@ def test_moseks_solution_has_the_matrix_variables(tmp_path, suffix):
             task.writejsonsol(str(tmp_path / "out.jsol"))
     result = expcc.check(model, tmp_path / f"out.{suffix}")
     assert result.feasible and result.x.tolist() == [4.5, 0.5, -0.5, 0.5, 11, 2, 14, 3, 5, 16]
+
+
+@pytest.mark.parametrize("suffix", ["sol", "json"])
+def test_copt_solves_our_file_and_its_solution_is_read(tmp_path, suffix):
+    """The least <C, X> with a trace of 1 is the least eigenvalue, at the square of its eigenvector."""
+    costs = "6\n0 0 0 2\n0 1 0 1\n0 1 1 2\n0 2 0 -3\n0 2 1 0.5\n0 2 2 5\n"
+    text = TEXT.replace("PSDVAR\n1\n2", "PSDVAR\n1\n3").replace("3\n0 0 0 2\n0 1 0 1\n0 1 1 2\n", costs)
+    model = read(tmp_path, text.replace("FCOORD\n2\n", "FCOORD\n3\n0 0 2 2 1\n"))
+    expcc.write(expcc.compile(model, for_solver="copt"), tmp_path / "out.cbf")
+    solver = coptpy.Envr().createModel()
+    solver.read(str(tmp_path / "out.cbf"))
+    solver.solve()
+    solver.write(str(tmp_path / f"out.{suffix}"))
+    values, vectors = np.linalg.eigh([[2, 1, -3], [1, 2, 0.5], [-3, 0.5, 5]])
+    assert solver.objval == pytest.approx(values[0] + 4.5, rel=1e-6)
+    square = np.outer(vectors[:, 0], vectors[:, 0])[np.tril_indices(3)]
+    assert expcc.check(model, tmp_path / f"out.{suffix}").x == pytest.approx([4.5, *square], abs=1e-4)

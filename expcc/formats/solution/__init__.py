@@ -12,6 +12,7 @@ from expcc.formats.comments import head_comment
 from expcc.formats.names import spellings, variable_names
 from expcc.formats.parsing import parse_number
 from expcc.formats.solution.dialects import Answer, parse_answer
+from expcc.formats.solution.spreadsheet import Entry
 from expcc.formats.source import display_name, read_str
 from expcc.model import Model, Vector
 
@@ -44,9 +45,7 @@ def _values(answer: Answer, name: str, model: Model, columns: dict[str, int], he
     """The values of the variables that a user's point has. The helpers that a compile added are ignored."""
     count = model.stated
     if answer.is_positional:
-        if answer.matrices and len(answer.matrices) != (own := model.psd.sizes[model.psd.is_variable].sum()):
-            raise InputError(f"{name}: {len(answer.matrices)} entries of matrix variables; expected {own}")
-        entries = [*answer.entries[: count - len(answer.matrices)], *answer.matrices]
+        entries = [*answer.entries[: count - len(answer.matrices)], *_row_by_row(answer, name, model)]
         if len(entries) < count:
             raise InputError(f"{name}: only {len(entries)} values; expected at least {count}")
         return np.array([parse_number(value, name, line) for line, _, value in entries])
@@ -79,6 +78,16 @@ def _values(answer: Answer, name: str, model: Model, columns: dict[str, int], he
             raise bad_line(name, line, f"{cause}; expected the names of the model's variables", variable)
         raise InputError(f"{name}: {cause}; expected one for each of the model's {count} variables")
     return np.nan_to_num(point)
+
+
+def _row_by_row(answer: Answer, name: str, model: Model) -> list[Entry]:
+    """The entries of the matrix variables, if the answer lists those apart."""
+    if not answer.matrices:
+        return []
+    own = model.psd.select(model.psd.is_variable)
+    if (count := len(answer.matrices)) != len(own.body):
+        raise InputError(f"{name}: {count} entries of matrix variables; expected {len(own.body)}")
+    return [answer.matrices[k] for k in np.argsort(np.lexsort((*own.coordinates, own.owner)))]
 
 
 def _columns(model: Model) -> tuple[dict[str, int], str]:

@@ -1,10 +1,9 @@
 """The solution files of nine solvers, each to a list of names and values. The content tells the dialect."""
 
 import json
-import math
 import re
 from collections.abc import Callable, Iterable, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 from expcc.errors import InputError, bad_line
@@ -15,7 +14,7 @@ Lines = list[tuple[int, str]]  # the filled ones with their numbers, and single 
 
 _PAIR = re.compile(rf"[^\s\"]*[^\s,;|\"] ({NUMBER.pattern})", NUMBER.flags)
 _PAIRS_HEADING = re.compile(r'"?(name|variable|var)"? "?(solution|value)"?', re.IGNORECASE)
-_MOSEK_MATRICES = "SYMMETRIC MATRIX VARIABLES"
+_MATRICES = "SYMMETRIC MATRIX VARIABLES"
 _GLPK_FAILURE = r"^(c )?Status: .*(UNDEFINED|EMPTY|INFEASIBLE|UNBOUNDED)"
 
 
@@ -26,7 +25,7 @@ class Answer(NamedTuple):
     omits_zeros: bool = False
     is_positional: bool = False  # it has no names, and lists every column in the order of the model file
     rounding: str | None = None  # how coarse the values are, and which file has them in full
-    matrices: Sequence[Entry] = ()  # the lower triangles of CBF's matrix variables, row by row
+    matrices: Sequence[Entry] = ()  # the lower triangles of CBF's matrix variables, column by column
 
 
 def parse_answer(text: str, name: str, is_variable: Callable[[str], bool]) -> Answer:
@@ -43,11 +42,12 @@ def parse_answer(text: str, name: str, is_variable: Callable[[str], bool]) -> An
         return _ampl(lines, name)
     if parse := next((parse for start, parse in _DIALECTS.items() if re.match(start, first, re.I)), None):
         return parse(data, name)
+    data, matrices = _split_off_matrices(data, name)
     if not all(_PAIR.fullmatch(line) for _, line in data) and (
         table := parse_spreadsheet(text, name, is_variable)
     ):
         return Answer(table)
-    return _pairs(data[1:] if _PAIRS_HEADING.fullmatch(first) else data, name, is_variable)
+    return _pairs(data[1:] if _PAIRS_HEADING.fullmatch(first) else data, name, is_variable, matrices)
 
 
 def _pair(line: int, text: str, name: str, spare: int = 0) -> Entry:
@@ -93,13 +93,21 @@ def _table(lines: Iterable[tuple[int, str]], row: str, name: str, end: str = "$"
     return entries
 
 
-def _made_up(entries: list[Entry], spell: Callable[[int], str]) -> Answer:
+def _split_off_matrices(lines: Lines, name: str) -> tuple[Lines, list[Entry]]:
+    """The lines before MOSEK's or COPT's table of matrices, and its entries: index, matrix, i, j, value."""
+    at = next((at for at, (_, line) in enumerate(lines) if line.upper() == _MATRICES), len(lines))
+    table = [(n, line) for n, line in lines[at + 1 :] if not line.upper().startswith("INDEX")]
+    entries = _table(table, r"\d+ [^\s\d]*(\d{1,18} \d{1,18} \d{1,18}) (\S+) \S", name, "[a-z]")
+    return lines[:at], sorted(entries, key=lambda entry: [int(entry[1].split()[k]) for k in (0, 2, 1)])
+
+
+def _made_up(entries: list[Entry], spell: Callable[[int], str], matrices: Sequence[Entry]) -> Answer:
     """An answer that is positional if its names are those that the solver makes up for CBF's columns."""
     is_numbered = bool(entries) and all(entry[1] == spell(j) for j, entry in enumerate(entries))
-    return Answer(entries, is_positional=is_numbered)
+    return Answer(entries, is_positional=is_numbered or bool(matrices), matrices=matrices)
 
 
-def _pairs(lines: Lines, name: str, is_variable: Callable[[str], bool]) -> Answer:
+def _pairs(lines: Lines, name: str, is_variable: Callable[[str], bool], matrices: list[Entry]) -> Answer:
     """Lines of `name value`, as expcc, Gurobi and COPT write them. A user's own name may have spaces."""
     entries = []
     for n, line in lines:
@@ -107,7 +115,7 @@ def _pairs(lines: Lines, name: str, is_variable: Callable[[str], bool]) -> Answe
         entries.append(
             (n, variable.strip('"'), value) if is_variable(variable.strip('"')) else _pair(n, line, name)
         )
-    return _made_up(entries, "C{:07}".format)
+    return _made_up(entries, "C{:07}".format, matrices)
 
 
 def _scip(lines: Lines, name: str) -> Answer:
@@ -168,27 +176,20 @@ def _json(text: str, name: str) -> Answer:
             return Answer([(1, str(v["VarName"]), str(v["X"])) for v in data["Vars"]], omits_zeros=True)
         found: list[tuple[Any, Any]]  # the scalars and the matrices of each solution
         if "CoptVersion" in data:
-            found = [(data[kind]["ColValue"], []) for kind in ("MIPSolution", "LPSolution") if kind in data]
+            points = [data[kind] for kind in ("MIPSolution", "LPSolution") if kind in data]
+            found = [(point["ColValue"], point.get("PsdColValue", [])) for point in points]
         else:
             kinds = data["Task/solutions"]
             best = [kinds[kind] for kind in ("integer", "basic", "interior") if kind in kinds]
             points = [solution for solution in best if not solution["solsta"].endswith("_cer")]
-            found = [(point.get("xx", []), point.get("barx", [])) for point in points]
+            found = [(point.get("xx", []), chain(*point.get("barx", []))) for point in points]
         if not found:
             raise _no_point(name, 1)
-        scalars, matrices = found[0][0], [value for each in found[0][1] for value in _by_rows(each)]
-        entries, of_matrices = ([(1, "", str(value)) for value in values] for values in (scalars, matrices))
-        return Answer(entries, is_positional=True, matrices=of_matrices)
+        entries, matrices = ([(1, "", str(value)) for value in values] for values in found[0])
+        return Answer(entries, is_positional=True, matrices=matrices)
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         cause = "expected the JSON solution of Gurobi (with VarName and X in Vars), COPT or MOSEK"
         raise bad_line(name, getattr(error, "lineno", 1), cause) from error
-
-
-def _by_rows(triangle: list[Any]) -> list[Any]:
-    """A lower triangle that is listed column by column, row by row."""
-    order = math.isqrt(2 * len(triangle))
-    places = ((i, j) for j in range(order) for i in range(j, order))
-    return [value for _, value in sorted(zip(places, triangle, strict=True))]
 
 
 def _cbc(lines: Lines, name: str) -> Answer:
@@ -246,13 +247,10 @@ def _glpk_plain(lines: Lines, name: str) -> Answer:
 def _mosek(lines: Lines, name: str) -> Answer:
     """.sol, .bas and .int: index, name, status key and activity, under VARIABLES; then the matrices."""
     _expect_point(lines[:4], r"^SOLUTION STATUS : \w+_CER", name)  # a ray that proves infeasibility
-    at = next((at for at, (_, line) in enumerate(lines) if line.upper() == _MOSEK_MATRICES), len(lines))
-    matrices = _table(lines[at + 2 :], r"\d+ [^\s\d]*(\d+ \d+ \d+) (\S+) \S", name, "[a-z]")
-    matrices.sort(key=lambda entry: [int(index) for index in entry[1].split()])
-    has_scalars = not matrices or any(line.upper() == "VARIABLES" for _, line in lines)
-    table = _after(lines, "VARIABLES$", name)[1:] if has_scalars else []
-    answer = _made_up(_table(table, r"\d+ (\S+) \S\S (\S+)", name, "[a-z]"), lambda j: f"X{j + 1}")
-    return answer._replace(is_positional=True, matrices=matrices) if matrices else answer
+    scalars, matrices = _split_off_matrices(lines, name)
+    has_scalars = not matrices or any(line.upper() == "VARIABLES" for _, line in scalars)
+    table = _after(scalars, "VARIABLES$", name)[1:] if has_scalars else []
+    return _made_up(_table(table, r"\d+ (\S+) \S\S (\S+)", name, "[a-z]"), lambda j: f"X{j + 1}", matrices)
 
 
 def _xpress_slx(lines: Lines, name: str) -> Answer:

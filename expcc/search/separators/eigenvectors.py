@@ -1,5 +1,8 @@
 """Cuts of semidefinite cones, each known by its weights."""
 
+import numpy as np
+
+from expcc.analysis.bounds import Box, propagate
 from expcc.continuous.solve import ConicSolution
 from expcc.cuts import eigenvectors
 from expcc.cuts.eigenvectors import Planes
@@ -20,7 +23,8 @@ class Eigenvectors(Separator[Planes]):
     """Its first cuts bound each entry by the diagonal."""
 
     def __init__(self, pool: CutPool) -> None:
-        self.cones = pool.split.psd
+        self.cones, box = pool.split.psd, propagate(pool.split, through_cones=True)
+        self.box = Box(pool.split.lower, pool.split.upper) if box.is_empty else box
         self.kept = eigenvectors.diagonal(self.cones) | eigenvectors.minors(self.cones, ~self.cones.is_head)
         self.none = eigenvectors.none(self.cones)
 
@@ -28,7 +32,7 @@ class Eigenvectors(Separator[Planes]):
         return cuts
 
     def rows(self, cuts: Planes) -> Rows:
-        return Rows.of(self.cones.body.mixed(cuts.weights))
+        return eigenvectors.as_rows(self.cones, cuts, self.box, np.ones(len(self.box.lower)))
 
     def separating(self, point: Vector) -> Planes:
         return eigenvectors.separating(self.cones, self.cones.body(point), CUT_VIOLATION)

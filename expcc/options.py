@@ -54,9 +54,8 @@ class Options:
     @staticmethod
     def parse(keywords: Mapping[str, Any]) -> "Options":
         """The options for a user's keywords. numpy's numbers become Python's, which JSON can hold."""
-        known = [option.name for option in fields(Options) if option.repr]
-        if unknown := [name for name in keywords if name not in known]:
-            raise UsageError(f"unknown option {unknown[0]!r}; the options are {', '.join(known)}")
+        if unknown := [name for name in keywords if name not in KEYWORDS]:
+            raise UsageError(f"unknown option {unknown[0]!r}; the options are {', '.join(KEYWORDS)}")
         given = {name: value for name, value in keywords.items() if value is not None}
         return Options(**given | {name: v.tolist() for name, v in given.items() if hasattr(v, "tolist")})
 
@@ -187,6 +186,9 @@ class Options:
             raise UsageError(f"-a {self.a:g} cannot give --side {self.side}; leave -a out")
         if method.twin and self.center not in (None, 0):
             raise UsageError(f"--method {self.method} is centered at 0; use {method.twin} with --center")
+
+
+KEYWORDS = tuple(option.name for option in fields(Options) if option.repr)  # those that a user can set
 
 
 def _is_finite(value: Any) -> bool:

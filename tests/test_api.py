@@ -1,5 +1,4 @@
 import json
-from dataclasses import fields
 
 import numpy as np
 import pytest
@@ -8,7 +7,7 @@ from scipy import sparse
 import expcc
 from expcc.api import Keywords
 from expcc.cli.convert import convert
-from expcc.options import Options
+from expcc.options import KEYWORDS
 from tests.helpers import SAMPLES
 
 PACKING = SAMPLES / "packing.cbf"
@@ -20,7 +19,7 @@ def test_the_public_names_resolve():
 
 
 def test_each_option_is_a_typed_keyword_and_a_flag():
-    names = {option.name for option in fields(Options) if option.repr}
+    names = set(KEYWORDS)
     assert Keywords.__annotations__.keys() == names <= {parameter.name for parameter in convert.params}
 
 

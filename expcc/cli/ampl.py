@@ -4,7 +4,6 @@ import json
 import os
 import re
 from collections.abc import Iterator
-from dataclasses import fields
 from typing import TYPE_CHECKING
 
 import click
@@ -14,7 +13,7 @@ from expcc.batch.exits import DONE
 from expcc.cli import screen
 from expcc.cli.convert import convert
 from expcc.errors import UsageError, printable
-from expcc.options import Options
+from expcc.options import KEYWORDS, Options
 
 if TYPE_CHECKING:
     from expcc.results import SolveResult
@@ -103,7 +102,7 @@ def _options(words: list[str]) -> tuple[Options, dict[str, bool]]:
         )
         flags += [f"--{key.replace('_', '-')}={_unquoted(part)}" for part in parts]
     values = convert.make_context("expcc", [*flags, "-"]).params
-    return Options.parse({option.name: values.get(option.name) for option in fields(Options)}), switches
+    return Options.parse({name: values.get(name) for name in KEYWORDS}), switches
 
 
 def _unquoted(word: str) -> str:

@@ -7,14 +7,14 @@ import expcc
 from expcc.families import paper as families
 from expcc.schemes import METHODS
 from tests import peers
-from tests.helpers import CASES, SAMPLES, one_cone
+from tests.helpers import BOUNDED_SAMPLES, CASES, SAMPLES, one_cone
 
 PACKING = SAMPLES / "packing.cbf"
 RELAXED = expcc.read(PACKING).relaxed()  # with no lattice, which `auto` would write exactly
 
 
 @pytest.mark.parametrize("target", ["soc", "linear"])
-@pytest.mark.parametrize("sample", sorted(SAMPLES.glob("*.cbf")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("sample", BOUNDED_SAMPLES, ids=lambda path: path.stem)
 def test_outer_and_inner_enclose_the_optimum(tmp_path, sample, target):
     model = expcc.read(sample)
     optimum = expcc.solve(model, gap=1e-7).objective

@@ -8,9 +8,9 @@ import pytest
 
 import expcc
 from tests import peers
-from tests.helpers import assert_right
+from tests.helpers import SAMPLES, assert_right
 
-DESIGN = Path(__file__).parents[2] / "samples" / "design.cbf"
+DESIGN = SAMPLES / "design.cbf"
 SETS = np.array([[1, 0, 0], [0, 1, 1], [1, 0, 1], [1, 1, 0]])
 OPTIMUM = max(
     np.log(max(np.linalg.eigvalsh(SETS.T * n @ SETS)[0], 1e-9)) - 0.05 * sum(n)

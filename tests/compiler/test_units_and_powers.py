@@ -8,7 +8,7 @@ import pytest
 import expcc
 from benchmarks.rescaling import rescaled
 from tests import peers
-from tests.helpers import ROOT, SAMPLES, one_cone
+from tests.helpers import BOUNDED_SAMPLES, ROOT, one_cone
 
 UNITS = ROOT / "tests" / "units"
 with open(UNITS / "index.csv") as index:
@@ -26,7 +26,7 @@ def is_warned(result):
 
 
 @pytest.mark.parametrize("target", [None, "linear"])
-@pytest.mark.parametrize("sample", sorted(SAMPLES.glob("*.cbf")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("sample", BOUNDED_SAMPLES, ids=lambda path: path.stem)
 def test_units_of_rows_and_cones_change_nothing(tmp_path, sample, target):
     model = expcc.read(sample)
     optimum = expcc.solve(model, gap=1e-7, solver="highs").objective
@@ -37,7 +37,7 @@ def test_units_of_rows_and_cones_change_nothing(tmp_path, sample, target):
         assert result.max_error <= 1e-4
 
 
-@pytest.mark.parametrize("sample", sorted(SAMPLES.glob("*.cbf")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("sample", BOUNDED_SAMPLES, ids=lambda path: path.stem)
 def test_in_any_units_a_file_is_right_or_warns(tmp_path, sample):
     model = expcc.read(sample)
     optimum = expcc.solve(model, gap=1e-7, solver="highs").objective

@@ -15,6 +15,7 @@ from expcc.formats.solution import read_point
 
 ROOT = Path(__file__).parents[1]
 SAMPLES, CASES, UNITS = ROOT / "samples", ROOT / "tests" / "cases", ROOT / "tests" / "units"
+BOUNDED_SAMPLES = sorted({*SAMPLES.glob("*.cbf")} - {SAMPLES / "design.cbf"})  # whose files state an error
 PUBLISHED_TOLERANCE = 2e-5  # published optima differ among themselves by up to 1.2e-5
 
 

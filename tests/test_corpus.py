@@ -19,7 +19,7 @@ def files(*folders):
 
 @files("mi", "cont")
 def test_every_model_compiles_to_every_format(tmp_path, path):
-    result = expcc.compile(path, relaxation_time=1)
+    result = expcc.compile(path, relaxation_time=0.25)
     assert result.max_error <= 1e-4
     for suffix, last in (("mps", "ENDATA\n"), ("lp", "End\n"), ("cbf", "\n")):
         expcc.write(result, tmp_path / f"m.{suffix}")
@@ -36,7 +36,7 @@ def test_other_files_compile_or_are_refused_by_line(path):
 
 
 @pytest.mark.parametrize(
-    "name", ["syn05h", "syn10h", "syn20h", "syn40m", "rsyn0805h", "synthes1", "exp_gatesizing"]
+    "name", ["syn05h", "syn10h", "syn20h", "syn20m", "rsyn0805h", "synthes1", "exp_gatesizing"]
 )
 def test_scip_reaches_the_published_optimum_from_our_files(tmp_path, name):
     path, optimum = corpus_file(name)

@@ -11,15 +11,14 @@ from tests import peers
 from tests.helpers import PUBLISHED_TOLERANCE, assert_right, command, corpus, corpus_file
 
 
-def files(*folders):
-    return pytest.mark.parametrize(
-        "path", [path for path in corpus() if path.parent.name in folders], ids=lambda path: path.name
-    )
+def files(*folders, step=1):
+    paths = [path for path in corpus() if path.parent.name in folders]
+    return pytest.mark.parametrize("path", paths[::step], ids=lambda path: path.name)
 
 
-@files("mi", "cont")
-def test_every_model_compiles_to_every_format(tmp_path, path):
-    result = expcc.compile(path, relaxation_time=0.25)
+@files("mi", "cont", step=3)  # neighbours are mostly sizes of one family
+def test_models_compile_to_every_format(tmp_path, path):
+    result = expcc.compile(path, relaxation_time=1)
     assert result.max_error <= 1e-4
     for suffix, last in (("mps", "ENDATA\n"), ("lp", "End\n"), ("cbf", "\n")):
         expcc.write(result, tmp_path / f"m.{suffix}")

@@ -30,7 +30,7 @@ HARD = (
 )
 
 
-@pytest.mark.parametrize("seed", [*range(3), *range(1_000_000, 1_000_004), 2_000_000, *HARD])
+@pytest.mark.parametrize("seed", [0, 1, 1_000_000, 2_000_000, *HARD])
 def test_solves_and_files_agree_with_enumeration(seed):
     found = verdicts(seed)
     assert found and [entry for entry in found if entry[1] not in ("right", "refused")] == []

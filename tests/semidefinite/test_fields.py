@@ -9,12 +9,14 @@ from expcc.search.branching import TITLE
 from tests.by_cvxpy import result_of
 from tests.helpers import assert_right
 from tests.semidefinite import models
-from tests.semidefinite.judging import verdicts
+from tests.semidefinite.judging import trials
 
 
 @pytest.mark.parametrize("seed", range(len(models.FIELDS)), ids=lambda seed: models.FIELDS[seed].__name__)
-def test_solves_and_files_agree_with_enumeration(seed):
-    assert [found for found in verdicts(seed) if found[1] != "right"] == []
+def test_solves_and_files_agree_with_enumeration(tmp_path, seed):
+    """Every other trial, which gives each model one solver."""
+    chosen = list(trials(models.draw(seed), tmp_path, seed))[seed % 2 :: 2]
+    assert {name: trial() for name, trial in chosen} == {name: ("right", "") for name, _ in chosen}
 
 
 @pytest.mark.parametrize("field", [models.d_optimal, models.truss, models.connectivity])

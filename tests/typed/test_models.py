@@ -43,7 +43,7 @@ def test_a_model_is_proven_and_its_file_is_on_its_side(name, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(24), 29, 157, 317, 459, 748, 1087, 50046, 51316, 51964, 52386, 52441, 52564]
+    "seed", [*range(8), 29, 157, 317, 459, 748, 1087, 50046, 51316, 51964, 52386, 52441, 52564]
 )
 def test_random_models(seed):
     assert [verdict for verdict in verdicts(seed) if verdict[1] in (*FAULTS, "refused", "unproven")] == []

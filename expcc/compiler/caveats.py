@@ -114,7 +114,7 @@ def _matrices(result: CompileResult, planner: Planner) -> Iterator[str]:
             "warning: with a semidefinite cone relaxed, the file's points may be far from feasible; "
             "`expcc check --repair` judges one, and --solve proves the optimum"
         )
-    if nearly_singular(planner.model):
+    if nearly_singular(planner.model, planner.box):
         yield (
             "warning: a semidefinite matrix is nearly singular throughout, so a solver's tolerance may let "
             "false points pass; center your data, or use --solve"

@@ -105,7 +105,7 @@ def solve_continuous(
     if not small.width:
         duals, value = reduced.duals_back([np.zeros(0)] * len(model.cones)), model.value(reduced.values)
         return ConicSolution(Verdict.OPTIMAL, reduced.values, True, value, duals, abs(model.cost))
-    if conditioned := well_conditioned(small):  # after the presolve, which tells a 0 from its rounding
+    if conditioned := well_conditioned(small, box):  # after the presolve, which tells a 0 from its rounding
         small, sizes = conditioned[0], None
         reduced = replace(reduced, model=small, congruence=conditioned[1])
     settings = settings or Settings()

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from expcc import tolerances
-from expcc.analysis.bounds import Box, propagate
+from expcc.analysis.bounds import Box
 from expcc.cones.semidefinite import Stack
 from expcc.model import Affine, Mask, Model, Semidefinite, Vector
 
@@ -22,18 +22,18 @@ _NEARLY_SINGULAR = 1e-4
 _LEAST = max(1e-13, 1e6 * float(np.finfo(np.longdouble).eps))
 
 
-def nearly_singular(model: Model) -> list[tuple[Stack, Mask, Vector]]:
+def nearly_singular(model: Model, box: Box) -> list[tuple[Stack, Mask, Vector]]:
     """Each stack that has such matrices, with which those are, and T for each."""
-    if not len(psd := model.psd) or (box := propagate(model)).is_empty:
+    if not len(psd := model.psd) or box.is_empty:
         return []
     entries = psd.body(_arbitrary_weights(psd, box))
     found = ((stack, *_factors(stack, entries)) for stack in psd.stacks)
     return [each for each in found if each[1].any()]
 
 
-def well_conditioned(model: Model) -> tuple[Model, sparse.csr_array] | None:
+def well_conditioned(model: Model, box: Box) -> tuple[Model, sparse.csr_array] | None:
     """The model with such matrices restated, and the map to their new entries; None if it has none."""
-    if not (found := nearly_singular(model)):
+    if not (found := nearly_singular(model, box)):
         return None
     steps = (stack.congruence(chosen, factors.astype(np.longdouble)) for stack, chosen, factors in found)
     weights, body = reduce(matmul, steps), model.psd.body

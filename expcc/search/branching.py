@@ -49,6 +49,7 @@ class BranchAndBound:
         if model.has_integers:
             self.nodes.append((-math.inf, next(self.order), Box(model.lower, model.upper), None))
         self.closed = math.inf  # the least bound of a node that was not split
+        self.sizes = search.sizes  # of the variables, at the last node that was solved
         self.work, self.roundings = 0.0, float(_FIRST_ROUNDINGS)  # the second are those that it has left
         self.rises, self.trials = np.zeros((2, 2, model.width))  # of the bound, per unit of each branch
 
@@ -91,10 +92,11 @@ class BranchAndBound:
         return math.inf if ledger.point is None else ledger.value - _PRUNING_SHARE * ledger.allowance
 
     def _visit(self, bound: float, node: Model, branch: Branch | None) -> None:
-        ledger = (
-            self.search.ledger
-        )  # below 0, a better value is larger, so a node near 0 needs no more digits
-        solution = self.search.solve(node, self.search.clock, least_size=max(-ledger.value, 0.0))
+        ledger = self.search.ledger
+        least_size = max(-ledger.value, 0.0)  # below 0, the objective's size can only grow
+        solution = self.search.solve(node, self.search.clock, self.sizes, least_size=least_size)
+        if solution.is_solved:
+            self.sizes = Units.of(node, self.search.sizes, solution.point, solution.prices(node)).columns
         if branch and branch.distance > _WHOLE and math.isfinite(rise := solution.bound - bound):
             self.rises[branch[:2]] += max(rise, 0.0) / branch.distance
             self.trials[branch[:2]] += 1

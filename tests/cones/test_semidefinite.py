@@ -88,7 +88,7 @@ def test_a_singular_block_takes_only_borders_in_its_range(seed):
 def test_a_nearly_singular_block_is_restated_and_a_regular_one_is_not():
     vectors = np.vander([2000, 2010, 2020], increasing=True) * 1.0  # a parabola through three years
     model = bordered(vectors.T @ vectors, np.array([1, -2, 2]) @ vectors)
-    restated = well_conditioned(model)[0].psd.body
+    restated = well_conditioned(model, propagate(model))[0].psd.body
     assert restated.constant[:6] == pytest.approx(lower(np.eye(3)), abs=1e-4)
     assert restated.constant[6:9] @ restated.constant[6:9] == pytest.approx(9, rel=1e-4)
-    assert well_conditioned(bordered(np.eye(3) + 1, np.ones(3))) is None
+    assert well_conditioned(regular := bordered(np.eye(3) + 1, np.ones(3)), propagate(regular)) is None

@@ -43,13 +43,13 @@ class Branch(NamedTuple):
 class BranchAndBound:
     """Takes the newest of the nodes with the least bound, and splits by pseudocosts."""
 
-    def __init__(self, search: SearchState) -> None:
+    def __init__(self, search: SearchState, sizes: Vector | None = None) -> None:
         self.search, self.order, model = search, itertools.count(0, -1), search.model
         self.nodes: list[tuple[float, int, Box, Branch | None]] = []
         if model.has_integers:
             self.nodes.append((-math.inf, next(self.order), Box(model.lower, model.upper), None))
         self.closed = math.inf  # the least bound of a node that was not split
-        self.sizes = search.sizes  # of the variables, at the last node that was solved
+        self.sizes = sizes  # of the variables, where the search's are not the best known
         self.work, self.roundings = 0.0, float(_FIRST_ROUNDINGS)  # the second are those that it has left
         self.rises, self.trials = np.zeros((2, 2, model.width))  # of the bound, per unit of each branch
 
@@ -95,8 +95,6 @@ class BranchAndBound:
         ledger = self.search.ledger
         least_size = max(-ledger.value, 0.0)  # below 0, the objective's size can only grow
         solution = self.search.solve(node, self.search.clock, self.sizes, least_size=least_size)
-        if solution.is_solved:
-            self.sizes = Units.of(node, self.search.sizes, solution.point, solution.prices(node)).columns
         if branch and branch.distance > _WHOLE and math.isfinite(rise := solution.bound - bound):
             self.rises[branch[:2]] += max(rise, 0.0) / branch.distance
             self.trials[branch[:2]] += 1

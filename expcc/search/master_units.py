@@ -16,6 +16,8 @@ from expcc.search.state import SearchState
 
 # Units that are off by so much are worth a new master problem: its tolerances are then above the gap.
 _FAR, _FAR_IN_A_STALL = 1e3, 10.0
+# The optimum may be as large as the bound, and a solver is blind to points that lie more units away.
+_DEEPEST = 1e4
 _MOST_CHANGES = 30  # so that a model whose points run off cannot be rescaled forever
 _PLAIN_INTEGER = 100.0  # a solver's tolerance on reduced costs is multiplied by the size of a larger integer
 
@@ -51,11 +53,13 @@ class MasterUnits:
         if (far := self.far_point) is not None:
             point = far if point is None else np.where(abs(far) > _FAR * abs(point), far, point)
         sizes = search.sizes if point is None else search.sizes_at(point)
-        units = Units.of(model, sizes, point, best.prices(model) if best and not ledger.is_zero else None)
+        least_size = abs(ledger.bound) / _DEEPEST if math.isfinite(ledger.bound) else 0.0
+        prices = replace(best, least_size=least_size).prices(model) if best and not ledger.is_zero else None
+        units = Units.of(model, sizes, point, prices)
         objective = units.objective
         if best:  # the solver's tolerances must be a small share of the gap
             enough = ledger.least_cost if ledger.is_zero else ledger.allowance / tolerances.DEFAULT_GAP
-            objective = min(objective, 2.0 ** math.floor(math.log2(enough or objective)))
+            objective = min(objective, 2.0 ** math.floor(math.log2(max(enough, least_size) or objective)))
         whole = units.columns[model.integer & (units.columns < self.relaxed_from)]
         objective /= 2.0 ** math.ceil(math.log2(max(1.0, whole.max(initial=1.0) / _PLAIN_INTEGER)))
         least = abs(model.cost * units.columns).max(initial=0.0) / WIDEST_COSTS

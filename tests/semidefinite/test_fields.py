@@ -41,3 +41,9 @@ def test_branching_closes_singular_designs_whose_value_is_only_noise(monkeypatch
     monkeypatch.setattr("expcc.search.strategies.conic_tree._ConicTree.head_start", -1e5)
     case = models.e_optimal(np.random.default_rng(1253))
     assert_right(result_of(case.problem, solver="scip"), case.optimum, maximize=True)
+
+
+@pytest.mark.parametrize("seed", [7710, 7721])
+def test_a_point_whose_value_is_noise_does_not_blind_the_master(seed):
+    case = models.e_optimal(np.random.default_rng(seed))
+    assert_right(result_of(case.problem, solver="highs"), case.optimum, maximize=True)

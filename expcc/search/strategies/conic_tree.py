@@ -5,6 +5,7 @@ this tree needs a hundred nodes. It has no cuts for the integers, though. The on
 most of the time.
 """
 
+from expcc.analysis.units import Units
 from expcc.search.branching import TITLE, BranchAndBound
 from expcc.search.guest_tree import GuestTree
 from expcc.search.state import SearchState
@@ -26,7 +27,11 @@ class _ConicTree(GuestTree):
     proves_infeasibility = True  # each empty node has a certificate that is checked
 
     def planted(self) -> BranchAndBound:
-        return BranchAndBound(self.search)
+        """In the relaxation's units, which spare most nodes a second solve."""
+        model, root = self.search.model, self.search.relaxation
+        return BranchAndBound(
+            self.search, Units.of(model, self.search.sizes, root.point, root.prices(model)).columns
+        )
 
     @property
     def is_promising(self) -> bool:

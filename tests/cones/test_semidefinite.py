@@ -91,4 +91,5 @@ def test_a_nearly_singular_block_is_restated_and_a_regular_one_is_not():
     restated = well_conditioned(model, propagate(model))[0].psd.body
     assert restated.constant[:6] == pytest.approx(lower(np.eye(3)), abs=1e-4)
     assert restated.constant[6:9] @ restated.constant[6:9] == pytest.approx(9, rel=1e-4)
-    assert well_conditioned(regular := bordered(np.eye(3) + 1, np.ones(3)), propagate(regular)) is None
+    regular = bordered(np.eye(3) + 1, np.ones(3))
+    assert well_conditioned(regular, propagate(regular)) is None

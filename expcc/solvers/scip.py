@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_RESULT
-from pyscipopt.scip import Expr, ExprCons, Term
 
 from expcc import tolerances
 from expcc.errors import SolverError
@@ -110,10 +109,9 @@ class ScipSession(Session):
             )
             self.variables = [scip.addVar("", *column) for column in zip(*columns, strict=True)]
             scip.addObjoffset(model.offset)
-        self.terms = [Term(variable) for variable in self.variables]
         self.load_rows(Rows.stack() if is_read else model.rows)
         for products in quadratic_rows(model, self.variables):
-            scip.addCons(Expr({Term(left, right): value for value, left, right in products}) <= 0)
+            scip.addCons(pyscipopt.quicksum(value * left * right for value, left, right in products) <= 0)
         for j in np.unique(model.exp[1::3].matrix.indices):  # or y log y is not recognised
             scip.markDoNotAggrVar(self.variables[j])
             scip.markDoNotMultaggrVar(self.variables[j])
@@ -146,14 +144,14 @@ class ScipSession(Session):
         if (largest := abs(rows.body.matrix.data).max(initial=0.0)) >= tolerances.SOLVER_INFINITY:
             raise SolverError(f"SCIP takes no coefficient as large as {largest:.2g}; rescale the model")
         self.scip.freeTransform()
-        for row in self.constraints(rows):
-            self.scip.addCons(row)
+        self.add_constraints(rows)
 
-    def constraints(self, rows: Rows) -> Iterator[ExprCons]:
-        parts = linear_terms(rows.body, self.terms)
-        for (values, terms, constant), sense in zip(parts, rows.sense.tolist(), strict=True):
-            total = Expr(dict(zip(terms, values, strict=True)))
-            yield ExprCons(total, -constant if sense >= 0 else None, -constant if sense <= 0 else None)
+    def add_constraints(self, rows: Rows, removable: bool = False) -> None:
+        """Give SCIP these rows, before or during its search. It may take removable ones out of its LP."""
+        parts = linear_terms(rows.body, self.variables)
+        for (values, variables, constant), sense in zip(parts, rows.sense.tolist(), strict=True):
+            sides = -constant if sense >= 0 else None, -constant if sense <= 0 else None
+            self.scip.addConsLinear(variables, values, *sides, removable=removable)
 
     def values(self, solution: Any) -> Vector:
         return np.array([self.scip.getSolVal(solution, variable) for variable in self.variables])
@@ -271,8 +269,7 @@ class _LazyCuts(pyscipopt.Conshdlr):
 
     def _add_waiting(self) -> dict[str, int]:
         while self.waiting:
-            for row in self.session.constraints(self.waiting.pop()):
-                self.model.addCons(row, removable=True)
+            self.session.add_constraints(self.waiting.pop(), removable=True)
         return {"result": SCIP_RESULT.CONSADDED}
 
     def conscheck(self, constraints: Any, solution: Any, *flags: bool) -> dict[str, int]:

@@ -21,10 +21,11 @@ from expcc.search.master_units import MasterUnits
 from expcc.search.separators import Seed
 from expcc.search.state import SearchState
 from expcc.search.tree import TreeSearch, Visit
-from expcc.solvers.base import LazyCuts, Request, Shape
+from expcc.solvers.base import LazyCuts, Request, Shape, shortfalls
 from expcc.solvers.driver import SolverDriver, eligible
 
 _CAREFUL_TOLERANCE = 1e-8  # on rows, for a solver whose default is 1e-6
+_NARROW = 1e-3  # of a cut's size: presolve may rescale a cut until a smaller violation is within tolerance
 
 
 class Mode(Enum):
@@ -110,7 +111,7 @@ class Master:
         pool, doubt = self.pool, self._audit()
         tree, request = self._tree(doubt, is_outer=True)
         if self.is_lazy:
-            request = replace(request, lazy=LazyCuts(pool.violated, pool.cut_columns.tolist()))
+            request = replace(request, lazy=LazyCuts(self._violated, pool.cut_columns.tolist()))
         elif self._cuts_inside:
             request = replace(request, lazy=tree.lazily(partial(self._cut_inside, tree), pool.cut_columns))
         point = tree.run(request).point
@@ -152,6 +153,16 @@ class Master:
         can = self.driver.solver.lazy_cuts and self.search.model.has_integers and bool(self.pool.separators)
         return can and self.is_seeded and self.mode is Mode.QUICK
 
+    def _violated(self, point: Vector) -> Rows:
+        """The cuts that a point violates. If it does so narrowly, the subproblem of its integers is solved.
+
+        Should the solver then lose the point's node, the verified point refutes its bound.
+        """
+        rows = self.pool.violated(point)
+        if len(rows) and shortfalls(rows, point).max() < _NARROW:
+            self.search.solve_subproblem(self.pool.rewrite.back(point))
+        return rows
+
     def _cut_inside(self, tree: TreeSearch, point: Vector) -> Rows:
         """Lazy cuts for a point of the tree: its subproblem's, and if it passes those, what it violates."""
         pool, solution = self.pool, self.search.solve_subproblem(self.pool.rewrite.back(point))
@@ -166,4 +177,4 @@ class Master:
 
 
 def _cuts_off(rows: Rows, point: Vector) -> bool:
-    return bool((rows.body(point) < -LAZY_VIOLATION).any())
+    return bool((shortfalls(rows, point) > LAZY_VIOLATION).any())

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, Literal, Protocol
 
+import numpy as np
+
 from expcc import tolerances
 from expcc.errors import SolverError
 from expcc.model import Rows, Vector
@@ -52,6 +54,16 @@ class LazyCuts:
     columns: Sequence[int]  # the variables that they can have
     propose: Callable[[], Vector | None] = lambda: None  # a good point, if there is a new one
     tighten: Callable[[Vector], Rows] | None = None  # for a node's fractional point
+
+
+def shortfalls(cuts: Rows, point: Vector) -> Vector:
+    """How far the point violates each cut, relative to the largest of 1, the cut's norm and its constant.
+
+    A solver may divide a cut by any of these before it applies its tolerance.
+    """
+    body = cuts.body
+    norms = np.sqrt(body.sums(body.matrix.data**2))
+    return -body(point) / np.maximum(1.0, np.maximum(norms, abs(body.constant)))
 
 
 class Frontier(Protocol):

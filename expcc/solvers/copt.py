@@ -25,6 +25,7 @@ _VERDICTS = {
     **dict.fromkeys((COPT.TIMEOUT, COPT.NODELIMIT, COPT.ITERLIMIT, COPT.INTERRUPTED), Verdict.STOPPED),
 }
 _INVALID, _LICENCE_ERROR = 3, 4
+_LEAST_MOVE = 1e-5  # of a variable: COPT ignores a cut that only moves one bound by less
 _SENSES = {AT_MOST: COPT.LESS_EQUAL, EQUAL: COPT.EQUAL, AT_LEAST: COPT.GREATER_EQUAL}
 _NAMES = {name.lower(): name for name in dir(COPT.Param)}
 
@@ -89,6 +90,8 @@ class CoptSession(Session):
 
     def run(self, request: Request) -> Outcome:
         copt, is_mip = self.copt, self.model.has_integers
+        if request.lazy:  # its presolve can lose a point that only a lazy cut makes the best
+            self.set_option("Presolve", 0)
         if is_mip:
             copt.reset()  # or it takes a finished tree for finished, whatever the lazy cuts
             if request.start is not None:
@@ -112,7 +115,7 @@ class CoptSession(Session):
 class _Callback(coptpy.CallbackBase):
     def __init__(self, session: CoptSession) -> None:
         super().__init__()
-        self.session, self.tolerance = weakref.proxy(session), 2 * session.option("FeasTol")
+        self.session, self.tolerance = weakref.proxy(session), max(session.option("FeasTol"), _LEAST_MOVE)
 
     def callback(self) -> None:
         session, where = self.session, self.where()

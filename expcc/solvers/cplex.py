@@ -117,7 +117,7 @@ class CplexSession(Session):
         lazy = self.request.lazy
         if context.in_candidate() and context.is_candidate_point():
             point = np.array(context.get_candidate_point())
-            rows, is_refused = self.judge(point, 2 * self.option("simplex.tolerances.feasibility"))
+            rows, is_refused = self.judge(point, self.option("simplex.tolerances.feasibility"))
             if is_refused:
                 context.reject_candidate(*self._as_lists(rows))
         elif context.in_relaxation() and lazy:

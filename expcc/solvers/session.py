@@ -11,7 +11,7 @@ from typing import Any
 from expcc import tolerances
 from expcc.errors import SolverError, UsageError, printable
 from expcc.model import Model, Rows, Vector
-from expcc.solvers.base import LicenceError, Outcome, Request, Settings, Verdict
+from expcc.solvers.base import LicenceError, Outcome, Request, Settings, Verdict, shortfalls
 
 _TRUTH = {"true": True, "1": True, "on": True, "false": False, "0": False, "off": False}
 
@@ -108,12 +108,17 @@ class Session(ABC):
                 raise UsageError(f"{self.title} does not accept --solver-option {given}{reason}") from error
 
     def judge(self, point: Vector, tolerance: float) -> tuple[Rows, bool]:
-        """The lazy cuts for an integer point, and whether one refuses it. If not, the point is passed on."""
+        """The lazy cuts for an integer point, and whether one refuses it. If not, the point is passed on.
+
+        A solver drops the node of a refused point if it counts the cuts as met. To accept a point only
+        weakens the bound, so one that misses its cuts narrowly is accepted, and those cuts are left out.
+        """
         lazy = self.request.lazy
         rows = lazy.separate(point) if lazy else Rows.stack()
-        if not (is_refused := bool((rows.body(point) < -tolerance).any())):
-            self.request.on_point(point)
-        return rows, is_refused
+        if len(rows) and (shortfalls(rows, point) > clear_of(tolerance)).any():
+            return rows, True
+        self.request.on_point(point)
+        return rows[rows.body(point) >= 0] if len(rows) else rows, False
 
     def pass_on_ctrl_c(self) -> None:
         """For a solver that was interrupted: unless we asked for that, it has taken Ctrl-C for itself."""
@@ -141,6 +146,11 @@ class Session(ABC):
             yield
         except self.errors as error:
             raise self.refusal(error) or SolverError(f"{self.title} failed: {str(error).strip()}") from error
+
+
+def clear_of(tolerance: float) -> float:
+    """The least of the `shortfalls` that a solver with this tolerance on rows is sure to see."""
+    return 2 * max(tolerance, tolerances.SOLVER_TOLERANCE)
 
 
 def _in_type_of(example: object, value: Any) -> Any:

@@ -12,9 +12,9 @@ from xpress import SolStatus, SolveStatus
 from expcc import tolerances
 from expcc.model import Model, Rows, Vector
 from expcc.runtime.signals import reclaim_ctrl_c
-from expcc.solvers.base import LicenceError, Outcome, Request, Verdict
+from expcc.solvers.base import LicenceError, Outcome, Request, Verdict, shortfalls
 from expcc.solvers.expressions import quadratic_rows
-from expcc.solvers.session import Session
+from expcc.solvers.session import Session, clear_of
 
 _VERDICTS = {
     SolStatus.OPTIMAL: Verdict.OPTIMAL,
@@ -105,7 +105,7 @@ class XpressSession(Session):
 
     def _candidate(self, node: Any, data: None, source: int, cutoff: float) -> tuple[bool, float | None]:
         """To reject a relaxation's point would drop its node. That point has had its cuts in `_node`."""
-        rows, is_refused = self.judge(np.array(node.getCallbackSolution()), 2 * node.controls.feastol)
+        rows, is_refused = self.judge(np.array(node.getCallbackSolution()), node.controls.feastol)
         self._cuts = Rows.stack(self._cuts, rows) if is_refused else self._cuts
         return is_refused and source != _FROM_A_NODE, None
 
@@ -124,10 +124,9 @@ class XpressSession(Session):
 
     def _violated(self, point: Vector, node: Any) -> Rows:
         """Of the cuts so far. One holds only below its node, so others get it again when they need it."""
-        body = self._cuts.body
-        shortfall = -body(point) / np.maximum(body.reduced(np.maximum, abs(body.matrix.data), 1.0), 1.0)
+        shortfall = shortfalls(self._cuts, point)
         worst = np.argsort(-shortfall)[:_CUTS_PER_ROUND]
-        return self._cuts[worst[shortfall[worst] > 2 * node.controls.feastol]]
+        return self._cuts[worst[shortfall[worst] > clear_of(node.controls.feastol)]]
 
     def _look(self, node: Any, data: None) -> None:
         reclaim_ctrl_c()

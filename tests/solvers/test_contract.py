@@ -145,6 +145,27 @@ def test_a_lazy_cut_refuses_a_point(loaded):
 
 
 @solvers("lazy_cuts")
+@pytest.mark.parametrize("slope", [1.0, 1e2, 1e4, 1e6])
+@pytest.mark.parametrize("shortfall", [3e-6, 1e-4, 1e-2])
+def test_a_steep_cut_loses_no_node(loaded, slope, shortfall):
+    """The cut asks only that a third variable, which costs 1, be at least `shortfall / slope`."""
+    model = expcc.build([3, 5, 1], [[2, 3, 0]], [-7], [("L+", 1)], integers=[0, 1], lower=0, upper=9)
+    cut = Rows.of(Affine.row(np.array([0.0, 0.0, slope]), -shortfall))
+    outcome = loaded(model).solve(Request(lazy=LazyCuts(lambda x: cut[cut.body(x) < 0], [2]), gap=0.0))
+    assert_solved(outcome, 11 + shortfall / slope, [2, 1, shortfall / slope])
+
+
+@solvers("lazy_cuts")
+def test_a_variable_that_only_a_cut_has_is_not_presolved_away(loaded):
+    """Without the third variable the objective is whole, and nothing would lie between 11 and 12."""
+    box = {"lower": 0, "upper": [9, 9, np.inf, np.inf]}
+    model = expcc.build([3, 5, 1, 1], [[2, 3, 0, 0]], [-7], [("L+", 1)], integers=[0, 1], **box)
+    cut = Rows.of(Affine.row(np.array([0.0, -1.0, 1.0, 0.0]), 0.5))
+    outcome = loaded(model).solve(Request(lazy=LazyCuts(lambda x: cut[cut.body(x) < 0], [1, 2])))
+    assert_solved(outcome, 11.5, [2, 1, 0.5, 0])
+
+
+@solvers("lazy_cuts")
 def test_a_tree_with_lazy_cuts_tells_only_valid_bounds(loaded, knapsack):
     """The tangents are held back, and each is given only when a point violates it."""
     is_lazy = knapsack.rows.body.has(np.isinf(knapsack.upper)) & (np.arange(len(knapsack.rows)) % 20 > 0)

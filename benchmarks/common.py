@@ -15,6 +15,15 @@ PUBLISHED_TOLERANCE = 2e-5  # published optima differ among themselves by up to 
 GAP = 1e-4
 _RUN = "import sys; from expcc.cli import main; sys.exit(main())"
 _OPEN_ONLY = "import sys; sys.modules.update(dict.fromkeys(['gurobipy', 'cplex', 'xpress', 'coptpy'])); "
+_BY_SCIP = """
+import json, sys, pyscipopt
+solver = pyscipopt.Model()
+solver.hideOutput()
+solver.readProblem(sys.argv[1])
+solver.setParams({"limits/time": float(sys.argv[2]), "nlp/disable": True})  # its NLP solver can crash
+solver.optimize()
+print(json.dumps([solver.getStatus(), solver.getPrimalbound()]))
+"""
 
 
 def solve(
@@ -47,6 +56,21 @@ def solve(
         ran.stdout or '{"status": "unknown", "objective": null, "bound": null, "error": "crashed"}'
     )
     return record | {"wall": time.perf_counter() - started}
+
+
+def solve_file(model: Path, limit: float) -> dict[str, Any]:
+    """SCIP's `status` and `objective` for the model's default MPS file, which is written beside the model.
+
+    The objective is in the model's units. The status is "failed" if expcc writes no file.
+    """
+    file, started = model.with_suffix(".mps"), time.perf_counter()
+    command = [sys.executable, "-c", _RUN, str(model), "-o", str(file), "--json", "-q"]
+    status, value = "failed", None
+    if (written := subprocess.run(command, capture_output=True)).returncode == 0:
+        ran = subprocess.run([sys.executable, "-c", _BY_SCIP, str(file), str(limit)], capture_output=True)
+        status, value = ("unknown", 0.0) if ran.returncode else json.loads(ran.stdout.splitlines()[-1])
+        value /= json.loads(written.stdout)["objective_scale"]
+    return {"status": status, "objective": value, "wall": time.perf_counter() - started}
 
 
 def claims_solved(record: dict[str, Any]) -> bool:

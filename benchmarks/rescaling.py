@@ -1,24 +1,29 @@
 """Solve every public model with a published result in other units, on open solvers.
 
 Each continuous variable, row and cone, and the objective, gets its own random factor, and each cone a random
-symmetry. Exits with 1 if any status, value or bound is wrong.
+symmetry. With --shift, each continuous variable also gets a random origin, and the default file is solved
+too, by SCIP at its default tolerances. Exits with 1 if any status, value, bound or file is wrong.
 """
 
 import argparse
+import math
 import sys
 import tempfile
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import expcc
+from expcc.formats.solution import read_point
 from expcc.model import Affine, Model, Rows, SecondOrder
 from expcc.model.conic import with_rotated_recovered
 
 CHANGES = ("columns", "rows", "cones", "objective", "exp", "rotated", "plain", "power", "psd")
+ZERO = 1e-6  # a solution's value up to this, in the published units, is taken for 0
 
 
 def rewritten(
@@ -82,14 +87,60 @@ def rescaled(
     return replace(changed, soc=with_rotated_recovered(changed.soc)[0]), objective, columns
 
 
+def shifted(model: Model, sizes: np.ndarray, farthest: float, seed: int) -> Model:
+    """With each continuous variable counted from an origin of its own, which leaves the optimum as it is.
+
+    An origin has either sign, and is from a hundredth of `farthest` to `farthest` times the variable's size.
+    """
+    random = np.random.default_rng(seed)
+    multiples = farthest * 0.01 ** random.random(model.width) * random.choice([-1, 1], model.width)
+    origins = np.where(model.integer, 0.0, multiples * sizes)
+    return model.with_bodies(
+        lambda body: body - body.wide(model.width) @ origins,
+        offset=model.offset - math.fsum(model.cost * origins),
+        lower=model.lower + origins,
+        upper=model.upper + origins,
+    )
+
+
+def sizes_at(model: Model, point: np.ndarray | None) -> np.ndarray:
+    """Each variable's absolute value at the point.
+
+    One that is 0 there gets 1, or less if a smaller move changes a row, a cone's entry or the objective by
+    the sum of its terms. So the rounding of the shifted data is small beside each of those sums.
+    """
+    point = np.ones(model.width) if point is None else point
+    whole = Affine.stack(*model.bodies, Affine.row(model.cost, model.offset))
+    entries = abs(whole.wide(model.width)).tocoo()
+    terms = (entries @ abs(point) + abs(whole.constant))[entries.row]
+    counts = (terms > ZERO) & (entries.data > 0)
+    moves = np.full(model.width, np.inf)
+    np.minimum.at(moves, entries.col[counts], terms[counts] / entries.data[counts])
+    return np.where(abs(point) > ZERO, abs(point), np.minimum(moves, 1.0))
+
+
+def judge_file(record: dict[str, Any], optimum: float | str, tolerance: float) -> str:
+    """The verdict on a file's optimum, as `common.solve_file` gives it."""
+    if record["status"] == "failed":
+        return "FAILED"
+    if record["status"] not in ("optimal", "infeasible", "unbounded"):
+        return "open"
+    if isinstance(optimum, str) or record["status"] != "optimal":
+        return "right" if record["status"] == optimum else "WRONG"
+    return "right" if abs(record["objective"] - optimum) <= tolerance * abs(optimum) else "WRONG"
+
+
 def main() -> int:
     # These are found only when this runs as a script; the tests import the functions above.
-    from common import heading, name_of, published, row, solve
+    from common import GAP, PUBLISHED_TOLERANCE, heading, name_of, published, row, solve, solve_file
     from corpus import judge
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="only the models whose names start so")
     parser.add_argument("--spread", type=float, nargs="+", default=[1e6, 1e9], help="the largest factors")
+    parser.add_argument(
+        "--shift", type=float, help="the farthest origin, in its variable's sizes, as 1e7; 0 only adds files"
+    )
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--time-limit", type=float, default=120)
     parser.add_argument("--options", default="", help='for expcc, as in --options="--solver highs"')
@@ -101,18 +152,30 @@ def main() -> int:
         if path.name.startswith(tuple(arguments.names) or "")
     }
 
+    kinds = ("solve",) if arguments.shift is None else ("solve", "file")
+    columns = [f"{kind}s, factors up to {spread:g}" for spread in arguments.spread for kind in kinds]
+
     def run(path: Path) -> list[tuple[str, float]]:
-        model, optimum, found = expcc.read(path), optima[path], []
-        for spread in arguments.spread:
-            changed, factor, _ = rewritten(model, spread, zlib.crc32(path.name.encode(), arguments.seed))
-            with tempfile.TemporaryDirectory() as folder:
-                expcc.write(changed, file := Path(folder) / "model.cbf")
-                record = solve(file, arguments.time_limit, arguments.options, open_only=True)
-            verdict = judge(record, optimum if isinstance(optimum, str) else factor * optimum)
-            found.append(("FAILED" if record.get("error") else verdict, record["wall"]))
+        model, seed, found = expcc.read(path), zlib.crc32(path.name.encode(), arguments.seed), []
+        limit = arguments.time_limit
+        with tempfile.TemporaryDirectory() as folder:
+            file, solution = Path(folder) / "model.cbf", Path(folder) / "model.sol"
+            if arguments.shift:
+                solve(path, limit, f"--solution {solution}", open_only=True)
+                point = read_point(str(solution), model).values if solution.exists() else None
+                model = shifted(model, sizes_at(model, point), arguments.shift, seed)
+            for spread in arguments.spread:
+                changed, factor, _ = rewritten(model, spread, seed)
+                optimum = optima[path] if isinstance(optima[path], str) else factor * optima[path]
+                expcc.write(changed, file)
+                record = solve(file, limit, arguments.options, open_only=True)
+                found.append(("FAILED" if record.get("error") else judge(record, optimum), record["wall"]))
+                if "file" in kinds:
+                    record = solve_file(file, limit)
+                    found.append((judge_file(record, optimum, GAP + PUBLISHED_TOLERANCE), record["wall"]))
         return found
 
-    heading(["model", *(cell for spread in arguments.spread for cell in (f"up to {spread:g}", "seconds"))])
+    heading(["model", *(cell for column in columns for cell in (column, "seconds"))])
     table = []
     with ThreadPoolExecutor(arguments.j) as threads:
         for path, found in zip(optima, threads.map(run, optima), strict=True):
@@ -120,9 +183,9 @@ def main() -> int:
             table.append([verdict for verdict, _ in found])
 
     print()
-    for spread, verdicts in zip(arguments.spread, zip(*table, strict=True), strict=True):
+    for column, verdicts in zip(columns, zip(*table, strict=True), strict=True):
         right, wrong, failed = map(verdicts.count, ("right", "WRONG", "FAILED"))
-        print(f"factors up to {spread:g}: {right} of {len(verdicts)} proven, {wrong} wrong, {failed} failed")
+        print(f"{column}: {right} of {len(verdicts)} right, {wrong} wrong, {failed} failed")
     return int(any(verdict in ("WRONG", "FAILED") for verdicts in table for verdict in verdicts))
 
 

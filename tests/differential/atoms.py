@@ -95,3 +95,4 @@ ATOMS = {
 }
 COMMON = ["exp", "-log", "ulogu", "softplus", "square"]
 POLES = ["-log", "1/u", "u^-0.5", "-log(1-e^-u)"]  # those that are infinite at 0
+ROOTS = ["-sqrt", "-u^0.3", "-geomean"]  # those whose slope is, so that they magnify rounding there

@@ -1,6 +1,7 @@
-"""The three ranges of random models: mixed from seed 0, steep from 1,000,000, and long from 2,000,000."""
+"""The ranges of random models, each a million seeds long: mixed, steep, long, shifted, and regressions."""
 
-from math import inf
+from dataclasses import replace
+from math import comb, inf
 
 import numpy as np
 
@@ -8,10 +9,94 @@ from tests.differential.atoms import ATOMS, COMMON
 from tests.differential.spec import Spec, Sum
 
 MOST_POINTS = 240  # of a mixed model's integers
+FARTHEST = 1e7  # an origin, in its variable's sizes
+LARGEST_SHIFT = 1e8  # of a line's constant, which is then rounded by about 1e-8
 
 
 def draw(seed):
-    return (draw_mixed, draw_steep, draw_long)[min(seed // 1_000_000, 2)](np.random.default_rng(seed))
+    ranges = draw_mixed, draw_steep, draw_long, draw_shifted, draw_regression
+    return ranges[min(seed // 1_000_000, len(ranges) - 1)](np.random.default_rng(seed))
+
+
+def draw_shifted(rng):
+    """A model of the first three ranges, with some variables counted from far away.
+
+    A continuous variable's size is its range, or 1 if it has none. An integer's is 1. Binaries stay.
+    """
+    kind = rng.choice([draw_mixed, draw_steep, draw_long], p=[0.8, 0.1, 0.1])
+    spec = kind(rng)
+    is_continuous = np.arange(len(spec.lower)) >= spec.integers
+    is_shifted = is_continuous & (rng.random(len(spec.lower)) < 0.8)
+    if rng.random() < 0.3 or not is_shifted.any():
+        is_shifted |= ~is_continuous & (spec.upper - spec.lower > 1)
+    if kind is not draw_steep and (rng.random() < 0.3 or not is_shifted.any()):
+        spec = with_balance(spec)
+        is_continuous, is_shifted = np.append(is_continuous, True), np.append(is_shifted, True)
+    width, ranges = len(spec.lower), spec.upper - spec.lower
+    sizes = np.where(is_continuous & np.isfinite(ranges), np.maximum(ranges, 1), 1)
+    origins = is_shifted * sizes * FARTHEST ** rng.uniform(0.5, 1, width) * rng.choice([1, 1, 1, -1], width)
+    sums = spec.objective, *spec.rows
+    lines = np.array([line for s in sums for line in (s.line, *(a for term in s.terms for a in term[2]))])
+    origins /= max(1, (abs(lines[:, :-1]) @ abs(origins)).max() / LARGEST_SHIFT)
+    basis = np.eye(width + 1)
+    basis[:-1, -1] = -origins.round()
+    return replace(spec, basis=basis)
+
+
+def with_balance(spec):
+    """With a variable for the objective's line. From an origin, that is a closing less an opening balance."""
+    width = len(spec.lower)
+    widened = np.delete(np.eye(width + 2), width, axis=0)
+    objective, *rows = (part.in_basis(widened) for part in (spec.objective, *spec.rows))
+    balance = np.eye(width + 2)[width]
+    return replace(
+        spec,
+        lower=np.append(spec.lower, -inf),
+        upper=np.append(spec.upper, inf),
+        units=np.append(spec.units, objective.unit),
+        objective=replace(objective, line=balance),
+        rows=[*rows, Sum(objective.line - balance, is_equation=True, unit=objective.unit)],
+    )
+
+
+def draw_regression(rng):
+    """A fit to a polynomial and a few other columns, some of which binaries may select.
+
+    It is drawn in powers of (t - middle) / reach, and stated in powers of t. Both are exact in doubles.
+    """
+    years, kelvins, days = (int(rng.integers(1960, 2020)), 3), (290, 3), (45_000, 2)
+    middle, most = (years, years, years, kelvins, days)[rng.integers(5)]
+    degree, reach = int(rng.integers(2, most + 1)), int(rng.choice([8, 16, 32]))
+    count, others = int(rng.integers(40, 70)), int(rng.integers(0, 4))
+    k = int(rng.integers(1, others + 2)) if rng.random() < 0.5 else 0
+    powers = np.vander(rng.integers(-reach, reach + 1, count) / reach, degree + 1, increasing=True)
+    columns = np.hstack([powers, rng.normal(size=(count, others)).round(2)])
+    level = columns @ (rng.normal(size=columns.shape[1]) * 0.6)
+    lines = np.hstack([np.zeros((count, k)), columns, np.zeros((count, 1))])
+    width = lines.shape[1] - 1
+    unit_lines, cost = np.eye(width + 1), np.append(rng.uniform(0.2, 2, k).round(2), np.zeros(width + 1 - k))
+    one, loss = unit_lines[-1], rng.choice(["logistic", "Poisson", "squares"])
+    if loss == "logistic":
+        signs = np.where(rng.random(count) < 1 / (1 + np.exp(-level)), -1, 1)
+        terms = [(1, "softplus", [sign * line]) for sign, line in zip(signs, lines, strict=True)]
+    elif loss == "Poisson":
+        cost -= rng.poisson(np.exp(np.minimum(level + 1, 4))) @ lines
+        terms = [(1, "exp", [line]) for line in lines]
+    else:
+        seen = (level + rng.normal(size=count) * 0.5).round(2)
+        terms = [(1, "square", [line - value * one]) for value, line in zip(seen, lines, strict=True)]
+
+    # The binaries select the last columns, of which the highest power may be one.
+    rows = [Sum(sign * unit_lines[width - 1 - j] - 10 * unit_lines[j]) for j in range(k) for sign in (1, -1)]
+    if k > 1 and rng.random() < 0.5:
+        rows.append(Sum(unit_lines[:k].sum(axis=0) - (k - 1) * one))
+    basis = np.eye(width + 1)
+    for q in range(degree + 1):
+        basis[k : k + q + 1, k + q] = [comb(q, p) * reach**p * middle ** (q - p) for p in range(q + 1)]
+    is_binary = np.arange(width) < k
+    lower, upper = np.where(is_binary, 0, -inf), np.where(is_binary, 1, inf)
+    sense = int(rng.choice([1, -1]))
+    return Spec(k, lower, upper, np.ones(width), Sum(cost, terms), rows, sense, False, False, basis=basis)
 
 
 def draw_steep(rng):

@@ -6,8 +6,10 @@ from math import inf
 import cvxpy as cp
 import numpy as np
 
-from tests.differential.atoms import POLES
+from tests.differential.atoms import POLES, ROOTS
 from tests.differential.spec import Sum
+
+_NEAR_A_ROOT = 1e-3  # an argument this small could turn the rounding of shifted data into a gain
 
 
 def truth(spec):
@@ -19,7 +21,7 @@ def truth(spec):
 
     whole = [Sum(s.line * (np.arange(width + 1) < k), [t for t in s.terms if is_whole(t[2])]) for s in sums]
     is_mixed = [not is_whole([s.line, *(line for t in s.terms for line in t[2])]) for s in sums]
-    x, n, shift = cp.Variable(max(width - k, 1)), cp.Parameter(k), cp.Parameter(len(sums))
+    x, n, shift = cp.Variable(max(width - k, 1)), cp.Parameter(k + 1), cp.Parameter(len(sums))
     variables = [*(n[j] for j in range(k)), *(x[j] for j in range(width - k))]
     bodies = []
     for i, s in enumerate(sums):
@@ -52,7 +54,7 @@ def truth(spec):
             continue
         value, rest = excess[0], np.zeros(0)
         if width > k:
-            n.value, shift.value = np.array(point, float), values
+            n.value, shift.value = np.append(point, 0.0), values
             try:
                 value = problem.solve(solver="CLARABEL")
             except cp.SolverError:
@@ -65,17 +67,19 @@ def truth(spec):
                 doubtful = min(doubtful, problem.solution.opt_val)
                 continue
             value, rest = problem.solution.opt_val, x.value
-            if _is_at_a_pole(sums, np.append(point, rest)):
+            if _least_argument(sums, POLES, np.append(point, rest)) < 1e-7:  # Clarabel's noise at a pole
                 doubtful = min(doubtful, value)
                 continue
             if np.isfinite(evaluated := spec.objective.at(np.append(point, rest))):
                 value = evaluated  # Clarabel's own gains by noise under a root: (3e-13)^0.3 is 2e-4
         if value < best:
             best, where = value, np.append(point, rest)
+    if spec.basis is not None and where is not None and _least_argument(sums, ROOTS, where) < _NEAR_A_ROOT:
+        return None
     return None if doubtful < inf and not doubtful > best + 0.01 else (best, where)
 
 
-def _is_at_a_pole(sums, point):
-    """Clarabel takes the noise in an argument of 0 for a positive number."""
-    arguments = (lines[0] @ np.append(point, 1) for s in sums for _, name, lines in s.terms if name in POLES)
-    return any(argument < 1e-7 for argument in arguments)
+def _least_argument(sums, names, point):
+    """The least of the arguments of the atoms with these names."""
+    lines = (line for s in sums for _, name, lines in s.terms if name in names for line in lines)
+    return min((line @ np.append(point, 1) for line in lines), default=inf)

@@ -1,17 +1,9 @@
-"""Each model is solved four times and compiled twice, and each result gets a verdict.
-
-wrong       a false status, bound or value; or a file on the wrong side, with no warning
-loose       a file on its side, but ten times farther than stated, with no warning
-warned      a file that is either, with a warning
-withdrawn   a file or a solve whose first form failed expcc's own validation
-unproven    a solve that claims nothing false, and too little
-unsolved    a file that SCIP does not finish, for lack of time or by an error of its own
-"""
+"""Each model is solved and compiled, and each result gets one of the verdicts of `allowance`."""
 
 import logging
 import tempfile
-import traceback
 import warnings
+from functools import partial
 from math import inf
 from pathlib import Path
 
@@ -21,13 +13,24 @@ import pyscipopt
 import expcc
 import expcc.cvxpy
 from tests.by_cvxpy import result_of
+from tests.differential.allowance import Finding
 from tests.differential.drawing import draw
 from tests.differential.enumeration import truth
-from tests.differential.spec import as_cvxpy, as_nl
+from tests.differential.plan import TIME_LIMIT, USUAL, tried
+from tests.differential.spec import as_cvxpy, as_nl, point_of
 
 GAP, NOISE = 1e-4, 2e-5  # of the objective's size: what is asked for, and what solvers' tolerances may add
-TIME_LIMIT = 10
-FAULTS = ("wrong", "crashed", "loose")
+SLACK = 1e-5  # by which a point may miss a bound or a line, of 1 plus the line's continuous terms
+
+
+def warnings_of(result):
+    """A relaxed cone's warning is left out: it says which side a file is on, and excuses nothing."""
+    return [note for note in result.notes if note.startswith("warning") and "cone relaxed" not in note]
+
+
+def right_or_doubted(result, best):
+    """A model with no optimum deserves a warning."""
+    return ("doubted", str(notes)) if (notes := warnings_of(result)) and np.isfinite(best) else ("right", "")
 
 
 def size_of(spec, best, point):
@@ -53,7 +56,33 @@ def judge_solve(spec, best, size, result):
             return "wrong", told
     if any("failed its check" in note for note in result.notes):
         return "withdrawn", str(result.notes)
-    return ("right", "") if result.status == expected else ("unproven", f"{told} {result.notes}")
+    if result.status != expected:
+        return "unproven", f"{told} {result.notes}"
+    return right_or_doubted(result, best)
+
+
+def fault_of_point(spec, size, result):
+    """What is false about a solve's point in the model as it was drawn, if anything."""
+    point, whole = point_of(spec, result), slice(spec.integers)
+    if (abs(point - point.round())[whole] > SLACK).any():
+        return f"{point} is not whole"
+    point[whole] = point[whole].round()
+    if (np.maximum(spec.lower - point, point - spec.upper) > SLACK * (1 + abs(point))).any():
+        return f"{point} is out of bounds"
+    moves = SLACK * np.append(abs(point) * (np.arange(len(point)) >= spec.integers), 0)
+
+    def slack(line):
+        return SLACK + abs(line) @ moves
+
+    for number, row in enumerate(spec.rows):
+        if (miss := abs(row.at(point)) if row.is_equation else row.least_near(point, slack)) > slack(
+            row.line
+        ):
+            return f"{point} misses row {number} by {miss}"
+    value = spec.objective.least_near(point, slack)
+    if value > result.objective / (spec.sense * spec.objective.unit) + NOISE * size:
+        return f"{point} has the value {value * spec.sense * spec.objective.unit}, not {result.objective}"
+    return None
 
 
 def solved(path, has_objective=True):
@@ -88,7 +117,7 @@ def judge_file(spec, best, size, result, path):
 
 def judge_value(value, best, size, result, scale=1.0):
     """The verdict on a file with this optimum. One that states no error only has to be on its side."""
-    has_warning = any(note.startswith("warning") and "cone relaxed" not in note for note in result.notes)
+    has_warning = bool(warnings_of(result))
     if any("failed its check" in note for note in result.notes):
         return "withdrawn", str(result.notes)
     told = (
@@ -103,52 +132,45 @@ def judge_value(value, best, size, result, scale=1.0):
     stated = max(10 * GAP * size, 10 * (result.objective_error_estimate or 0) / abs(scale))
     if value != best and not (abs(value - best) <= stated or result.relaxed_matrices):
         return "warned" if has_warning else "loose", told
-    return "right", ""
+    return right_or_doubted(result, best)
 
 
-def trials(spec, best, size, folder, seed):
-    """Each trial's name, and a function that gives its verdict."""
+def trials(spec, best, size, folder, seed, plan):
+    """Each trial's group and name, and a function that gives its verdict."""
     nl, file = as_nl(spec, folder / "model.nl"), folder / ("model.lp" if seed % 3 == 0 else "model.mps")
+    problem = as_cvxpy(spec)
 
-    def by_cvxpy(solver):
-        result = result_of(as_cvxpy(spec), solver=solver, time_limit=TIME_LIMIT, threads=1)
-        return judge_solve(spec, best, size, result)
-
-    def by_pyomo(solver):
-        return judge_solve(spec, best, size, expcc.solve(nl, solver=solver, time_limit=TIME_LIMIT, threads=1))
+    def by_solve(language, options):
+        result = result_of(problem, **options) if language == "cvxpy" else expcc.solve(nl, **options)
+        fault = result.x is not None and fault_of_point(spec, size, result)
+        return ("wrong", fault) if fault else judge_solve(spec, best, size, result)
 
     def by_file(language, **options):
         if language == "cvxpy":
-            result = expcc.cvxpy.write(as_cvxpy(spec), file, **options)
+            result = expcc.cvxpy.write(problem, file, **options)
         else:
             expcc.write(result := expcc.compile(nl, **options), file)
         return judge_file(spec, best, size, result, file)
 
-    for solver in ("scip", "highs"):
-        yield f"solve cvxpy {solver}", lambda solver=solver: by_cvxpy(solver)
-        yield f"solve pyomo {solver}", lambda solver=solver: by_pyomo(solver)
     first, second = ("cvxpy", "pyomo")[:: 1 if seed % 2 else -1]
-    options = [{"side": "inner"}, {"target": "linear"}, {"side": "inner", "target": "linear"}][seed // 2 % 3]
-    yield f"file {first}", lambda: by_file(first)
-    yield f"file {second} {options}", lambda: by_file(second, **options)
+    for group, options in plan.solves().items():
+        for language in (first, second) if plan.has_both_languages else (first,):
+            yield group, language, partial(by_solve, language, options)
+    if plan.has_files:
+        others = [{"side": "inner"}, {"target": "linear"}, {"side": "inner", "target": "linear"}]
+        options = others[seed // 2 % 3]
+        yield "files", first, partial(by_file, first)
+        yield "files", f"{second} {options}", partial(by_file, second, **options)
 
 
-def verdicts(seed):
-    """Each trial's name, its verdict, and what was seen. None if the seed's model has no known optimum."""
+def verdicts(seed, plan=USUAL):
+    """The finding on the seed's model, and then one on each of its trials."""
     with warnings.catch_warnings(), np.errstate(all="ignore"), tempfile.TemporaryDirectory() as folder:
         warnings.simplefilter("ignore")
         logging.getLogger("pyomo").setLevel(logging.ERROR)
         spec = draw(seed)
         if not all(np.isfinite(row.line).all() for row in spec.rows) or (known := truth(spec)) is None:
-            return None
-        size = size_of(spec, *known)
-        return [(name, *tried(trial)) for name, trial in trials(spec, known[0], size, Path(folder), seed)]
-
-
-def tried(trial):
-    try:
-        return trial()
-    except expcc.ExpccError as error:
-        return "refused", str(error)
-    except Exception:
-        return "crashed", traceback.format_exc(-3)
+            return [Finding("models", "enumeration", "unknown")]
+        chosen = trials(spec, known[0], size_of(spec, *known), Path(folder), seed, plan)
+        found = [Finding(group, name, *tried(trial)) for group, name, trial in chosen]
+        return [Finding("models", "enumeration", "right"), *found]

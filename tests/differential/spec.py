@@ -1,6 +1,7 @@
 """A model as plain data, and its statements in CVXPY and in Pyomo."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import product
 from math import inf
 
 import cvxpy as cp
@@ -28,6 +29,23 @@ class Sum:
             total += weight * ATOMS[name].number(*values)
         return total
 
+    def least_near(self, point, slack):
+        """The least value if each argument of an atom may be off by `slack(its line)`."""
+        point = np.append(point, 1)
+        total = self.line @ point
+        for weight, name, lines in self.terms:
+            near = [line @ point + slack(line) * np.array([-1, 0, 1]) for line in lines]
+            atom = ATOMS[name]
+            near = [
+                each[each >= 0] if sign == "+" else each for sign, each in zip(atom.signs, near, strict=True)
+            ]
+            total += weight * np.nanmin([inf, *(atom.number(*values) for values in product(*near))])
+        return total
+
+    def in_basis(self, basis):
+        terms = [(weight, name, [line @ basis for line in lines]) for weight, name, lines in self.terms]
+        return replace(self, line=self.line @ basis, terms=terms)
+
     def spelled(self, variables, language, defined=lambda term: term):
         def affine(line):
             return sum(float(a) * x for a, x in zip(line, variables, strict=False) if a) + float(line[-1])
@@ -50,6 +68,15 @@ class Spec:
     bounds_as_rows: bool
     defines_terms: bool  # Pyomo gets z == term
     least_size: float = 1.0  # of the objective, for relative errors
+    basis: np.ndarray | None = None  # a point and 1 are this times the stated point and 1, before its units
+
+    def stated(self):
+        """The model as expcc gets it. A basis may shift any variable, and mixes only free ones."""
+        if self.basis is None:
+            return self
+        objective, *rows = (part.in_basis(self.basis) for part in (self.objective, *self.rows))
+        lower, upper = (ends - self.basis[:-1, -1] for ends in (self.lower, self.upper))
+        return replace(self, lower=lower, upper=upper, objective=objective, rows=rows, basis=None)
 
     def __str__(self):
         def line(a):
@@ -64,8 +91,17 @@ class Spec:
         return f"{head}, sense {self.sense}\n  min {text(self.objective)}{rows}"
 
 
+def point_of(spec, result):
+    """A solve's point in the drawn variables. Pyomo leaves out one that nothing uses."""
+    values, stated = dict(zip(result.model.names, result.x, strict=False)), spec.stated()
+    unused = np.clip(0, stated.lower, stated.upper) * spec.units
+    point = [values.get(f"x{j}", values.get(f"x[{j + 1}]", value)) for j, value in enumerate(unused)]
+    point = np.array(point) / spec.units
+    return point if spec.basis is None else spec.basis[:-1] @ np.append(point, 1)
+
+
 def as_cvxpy(spec):
-    variables, rows = [], []
+    spec, variables, rows = spec.stated(), [], []
     for j, (low, high, unit) in enumerate(zip(spec.lower, spec.upper, spec.units, strict=False)):
         bounds = None if spec.bounds_as_rows else [low * unit, high * unit]
         x = cp.Variable(integer=j < spec.integers, bounds=bounds, name=f"x{j}")
@@ -79,7 +115,7 @@ def as_cvxpy(spec):
 
 
 def as_nl(spec, path):
-    m = pyo.ConcreteModel()
+    spec, m = spec.stated(), pyo.ConcreteModel()
     m.x, m.z, m.rows, variables = pyo.VarList(), pyo.VarList(), pyo.ConstraintList(), []
     for j, (low, high, unit) in enumerate(
         zip(spec.lower.tolist(), spec.upper.tolist(), spec.units.tolist(), strict=False)
@@ -103,5 +139,5 @@ def as_nl(spec, path):
         m.rows.add(body == 0 if row.is_equation else body <= 0)
     body = spec.sense * spec.objective.spelled(variables, "pyomo", defined)
     m.objective = pyo.Objective(expr=body, sense=pyo.minimize if spec.sense > 0 else pyo.maximize)
-    m.write(str(path), io_options={"linear_presolve": False})
+    m.write(str(path), io_options={"linear_presolve": False, "symbolic_solver_labels": True})
     return path

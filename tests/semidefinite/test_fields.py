@@ -7,16 +7,24 @@ import pytest
 from expcc.search import strategies
 from expcc.search.branching import TITLE
 from tests.by_cvxpy import result_of
+from tests.differential.allowance import shortfalls
+from tests.differential.plan import Plan
 from tests.helpers import assert_right
 from tests.semidefinite import models
-from tests.semidefinite.judging import trials
+from tests.semidefinite.judging import verdicts
+
+SHORTFALLS = {}
 
 
 @pytest.mark.parametrize("seed", range(len(models.FIELDS)), ids=lambda seed: models.FIELDS[seed].__name__)
-def test_solves_and_files_agree_with_enumeration(tmp_path, seed):
-    """Every other trial, which gives each model one solver."""
-    chosen = list(trials(models.draw(seed), tmp_path, seed))[seed % 2 :: 2]
-    assert {name: trial() for name, trial in chosen} == {name: ("right", "") for name, _ in chosen}
+def test_a_solve_agrees_with_enumeration(seed):
+    assert shortfalls(verdicts(seed, Plan([("scip", "highs")[seed % 2]], has_files=False))) == []
+
+
+@pytest.mark.parametrize("seed", range(len(models.FIELDS)), ids=lambda seed: models.FIELDS[seed].__name__)
+@pytest.mark.sweep
+def test_solves_and_files_agree_with_enumeration(seed):
+    assert [finding.verdict for finding in shortfalls(verdicts(seed))] == SHORTFALLS.get(seed, [])
 
 
 @pytest.mark.parametrize("field", [models.d_optimal, models.truss, models.connectivity])

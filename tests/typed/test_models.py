@@ -8,7 +8,9 @@ import pytest
 
 import expcc
 from expcc.formats.nl.reader import parse_nl
-from tests.differential.judging import FAULTS, solved
+from tests.differential.allowance import shortfalls
+from tests.differential.judging import solved
+from tests.differential.plan import Plan
 from tests.helpers import assert_never_wrong, assert_right
 from tests.nl_files import INF, nl_bytes
 from tests.typed.judging import verdicts
@@ -42,11 +44,15 @@ def test_a_model_is_proven_and_its_file_is_on_its_side(name, tmp_path):
     assert any(note.startswith("warning") for note in compiled.notes + result.notes) == has_flat_table
 
 
+SHORTFALLS = {}
+
+
 @pytest.mark.parametrize(
-    "seed", [*range(8), 29, 157, 317, 459, 748, 1087, 50046, 51316, 51964, 52386, 52441, 52564]
+    "seed", [*range(24), 29, 157, 317, 459, 748, 1087, 50046, 51316, 51964, 52386, 52441, 52564]
 )
 def test_random_models(seed):
-    assert [verdict for verdict in verdicts(seed) if verdict[1] in (*FAULTS, "refused", "unproven")] == []
+    found = verdicts(seed, Plan([("scip", "highs")[seed % 2]]))
+    assert [finding.verdict for finding in shortfalls(found)] == SHORTFALLS.get(seed, [])
 
 
 def test_an_equality_that_is_pressed_the_other_way_is_never_called_optimal(tmp_path):

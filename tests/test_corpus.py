@@ -12,8 +12,13 @@ from tests.helpers import PUBLISHED_TOLERANCE, assert_right, command, corpus, co
 
 
 def files(*folders, step=1):
+    """All files of the folders. Those between the steps are left to the sweep."""
     paths = [path for path in corpus() if path.parent.name in folders]
-    return pytest.mark.parametrize("path", paths[::step], ids=lambda path: path.name)
+    cases = [
+        pytest.param(path, id=path.name, marks=pytest.mark.sweep if place % step else ())
+        for place, path in enumerate(paths)
+    ]
+    return pytest.mark.parametrize("path", cases)
 
 
 @files("mi", "cont", step=3)  # neighbours are mostly sizes of one family
@@ -35,7 +40,11 @@ def test_other_files_compile_or_are_refused_by_line(path):
 
 
 @pytest.mark.parametrize(
-    "name", ["syn05h", "syn10h", "syn20h", "syn20m", "rsyn0805h", "synthes1", "exp_gatesizing"]
+    "name",
+    [
+        *("syn05h", "syn10h", "syn20h", "syn20m", "rsyn0805h", "synthes1", "exp_gatesizing"),
+        pytest.param("syn40m", marks=pytest.mark.sweep),
+    ],
 )
 def test_scip_reaches_the_published_optimum_from_our_files(tmp_path, name):
     path, optimum = corpus_file(name)

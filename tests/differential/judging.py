@@ -28,9 +28,10 @@ def warnings_of(result):
     return [note for note in result.notes if note.startswith("warning") and "cone relaxed" not in note]
 
 
-def right_or_doubted(result, best):
-    """A model with no optimum deserves a warning."""
-    return ("doubted", str(notes)) if (notes := warnings_of(result)) and np.isfinite(best) else ("right", "")
+def with_doubts(judged, result, best):
+    """The verdict and what was seen, with a needless warning counted. A model with no optimum needs one."""
+    is_doubted = judged[0] == "right" and np.isfinite(best) and warnings_of(result)
+    return ("doubted", str(warnings_of(result))) if is_doubted else judged
 
 
 def size_of(spec, best, point):
@@ -58,7 +59,7 @@ def judge_solve(spec, best, size, result):
         return "withdrawn", str(result.notes)
     if result.status != expected:
         return "unproven", f"{told} {result.notes}"
-    return right_or_doubted(result, best)
+    return with_doubts(("right", ""), result, best)
 
 
 def fault_of_point(spec, size, result):
@@ -132,7 +133,7 @@ def judge_value(value, best, size, result, scale=1.0):
     stated = max(10 * GAP * size, 10 * (result.objective_error_estimate or 0) / abs(scale))
     if value != best and not (abs(value - best) <= stated or result.relaxed_matrices):
         return "warned" if has_warning else "loose", told
-    return right_or_doubted(result, best)
+    return "right", ""
 
 
 def trials(spec, best, size, folder, seed, plan):
@@ -150,7 +151,7 @@ def trials(spec, best, size, folder, seed, plan):
             result = expcc.cvxpy.write(problem, file, **options)
         else:
             expcc.write(result := expcc.compile(nl, **options), file)
-        return judge_file(spec, best, size, result, file)
+        return with_doubts(judge_file(spec, best, size, result, file), result, best)
 
     first, second = ("cvxpy", "pyomo")[:: 1 if seed % 2 else -1]
     for group, options in plan.solves().items():

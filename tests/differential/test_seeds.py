@@ -32,12 +32,11 @@ HARD = (
     2_800_086,  # variables that are large beside the objective
     2_930_583,  # costs that are small only once their helpers are scaled
 )
-SHORTFALLS = {}
 
 
 @pytest.mark.parametrize("seed", [0, 1, 1_000_000, 2_000_000, *HARD])
 def test_solves_and_files_agree_with_enumeration(seed):
-    assert [finding.verdict for finding in shortfalls(verdicts(seed))] == SHORTFALLS.get(seed, [])
+    assert shortfalls(verdicts(seed)) == []
 
 
 def test_a_false_bound_and_a_false_file_are_seen(monkeypatch):

@@ -27,7 +27,7 @@ def trials(case, folder, seed, plan):
 
     def relaxed(**options):
         result = expcc.cvxpy.write(case.problem, path := folder / "model.mps", **options)
-        return judging.judge_file(spec, best, size, result, path)
+        return judging.with_doubts(judging.judge_file(spec, best, size, result, path), result, best)
 
     def passed_through(side):
         result = expcc.cvxpy.write(case.problem, path := folder / "model.cbf", side=side)
@@ -35,7 +35,7 @@ def trials(case, folder, seed, plan):
         if answer.status not in ("optimal", "infeasible"):
             return "unsolved", answer.status
         value = np.inf if answer.x is None else case.sign * answer.objective / result.objective_scale
-        return judging.judge_value(value, best, size, result)
+        return judging.with_doubts(judging.judge_value(value, best, size, result), result, best)
 
     for group, options in plan.solves().items():
         yield group, "cvxpy", partial(solved, options)

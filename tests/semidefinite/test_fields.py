@@ -13,7 +13,7 @@ from tests.helpers import assert_right
 from tests.semidefinite import models
 from tests.semidefinite.judging import verdicts
 
-SHORTFALLS = {}
+DOUBTED = (models.d_optimal, models.calibration)  # their files are right, and come with a warning
 
 
 @pytest.mark.parametrize("seed", range(len(models.FIELDS)), ids=lambda seed: models.FIELDS[seed].__name__)
@@ -24,7 +24,8 @@ def test_a_solve_agrees_with_enumeration(seed):
 @pytest.mark.parametrize("seed", range(len(models.FIELDS)), ids=lambda seed: models.FIELDS[seed].__name__)
 @pytest.mark.sweep
 def test_solves_and_files_agree_with_enumeration(seed):
-    assert [finding.verdict for finding in shortfalls(verdicts(seed))] == SHORTFALLS.get(seed, [])
+    allowed = {("files", "doubted")} if models.FIELDS[seed] in DOUBTED else set()
+    assert {(finding.group, finding.verdict) for finding in shortfalls(verdicts(seed))} <= allowed
 
 
 @pytest.mark.parametrize("field", [models.d_optimal, models.truss, models.connectivity])

@@ -23,6 +23,7 @@ _VERDICTS = {
     COPT.INFEASIBLE: Verdict.INFEASIBLE,
     **dict.fromkeys((COPT.UNBOUNDED, COPT.INF_OR_UNB), Verdict.UNBOUNDED),
     **dict.fromkeys((COPT.TIMEOUT, COPT.NODELIMIT, COPT.ITERLIMIT, COPT.INTERRUPTED), Verdict.STOPPED),
+    12: Verdict.STOPPED,  # at the memory limit; coptpy has no name for it
 }
 _INVALID, _LICENCE_ERROR = 3, 4
 _LEAST_MOVE = 1e-5  # of a variable: COPT ignores a cut that only moves one bound by less

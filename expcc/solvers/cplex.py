@@ -19,18 +19,24 @@ _VERDICTS = {  # by CPLEX's codes for an LP, and from 101 on for a MIP; every ot
     **dict.fromkeys((1, 101, 102), Verdict.OPTIMAL),
     **dict.fromkeys((3, 103), Verdict.INFEASIBLE),
     **dict.fromkeys((2, 4, 118, 119), Verdict.UNBOUNDED),
-    **dict.fromkeys((10, 11, 12, 13, 25, 104, 105, 106, 107, 108), Verdict.STOPPED),
+    **dict.fromkeys((10, 11, 12, 13, 21, 22, 25, 104, 105, 106, 107, 108), Verdict.STOPPED),
     **dict.fromkeys((111, 112, 113, 114, 131, 132), Verdict.STOPPED),
 }
 _ABORTED, _EITHER = (13, 113, 114), (4, 119)  # the second: infeasible or unbounded
 _REFUSALS = {1016: "the model is too large for CPLEX's licence", 32201: "CPLEX has no licence ({})"}
 _SENSES = np.array(list("LEG"))
 _CUTOFF = "mip.tolerances.uppercutoff"
-_OTHER_END = {_CUTOFF: "mip.tolerances.lowercutoff", "mip.limits.lowerobjstop": "mip.limits.upperobjstop"}
+_TARGET, _DIFFERENCE = "mip.limits.lowerobjstop", "mip.tolerances.objdifference"
+_OTHER_END = {
+    _CUTOFF: "mip.tolerances.lowercutoff",
+    _TARGET: "mip.limits.upperobjstop",
+    "simplex.limits.lowerobj": "simplex.limits.upperobj",
+}
 
 
 class CplexSession(Session):
-    levels, gaps = (*_OTHER_END, *_OTHER_END.values()), ("mip.tolerances.absmipgap",)
+    levels, gaps = (*_OTHER_END, *_OTHER_END.values()), ("mip.tolerances.absmipgap", _DIFFERENCE)
+    gain_options = _DIFFERENCE, "mip.tolerances.relobjdifference"
     cutoff_option, errors = _CUTOFF, (cplex.exceptions.CplexError,)
 
     def load(self, model: Model, held: ExitStack) -> None:
@@ -100,14 +106,15 @@ class CplexSession(Session):
             solver.solve()
         finally:
             solver.set_callback(None)
-        if (status := solution.get_status()) in _ABORTED:
-            self.pass_on_ctrl_c()
+        status = solution.get_status()
         if status in _EITHER and self.option("preprocessing.presolve"):
             self.set_option("preprocessing.presolve", 0)  # without it, it tells which
             return self.run(request)
         verdict = _VERDICTS.get(status, Verdict.FAILED)
         has_point = solution.get_solution_type() != solution.type.none and solution.is_primal_feasible()
         point = np.array(solution.get_values()) if has_point else None
+        if status in _ABORTED and not (has_point and solution.get_objective_value() <= self.option(_TARGET)):
+            self.pass_on_ctrl_c()
         if is_mip and verdict in (Verdict.OPTIMAL, Verdict.STOPPED):
             return Outcome(verdict, point, solution.MIP.get_best_objective())
         return Outcome(verdict, point, solution.get_objective_value() if status == 1 else -np.inf)

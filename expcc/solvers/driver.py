@@ -24,6 +24,7 @@ _PER_CALL, _PER_ITERATION, _PER_NONZERO = (
     0.04,
     4e-6,
 )  # the last for each iteration of the simplex method
+_GAP_SLACK = 2.0  # times the gap that was asked for, since each solver has its own measure of it
 
 
 def eligible(name: str, open_solvers: Sequence[str], integers: bool, **needs: bool) -> list[Solver]:
@@ -56,6 +57,14 @@ def _finite(cuts: Rows) -> Rows:
     """Without the cuts that a solver would refuse. Leaving one out only weakens its bound."""
     is_huge = ~(abs(cuts.body.matrix.data) < tolerances.SOLVER_INFINITY)
     return cuts[cuts.body.sums(1.0 * is_huge) == 0] if is_huge.any() else cuts
+
+
+def _falls_short(outcome: Outcome, model: Model, gap: float) -> bool:
+    """Whether a run has ended before this gap. Solvers call a point optimal at the user's gap too."""
+    if outcome.verdict is not Verdict.OPTIMAL or outcome.point is None:
+        return outcome.verdict is Verdict.STOPPED
+    value = model.value(outcome.point)
+    return value - outcome.bound > _GAP_SLACK * gap * abs(value) + tolerances.SOLVER_TOLERANCE
 
 
 class SolverDriver:
@@ -120,8 +129,9 @@ class SolverDriver:
                 raise self._failure
             self._announce()
             point = None if outcome.point is None else self._given.back(outcome.point)
-            if outcome.verdict is Verdict.STOPPED and self.settings.options and not session.is_stopping:
-                self.context.clock.met_solver_limit = True
+            if self.settings.options:
+                is_short = _falls_short(outcome, session.model, request.gap)
+                self.context.clock.met_solver_limit = is_short and not session.is_stopping
             return Outcome(outcome.verdict, point, outcome.bound * self.objective_unit)
 
     def _move_on(self, error: Exception) -> None:

@@ -27,6 +27,7 @@ class Session(ABC):
     levels: tuple[str, ...] = ()  # options that are values of the objective: cutoffs and targets
     gaps: tuple[str, ...] = ()  # options that are distances between two such values
     cutoff_option: str | None = None  # the level past which the solver looks at no point
+    gain_options: tuple[str, ...] = ()  # by how much, and by what share, a point must beat the incumbent
     errors: tuple[type[Exception], ...] = ()  # what the solver's package raises
     iterations = 0  # of the simplex method in this run, when `should_stop` was last asked
     infinity = tolerances.SOLVER_INFINITY  # a bound of this size means "none yet"
@@ -34,6 +35,7 @@ class Session(ABC):
     def __init__(self, title: str, model: Model, settings: Settings) -> None:
         self.title, self.model, self.settings = title, model, settings
         self.request, self.is_stopping, self._cutoff = Request(), False, math.inf
+        self._least_gain = self._least_share = 0.0
         with self._translated_errors(), ExitStack() as held:
             self.load(model, held)
             self._held = held.pop_all()
@@ -97,6 +99,8 @@ class Session(ABC):
         self.tune(request)
         self.set_users_options()
         self._cutoff = self.option(self.cutoff_option) if self.cutoff_option else math.inf
+        if self.gain_options:
+            self._least_gain, self._least_share = (abs(self.option(name)) for name in self.gain_options)
 
     def set_users_options(self) -> None:
         for name, value in self.settings.options.items():
@@ -131,7 +135,11 @@ class Session(ABC):
         return self.is_stopping
 
     def _valid(self, bound: float) -> float:
-        return min(bound, self._cutoff) if abs(bound) < self.infinity else -math.inf
+        """The bound, lowered to hold for the points that a cutoff or a least gain lets the solver skip."""
+        if not abs(bound) < self.infinity:
+            return -math.inf
+        size = max(abs(bound), abs(bound - self.model.offset))
+        return min(bound - max(self._least_gain, self._least_share * size), self._cutoff)
 
     def _set_users_option(self, name: str, value: Any) -> None:
         present, unit = self.option(name), self.settings.objective_unit

@@ -29,7 +29,8 @@ _FROM_A_NODE = 0  # where a point comes from: the relaxation, and not a heuristi
 
 
 class XpressSession(Session):
-    levels, gaps, cutoff_option = ("mipabscutoff",), ("mipabsstop",), "mipabscutoff"
+    levels, gaps, cutoff_option = ("mipabscutoff", "mipaddcutoff"), ("mipabsstop",), "mipabscutoff"
+    gain_options = "mipaddcutoff", "miprelcutoff"
     errors = (xpress.SolverError, xpress.ModelError, xpress.InterfaceError)
 
     def load(self, model: Model, held: ExitStack) -> None:

@@ -1,6 +1,8 @@
 """A user's solver options mean what they would on the user's own model, and bad ones are refused quietly."""
 
+import itertools
 from dataclasses import replace
+from functools import cache
 
 import mosek
 import numpy as np
@@ -13,6 +15,65 @@ from tests.helpers import CASES, SAMPLES
 
 # Minimise 3 a + 5 b with 2 a + 3 b >= 7: 11, at (2, 1).
 COVER = expcc.build([3, 5], [[2, 3]], [-7], [("L+", 1)], integers=[0, 1], lower=0, upper=9)
+
+
+@cache
+def packing(seed, unit):
+    """Four exponentials of 18 binaries under 12 rows, and the optimum. A negative unit maximises."""
+    rng, points = np.random.default_rng(seed), np.array(list(itertools.product((0, 1), repeat=18)))
+    weights, gains = rng.integers(1, 10, (12, 18)), rng.integers(0, 10, (4, 18)) / 18
+    matrix, constant = np.zeros((24, 22)), [36] * 12 + [0, 1, 0] * 4
+    matrix[:12, :18], matrix[12::3, 18:], matrix[14::3, :18] = -weights, np.eye(4), -gains
+    cones, box = [("L+", 12)] + [("EXP", 3)] * 4, {"integers": range(18), "lower": 0, "upper": 1}
+    model = expcc.build([0] * 18 + [unit] * 4, matrix, constant, cones, maximize=unit < 0, **box)
+    return model, unit * np.exp(-points[(points @ weights.T <= 36).all(axis=1)] @ gains.T).sum(axis=1).min()
+
+
+def early_stops(optimum):
+    """Each solver's options that end a search for this optimum early. A negative one is a maximum."""
+    worse, better = ("upper", "lower") if optimum > 0 else ("lower", "upper")
+    distance, cutoff, target = 0.2 * abs(optimum), 0.9 * optimum, 1.3 * optimum
+    return {
+        "gurobi": {"MIPGap": 0.3, "MIPGapAbs": distance, "Cutoff": cutoff, "BestObjStop": target}
+        | {"BestBdStop": 0.7 * optimum, "WorkLimit": 1e-4, "SoftMemLimit": 1e-6, "TimeLimit": 0}
+        | dict.fromkeys(("NodeLimit", "SolutionLimit", "IterationLimit"), 1),
+        "cplex": {"mip.tolerances.mipgap": 0.3, "mip.tolerances.absmipgap": distance}
+        | {"mip.tolerances.relobjdifference": 0.2, "mip.tolerances.objdifference": distance}
+        | {f"mip.tolerances.{worse}cutoff": cutoff, f"mip.limits.{better}objstop": target}
+        | {"mip.limits.nodes": 1, "mip.limits.solutions": 1, "dettimelimit": 0.5, "timelimit": 0},
+        "xpress": {"miprelstop": 0.3, "mipabsstop": distance, "mipabscutoff": cutoff}
+        | {"miprelcutoff": 0.2, "mipaddcutoff": -0.2 * optimum, "worklimit": 1e-4}
+        | dict.fromkeys(("maxnode", "maxmipsol", "lpiterlimit", "mipstopstage"), 1),
+        "copt": {"RelGap": 0.3, "AbsGap": distance, "NodeLimit": 1, "MemLimit": 1, "TimeLimit": 0},
+        "scip": {"limits/gap": 0.3, "limits/absgap": distance, "limits/primal": target}
+        | {"limits/dual": 0.7 * optimum, "limits/time": 0}
+        | {f"limits/{name}": 1 for name in ("nodes", "stallnodes", "solutions", "bestsol", "memory")},
+        "highs": {"mip_rel_gap": 0.3, "mip_abs_gap": distance, "objective_bound": cutoff}
+        | {"objective_target": target, "time_limit": 0}
+        | dict.fromkeys(("mip_max_nodes", "mip_max_leaves", "mip_max_improving_sols"), 1),
+    }
+
+
+@pytest.mark.parametrize(("seed", "unit", "method"), [(1, 100, "auto"), (3, -0.01, "cutting-plane")])
+@pytest.mark.parametrize("solver", early_stops(1))
+def test_an_early_stop_is_the_solvers_limit_and_gives_no_false_bound(solver, seed, unit, method):
+    model, optimum = packing(seed, unit)
+    for name, value in early_stops(optimum)[solver].items():
+        result = expcc.solve(model, solver=solver, method=method, solver_options={name: value}, threads=1)
+        assert (result.stopped_by, result.solver) == ("solver limit", solver), name
+        assert all(step.bound is None or step.bound / optimum <= 1 + 1e-6 for step in result.history), name
+        if name.lower().endswith(("mipgap", "relgap", "relstop", "/gap", "rel_gap")):
+            assert result.gap <= 0.3 + 1e-4, name
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    ("solver", "name"), [("cplex", "mip.tolerances.relobjdifference"), ("xpress", "miprelcutoff")]
+)
+def test_the_bound_holds_for_the_nodes_that_a_least_gain_skips(solver, name, seed):
+    model, optimum = packing(seed, 1)
+    result = expcc.solve(model, solver=solver, solver_options={name: 0.2}, threads=1)
+    assert 0.75 * optimum <= result.bound <= optimum * (1 + 1e-6)
 
 
 @pytest.mark.parametrize("unit", [0.25, -8.0])

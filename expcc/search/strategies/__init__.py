@@ -21,9 +21,11 @@ STRATEGIES = (
 
 
 def walk(search: SearchState, first: str | None = None) -> None:
-    """Run the strategies that apply, in turn, until the search is over."""
+    """Run the strategies that apply, in turn, until the search is over or a solver meets its limit."""
+    search.clock.met_solver_limit = False
     for name in STRATEGIES[STRATEGIES.index(first) if first else 0 :]:
-        if search.is_over or name in search.lane.skips:
+        is_at_limit = search.clock.met_solver_limit and not search.ledger.awaits_witness
+        if search.is_over or is_at_limit or name in search.lane.skips:
             continue
         strategy = importlib.import_module(f"{__name__}.{name}")
         if strategy.applies(search):

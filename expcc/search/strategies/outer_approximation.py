@@ -54,7 +54,7 @@ def run(search: SearchState) -> None:
         if master.rescale():
             progress.idle_rounds = 0
         elif not has_new_cuts or progress.idle_rounds >= patience:
-            search.has_stalled = not next(remedies, False)
+            search.has_stalled = search.clock.met_solver_limit or not next(remedies, False)
 
 
 def _solve(master: Master, depths: Iterator[float]) -> TreeSearch | None:

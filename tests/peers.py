@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 
-import cplex
 import gurobipy
 import highspy
 import pyscipopt
@@ -47,7 +46,7 @@ def highs(path, solution=None, style=0):
 
 
 def ibm_cplex(path, solution=None):
-    with cplex.Cplex() as model:
+    with pytest.importorskip("cplex").Cplex() as model:
         for silence in (model.set_log_stream, model.set_results_stream, model.set_warning_stream):
             silence(None)
         model.read(str(path))

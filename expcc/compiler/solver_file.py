@@ -1,7 +1,4 @@
-"""A compiled model to a file in its solver's dialect, and the command that solves that file.
-
-Where no solver is named, the file is in the common dialect, with a note if CBC or GLPK would misread it.
-"""
+"""A compiled model to a file in its solver's dialect, and the command that solves that file."""
 
 import os
 import shlex
@@ -33,6 +30,10 @@ def write_model(model: Model, path: str, named_format: str | None = None) -> Siz
             kinds = "semidefinite" if len(model.psd) else "exponential or power"
             raise UsageError(f"MPS and LP have no {kinds} cone: compile the model first, or write CBF")
         model = plain_cones(model).model
+        # The bounds of its variables state a cone with no tail, and CBC would misread its row.
+        model = replace(model, soc=model.soc.select(model.soc.sizes > 1 + model.soc.rotated))
+        if model.offset:  # GLPK takes a constant in MPS with the other sign
+            model = model.with_offset_as_cost()
     with open_output(path) as stream:
         chosen.write(model, stream)
     return Size.of(model)
@@ -48,36 +49,19 @@ def write_compiled(
     model, options = result.model, result.options
     kind = format_of(path, named_format, options.for_solver).name
     solver = EXTERNAL_SOLVERS.get(options.for_solver or "")
-    note = None if solver else _misreading(model, kind)
-    if solver and solver.plain_mps and kind == "mps":
-        model = model.with_offset_as_cost() if model.offset else model
-        if model.maximize:
-            model = replace(model, cost=0.0 - model.cost, maximize=False)
-            note = (
-                f"note: {solver.title} only minimises an MPS file, so the objective is "
-                "negated: the true value is minus the solver's. An .lp file keeps the sign"
-            )
+    note = None
+    if solver and solver.minimises_mps and kind == "mps" and model.maximize:
+        model = model.minimising()
+        note = (
+            f"note: {solver.title} only minimises an MPS file, so the objective is "
+            "negated: the true value is minus the solver's. An .lp file keeps the sign"
+        )
     if solver and not solver.quadratic_cones and kind != "cbf" and len(model.soc):
         note = f"warning: {solver.title}'s manual forbids these quadratic rows; use CBF or --target linear"
     notes = (note,) if note else ()
     written = write_model(replace(model, header=model.header + notes), path, named_format)
     command = _command(solver, model, options, shown or path, kind) if solver else None
     return replace(result, written=written, notes=result.notes + notes), command
-
-
-def _misreading(model: Model, kind: str) -> str | None:
-    """A note if CBC or GLPK would misread the file in silence. Both refuse CBF, and cones in MPS, aloud."""
-    if kind == "lp" and len(model.soc):
-        return "note: CBC would take this file's quadratic rows for linear ones; for it, add --for cbc"
-    if kind != "mps" or len(model.soc):
-        return None
-    if model.maximize:
-        return (
-            "note: CBC would minimise this file, and GLPK refuses it; for them, add --for cbc or --for glpk"
-        )
-    if model.offset:
-        return "note: GLPK would flip the sign of the objective's constant; for it, add --for glpk"
-    return None
 
 
 def _command(solver: ExternalSolver, model: Model, options: Options, path: str, kind: str) -> str:

@@ -1,4 +1,4 @@
-"""Model to LP, in the dialect that the nine solvers of `solver_commands.py` read alike."""
+"""Model to LP, in a dialect that each solver of `solver_commands.py` reads rightly or refuses."""
 
 from typing import IO
 
@@ -71,11 +71,11 @@ def _rows(model: Model, stream: IO[bytes], names: Words) -> None:
 
 
 def _cones(model: Model, stream: IO[bytes], names: Words) -> None:
+    """A square is `x * x`, which CBC refuses. It would take `x ^2` for a sum of two variables."""
     if not (count := len(model.soc)):
         return
     cone, left, right, value = model.soc.quadratic_products()
-    factors = chained(words(["^2 "]), joined("* ", names))
-    products = joined(taken(names, left), taken(factors, np.where(left == right, 0, right + 1)))
+    products = joined(taken(names, left), "* ", taken(names, right))
     labels = joined(numbered(" q", count, ":"), " [ ")
     _sums(stream, labels, np.bincount(cone), value, Pick(products, np.arange(len(cone))), "] <= 0\n")
 

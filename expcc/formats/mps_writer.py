@@ -1,4 +1,4 @@
-"""Model to MPS, in the dialect that Gurobi, CPLEX, SCIP, HiGHS and MOSEK all read alike.
+"""Model to MPS, in a dialect that each solver of `solver_commands.py` reads rightly or refuses.
 
 Fields stand in the fixed format's columns while names are short, so that readers which guess
 between fixed and free format cannot guess wrong.
@@ -21,6 +21,8 @@ _MARKER = "    MARKER    'MARKER'                 '{}'\n"
 
 
 def write_mps(model: Model, stream: IO[bytes]) -> None:
+    if model.maximize:  # a free helper in no row, whose bounds are there to stop CBC
+        model, _ = model.with_helpers(np.array([-np.inf]))
     # The transpose is the one long step that cannot be cut into parts, so the names are made meanwhile.
     with ThreadPoolExecutor(1) as aside:
         matrix = aside.submit(_by_columns, model)
@@ -71,6 +73,10 @@ def _bounds(model: Model, stream: IO[bytes], columns: Words) -> None:
     lower, upper = model.lower, model.upper
     fixed, no_lower, no_upper = lower == upper, lower == -np.inf, upper == np.inf
     free = no_lower & no_upper
+    if model.maximize:
+        free[-1] = False
+        stream.write(b"* CBC would minimise this file. It stops at a variable that has PL before MI.\n")
+        emit(stream, " PL bnd      ", columns[-1:], "")
     for kind, chosen, values in (
         ("FR", free, None),
         ("FX", fixed, lower),

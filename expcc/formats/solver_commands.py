@@ -1,12 +1,6 @@
 """The solvers that read our files: what each takes, and the command that makes it solve a file.
 
-All but CBC and GLPK read one dialect of MPS and LP alike. Those two differ from it as follows:
-
-    in the file               CBC                   GLPK
-    OBJSENSE MAX, in MPS      minimises             refuses the file
-    a constant, in MPS        reads it              takes the other sign
-    quadratic rows, in LP     solves another model  refuses the file
-    quadratic rows, in MPS    refuses the file      refuses the file
+CBC and GLPK take no quadratic rows, and in MPS no maximisation. They refuse a file that has either.
 """
 
 import json
@@ -37,7 +31,7 @@ class ExternalSolver(NamedTuple):
     quadratic_cones: bool = (
         True  # it takes a cone as the quadratic row of MPS and LP, whose form is indefinite
     )
-    plain_mps: bool = False  # its MPS has neither a sense nor a constant
+    minimises_mps: bool = False  # it takes no sense from an MPS file
     solution_suffix: str = "sol"
 
 
@@ -119,6 +113,6 @@ EXTERNAL_SOLVERS = {
     "mosek": ExternalSolver("MOSEK", _mosek, ("cbf", "mps", "lp"), quadratic_cones=False),
     "scip": ExternalSolver("SCIP", _scip),
     "highs": ExternalSolver("HiGHS", _highs, takes_cones=False),
-    "cbc": ExternalSolver("CBC", _cbc, ("lp", "mps"), takes_cones=False, plain_mps=True),
-    "glpk": ExternalSolver("GLPK", _glpk, ("lp", "mps"), takes_cones=False, plain_mps=True),
+    "cbc": ExternalSolver("CBC", _cbc, ("lp", "mps"), takes_cones=False, minimises_mps=True),
+    "glpk": ExternalSolver("GLPK", _glpk, ("lp", "mps"), takes_cones=False, minimises_mps=True),
 }

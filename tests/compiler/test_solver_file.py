@@ -113,25 +113,11 @@ def test_cbc_and_glpk_find_the_optimum_of_random_models(tmp_path, random_milps, 
         assert value == pytest.approx(-best if is_negated else best, abs=1e-5), seed
 
 
-@pytest.mark.parametrize(
-    ("change", "arguments", "note"),
-    [
-        ({"maximize": True}, ["a.mps", "--target", "linear"], "CBC would minimise"),
-        ({"constant": 1}, ["a.mps", "--target", "linear"], "GLPK would flip"),
-        ({}, ["a.lp", "--method", "log", "-N", "2"], "quadratic rows"),
-        ({"maximize": True}, ["a.mps", "--for", "cbc"], "negated"),
-        ({}, ["a.mps", "--target", "linear"], None),
-        ({"maximize": True, "constant": 1}, ["a.lp", "--target", "linear"], None),
-        ({"maximize": True}, ["a.mps", "--for", "highs"], None),
-    ],
-)
-def test_the_note_on_a_file_that_would_be_misread(cli, change, arguments, note):
-    box = {"lower": [1, 1, 0], "upper": [2, 1, 1]}
-    expcc.write(expcc.build([1, 0, -1.5], np.eye(3), np.zeros(3), [("EXP", 3)], **box, **change), "in.cbf")
-    ran = cli("in.cbf", "--json", "-o", *arguments)
-    notes = [text for text in ran.records[0]["notes"] if "CBC" in text or "GLPK" in text]
-    assert [note in text for text in notes] == [True] * bool(note)
-    assert not note or (note in ran.err and note in Path(arguments[0]).read_text())
+def test_a_negated_objective_gets_a_note(cli):
+    expcc.write(two_logs(), "in.cbf")
+    ran = cli("in.cbf", "--json", "-o", "a.mps", "--for", "cbc")
+    (note,) = (text for text in ran.records[0]["notes"] if "CBC" in text)
+    assert "negated" in note and note in ran.err and "negated" in Path("a.mps").read_text()
 
 
 def test_a_batch_takes_the_solvers_format_and_gives_each_command(cli):

@@ -15,6 +15,7 @@ CODES = {
     "or": 20, "and": 21, "<": 22, "<=": 23, "==": 24, ">=": 28, ">": 29, "!=": 30, "not": 34, "if": 35,
     "count": 59, "numberof": 60, "atleast": 62, "atmost": 63, "exactly": 66, "!atleast": 67, "!atmost": 68,
     "!exactly": 69, "forall": 70, "exists": 71, "implies": 72, "iff": 73, "alldiff": 74, "!alldiff": 75,
+    "logistic": 79, "signpow": 80,
 }  # fmt: skip
 FUNCTIONS = {
     "+": lambda a, b: a + b,
@@ -78,6 +79,7 @@ def nl_bytes(
     order=None,
     logical=(),
     sos=0,
+    longest_names=(0, 0),
 ):
     """Rows are (low, expression, high), and the last variables are integers. `order` "<" or ">" is binary.
 
@@ -93,7 +95,7 @@ def nl_bytes(
         f" 0 0 {'_<>'.index(order or '_')} 1",
         f" 0 0 {integers} 0 0",
         " 0 0",
-        " 0 0",
+        " {} {}".format(*longest_names),
         f" {len(defined)} 0 0 0 0",
     ]
     records = []

@@ -52,6 +52,9 @@ CONVEX_USES = [
     ("max", ("max", U, Y, 1), lambda x, y: max(x - y, y, 1)),
     ("min", ("neg", ("min", X, ("log", Y))), lambda x, y: -min(x, math.log(y))),
     ("less", ("less", X, Y), lambda x, y: max(x - y, 0)),
+    ("signpow", ("signpow", X, 1.5), lambda x, y: x**1.5),
+    ("signpow", ("signpow", ("neg", X), 0.5), lambda x, y: -math.sqrt(x)),
+    ("logistic", ("neg", ("log", ("logistic", U))), lambda x, y: math.log(1 + math.exp(y - x))),
     ("reciprocal", 1, lambda x, y: 1 / x),
     ("entropy", 1, lambda x, y: (x - y) * math.log(x - y) if x != y else 0),
     ("softplus", 1, lambda x, y: math.log(1 + math.exp(x - y))),
@@ -68,6 +71,12 @@ OTHER_USES = [
         (name, (name, X, Y), f)
         for name, f in {"<": lt, "<=": le, "==": eq, ">=": ge, ">": gt, "!=": ne}.items()
     ),
+    ("logistic", ("logistic", U), lambda x, y: 1 / (1 + math.exp(y - x))),
+    *(
+        ("signpow", ("signpow", U, p), lambda x, y, p=p: np.sign(x - y) * math.pow(abs(x - y), p))
+        for p in (0, 0.5, 2, -1.5)
+    ),
+    ("signpow", ("signpow", U, Y), lambda x, y: np.sign(x - y) * abs(x - y) ** y),
     ("floor", ("floor", ("/", U, 2)), lambda x, y: (x - y) // 2),
     ("ceil", ("ceil", ("/", U, 3)), lambda x, y: math.ceil((x - y) / 3)),
     ("mod", ("mod", ("-", X, 5), Y), lambda x, y: math.fmod(x - 5, y)),

@@ -94,7 +94,9 @@ def test_with_no_time_left_it_is_still_true_and_says_that_it_is_not_minimal(monk
 
 def test_the_command_line_names_it(cli, tmp_path):
     (tmp_path / "m.nl").write_bytes(
-        nl_bytes([(1, 20)], ("exp", "v0"), [(-INF, "v0", 90), (40, "v0", INF)], integers=1)
+        nl_bytes(
+            [(1, 20)], ("exp", "v0"), [(-INF, "v0", 90), (40, "v0", INF)], integers=1, longest_names=(6, 1)
+        )
     )
     (tmp_path / "m.col").write_text("n\n")
     (tmp_path / "m.row").write_text("cap\ndemand\ncost\n")

@@ -68,6 +68,8 @@ def test_change_is_mentioned(tmp_path):
         ("EXP 3", "EXP 4", "size 3"),
         ("EXP 3", "@0:POW 3", "POWCONES, which has no group"),
         ("EXP 3", "SVECPSD 3", "not supported"),
+        ("EXP 3", "GMEANABS 1", "at least 2"),
+        ("EXP 3", "GMEANABS* 99999999999", "of the header"),
         ("MIN", "MINIMUM", "MIN or MAX"),
         ("2", "5", "version"),
     ],
@@ -98,6 +100,17 @@ def test_errors_name_file_line_text_and_cause(tmp_path, old, new, cause):
 def test_whole_file_faults(tmp_path, data, cause):
     with pytest.raises(expcc.ExpccError, match=cause):
         rewritten(tmp_path, data)
+
+
+@pytest.mark.parametrize(
+    "item", ["QCOORD\n1\n0 0 0 1", "INTEGERS\n1\n0", "QCOORD2\n1\n0 1", "POWCONES*\n0 0"]
+)
+def test_an_unknown_item_is_named_wherever_it_stands(tmp_path, item):
+    for place in range(len(ITEMS) + 1):
+        text, keyword = "\n\n".join([*ITEMS[:place], item, *ITEMS[place:]]), item.split()[0]
+        line = text.split("\n").index(keyword) + 1
+        with pytest.raises(expcc.InputError, match=re.escape(f"in.cbf:{line}: the item {keyword} is not")):
+            rewritten(tmp_path, text)
 
 
 def test_a_fault_deep_in_a_large_block_has_its_line(tmp_path):

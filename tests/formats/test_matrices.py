@@ -59,7 +59,7 @@ PUBLIC = [
     path
     for name, pattern in (("EXPCC_CORPUS", "other/*"), ("EXPCC_HARD", "psd/*"))
     for path in (sorted(Path(os.environ[name]).glob(pattern)) if os.environ.get(name) else ())
-    if b"\nPSD" in (data := gzip.decompress(path.read_bytes())) and b"GMEAN" not in data
+    if b"\nPSD" in gzip.decompress(path.read_bytes())
 ]
 
 

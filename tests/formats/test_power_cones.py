@@ -1,5 +1,9 @@
 """Power cones in CBF: what the weights mean, a round trip, and the line of each fault."""
 
+import itertools
+import math
+
+import mosek
 import numpy as np
 import pytest
 
@@ -114,3 +118,32 @@ def test_mosek_reads_the_same_weights(many):
         assert [task.getdomainn(d) for d in powers] == sizes
         for domain, group in zip(powers, weights, strict=True):
             np.testing.assert_allclose(task.getpowerdomainalpha(domain), group / group.sum(), rtol=1e-14)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+@pytest.mark.parametrize("is_dual", [False, True])
+def test_a_geometric_mean_as_mosek_writes_it(tmp_path, count, is_dual):
+    """Minimise t, where |t| is at most the mean of whole numbers on a budget, or `count` times that.
+
+    A power cone, which holds t above -1000, stands before it and has weights of its own.
+    """
+    prices, entries = [2.0, 3.0, 5.0][:count], list(range(count + 1))
+    with mosek.Task() as task:
+        task.appendvars(count + 1)
+        task.putvarboundsliceconst(0, count + 1, mosek.boundkey.fr, 0, 0)
+        task.putvartypelist(entries[:-1], [mosek.variabletype.type_int] * count)
+        task.putcj(count, 1.0)
+        task.appendcons(1)
+        task.putarow(0, entries[:-1], prices)
+        task.putconbound(0, mosek.boundkey.up, 0, 23)
+        task.appendafes(count + 2)
+        task.putafefentrylist(entries, entries, [1.0] * (count + 1))
+        task.putafeg(count + 1, 1000.0)
+        task.appendacc(task.appendprimalpowerconedomain(3, [1.0, 3.0]), [count + 1, count + 1, count], None)
+        mean = task.appenddualgeomeanconedomain if is_dual else task.appendprimalgeomeanconedomain
+        task.appendacc(mean(count + 1), entries, None)
+        task.writedata(str(path := tmp_path / "m.cbf"))
+    assert f"GMEANABS{'*' * is_dual} {count + 1}" in path.read_text()
+    most = max(math.prod(x) for x in itertools.product(range(12), repeat=count) if np.dot(prices, x) <= 23)
+    optimum = -(most ** (1 / count)) * (count if is_dual else 1)
+    assert expcc.solve(path, threads=1).objective == pytest.approx(optimum, rel=1e-4)

@@ -16,7 +16,7 @@ import math
 import numpy as np
 
 from expcc.algebra import forms
-from expcc.algebra.atoms.base import Function
+from expcc.algebra.atoms.base import Function, Operator
 from expcc.algebra.cones import ROWS, Inputs, Line, minus
 from expcc.algebra.forms import CONSTANT, ONE, Algebra, Form, lone, scaled
 from expcc.algebra.forms_to_cones import Lowering
@@ -181,4 +181,10 @@ COSH = Function(
     least_at=0.0,
     spelling=lambda algebra, a: algebra.sum([(algebra.exp(a), 0.5), (algebra.exp(scaled(a, -1.0)), 0.5)]),
 )
-ATOMS = SOFTPLUS, LOG1MEXP, EXP, LOG, ENTROPY, LOG1P, LOG10, COSH  # curves are listed in this order
+LOGISTIC = Operator(
+    "logistic",
+    lambda a, starts: (SOFTPLUS.slope(a), SOFTPLUS.curvature(a)),
+    lambda algebra, a: algebra.product([(algebra.shifted(algebra.exp(scaled(a, -1.0)), 1.0), -1.0)]),
+)
+# Curves are listed in this order.
+ATOMS = SOFTPLUS, LOG1MEXP, EXP, LOG, ENTROPY, LOG1P, LOG10, COSH, LOGISTIC

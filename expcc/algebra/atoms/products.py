@@ -23,6 +23,7 @@ from expcc.algebra.forms import ONE, PRODUCT, Algebra, Factors, Form, scaled, va
 from expcc.algebra.forms_to_cones import Lowering
 from expcc.algebra.identities import weighted
 from expcc.algebra.refusal import CONCAVE, CONVEX, Refused, wrong_side
+from expcc.model import Vector
 
 
 def _lower(lowering: Lowering, factors: Factors, side: int, t: Line) -> None:
@@ -87,6 +88,22 @@ def _power(algebra: Algebra, base: Form, exponent: Form) -> Form:
     return algebra.atom("pow", (base, exponent))
 
 
+def _signed_power(algebra: Algebra, base: Form, exponent: Form) -> Form:
+    """sign(a) |a|^p, which for p > 0 is max(a, 0)^p - max(-a, 0)^p."""
+    power, sign = value_of(exponent), algebra.sign(base)
+    if sign and (power or algebra.is_positive(scaled(base, sign))):
+        return scaled(_power(algebra, scaled(base, sign), exponent), sign)
+    if power is None or power <= 0:
+        return algebra.atom("signpow", (base, exponent))
+    parts = ((algebra.max([scaled(base, way), ()]), way) for way in (1.0, -1.0))
+    return algebra.sum([(algebra.product([(part, power)]), way) for part, way in parts])
+
+
+def _signed_power_and_slopes(a: Vector, b: Vector) -> tuple[Vector, Vector, Vector]:
+    value = np.sign(a) * abs(a) ** b
+    return value, b * abs(a) ** (b - 1), value * np.log(abs(a))
+
+
 def _pole_of_power(algebra: Algebra, base: Form, exponent: Form) -> Pole | None:
     power = value_of(exponent) or 0.0
     return (base, bool(power % 1)) if power < 0 else None
@@ -144,6 +161,12 @@ ATOMS = (
         _power,
         pole=_pole_of_power,
         may_vanish=True,
+    ),
+    Operator(
+        "signpow",
+        binary(_signed_power_and_slopes),
+        _signed_power,
+        pole=lambda algebra, a, b: (a, False) if _pole_of_power(algebra, a, b) else None,
     ),
     SQUARE,
     SQRT,

@@ -89,7 +89,7 @@ def _parser() -> Lark:
 
 
 def _scan(text: bytearray) -> list[tuple[int, int]]:
-    """Tidy the text in place; find the offset and number of each line that starts and ends with a letter."""
+    """Tidy the text in place; find the offset and number of each line that may be a keyword."""
     words: list[tuple[int, int]] = []
     offset, line = 0, 1
     if not text.endswith(b"\n"):
@@ -109,7 +109,8 @@ def _scan(text: bytearray) -> list[tuple[int, int]]:
         ends = np.flatnonzero(codes == _NEWLINE)
         starts = np.concatenate([[0], ends[:-1] + 1])
         found = np.flatnonzero(codes[starts] >= ord("A"))
-        found = found[codes[ends[found] - 1] >= ord("A")]
+        is_word = ~np.logical_or.reduceat(codes == _SPACE, starts) & (ends - starts > len("EXP*"))
+        found = found[is_word[found] | (codes[ends[found] - 1] >= ord("A"))]
         words += [(offset + int(starts[i]), line + int(i)) for i in found[: _MOST_WORDS - len(words)]]
         offset, line = offset + len(piece), line + len(ends)
         if len(words) == _MOST_WORDS:
@@ -174,6 +175,8 @@ def _syntax_error(
     if at == 0 and (other := _other_format(text[:10_000].decode(errors="replace"))):
         cause = f"this looks like an {other} file; expected CBF, which starts with VER"
         return bad_line(name, line, cause, found)
+    if "VER" in expected and re.fullmatch(r"[A-Za-z][\w*]*", found, re.ASCII):
+        return bad_line(name, line, f"the item {found[:60]} is not supported; expected {_EXPECTED['VER']}")
     if re.search(r"\d,\d", found):
         wanted += " (with a decimal point, not a decimal comma)"
     if at and "VER" not in expected and lines[at - 1][0].isalpha():

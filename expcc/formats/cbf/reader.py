@@ -18,6 +18,9 @@ from expcc.model.conic import CONE_NAMES, DUAL_POW, POW, PSD, Blocks, assemble
 Groups = tuple[Indices, Vector]  # where each group of weights starts, and the numbers of the whole item
 
 _KINDS = {f"@k:{name}" if kind >= POW else name: kind for kind, name in enumerate(CONE_NAMES) if kind != PSD}
+_MEANS = {"GMEANABS": POW, "GMEANABS*": DUAL_POW}  # with equal weights on all entries but the last
+_KINDS |= _MEANS
+_EQUAL_WEIGHTS = -1  # in place of a group
 _GROUP = re.compile(r"@([0-9]{1,18}):")
 _FIELDS = {
     "INT": ("variable",),
@@ -101,12 +104,14 @@ def _weight_groups(table: Table) -> Groups:
 
 
 def _weights(
-    table: Table, kinds: Indices, numbers: Indices, groups: dict[int, Groups]
+    table: Table, kinds: Indices, sizes: Indices, numbers: Indices, groups: dict[int, Groups]
 ) -> tuple[Indices, Vector]:
     """How many weights each power cone has, and all of them, from the groups that they name."""
-    first, counts, values = np.zeros(len(kinds), dtype=int), np.zeros(len(kinds), dtype=int), np.zeros(0)
+    first, counts, values = np.zeros(len(kinds), dtype=int), np.zeros(len(kinds), dtype=int), np.ones(1)
+    is_mean = numbers == _EQUAL_WEIGHTS
+    counts[is_mean] = sizes[is_mean] - 1
     for kind, (starts, weights) in groups.items():
-        chosen, keyword = kinds == kind, f"{CONE_NAMES[kind]}CONES"
+        chosen, keyword = (kinds == kind) & ~is_mean, f"{CONE_NAMES[kind]}CONES"
         known = f"groups 0 to {len(starts) - 2}" if len(starts) > 1 else "no group"
         cause = f"expected a group of weights from {keyword}, which has {known}"
         table.refuse(chosen & (numbers >= len(starts) - 1), cause)
@@ -114,14 +119,14 @@ def _weights(
         counts[chosen] = np.diff(starts)[numbers[chosen]] - 1
         values = np.append(values, weights)
     owner, place = runs(counts)
-    return counts[kinds >= POW], values[first[owner] + place]
+    return counts[kinds >= POW], values[np.where(is_mean[owner], 0, first[owner] + place)]
 
 
 def _kind_and_group(name: str) -> tuple[int, int]:
     """A cone's kind, or -1 if it is unknown; and its group of weights, or 0 if it has none."""
     group = _GROUP.match(name)
     spelled = "@k:" + name[group.end() :].upper() if group else name.upper()
-    return _KINDS.get(spelled, -1), int(group[1]) if group else 0
+    return _KINDS.get(spelled, -1), int(group[1]) if group else _EQUAL_WEIGHTS * (spelled in _MEANS)
 
 
 def _blocks(table: Table, groups: dict[int, Groups], max_size: int) -> Blocks:
@@ -135,7 +140,10 @@ def _blocks(table: Table, groups: dict[int, Groups], max_size: int) -> Blocks:
     names, which = distinct(frame["cone"])
     kinds, numbers = np.array([_kind_and_group(name) for name in names], dtype=int).reshape(-1, 2)[which].T
     table.refuse(kinds < 0, f"this cone is not supported; expected one of {', '.join(_KINDS)}")
-    blocks = Blocks(kinds.astype(np.int8), frame["size"], *_weights(table, kinds, numbers, groups))
+    sizes, is_mean = frame["size"], numbers == _EQUAL_WEIGHTS
+    is_misfit = (sizes < 2) | (np.cumsum(sizes * is_mean, dtype=float) > total)
+    table.refuse(is_mean & is_misfit, f"expected a size of at least 2, within the {total} of the header")
+    blocks = Blocks(kinds.astype(np.int8), sizes, *_weights(table, kinds, sizes, numbers, groups))
     if misfit := blocks.first_misfit():
         raise table.error(*misfit)
     if (found := blocks.sizes.sum(dtype=float)) != total:

@@ -35,7 +35,9 @@ class Header:
     objective_nonzeros: int
     nonlinear_variables: tuple[int, ...]  # line 5: in constraints, in objectives, in both
     discrete: tuple[int, ...]  # line 7: linear binary and integer; nonlinear in both, constraints, objectives
+    longest_names: tuple[int, ...]  # line 9: in the .row file and in the .col file; 0 if none was written
     has_comments: bool
+    is_like_scips: bool  # it has the comments that SCIP writes
     big_endian: bool
     end: int  # the byte at which the segments start
 
@@ -56,7 +58,7 @@ def parse_header(data: bytes | bytearray, name: str, max_size: int) -> Header:
         if len(words) < least or not all(word.isascii() and word.isdigit() for word in words):
             raise bad_line(name, number, f"expected {least} or more counts, of {what}", line)
         counts.append([*map(int, words), 0, 0, 0])
-    sizes, nonlinear, _, nonlinear_variables, machine, discrete, nonzeros, _, defined = counts
+    sizes, nonlinear, _, nonlinear_variables, machine, discrete, nonzeros, names, defined = counts
     for number, count, what in (
         (2, sizes[0], "variables"),
         (2, sizes[1], "constraints"),
@@ -83,7 +85,9 @@ def parse_header(data: bytes | bytearray, name: str, max_size: int) -> Header:
         objective_nonzeros=nonzeros[1],
         nonlinear_variables=tuple(nonlinear_variables[:3]),
         discrete=tuple(discrete[:5]),
+        longest_names=tuple(names[:2]),
         has_comments=data.find(b"#", 0, end) >= 0,
+        is_like_scips=data.find(b"algcons", 0, end) >= 0,
         big_endian=machine[2] == _BIG_ENDIAN,
         end=end,
     )

@@ -8,12 +8,12 @@ PLUS, MINUS, TIMES, DIVIDE, NEGATE, SUM, PIECEWISE = 0, 1, 2, 3, 16, 54, 64
 UNARY = {
     13: "floor", 14: "ceil", 15: "abs", NEGATE: "-", 34: "not", 37: "tanh", 38: "tan", 39: "sqrt",
     40: "sinh", 41: "sin", 42: "log10", 43: "log", 44: "exp", 45: "cosh", 46: "cos", 47: "atanh",
-    49: "atan", 50: "asinh", 51: "asin", 52: "acosh", 53: "acos", 77: "square",
+    49: "atan", 50: "asinh", 51: "asin", 52: "acosh", 53: "acos", 77: "square", 79: "logistic",
 }
 BINARY = {
     PLUS: "+", MINUS: "-", TIMES: "*", DIVIDE: "/", 4: "mod", 5: "pow", 6: "less", 20: "or",
     21: "and", 22: "<", 23: "<=", 24: "==", 28: ">=", 29: ">", 30: "!=", 48: "atan2", 55: "div",
-    56: "precision", 57: "round", 58: "trunc", 73: "iff", 76: "pow", 78: "pow",
+    56: "precision", 57: "round", 58: "trunc", 73: "iff", 76: "pow", 78: "pow", 80: "signpow",
     62: "<=", 63: ">=", 66: "==", 67: ">", 68: "<", 69: "!=",  # atleast, atmost, exactly: of a count
 }
 TERNARY = {35: "if", 65: "if", 72: "implies"}

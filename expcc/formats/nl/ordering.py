@@ -3,8 +3,8 @@
 Variables come in groups, each with its integers last: nonlinear in constraints and the objective (b of them),
 in just one of the two, and linear. Line 5 has the counts c, o and b.
 
-    AMPL and Pyomo   constraints alone up to c; then the objective alone up to o
-    JuMP             c - b in constraints alone and o - b in the objective alone, in either order
+    AMPL, Pyomo and SCIP   constraints alone up to c; then the objective alone up to o
+    JuMP                   c - b in constraints alone and o - b in the objective alone, in either order
 
 JuMP's order is known by what the groups hold, where its counts or its bare header suggest it.
 """
@@ -23,7 +23,8 @@ def integer_variables(header: Header, graph: Graph, is_started: bool, name: str)
     if b > c or max(c, o) > width:
         raise bad_line(name, 5, f"the counts of nonlinear variables do not fit the {width:,} variables")
     looks_like_jump = not header.has_comments and is_started
-    if b < min(c, o) and any(nonlinear[1:]) and (o <= c or looks_like_jump) and (end := c + o - b) <= width:
+    has_room = (end := c + o - b) <= width - binary - general
+    if b < min(c, o) and any(nonlinear[1:]) and (o <= c or looks_like_jump) and has_room:
         in_rows = _used(graph, slice(header.nonlinear_constraints))
         first = header.constraints + header.logical
         in_objective = _used(graph, slice(first, first + 1))

@@ -28,11 +28,11 @@ def parse_nl(
     header = parse_header(data, name, max_size)
     records = binary_records if data.startswith(b"b") else text_records
     problem, complements, sets = parse_segments(records(data, header, name), header, name)
-    problem, notes = with_labels(problem, path, header, max_bytes)
+    problem, notes = with_labels(problem, data, path, header, max_bytes)
     hint = "" if problem.row_names or problem.names is not None else _FOR_NAMES
     for row, variable in complements.items():
-        name = problem.name_of(variable)
-        cause = f"{problem.describe(row)} is complementary to {name}, which expcc does not take"
+        partner = problem.name_of(variable)
+        cause = f"{problem.describe(row)} is complementary to {partner}, which expcc does not take"
         raise InputError(f"{name}: {cause}; write it with a binary variable, or as an SOS1 set{hint}")
     if header.objectives > 1:
         notes.append(f"the file has {header.objectives} objectives; only the first is used")

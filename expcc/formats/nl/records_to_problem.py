@@ -99,11 +99,24 @@ class _Segments:
     def linear(self, key: str, limit: int, what: str, declared: int) -> Entries:
         owners = self.owners(key, limit, what)
         segment, columns, values = self.pairs(key, self.header.variables, "a variable")
-        if len(values) < declared:
+        if len(values) < declared and not self._is_overcounted(key, owners):
             raise self.missing(
                 f"{declared - len(values):,} of the {declared:,} nonzeros of its {key} segments"
             )
         return owners[segment], columns, values
+
+    def _is_overcounted(self, key: str, listed: Indices) -> bool:
+        """Whether such segments are all there, though they have fewer nonzeros than the header counts.
+
+        AMPL can count too many for the objectives, of which only the first is used. SCIP counts those of a
+        nonlinear constraint, but writes no J segment for it, and no k segment. G segments end a file.
+        """
+        header, has_end = self.header, ord("G") in self.keys
+        if key == "G":
+            return has_end
+        linear = header.constraints - header.nonlinear_constraints
+        has_linear = np.count_nonzero(listed >= header.nonlinear_constraints) == linear
+        return has_linear and ord("k") not in self.keys and (has_end or header.is_like_scips)
 
     def graph(self) -> Graph:
         """The graph of the constraints, logical constraints, objectives and defined variables, in turn."""

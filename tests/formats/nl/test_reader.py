@@ -11,6 +11,8 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pyomo.environ as pyo
+import pyscipopt
 import pytest
 
 import expcc
@@ -223,6 +225,92 @@ def test_names_of_another_model_are_left_aside(tmp_path):
     (tmp_path / "a.col").write_text("one\ntwo\n")
     model = expcc.read(tmp_path / "a.nl")
     assert model.names is None and "2 names for 3" in model.notes[0]
+
+
+def staffing(curved):
+    """The variable in the exponential comes first in the file, and so does the nonlinear row."""
+    m = pyo.ConcreteModel()
+    m.vans = pyo.Var(within=pyo.Integers, bounds=(1, 3))
+    m.staff = pyo.Var(within=pyo.Integers, bounds=(7, 9))
+    m.rows = pyo.Constraint(
+        ["vans", "staff"], rule=lambda m, v: (pyo.exp(m.find_component(v)) if v == curved else m.vans) <= 9e3
+    )
+    m.cost = pyo.Objective(expr=m.vans + m.staff)
+    return m
+
+
+@pytest.mark.parametrize("has_labels", [False, True])
+def test_names_of_an_earlier_order_are_left_aside(tmp_path, has_labels):
+    staffing("vans").write(str(tmp_path / "a.nl"), io_options={"symbolic_solver_labels": True})
+    assert expcc.read(tmp_path / "a.nl").names.tolist() == ["vans", "staff"]
+    staffing("staff").write(str(tmp_path / "b.nl"), io_options={"symbolic_solver_labels": has_labels})
+    model = expcc.read(shutil.copy(tmp_path / "b.nl", tmp_path / "a.nl"))
+    assert model.names is None and not model.row_names
+    assert [re.search(r"a(\.\w+) was not written with", note)[1] for note in model.notes] == [".col", ".row"]
+
+
+@pytest.mark.parametrize(("longest", "is_used"), [(0, False), (4, False), (5, True), (6, True), (7, False)])
+def test_the_longest_name_must_have_the_headers_length_in_characters_or_bytes(tmp_path, longest, is_used):
+    (tmp_path / "a.nl").write_bytes(nl_bytes(**MODEL, longest_names=(0, longest)))
+    (tmp_path / "a.col").write_text("x\nd\u00e9bit\nn\nfirst defined\nsecond defined\n", encoding="utf-8")
+    assert (expcc.read(tmp_path / "a.nl").names is not None) == is_used
+
+
+def test_complementarity_is_refused_under_the_files_name():
+    data = nl_bytes([(0, 1)], X, [(0, X, INF)]).replace(b"r\n2 0.0", b"r\n5 1 1")
+    with pytest.raises(expcc.InputError, match=r"^a.nl: constraint 0 is complementary to x0"):
+        parse_nl(data, "a.nl")
+
+
+def written_by_scip(path, has_objective=True, is_binary=False):
+    m = pyscipopt.Model()
+    m.hideOutput()
+    m.setParam("reading/nlreader/binary", is_binary)
+    n, x, t = m.addVar("n", vtype="I", lb=1, ub=9), m.addVar("x", ub=10), m.addVar("t", lb=None, ub=20)
+    spare = [m.addVar(f"spare{j}", vtype=kind, ub=1) for j, kind in enumerate("CBIC")]
+    m.addCons(t >= pyscipopt.exp(n / 3) + 20 / n - 3 * pyscipopt.log(1 + x) + x)
+    m.addCons(x + n <= 12)
+    m.addCons(2 * pyscipopt.quicksum(spare[1:3]) <= 3 - spare[0] - spare[3])
+    m.setObjective(t - spare[1] - spare[2] if has_objective else 0 * t)
+    m.writeProblem(str(path), verbose=False)
+    return path.read_bytes()
+
+
+@pytest.mark.parametrize("is_binary", [False, True])
+@pytest.mark.parametrize("has_objective", [False, True])
+def test_a_file_of_scip_is_read_whole_and_refused_when_cut(tmp_path, has_objective, is_binary):
+    data = written_by_scip(tmp_path / "a.nl", has_objective, is_binary)
+    model = expcc.read(tmp_path / "a.nl")
+    assert sorted(model.names[model.integer[:7]]) == ["n", "spare1", "spare2"]
+    least = min(math.exp(n / 3) + 20 / n for n in range(1, 10)) - 3 * math.log(3) + 2 - 1
+    assert_right(expcc.solve(model), least if has_objective else 0.0)
+    for end in range(len(data)):
+        with pytest.raises(expcc.InputError):
+            parse_nl(data[:end], "-")
+
+
+def test_a_header_may_count_more_gradient_entries_than_are_listed():
+    data = (SAMPLES / "servers.nl").read_bytes()
+    assert b"\n 10 1 " in data
+    model = parse_nl(data.replace(b"\n 10 1 ", b"\n 10 4 "), "-")
+    assert model.cost.tolist() == parse_nl(data, "-").cost.tolist()
+    with pytest.raises(expcc.InputError, match="nonzeros of its J segments"):
+        parse_nl(re.sub(rb"J0 [^J]*", b"", data), "-")
+
+
+@pytest.mark.parametrize("order", [None, "<"])
+@pytest.mark.parametrize(
+    ("use", "function"),
+    [
+        (("logistic", X), lambda n: 1 / (1 + math.exp(-n))),
+        (("signpow", X, 0.5), lambda n: math.copysign(math.sqrt(abs(n)), n)),
+    ],
+)
+@pytest.mark.parametrize(("least", "integers"), [(0, 0), (0, 1), (-4, 1)])
+def test_logistic_and_signpow_of_ampl(order, use, function, least, integers):
+    data = nl_bytes([(least, 9)], ("-", use, ("*", 0.2, X)), maximize=True, integers=integers, order=order)
+    values = range(least, 10) if integers else np.linspace(least, 9, 9001)
+    assert_right(expcc.solve(parse_nl(data, "-")), max(function(n) - 0.2 * n for n in values), maximize=True)
 
 
 def minlplib():

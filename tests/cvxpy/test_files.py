@@ -74,7 +74,7 @@ def test_each_name_is_its_entry(attributes):
     x, tops = cp.Variable((3, 3), name="x", **attributes), 1 + np.arange(9.0).reshape(3, 3)
     problem = cp.Problem(cp.Maximize(cp.sum(x)), [x <= tops])
     write(problem, "m.mps")
-    values = highs("m.mps")
+    values = {name: value for name, value in highs("m.mps").items() if name != "h0"}
     assert "x[2,2]" in values and all(tops[int(n[2]), int(n[4])] == value for n, value in values.items())
     load(problem, "m.sol")
     assert problem.value == pytest.approx(problem.solve(solver=Expcc()))

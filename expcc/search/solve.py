@@ -40,7 +40,7 @@ def solve_model(model: Model, context: Context, start: Vector | None = None) -> 
 def _searched(model: Model, context: Context, start: Vector | None) -> tuple[SearchState, Attempt]:
     attempt, is_default = Attempt(), _algorithm(context.options, model) == "auto"
     context.say(*model.notes)
-    with context.clock.catching_interrupts(), context.resources, serial_algebra():
+    with context.clock.catching_interrupts(), context.resources, serial_algebra(len(model.psd) > 0):
         search = SearchState(model, context, reformulates=is_default and model.has_integers)
         if is_default and model.has_integers:
             search.race = Marshal(search, run_lane)

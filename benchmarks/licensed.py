@@ -1,6 +1,6 @@
 """Solve the public models that have integers and a published result, with each licensed solver.
 
-It prints no times, since these licences do not allow them to be published. Exits with 1 if any is wrong.
+Do not publish its counts: some of these licences forbid that. It exits with 1 if any answer is wrong.
 """
 
 import argparse

@@ -114,22 +114,24 @@ def race_table(results: dict[str, list[dict[str, Record]]], limit: float) -> Non
 
 
 def draw(results: dict[str, list[dict[str, Record]]], limit: float, path: str) -> None:
+    """Draw the open solvers' times. The licences of the others forbid publishing theirs."""
     from matplotlib.figure import Figure
 
     axes = (figure := Figure(figsize=(8, 3.8), dpi=110, layout="constrained")).subplots()
-    names = ["default, open", "native, SCIP", "default, Gurobi", "native, Gurobi", "branch-and-cut"]
-    for i, name in enumerate(names):
+    for i, name in enumerate(RACES[0]):
         times = [
             [seconds(run[name], limit) for run in runs if "error" not in run[name]]
             for runs in results.values()
         ]
         means = [statistics.geometric_mean(family) if family else np.nan for family in times]
         axes.bar_label(
-            axes.bar(np.arange(len(means)) + 0.17 * (i - 2), means, 0.16, label=name), fmt="%.1f", fontsize=8
+            axes.bar(np.arange(len(means)) + 0.36 * (i - 0.5), means, 0.34, label=name),
+            fmt="%.1f",
+            fontsize=8,
         )
     axes.set_xticks(range(len(results)), list(results))
     axes.set_ylabel(f"seconds, geometric mean (limit {limit:g})")
-    figure.legend(loc="outside upper center", ncols=5, frameon=False, fontsize="small")
+    figure.legend(loc="outside upper center", ncols=2, frameon=False, fontsize="small")
     figure.savefig(path)
 
 

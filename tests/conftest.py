@@ -1,9 +1,13 @@
+import inspect
 import json
 import os
+import re
 import shlex
 import signal
+import subprocess
 import sys
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -18,6 +22,31 @@ from expcc.solvers import SOLVERS
 pytest.register_assert_rewrite("tests.helpers")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+ROOT, ENVIRONMENT = Path(__file__).parents[1], dict(os.environ)
+
+
+@cache
+def licence_trouble(name):
+    """Why this solver refuses even a small model, as once its free licence has expired; or None.
+
+    It is asked in a fresh process, since the test that has failed may have put a stand-in in its place.
+    """
+    command = [sys.executable, "-m", "expcc", "samples/on_off.cbf", "--solve", "--solver", name]
+    ran = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, env=ENVIRONMENT)
+    return ran.stderr.strip() if ran.returncode and "has no licence" in ran.stderr else None
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """A failure becomes a skip if the test or its output names a solver whose free licence has run out."""
+    report = yield
+    if report.failed:
+        text = f"{item.nodeid} {inspect.getsource(item.function)} {report.longreprtext} {report.sections}"
+        for name, solver in SOLVERS.items():
+            is_named = re.search(f"(?<![a-z]){name}", text.lower())
+            if solver.free_size and is_named and (cause := licence_trouble(name)):
+                report.outcome, report.longrepr = "skipped", (str(item.path), item.location[1], cause)
+    return report
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -100,4 +129,4 @@ def command_on_path(monkeypatch, tmp_path_factory):
     launcher.write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} -m expcc "$@"\n')
     launcher.chmod(0o755)
     monkeypatch.setenv("PATH", str(launcher.parent), prepend=os.pathsep)
-    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]), prepend=os.pathsep)
+    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)

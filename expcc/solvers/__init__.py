@@ -32,6 +32,8 @@ class Solver:
     lazy_cuts: bool = False
     is_parallel: bool = False  # it searches its tree on all cores
     first: bool = False  # `auto` tries it before the open solvers, and moves on if its licence refuses
+    oldest: tuple[int, ...] = ()  # the first version of the package that the adapter works with
+    free_size: int | None = None  # the most variables that its free licence takes in a MILP
 
     @property
     def is_installed(self) -> bool:
@@ -69,10 +71,10 @@ _licensed = partial(Solver, soc="quadratic", lazy_cuts=True, is_parallel=True, f
 SOLVERS = {
     solver.name: solver
     for solver in (
-        _licensed("gurobi", "Gurobi", "gurobipy", exp="nonlinear"),
-        _licensed("cplex", "CPLEX", "cplex"),
-        _licensed("xpress", "Xpress", "xpress"),
-        _licensed("copt", "COPT", "coptpy"),
+        _licensed("gurobi", "Gurobi", "gurobipy", exp="nonlinear", oldest=(14,), free_size=2000),
+        _licensed("cplex", "CPLEX", "cplex", oldest=(22, 1, 2), free_size=1000),
+        _licensed("xpress", "Xpress", "xpress", oldest=(9, 8), free_size=5000),
+        _licensed("copt", "COPT", "coptpy", oldest=(8,), free_size=2000),
         Solver("scip", "SCIP", "pyscipopt", soc="quadratic", exp="nonlinear", entropy=True, lazy_cuts=True),
         Solver("highs", "HiGHS", "highspy"),
         Solver("clarabel", "Clarabel", "clarabel", integers=False, soc="cone", exp="cone", psd=True),

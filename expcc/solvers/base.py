@@ -17,7 +17,7 @@ Shape = Literal["dense", "sparse", "summed"]
 
 
 class LicenceError(SolverError):
-    """The solver is installed, but its licence is missing, out of reach, or too small for the model."""
+    """The solver is installed, but it is too old, or its licence is missing, out of reach or too small."""
 
     def __init__(self, cause: str, remedy: str = "use a full, working licence, or --solver scip") -> None:
         super().__init__(f"{cause}; {remedy}")

@@ -13,7 +13,6 @@ from scipy import sparse
 from expcc import tolerances
 from expcc.model import AT_LEAST, AT_MOST, EQUAL, Model, Rows
 from expcc.runtime.signals import reclaim_ctrl_c
-from expcc.runtime.streams import solver_log
 from expcc.solvers.base import LicenceError, Outcome, Request, Verdict
 from expcc.solvers.expressions import linear_terms, quadratic_rows
 from expcc.solvers.session import Session
@@ -36,7 +35,7 @@ class CoptSession(Session):
 
     def load(self, model: Model, held: ExitStack) -> None:
         # It prints a banner, and where it looks for a licence, from C and from Python, whatever is set.
-        with solver_log(self.settings.verbose), redirect_stdout(None):
+        with self.quietly(), redirect_stdout(None):
             self.environment = coptpy.Envr()
             held.callback(self.environment.close)
             copt = self.copt = self.environment.createModel()

@@ -2,7 +2,6 @@
 
 import sys
 from contextlib import ExitStack
-from functools import reduce
 from typing import Any
 
 import cplex
@@ -43,6 +42,8 @@ class CplexSession(Session):
         self.cplex = held.enter_context(cplex.Cplex())
         for kind in ("log", "results", "warning", "error"):
             getattr(self.cplex, f"set_{kind}_stream")(sys.stderr if self.settings.verbose else None)
+        every = self.cplex.parameters.get_all()
+        self.parameters = {str(each).removeprefix("parameters."): each for each, _ in every}
         self.columns = list(range(model.width))
         kinds = "".join(np.where(model.integer, "I", "C")) if model.has_integers else ""  # or it is a MIP
         self.cplex.variables.add(model.cost.tolist(), model.lower.tolist(), model.upper.tolist(), kinds)
@@ -80,13 +81,10 @@ class CplexSession(Session):
         return ends.get(name, name) if self.settings.objective_unit < 0 else name
 
     def option(self, name: str) -> Any:
-        return self._parameter(name).get()
+        return self.parameters[name].get()
 
     def set_option(self, name: str, value: Any) -> None:
-        self._parameter(name).set(value)
-
-    def _parameter(self, name: str) -> Any:
-        return reduce(getattr, name.split("."), self.cplex.parameters)
+        self.parameters[name].set(value)
 
     def refusal(self, error: Any) -> LicenceError | None:
         cause = _REFUSALS.get(error.args[2]) if len(error.args) > 2 else None

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from expcc import tolerances
-from expcc.errors import ExpccError, SolverError, UsageError, printable, require
+from expcc.errors import ExpccError, SolverError, UsageError, require
 from expcc.model import Model, Rows, Vector
 from expcc.rewrites.base import Rewrite
 from expcc.rewrites.naming import plain_cones
@@ -16,6 +16,7 @@ from expcc.rewrites.scaling import fit_for_a_solver
 from expcc.runtime.context import Context
 from expcc.solvers import SOLVERS, Solver
 from expcc.solvers.base import LazyCuts, LicenceError, Outcome, Request, Settings, Shape, Verdict
+from expcc.solvers.licence import runs_on_a_free_licence
 from expcc.solvers.session import Session
 
 T = TypeVar("T")
@@ -82,7 +83,7 @@ class SolverDriver:
         self.settings = Settings(options.threads, options.verbose, options.solver_options, shape)
         self._session: Session | None = None
         self._is_announced, self._iterations = False, 0
-        self._refusals: list[Exception] = []
+        self._refusals: list[ExpccError] = []
         self._failure: Exception | None = None
         self._turn = threading.RLock()
         context.resources.callback(self.close)
@@ -122,7 +123,7 @@ class SolverDriver:
                 self._session = session = self._session or self._open()
                 seconds = max(0.0, deadline - self.context.clock.elapsed)
                 outcome = session.solve(self._translated(replace(request, seconds=seconds)))
-            except Exception as error:
+            except ExpccError as error:
                 self._move_on(error)
                 continue
             if self._failure:
@@ -134,17 +135,16 @@ class SolverDriver:
                 self.context.clock.met_solver_limit = is_short and not session.is_stopping
             return Outcome(outcome.verdict, point, outcome.bound * self.objective_unit)
 
-    def _move_on(self, error: Exception) -> None:
-        """To the next solver, if any. One that only happens to be installed may be of any version."""
-        if not (self.solver.first or isinstance(error, LicenceError | UsageError)):
-            raise error
+    def _move_on(self, error: ExpccError) -> None:
+        """Go to the next solver, if any. A solver that fails with the user's options has no stand-in."""
+        is_refusal = isinstance(error, LicenceError | UsageError)
+        if self._failure or not (is_refusal or (self.solver.first and not self.settings.options)):
+            raise self._failure or error
         self._refusals.append(error)
         if len(self.solvers) == 1:
             if not isinstance(error, UsageError):
                 raise error
             raise UsageError("; ".join(str(each) for each in self._refusals if isinstance(each, UsageError)))
-        if not isinstance(error, ExpccError):
-            self._refusals[-1] = SolverError(f"{self.solver.title} failed ({printable(error)})")
         self.close()
         self.solvers, self._is_announced = self.solvers[1:], False
 
@@ -153,7 +153,9 @@ class SolverDriver:
         model = replace(self.model, cost=self.model.cost / unit, offset=self.model.offset / unit)
         self._given = plain_cones(model) if self.solver.soc == "quadratic" else Rewrite(model)
         model = replace(self._given.model, rows=fit_for_a_solver(self._given.model.rows, self._given.model))
-        return self.solver.load(model, replace(self.settings, objective_unit=self.sign * unit))
+        settings = replace(self.settings, objective_unit=self.sign * unit)
+        self._is_free = runs_on_a_free_licence(self.solver, settings)
+        return self.solver.load(model, settings)
 
     def _translated(self, request: Request) -> Request:
         """The request, with its points, rows and bounds in the terms of the model that the solver has."""
@@ -201,4 +203,5 @@ class SolverDriver:
         if not self._is_announced:
             self._is_announced = True
             causes = ", and ".join(getattr(error, "cause", str(error)) for error in self._refusals)
-            self.context.say(f"solving with {self.solver.title}{', since ' * bool(causes)}{causes}")
+            licence = " on its free, restricted licence" * self._is_free
+            self.context.say(f"solving with {self.solver.title}{licence}{', since ' * bool(causes)}{causes}")

@@ -56,10 +56,7 @@ class GurobiSession(Session):
             form.addTerms(*zip(*products, strict=True))
             gurobi.addQConstr(form <= 0)
         for convex in nonlinear_rows(model, self.variables, gurobipy.nlfunc.exp):
-            if hasattr(gurobi, "addNLConstr"):
-                gurobi.addNLConstr(convex, GRB.LESS_EQUAL, 0.0)
-            else:  # older versions take only equations, which hide the convexity
-                gurobi.addGenConstrNL(gurobi.addVar(-np.inf, 0.0), convex)
+            gurobi.addNLConstr(convex, GRB.LESS_EQUAL, 0.0)
 
     def load_rows(self, rows: Rows) -> None:
         if len(rows):

@@ -1,10 +1,9 @@
 """SCIP, through PySCIPOpt: linear, quadratic and nonlinear rows, integers, and lazy cuts."""
 
 import contextlib
-import ctypes
 import tempfile
 import weakref
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -77,18 +76,6 @@ _TUNING: dict[Shape | None, dict[str, Any]] = {
         "heuristics/crossover/freq": 30,
     },
 }
-
-
-@contextlib.contextmanager
-def _error_trace(shown: bool) -> Iterator[None]:
-    """SCIP prints errors even when it is quiet, through a hook that PySCIPOpt does not expose."""
-    with contextlib.ExitStack() as restore:
-        if not shown:
-            with contextlib.suppress(OSError, AttributeError):  # Windows finds no symbols through a module
-                library = ctypes.CDLL(pyscipopt.scip.__file__)
-                restore.callback(library.SCIPmessageSetErrorPrintingDefault)
-                library.SCIPmessageSetErrorPrinting(None, None)
-        yield
 
 
 class ScipSession(Session):
@@ -183,7 +170,7 @@ class ScipSession(Session):
         return self.scip.getParam(name)
 
     def set_option(self, name: str, value: Any) -> None:
-        with _error_trace(self.settings.verbose):
+        with self.quietly():  # it prints why it refuses a value, even with its output hidden
             self.scip.setParam(name, value)
 
     def run(self, request: Request) -> Outcome:
@@ -191,9 +178,10 @@ class ScipSession(Session):
         if request.start is not None:
             scip.addSol(self.solution(request.start))
         try:
-            with _error_trace(self.settings.verbose):
-                scip.optimize()
-        except Exception:  # PySCIPOpt raises a bare Exception, as for numerical trouble in an LP
+            scip.optimize()
+        except Exception as error:
+            if type(error) is not Exception:  # SCIP's own errors, such as trouble in an LP, have no subclass
+                raise
             return Outcome(Verdict.FAILED)
         point = self.values(scip.getBestSol()) if scip.getNSols() else None
         return Outcome(_VERDICTS.get(scip.getStatus(), Verdict.STOPPED), point, scip.getDualbound())

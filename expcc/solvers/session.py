@@ -2,6 +2,7 @@
 
 import math
 import signal
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -11,9 +12,12 @@ from typing import Any
 from expcc import tolerances
 from expcc.errors import SolverError, UsageError, printable
 from expcc.model import Model, Rows, Vector
+from expcc.runtime.streams import solver_log
 from expcc.solvers.base import LicenceError, Outcome, Request, Settings, Verdict, shortfalls
 
 _TRUTH = {"true": True, "1": True, "on": True, "false": False, "0": False, "off": False}
+_BAD_OPTION = (LookupError, OverflowError, TypeError, ValueError)
+_streams = threading.Lock()  # two threads that divert the streams at once would not put them back
 
 
 class Session(ABC):
@@ -54,11 +58,11 @@ class Session(ABC):
 
     @abstractmethod
     def option(self, name: str) -> Any:
-        """The option's value, whose type the user's value is given. An unknown name may raise anything."""
+        """The option's value, whose type the user's value is given. An unknown name raises an error."""
 
     @abstractmethod
     def set_option(self, name: str, value: Any) -> None:
-        """Set one option. A bad value may raise anything."""
+        """Set one option. A bad value raises a `ValueError` or one of `errors`."""
 
     @abstractmethod
     def run(self, request: Request) -> Outcome:
@@ -106,7 +110,9 @@ class Session(ABC):
         for name, value in self.settings.options.items():
             try:
                 self._set_users_option(self.option_name(name), value)
-            except Exception as error:  # some solvers raise a bare one
+            except Exception as error:  # Clarabel raises a bare one
+                if type(error) is not Exception and not isinstance(error, (*self.errors, *_BAD_OPTION)):
+                    raise
                 given = f"{printable(name)}={printable(value)}"
                 reason = f" ({printable(str(error).strip())})" if isinstance(error, self.errors) else ""
                 raise UsageError(f"{self.title} does not accept --solver-option {given}{reason}") from error
@@ -134,6 +140,12 @@ class Session(ABC):
         self.is_stopping = self.is_stopping or self.request.should_stop(self._valid(bound))
         return self.is_stopping
 
+    @contextmanager
+    def quietly(self) -> Iterator[None]:
+        """For a short call in which the solver prints from C, whatever it was told."""
+        with _streams, solver_log(self.settings.verbose):
+            yield
+
     def _valid(self, bound: float) -> float:
         """The bound, lowered to hold for the points that a cutoff or a least gain lets the solver skip."""
         if not abs(bound) < self.infinity:
@@ -142,7 +154,10 @@ class Session(ABC):
         return min(bound - max(self._least_gain, self._least_share * size), self._cutoff)
 
     def _set_users_option(self, name: str, value: Any) -> None:
-        present, unit = self.option(name), self.settings.objective_unit
+        try:
+            present, unit = self.option(name), self.settings.objective_unit
+        except AttributeError as error:  # which is how COPT and Clarabel refuse a name
+            raise KeyError(name) from error
         value = _in_type_of(present, value)
         if name in self.levels:  # an infinite one is unset
             value = value / unit if abs(value) < tolerances.SOLVER_INFINITY else present

@@ -36,7 +36,8 @@ class XpressSession(Session):
     def load(self, model: Model, held: ExitStack) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", xpress.LicenseWarning)  # that the licence is the community's
-            problem = self.problem = xpress.problem()
+            held.enter_context(xpress.init())  # it counts its users, and the last gives the licence back
+        problem = self.problem = xpress.problem()
         held.callback(problem.reset)
         problem.setOutputEnabled(False)
         if self.settings.verbose:

@@ -1,4 +1,6 @@
 import math
+from dataclasses import replace
+from unittest.mock import Mock
 
 import mosek
 import numpy as np
@@ -6,8 +8,10 @@ import pytest
 
 import expcc
 from expcc.families import paper as families
+from expcc.model import Affine
 from expcc.solvers import SOLVERS
-from expcc.solvers.base import Request, Settings, Verdict
+from expcc.solvers.base import Outcome, Request, Settings, Verdict
+from expcc.solvers.scip import ScipSession
 from tests.differential.drawing import draw
 from tests.differential.spec import as_nl
 from tests.helpers import CASES, SAMPLES, assert_right, one_cone
@@ -135,3 +139,40 @@ def test_a_false_optimum_two_flips_from_the_true_one_is_refuted(monkeypatch, tmp
     monkeypatch.setattr("expcc.solvers.scip._FAULTY", {})
     result = expcc.solve(as_nl(draw(7220), tmp_path / "m.nl"), solver="scip")
     assert result.objective == pytest.approx(-65536.44777977868)
+
+
+# Minimise t - 2 n with t >= exp(n / 2), for a whole n from 0 to 9.
+TRADE = expcc.build(
+    [-2, 1], [[0, 1], [0, 0], [0.5, 0]], [0, 1, 0], [("EXP", 3)], integers=[0], lower=0, upper=[9, 100]
+)
+BEST_TRADE = min(math.exp(n / 2) - 2 * n for n in range(10))
+
+
+@pytest.mark.parametrize(("method", "size"), [("tower-shift", 2), ("log", 3)])
+def test_scip_takes_the_second_order_cones_of_an_approximation(method, size):
+    assert expcc.solve(TRADE, solver="scip", method=method, N=size).objective == pytest.approx(BEST_TRADE)
+
+
+def test_a_default_solve_that_stalls_changes_over_to_cones_on_scip(monkeypatch):
+    """Every tree on tangents alone fails here, so only the cones can give the proof."""
+    run = ScipSession.run
+    monkeypatch.setattr(
+        ScipSession,
+        "run",
+        lambda self, request: run(self, request) if len(self.model.soc) else Outcome(Verdict.FAILED),
+    )
+    result = expcc.solve(SAMPLES / "on_off.cbf", solver="scip")
+    assert_right(result, 2 + math.exp(3))
+    assert "tangents have stalled; changing over to second-order cones" in result.notes
+    assert result.bound_by == "outer approximation on SCIP"
+
+
+@pytest.mark.parametrize("error", [Exception("SCIP: error in LP solver!"), AttributeError("a bug")])
+def test_only_scips_own_error_is_a_failed_run(error):
+    session = SOLVERS["scip"].load(replace(TRADE, exp=Affine.stack()), Settings())
+    session.scip = Mock(wraps=session.scip, **{"optimize.side_effect": error})
+    if type(error) is Exception:
+        assert session.solve(Request()).verdict is Verdict.FAILED
+    else:
+        with pytest.raises(AttributeError, match="a bug"):
+            session.solve(Request())

@@ -4,9 +4,13 @@ Servers' errors and MOSEK's answers need licences that a test cannot count on, s
 """
 
 import gc
+import os
 import re
+import subprocess
 import sys
+import tomllib
 import weakref
+from dataclasses import replace
 
 import gurobipy
 import mosek
@@ -14,12 +18,37 @@ import numpy as np
 import pytest
 
 import expcc
-from expcc.solvers import SOLVERS
+from expcc.solvers import SOLVERS, licence
 from expcc.solvers.base import LicenceError, Request, Settings, Verdict
 from tests.helpers import SAMPLES
 
 PACKING = SAMPLES / "packing.cbf"
 WHOLE = expcc.build([1], [[1]], [-0.5], [("L+", 1)], integers=[0])
+LICENSED = ["gurobi", "cplex", "xpress", "copt"]
+TWO_TESTS = """
+import expcc
+
+def test_first():
+    expcc.solve("samples/on_off.cbf", solver="gurobi")
+
+def test_second():
+    assert expcc.solve("samples/on_off.cbf", solver="scip").objective == 0
+"""
+XPRESS_AND_ITS_CALLER = """
+import expcc, pytest, xpress
+
+with xpress.init():
+    own = xpress.problem()
+    assert expcc.solve("samples/on_off.cbf", solver="xpress").status == "optimal"
+    own.addVariable()
+with pytest.raises(xpress.ModelError, match="not initialized"):
+    own.addVariable()
+expcc.solve("samples/on_off.cbf", solver="xpress")
+with xpress.init():
+    own = xpress.problem()
+with pytest.raises(xpress.ModelError, match="not initialized"):
+    own.addVariable()
+"""
 
 
 @pytest.fixture
@@ -129,7 +158,7 @@ def test_mosek_lets_go_of_its_callback(monkeypatch):
     assert watched() is None
 
 
-@pytest.mark.parametrize("name", ["gurobi", "cplex", "xpress", "copt"])
+@pytest.mark.parametrize("name", LICENSED)
 def test_auto_takes_the_licensed_solver_that_is_there_and_leaves_it_at_its_size_limit(
     all_licensed_solvers, monkeypatch, capfd, name
 ):
@@ -157,6 +186,67 @@ def test_auto_finds_the_solver_that_the_options_are_for(all_licensed_solvers):
 
 
 def test_auto_moves_on_from_a_package_that_is_too_old(monkeypatch):
-    monkeypatch.delattr(gurobipy, "Env")
+    monkeypatch.setattr(licence, "_is_free", {})
+    monkeypatch.setattr("importlib.metadata.version", lambda package: "9.5.2")
     result = expcc.solve(SAMPLES / "on_off.cbf")
-    assert (result.status, result.solver) == ("optimal", "scip") and "Gurobi failed" in result.notes[-1]
+    assert (result.status, result.solver) == ("optimal", "scip")
+    assert "Gurobi 9.5.2 is too old" in result.notes[-1]
+
+
+@pytest.mark.parametrize("name", LICENSED)
+def test_the_oldest_version_is_that_of_the_extra(name):
+    project = tomllib.loads((SAMPLES.parent / "pyproject.toml").read_text())["project"]
+    oldest = ".".join(map(str, SOLVERS[name].oldest))
+    assert project["optional-dependencies"][name] == [f"{SOLVERS[name].package}>={oldest}"]
+
+
+@pytest.mark.parametrize("step", ["load_rows", "tune", "set_option", "run"])
+def test_a_bug_in_an_adapter_is_not_taken_for_the_solvers_failure(monkeypatch, step):
+    monkeypatch.setattr(f"expcc.solvers.gurobi.GurobiSession.{step}", lambda self, *given: self.no_such)
+    with pytest.raises(AttributeError, match="no_such"):
+        expcc.solve(SAMPLES / "on_off.cbf", solver_options={"Seed": 1})
+
+
+def test_a_failure_under_the_users_options_is_reported_and_not_passed_on():
+    with pytest.raises(expcc.SolverError, match="Gurobi failed: Out of memory"):
+        expcc.solve(SAMPLES / "logistic.cbf", method="cutting-plane", solver_options={"MemLimit": 1e-6})
+
+
+@pytest.mark.parametrize("name", LICENSED)
+def test_the_line_that_names_the_solver_tells_of_a_free_licence(name):
+    count = 6000
+    large = expcc.build(
+        np.ones(count), np.ones((1, count)), [-2.5], [("L+", 1)], integers=range(count), lower=0
+    )
+    try:
+        SOLVERS[name].solve(large, Settings(), Request())
+        words = ""
+    except LicenceError:
+        words = " on its free, restricted licence"
+    assert (
+        f"solving with {SOLVERS[name].title}{words}" in expcc.solve(SAMPLES / "on_off.cbf", solver=name).notes
+    )
+
+
+def test_a_licence_that_takes_the_larger_model_is_not_called_free(monkeypatch):
+    monkeypatch.setattr(licence, "_is_free", {})
+    monkeypatch.setitem(SOLVERS, "gurobi", replace(SOLVERS["gurobi"], free_size=10))
+    assert "solving with Gurobi" in expcc.solve(SAMPLES / "on_off.cbf").notes
+
+
+def test_xpress_gives_its_licence_back_unless_the_caller_holds_it():
+    """A problem is of no use once the licence is gone. Another test may hold it, hence the fresh process."""
+    subprocess.run([sys.executable, "-c", XPRESS_AND_ITS_CALLER], check=True, cwd=SAMPLES.parent)
+
+
+def test_a_test_whose_licence_is_gone_skips_and_any_other_failure_stands(tmp_path):
+    (tmp_path / "gurobi.lic").write_text("TYPE=NODE\nVERSION=14\nEXPIRATION=2020-01-01\n")
+    (tmp_path / "test_two.py").write_text(TWO_TESTS)
+    ran = subprocess.run(
+        [sys.executable, "-m", "pytest", "-p", "tests.conftest", "-v", str(tmp_path / "test_two.py")],
+        env=os.environ | {"GRB_LICENSE_FILE": str(tmp_path / "gurobi.lic")},
+        cwd=SAMPLES.parent,
+        capture_output=True,
+        text=True,
+    )
+    assert "test_first SKIPPED" in ran.stdout and "test_second FAILED" in ran.stdout

@@ -5,7 +5,6 @@ from expcc.errors import require
 require("cvxpy", "cvxpy")
 
 from expcc.cvxpy.files import load, write  # noqa: E402
-from expcc.cvxpy.registry import register  # noqa: E402
-from expcc.cvxpy.solver import Expcc  # noqa: E402
+from expcc.cvxpy.solver import Expcc, register  # noqa: E402
 
 __all__ = ["Expcc", "load", "register", "write"]

@@ -5,10 +5,9 @@ negates a maximisation, takes logarithms of a geometric program, and drops that 
 facts are read from the user's problem.
 """
 
-import inspect
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import cvxpy
 import numpy as np
@@ -19,30 +18,13 @@ from scipy import sparse
 from expcc.analysis.bounds import propagate
 from expcc.analysis.units import Units, variable_sizes
 from expcc.cones.semidefinite import triangle
+from expcc.cvxpy.callers import Source
 from expcc.errors import UsageError
 from expcc.model import Affine, Indices, Mask, Model, Vector
 from expcc.model.conic import build
 from expcc.runtime.arrays import marked
 
 _FAR = 2.0**8  # a natural unit, or its inverse
-
-
-class Source(NamedTuple):
-    """The user's problem, and CVXPY's reductions from it to the conic data."""
-
-    problem: Any
-    reductions: list[Any]
-    gp: bool
-
-    @staticmethod
-    def of_caller() -> "Source":
-        """The source of the data that CVXPY is making. It tells a solver none of it, so the stack is read."""
-        frame = inspect.currentframe()
-        while frame := frame and frame.f_back:
-            if frame.f_code is cvxpy.Problem.get_problem_data.__code__:
-                names = frame.f_locals
-                return Source(names["self"], names["solving_chain"].reductions, bool(names["gp"]))
-        raise UsageError("Expcc works through problem.solve and problem.get_problem_data only")
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,7 +141,7 @@ def _row_names(source: Source, program: Any, count: int) -> Any:
         start, rows = start + constraint.size, slice(start, start + constraint.size)
         if constraint.id in stated:
             place, own = stated[constraint.id]
-            name = getattr(own, "label", None) or f"constraints[{place}]"
+            name = own.label or f"constraints[{place}]"
             is_entrywise = isinstance(constraint, cvxpy.Zero | cvxpy.NonNeg) and own.size == constraint.size
             names[rows] = _entry_names(name, own.shape, np.arange(own.size)) if is_entrywise else name
     return names
@@ -195,7 +177,7 @@ def _flat(array: Any, shape: tuple[int, ...]) -> Vector:
 
 
 def _value(variable: Any) -> Vector | None:
-    value = getattr(variable, "value_sparse", None) if variable.attributes["sparsity"] else variable.value
+    value = variable.value_sparse if variable.attributes["sparsity"] else variable.value
     return None if value is None else _flat(value, variable.shape)
 
 
@@ -221,7 +203,7 @@ def _parts(source: Source, program: Any) -> Iterator[tuple[Any, str, Indices, In
 def _renamed(source: Source, ids: list[int]) -> list[int]:
     """What the reductions made of these variables."""
     for reduction in source.reductions:
-        renaming = getattr(reduction, "var_id_map", {})
+        renaming = reduction.var_id_map
         ids = [new for old in ids for new in renaming.get(old, [old])]
     return ids
 

@@ -1,6 +1,5 @@
 """expcc as a CVXPY solver. What it reports is in the terms of the user's problem."""
 
-import sys
 from copy import copy
 from dataclasses import replace
 from functools import cache, partial
@@ -15,7 +14,8 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
 from expcc import api, tolerances
 from expcc.answers import Sequel
-from expcc.cvxpy.form import Source, conic_form
+from expcc.cvxpy.callers import Source, UsersBoundsOnly
+from expcc.cvxpy.form import conic_form
 from expcc.cvxpy.geometric import Solve, exponentiated, with_integers
 from expcc.cvxpy.statement import Reduced
 from expcc.errors import ExpccError, SolverError
@@ -43,22 +43,11 @@ class Answer(NamedTuple):
     duals: Vector | None
 
 
-class _UsersBoundsOnly:
-    """A flag that is true for the user's bounds, and false for those that CVXPY derives for its helpers.
-
-    Derived bounds can be false, and where they cross, CVXPY raises a ValueError. With a plain False, it would
-    turn the user's bounds into rows. It reads one flag for both, so only the caller tells them apart.
-    """
-
-    def __bool__(self) -> bool:
-        return sys._getframe(1).f_globals.get("__name__") != "cvxpy.utilities.bounds"
-
-
 class Expcc(ConicSolver):
     """Takes the keywords of `expcc.solve`. The full result is in `problem.solver_stats.extra_stats`."""
 
     MIP_CAPABLE = True
-    BOUNDED_VARIABLES = _UsersBoundsOnly()
+    BOUNDED_VARIABLES = UsersBoundsOnly()
     # CVXPY splits a PowConeND into these exactly. Its data for whole ones fail where their sizes differ.
     SUPPORTED_CONSTRAINTS: ClassVar[list[type]] = [
         *ConicSolver.SUPPORTED_CONSTRAINTS,
@@ -176,7 +165,12 @@ class Expcc(ConicSolver):
         return values
 
 
-defines.SOLVER_MAP_CONIC.setdefault(NAME, Expcc())  # `perspective` looks the solver in use up by its name
+def register(**options: Unpack[api.Keywords]) -> None:
+    """Make `solver="EXPCC"` mean `Expcc(**options)`. None of CVXPY's defaults changes."""
+    defines.SOLVER_MAP_CONIC[NAME] = Expcc(**options)
+
+
+register()  # `perspective` looks the solver in use up by its name, and skfolio lists the names on its import
 
 
 @cache

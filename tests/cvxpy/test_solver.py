@@ -149,7 +149,6 @@ def test_values_are_a_start_and_the_statistics_have_the_users_sign():
     assert result.bound >= result.objective > first
 
 
-@pytest.mark.skipif(not hasattr(cp.reductions.reduction.Reduction, "var_id_map"), reason="needs CVXPY 1.9")
 def test_bounds_hold_beside_a_sign_and_a_parameter():
     limit = cp.Parameter(value=3.0)
     x, y = cp.Variable(nonneg=True, bounds=[2, 5]), cp.Variable(bounds=[limit, 10])
@@ -197,12 +196,12 @@ def test_a_failure_is_cvxpys_error_and_ours():
 def test_the_registered_name_works_and_changes_no_default():
     script = """
 import cvxpy as cp, expcc.cvxpy
+assert "EXPCC" in cp.installed_solvers()
 expcc.cvxpy.register(solver="highs")
 n, x = cp.Variable(integer=True), cp.Variable()
 problem = cp.Problem(cp.Minimize(cp.exp(n / 4) + 30 * cp.inv_pos(n)))
 problem.solve(solver="EXPCC")
 assert n.value == 6 and problem.solver_stats.extra_stats.solver == "highs"
-assert "EXPCC" in cp.installed_solvers()
 assert cp.Problem(cp.Minimize(cp.exp(x) - x)).get_problem_data(None)[1].solver.name() != "EXPCC"
 """
     subprocess.run([sys.executable, "-c", script], check=True)

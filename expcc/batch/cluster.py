@@ -17,12 +17,13 @@ from pathlib import Path
 from typing import Any
 
 from expcc.batch.job import Job, Report
-from expcc.batch.local import POLL_SECONDS, Local
+from expcc.batch.local import Local
 from expcc.errors import InputError, SolverError, printable, require
 from expcc.formats.sink import open_output
 
 _CONNECT_SECONDS = 10  # so that a wrong address is soon reported
 _COUNT_SECONDS = 2  # between counts of the cluster's threads
+_ASK_SECONDS = 1  # between a running job's questions to the scheduler
 _JOBS_PER_THREAD = 2  # one runs while the next one travels
 _PATHS = ("source", "start", "output", "solution", "plot")  # the fields of a job
 
@@ -108,12 +109,19 @@ def _run_remotely(job: Job, inputs: dict[str, bytes]) -> tuple[Report, dict[str,
 
 def _run_while_wanted(local: Local, job: Job) -> Report:
     """The job's report. It is ended if its client cancels it or is lost, where Dask would let it run on."""
-    host = require("distributed", "dask").get_worker()
-    task = host.state.tasks[host.get_current_task()]
     with ThreadPoolExecutor(1) as thread, closing(local):
         running = thread.submit(local.run, job)
-        while wait([running], POLL_SECONDS).not_done:
-            if local.workers and (task.state == "cancelled" or host.status.name in ("closing", "closed")):
+        while wait([running], _ASK_SECONDS).not_done:
+            if local.workers and not _is_wanted():
                 return Report.start(job).fail(KeyboardInterrupt())
     error = running.exception()
     return Report.start(job).fail(error) if isinstance(error, SolverError) else running.result()
+
+
+def _is_wanted() -> bool:
+    """Whether the scheduler still counts on this worker for the task that is running in this thread."""
+    distributed = require("distributed", "dask")
+    with suppress(Exception):  # the worker is closing, or its scheduler is lost
+        host = distributed.get_worker()
+        return host.get_current_task() in distributed.get_client().processing([host.address])[host.address]
+    return False

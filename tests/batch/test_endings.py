@@ -111,6 +111,22 @@ def test_a_clusters_job_ends_with_its_client(hard, name):
         assert json.loads(out)["error"] == "interrupted"
 
 
+def test_a_clusters_job_ends_with_its_worker(hard):
+    with local_cluster(1) as cluster, running(hard, *ENDLESS, "--scheduler", cluster.scheduler_address):
+        worker = worker_of(os.getpid())
+        cluster.scale(0)
+        eventually(lambda: has_ended(worker))
+
+
+def test_a_clusters_job_runs_on_while_it_is_wanted(hard):
+    arguments = (hard, *ENDLESS, "--time-limit", 4, "--json")
+    with (
+        local_cluster(1) as cluster,
+        running(*arguments, "--scheduler", cluster.scheduler_address) as process,
+    ):
+        assert json.loads(process.communicate(timeout=120)[0])["stopped_by"] == "time limit"
+
+
 def test_a_batch_says_that_it_waits_for_a_worker_and_gets_its_log(capfd):
     arguments = (SAMPLES / "logistic.cbf", "--solve", "--solver", "highs", "-v", "--json")
     with (

@@ -1,10 +1,12 @@
 """What comes back to Pyomo: through the plain AMPL route, and through the solver of `expcc.pyomo`."""
 
 import importlib
+import itertools
 import math
 import random
 
 import pyomo.environ as pyo
+import pyomo.kernel as pmo
 import pytest
 
 import expcc
@@ -73,6 +75,63 @@ def test_a_time_limit_keeps_the_point_and_a_warm_start_keeps_it_again(registered
     assert "time limit, feasible solution" in results.solver.message  # JuMP looks for these words
     assert results.problem.lower_bound < results.problem.upper_bound == pytest.approx(first := m.miss())
     assert registered.solve(m, timelimit=0, warmstart=True).problem.upper_bound <= first * (1 + 1e-9)
+
+
+def test_a_file_is_solved_by_its_name(registered, tmp_path):
+    m, optimum = budget()
+    m.write(path := str(tmp_path / "m.1.nl"))
+    assert registered.solve(path).problem.lower_bound == pytest.approx(optimum, rel=1e-4)
+
+
+WORTHS = 2, 3, 0.5, 2.5
+
+
+def with_sets(level, sets):
+    m = pyo.ConcreteModel()
+    m.x, m.dual = pyo.Var(range(4), bounds=(0, 1)), pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    m.sos = pyo.SOSConstraint(range(len(sets)), rule=lambda m, k: [m.x[i] for i in sets[k]], sos=level)
+    m.gain = pyo.Objective(
+        expr=sum(w * pyo.log(1 + m.x[i]) for i, w in enumerate(WORTHS)), sense=pyo.maximize
+    )
+    return m
+
+
+@pytest.mark.parametrize(
+    ("level", "sets"),
+    [(1, [[0, 1], [1, 2]]), (1, [[0, 1], [1, 3], [3, 0]]), (2, [[0, 2, 1], [1, 0, 3], [3, 2, 0]])],
+)
+def test_overlapping_sos_sets_all_hold(registered, level, sets):
+    def holds(used, members):
+        places = [place for place, member in enumerate(members) if used[member]]
+        return not places or places[-1] - places[0] < level
+
+    choices = (used for used in itertools.product((0, 1), repeat=4) if all(holds(used, s) for s in sets))
+    best = max(sum(itertools.compress(WORTHS, used)) for used in choices) * math.log(2)
+    m = with_sets(level, sets)
+    before = [(part.name, part.active) for part in m.component_data_objects()]
+    assert pyo.check_optimal_termination(registered.solve(m)) and m.gain() == pytest.approx(best, rel=1e-4)
+    assert [(part.name, part.active) for part in m.component_data_objects()] == before and not m.dual
+    later = with_sets(level, sets)
+    later.solutions.load_from(registered.solve(later, load_solutions=False))
+    assert later.gain() == pytest.approx(best, rel=1e-4)
+
+
+def test_a_fixed_member_of_an_sos_set_stays_fixed(registered):
+    m = with_sets(1, [[0, 1, 2, 3]])
+    m.x[2].fix(1)
+    registered.solve(m)
+    assert m.gain() == pytest.approx(0.5 * math.log(2), rel=1e-4)
+
+
+def test_overlapping_sos_sets_of_a_kernel_model_are_refused(registered):
+    m = pmo.block()
+    m.x = pmo.variable_list(pmo.variable(lb=0, ub=1) for _ in range(3))
+    m.left, m.gain = pmo.sos1([m.x[0], m.x[1]]), pmo.objective(sum(m.x), sense=pmo.maximize)
+    registered.solve(m)
+    assert m.gain() == pytest.approx(2)
+    m.right = pmo.sos1([m.x[1], m.x[2]])
+    with pytest.raises(expcc.UsageError, match="right has a shared"):
+        registered.solve(m)
 
 
 def test_check_and_start_read_the_sol_file_and_files_keep_the_names_of_constraints(cli, tmp_path):

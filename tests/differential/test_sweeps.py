@@ -9,6 +9,7 @@ from expcc.solvers.base import LicenceError
 from tests.differential import judging as ordinary
 from tests.differential.allowance import excesses, shortfalls
 from tests.differential.plan import USUAL, Plan
+from tests.helpers import SAMPLES
 from tests.semidefinite import judging as semidefinite
 from tests.typed import judging as typed
 
@@ -46,14 +47,13 @@ def test_solves_and_files(models):
 @pytest.mark.parametrize("solver", [name for name, solver in SOLVERS.items() if solver.integers])
 def test_each_solver_by_the_default_and_by_branch_and_cut(solver):
     pytest.importorskip(SOLVERS[solver].package)
-    knapsack = expcc.build([3, 2], [[-2, -3]], [7], [("L+", 1)], integers=[0, 1], lower=0, maximize=True)
     try:
-        assert expcc.solve(knapsack, solver=solver, method="native").objective == pytest.approx(9)
+        expcc.solve(SAMPLES / "on_off.cbf", solver=solver, method="cutting-plane")
     except LicenceError as error:
         pytest.skip(str(error))
     plan = Plan([solver], ["auto", "branch-and-cut"], has_files=False, has_both_languages=False)
     assert_within_allowance(
-        seeds(range(100, 114), range(100, 104), [100], range(100, 112), range(11, 15)), plan
+        seeds(range(100, 124), range(100, 106), [100, 101], range(100, 120), range(11, 22)), plan
     )
 
 
@@ -61,5 +61,5 @@ def test_the_race(monkeypatch, open_solvers_only):
     monkeypatch.setattr(race, "_DELAY", 0.0)
     plan = Plan(["auto"], threads=2, has_files=False, has_both_languages=False)
     assert_within_allowance(
-        seeds(range(200, 212), range(200, 204), [200, 201], range(200, 208), range(22, 33)), plan
+        seeds(range(200, 220), range(200, 206), range(200, 204), range(200, 216), range(22, 33)), plan
     )

@@ -165,12 +165,23 @@ class Expcc(ConicSolver):
         return values
 
 
+# `perspective` looks the solver in use up by its name, and skfolio lists the names once, on its import.
+defines.SOLVER_MAP_CONIC.setdefault(NAME, Expcc())
+
+
 def register(**options: Unpack[api.Keywords]) -> None:
-    """Make `solver="EXPCC"` mean `Expcc(**options)`. None of CVXPY's defaults changes."""
+    """Make `solver="EXPCC"` mean `Expcc(**options)`. It goes last on each list, so no default changes."""
     defines.SOLVER_MAP_CONIC[NAME] = Expcc(**options)
-
-
-register()  # `perspective` looks the solver in use up by its name, and skfolio lists the names on its import
+    for names in (
+        defines.CONIC_SOLVERS,
+        defines.MI_SOLVERS,
+        defines.MI_SOCP_SOLVERS,
+        defines.INSTALLED_SOLVERS,
+        defines.INSTALLED_CONIC_SOLVERS,
+        defines.INSTALLED_MI_SOLVERS,
+    ):
+        if NAME not in names:
+            names.append(NAME)
 
 
 @cache

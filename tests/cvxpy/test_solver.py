@@ -202,6 +202,7 @@ n, x = cp.Variable(integer=True), cp.Variable()
 problem = cp.Problem(cp.Minimize(cp.exp(n / 4) + 30 * cp.inv_pos(n)))
 problem.solve(solver="EXPCC")
 assert n.value == 6 and problem.solver_stats.extra_stats.solver == "highs"
+assert "EXPCC" in cp.reductions.solvers.defines.MI_SOLVERS  # where skfolio looks
 assert cp.Problem(cp.Minimize(cp.exp(x) - x)).get_problem_data(None)[1].solver.name() != "EXPCC"
 """
     subprocess.run([sys.executable, "-c", script], check=True)

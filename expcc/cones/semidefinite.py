@@ -81,15 +81,17 @@ class Stack(NamedTuple):
         """The weights of one row of Xv, for each of these matrices with its row of `vectors`."""
         return self._rows(vectors, self.places[matrices, rows])
 
-    def congruence(self, chosen: Mask, factors: Vector) -> sparse.csr_array:
-        """The map of all entries that takes each chosen X to T X T', with its T from `factors`."""
-        i, j = np.tril_indices(factors.shape[1])
-        left, right, places = factors[:, i], factors[:, j], self.places[chosen][:, i, j]
-        weights = left[..., i] * right[..., j] + left[..., j] * right[..., i] * (i != j)
-        matrix, row, column = np.nonzero(weights)
-        where, shape = (places[matrix, row], places[matrix, column]), (self.width, self.width)
+    def congruence(self, chosen: Mask, factors: Vector) -> Iterator[sparse.csr_array]:
+        """Two maps of all entries: from each chosen X to the lower triangle of T X, and on to T X T'.
+
+        Each T in `factors` is lower triangular. The weights are its own entries, so none is rounded.
+        """
+        places, (i, j) = self.places[chosen], np.tril_indices(factors.shape[1])
         others = sparse.diags_array(1.0 * ~marked(places.ravel(), self.width))
-        return sparse.csr_array((weights[matrix, row, column], where), shape=shape) + others
+        for own, other in ((i, j), (j, i)):
+            matrix, entry, k = np.nonzero(weights := factors[:, own])
+            where = places[matrix, i[entry], j[entry]], places[matrix, other[entry], k]
+            yield sparse.csr_array((weights[matrix, entry, k], where), shape=others.shape) + others
 
     def _rows(self, weights: Vector, places: Indices) -> sparse.csr_array:
         is_used = weights != 0

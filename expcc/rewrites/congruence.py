@@ -15,11 +15,13 @@ from expcc import tolerances
 from expcc.analysis.bounds import Box
 from expcc.cones.semidefinite import Stack
 from expcc.model import Affine, Mask, Model, Semidefinite, Vector
+from expcc.runtime.compensated import compensated_product
 
 # Each is the size of an eigenvalue, against a diagonal of 1.
 _NEARLY_SINGULAR = 1e-4
-# A smaller one may be the rounding of a 0. The sums in T X T' cancel to this size, and must keep six digits.
-_LEAST = max(1e-13, 1e6 * float(np.finfo(np.longdouble).eps))
+_LEAST = 1e-13  # a smaller one may be the rounding of a 0
+
+_PRODUCTS_AT_ONCE = 2**19  # about 50 MB
 
 
 def nearly_singular(model: Model, box: Box) -> list[tuple[Stack, Mask, Vector]]:
@@ -35,10 +37,19 @@ def well_conditioned(model: Model, box: Box) -> tuple[Model, sparse.csr_array] |
     """The model with such matrices restated, and the map to their new entries; None if it has none."""
     if not (found := nearly_singular(model, box)):
         return None
-    steps = (stack.congruence(chosen, factors.astype(np.longdouble)) for stack, chosen, factors in found)
-    weights, body = reduce(matmul, steps), model.psd.body
-    body = Affine((weights @ body.matrix).astype(float), (weights @ body.constant).astype(float))
-    return replace(model, psd=replace(model.psd, body=body)), weights.astype(float)
+    steps = [step for stack, chosen, factors in found for step in stack.congruence(chosen, factors)]
+    terms = sparse.hstack([model.psd.body.matrix, model.psd.body.constant[:, None]], format="csr")
+    for step in steps:
+        terms = _product(step, terms)
+    body = Affine(terms[:, :-1], terms[:, [-1]].toarray().ravel())
+    return replace(model, psd=replace(model.psd, body=body)), reduce(matmul, reversed(steps))
+
+
+def _product(step: sparse.csr_array, terms: sparse.csr_array) -> sparse.csr_array:
+    """Return `step @ terms`, whose sums cancel to the size of the least eigenvalue, a few rows at a time."""
+    block = np.cumsum(step.astype(bool) @ np.diff(terms.indptr).astype(np.int64)) // _PRODUCTS_AT_ONCE
+    parts = (compensated_product(step[block == each], terms) for each in np.unique(block))
+    return sparse.vstack(list(parts), format="csr")
 
 
 def _arbitrary_weights(psd: Semidefinite, box: Box) -> Vector:

@@ -1,5 +1,7 @@
 """The semidefinite cone's violation, ranges and null vectors, against eigenvalues."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,7 +10,8 @@ from hypothesis import strategies as st
 import expcc
 from expcc.analysis.bounds import propagate
 from expcc.model.verify import max_violation
-from expcc.rewrites.congruence import well_conditioned
+from expcc.rewrites import congruence
+from expcc.rewrites.congruence import nearly_singular, well_conditioned
 from expcc.rewrites.presolve import presolve
 
 SEEDS = st.integers(0, 2**32)
@@ -93,3 +96,15 @@ def test_a_nearly_singular_block_is_restated_and_a_regular_one_is_not():
     assert restated.constant[6:9] @ restated.constant[6:9] == pytest.approx(9, rel=1e-4)
     regular = bordered(np.eye(3) + 1, np.ones(3))
     assert well_conditioned(regular, propagate(regular)) is None
+
+
+@pytest.mark.parametrize("products_at_once", [7, 10**6])
+def test_a_restated_matrix_is_that_of_exact_arithmetic(products_at_once, monkeypatch):
+    monkeypatch.setattr(congruence, "_PRODUCTS_AT_ONCE", products_at_once)
+    vectors = np.vander([2000.1, 2010.2, 2020.3], increasing=True)
+    model = bordered(vectors.T @ vectors, np.array([1, -2, 2]) @ vectors)
+    ((stack, _, (factor,)),) = nearly_singular(model, propagate(model))
+    exact = np.vectorize(Fraction)
+    expected = exact(factor) @ exact(model.psd.body.constant[stack.places[0]]) @ exact(factor).T
+    restated = well_conditioned(model, propagate(model))[0].psd.body
+    assert restated.constant == pytest.approx(lower(expected.astype(float)), abs=1e-8)

@@ -56,3 +56,11 @@ def test_branching_closes_singular_designs_whose_value_is_only_noise(monkeypatch
 def test_a_point_whose_value_is_noise_does_not_blind_the_master(seed):
     case = models.e_optimal(np.random.default_rng(seed))
     assert_right(result_of(case.problem, solver="highs"), case.optimum, maximize=True)
+
+
+def test_a_design_in_years():
+    runs = cp.Variable(5, integer=True)
+    information = models.weighted(np.vander([2000.0, 2005, 2010, 2015, 2020], 3), runs)
+    problem = cp.Problem(cp.Maximize(cp.log_det(information)), [runs >= 0, cp.sum(runs) <= 6])
+    vandermonde = 10 * 10 * 20  # the determinant of the ends and the middle, which get two runs each
+    assert_right(result_of(problem, solver="scip"), np.log(2**3 * vandermonde**2), maximize=True)

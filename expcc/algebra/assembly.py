@@ -29,10 +29,10 @@ def assembled(
     lowered: RowLowering,
     definitions: Definitions,
     helpers: Helpers,
-    positive: dict[Form, int],
+    poles: tuple[dict[Form, int], dict[Form, int]],
     inexact: Inexact | None = None,
 ) -> Model:
-    """The finished model. `positive` holds what must be above 0, each with a row that needs it."""
+    """The finished model. `poles` holds what must be above 0, and what must not be 0, each with its row."""
     problem, algebra, width, count = lowered.problem, lowered.algebra, helpers.width, len(lowered.linear)
     gains = as_affine(list(lowered.lines.values()), width)
     body = lowered.linear + gains.combined(summing(np.array(list(lowered.lines), dtype=np.int32), count))
@@ -56,6 +56,7 @@ def assembled(
     ends[: algebra.stated] = np.column_stack([problem.lower, problem.upper])
     integer[: algebra.stated] = problem.integer
 
+    positive, holes = poles
     kinds, sizes, entries = helpers.kinds, helpers.sizes, helpers.entries
     kind, objective = np.repeat(kinds, sizes), body[problem.objective :]
     is_soc, is_power = (kinds == cones.SOC) | (kinds == cones.ROTATED), kind == cones.POWER
@@ -86,6 +87,8 @@ def assembled(
             objective,
             as_affine(list(positive), algebra.stated),
             np.array(list(positive.values()), dtype=int),
+            as_affine(list(holes), algebra.stated),
+            np.array(list(holes.values()), dtype=int),
             np.array([lowered.slack_ways.get(row, 0) for row in definitions.rows.tolist()], dtype=float),
             inexact,
             is_shaped=algebra.added > 0,

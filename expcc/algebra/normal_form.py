@@ -6,8 +6,8 @@ from expcc.algebra import intervals
 from expcc.algebra.assembly import require_finite
 from expcc.algebra.atoms import ATOMS
 from expcc.algebra.definitions import Definitions
-from expcc.algebra.domains import has_hole, poles
-from expcc.algebra.forms import Algebra, Form, scaled
+from expcc.algebra.domains import Domains
+from expcc.algebra.forms import Algebra, Form
 from expcc.algebra.graph_to_forms import translated
 from expcc.algebra.identities import simplified
 from expcc.algebra.problem import Problem
@@ -53,8 +53,8 @@ class NormalForm:
         fixed = np.where(
             is_rounded & (low == high), low, np.where(problem.lower == problem.upper, problem.lower, np.nan)
         )
-        self.translated = translated(graph, np.flatnonzero(~is_plain), algebra, fixed)
-        self.forms = self.translated.rows
+        forms = translated(graph, np.flatnonzero(~is_plain), algebra, fixed)
+        self.forms, self.domains = forms.rows, Domains(problem, graph, algebra, forms, self.links)
         self.defined = dict(zip(definitions.rows.tolist(), definitions.variables.tolist(), strict=True))
 
     def lowering(self) -> RowLowering:
@@ -68,19 +68,7 @@ class NormalForm:
 
     def poles(self) -> tuple[dict[Form, int], dict[Form, int]]:
         """What must be above 0; and what may have either sign, but not be 0. Each has a row that needs it."""
-        problem, positive, holes = self.problem, {}, {}
-        if self.forms and problem.integer.any():
-            imposed = np.flatnonzero(
-                np.append(np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper), True)
-            )
-            for row, zero, sign in poles(
-                self.definitions.graph, self.algebra, self.translated, problem.integer, imposed
-            ):
-                if sign:
-                    positive[scaled(zero, sign)] = row
-                elif has_hole(self.algebra, zero):
-                    holes[zero] = row
-        return positive, holes
+        return self.domains.poles() if self.forms and self.problem.integer.any() else ({}, {})
 
 
 def _switched(rows: Affine, integer: Mask) -> frozenset[int]:

@@ -25,12 +25,15 @@ _BUDGET_SHARE, _BUDGET_GROWTH = 0.05, 100
 _LONG_CHAIN = 500  # defined variables that read others; a running sum of so many multiplies out to a square
 
 
-def conic_model(problem: Problem, max_size: int, hint: str = "") -> Model:
-    """The problem in cones. A refusal ends with the front end's `hint`."""
+def conic_model(problem: Problem, max_size: int, hint: str = "", keeps_domains: bool = False) -> Model:
+    """The problem in cones. A refusal ends with the front end's `hint`.
+
+    One that `keeps_domains` gains a constraint for each term that cancels and is undefined somewhere.
+    """
     budget = int(_BUDGET_SHARE * max_size) + _BUDGET_GROWTH * problem.graph.sums.matrix.nnz
-    ways = [partial(_model, problem, budget, shares=False)]
+    ways = [partial(_model, problem, budget, keeps_domains, shares=False)]
     if problem.graph.chained_definitions >= _LONG_CHAIN:
-        ways.insert(0, partial(_model, problem, budget, shares=True))
+        ways.insert(0, partial(_model, problem, budget, keeps_domains, shares=True))
     was_collecting = gc.isenabled()
     gc.disable()  # it would scan millions of tuples again and again, and they form no cycle
     try:
@@ -45,15 +48,21 @@ def conic_model(problem: Problem, max_size: int, hint: str = "") -> Model:
             gc.enable()
 
 
-def _model(problem: Problem, budget: int, shares: bool) -> Model:
+def _model(problem: Problem, budget: int, keeps_domains: bool, shares: bool) -> Model:
     """By construction, or else shaped. There an equality defines a variable only if it would be relaxed."""
     none = Definitions.none(problem.graph)
     plain = NormalForm(problem, none, budget, shares=shares)
+    if keeps_domains and (whole := plain.domains.with_lost_limits()) is not problem:
+        return _model(whole, budget, False, shares)
     equalities = plain.nonlinear_equalities()
     definitions = cache(lambda: find_definitions(problem, equalities) if len(equalities) else none)
     if not shares:
         with suppress(NotConvex):
             return _by_construction(NormalForm(problem, definitions(), budget) if len(equalities) else plain)
+    if keeps_domains:  # shaping fixes more integers, and a factor of 0 drops a term
+        shaping = NormalForm(problem, none, budget, shapes=True, shares=shares)
+        if (whole := shaping.domains.with_lost_limits()) is not problem:
+            return _model(whole, budget, False, shares)
     from expcc.algebra.shaping.shaped_model import shaped_model
 
     def shaped(given: Callable[[], Definitions]) -> Model:
@@ -71,7 +80,7 @@ def _by_construction(normal: NormalForm) -> Model:
     positive, holes = normal.poles()
     for hole in holes:
         raise NotConvex(hole, "is 0 at a whole value between its bounds")
-    return assembled(rows, normal.definitions, Helpers(rows.lowering.cones), positive)
+    return assembled(rows, normal.definitions, Helpers(rows.lowering.cones), (positive, holes))
 
 
 def _least_relaxed(*ways: Callable[[], Model]) -> Model:

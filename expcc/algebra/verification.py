@@ -28,6 +28,8 @@ class Original:
     objective: Affine
     positive: Affine
     positive_rows: Indices  # the row that each of those is for
+    holes: Affine  # divisors of either sign
+    hole_rows: Indices
     slack_ways: Vector
     inexact: Inexact | None
     is_shaped: bool  # then a definition need not share its helpers with the objective
@@ -100,4 +102,5 @@ class Original:
                 leverage[~np.isfinite(leverage)] = 0.0
                 found[over] = np.where(excess <= 0, 0.0, np.fmin(excess / leverage, 1.0))
         found[self.positive_rows[self.positive.beyond_rounding(values) <= 0]] = 1.0
+        found[self.hole_rows[self.holes.beyond_rounding(values) == 0]] = 1.0
         return found

@@ -93,7 +93,9 @@ def _signed_power(algebra: Algebra, base: Form, exponent: Form) -> Form:
     power, sign = value_of(exponent), algebra.sign(base)
     if sign and (power or algebra.is_positive(scaled(base, sign))):
         return scaled(_power(algebra, scaled(base, sign), exponent), sign)
-    if power is None or power <= 0:
+    if power and power < 0:
+        return algebra.product([(base, 1.0), (algebra.product([(base, 2.0)]), (power - 1) / 2)])
+    if not power:
         return algebra.atom("signpow", (base, exponent))
     parts = ((algebra.max([scaled(base, way), ()]), way) for way in (1.0, -1.0))
     return algebra.sum([(algebra.product([(part, power)]), way) for part, way in parts])

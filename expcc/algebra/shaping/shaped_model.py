@@ -66,7 +66,7 @@ def _attempt(normal: NormalForm, unproven: set[Fingerprint]) -> Model:
         shaped.layers,
     )
     is_exact = not (shaper.curves or lines or shaped.relaxed or shaped.layers)
-    return assembled(rows, normal.definitions, helpers, positive, None if is_exact else inexact)
+    return assembled(rows, normal.definitions, helpers, (positive, holes), None if is_exact else inexact)
 
 
 def _impose_stated(normal: NormalForm, shaped: ShapedRows, rows: RowLowering) -> None:

@@ -37,6 +37,7 @@ def parse_nl(
     if header.objectives > 1:
         notes.append(f"the file has {header.objectives} objectives; only the first is used")
     try:
-        return replace(conic_model(with_sets(problem, sets), max_size, hint), notes=tuple(notes))
+        model = conic_model(with_sets(problem, sets), max_size, hint, keeps_domains=True)
     except (InputError, LimitError) as error:
         raise type(error)(f"{name}: {error}") from None
+    return replace(model, notes=tuple(notes))

@@ -24,17 +24,24 @@ def build_graph(
     `functions` names the imported functions, by their numbers.
     """
     width, height, defined = sizes
-    linear = [np.concatenate(field) for field in zip(*parts, strict=True)]
     is_linear, top, weight = _flatten(trees)
     operators = np.flatnonzero(~is_linear & (trees.code != op.NUMBER) & (trees.code != op.VARIABLE))
     operands = trees.operands[np.repeat(~is_linear, trees.arity)]
+    # A defined variable that cancels, as in v - v, keeps its domain in a node of its own for each use.
+    variables, numbers = np.flatnonzero(trees.code == op.VARIABLE), np.flatnonzero(trees.code == op.NUMBER)
+    uses = variables[trees.value[variables] >= width]
+    _, same = np.unique(top[uses] * (width + defined) + trees.value[uses].astype(int), return_inverse=True)
+    uses, end = uses[np.bincount(same, weight[uses])[same] == 0], height + len(operands)
+    variables, operators = np.setdiff1d(variables, uses, assume_unique=True), np.append(operators, uses)
+    own = end + np.arange(len(uses)), trees.value[uses].astype(int), np.ones(len(uses))
+    linear = [np.concatenate(field) for field in zip(*parts, own, strict=True)]
     row_of = np.zeros(len(top), dtype=np.int64)
     row_of[trees.roots], row_of[operands] = rows, height + np.arange(len(operands))
 
     # Tree by tree, from the last item back to the root and then to the variable that the tree defines.
     defining = np.flatnonzero(rows >= height - defined)
     defining = defining[np.argsort(rows[defining])]
-    arity = trees.arity[operators]
+    arity = trees.arity[operators] + (trees.code[operators] == op.VARIABLE)
     order = np.lexsort(
         (np.append(-operators, np.ones(defined, dtype=int)), np.append(trees.tree[operators], defining))
     )
@@ -42,17 +49,16 @@ def build_graph(
     node[order] = np.arange(len(order))
     column_of_variable = np.append(np.arange(width), width + node[len(operators) :])
 
-    variables, numbers = np.flatnonzero(trees.code == op.VARIABLE), np.flatnonzero(trees.code == op.NUMBER)
     terms = np.append(variables, operators)
     named = np.append(linear[1], trees.value[variables].astype(np.int64))
     where = (
         np.append(linear[0], row_of[top[terms]]).astype(np.int32),
         np.append(column_of_variable[named], width + node[: len(operators)]).astype(np.int32),
     )
-    shape = (height + len(operands), width + len(node))
+    shape = (end + len(uses), width + len(node))
     matrix = sparse.csr_array((np.append(linear[2], weight[terms]), where), shape=shape)
     constant = np.bincount(row_of[top[numbers]], weight[numbers] * trees.value[numbers], shape[0])
-    code = trees.code[operators]
+    code = np.where(trees.code[operators] == op.VARIABLE, op.DEFINED, trees.code[operators])
     called, place = np.unique(trees.value[operators[code == op.CALL]], return_inverse=True)
     code[code == op.CALL] += place
     return Graph(
@@ -79,7 +85,7 @@ def _flatten(trees: Trees) -> tuple[Mask, Indices, Vector]:
     for operator, side in ((op.TIMES, 0), (op.TIMES, 1), (op.DIVIDE, 1)):
         items = np.flatnonzero((code == operator) & ~is_linear)
         factor, other = operands[first[items] + side], operands[first[items] + 1 - side]
-        scales = (code[factor] == op.NUMBER) & ((operator == op.TIMES) | (trees.value[factor] != 0))
+        scales = (code[factor] == op.NUMBER) & (trees.value[factor] != 0)  # 0 * log(x) keeps its domain
         value = trees.value[factor[scales]]
         weight[other[scales]], weight[factor[scales]] = value if operator == op.TIMES else 1 / value, 0.0
         is_linear[items[scales]] = True

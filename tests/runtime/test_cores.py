@@ -29,16 +29,17 @@ assert set(counts()) == {before}, counts()
 
 
 def counts():
-    return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+    return {each["filepath"]: each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
 
 
 def test_the_last_of_two_solves_that_overlap_gives_the_threads_back():
     with threadpool_limits(3, "blas"), ExitStack() as second:
+        before = counts()  # a library that was built without threads stays at 1
         with serial_algebra():
             second.enter_context(serial_algebra())
-        assert counts() == {1}
+        assert set(counts().values()) == {1}
         second.close()
-        assert counts() == {3}
+        assert counts() == before and 3 in before.values()
 
 
 def test_scipys_blas_is_loaded_only_for_matrices_and_is_then_limited_too():

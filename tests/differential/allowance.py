@@ -7,7 +7,7 @@ warned      a file that is either, with a warning
 doubted     a right result with a warning, for a model that has an optimum
 withdrawn   a file or a solve whose first form failed expcc's own validation
 unproven    a solve that claims nothing false, and too little
-relaxed     the same, where a nonlinear equality is named as the cause
+relaxed     the same, where a nonlinear equality or a strict condition is named as the cause
 unsolved    a file that SCIP does not finish, for lack of time or by an error of its own
 refused     an error of expcc's own
 unlicensed  a solver's licence does not take the model

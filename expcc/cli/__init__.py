@@ -14,11 +14,13 @@ from expcc.cli.app import app
 from expcc.runtime import clone
 from expcc.runtime.heap import keep_freed_memory
 from expcc.runtime.signals import cancelling_like_ctrl_c
+from expcc.runtime.streams import open_closed_streams
 
 _OBJECTS_PER_COLLECTION = 200_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    open_closed_streams()
     # Collecting during the imports, and once more at exit, would take a third of a small compile.
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)

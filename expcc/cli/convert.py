@@ -1,7 +1,6 @@
 """The main command: compile or solve one file, or hand many to the batch."""
 
 import os
-import shlex
 import sys
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +12,7 @@ from expcc.cli.command import PATH, Command, option
 from expcc.cli.options import COMPILING, LIMITS, MESSAGES, METHOD
 from expcc.errors import UsageError, either
 from expcc.formats import FORMATS, SUFFIXES, format_of
-from expcc.formats.solver_commands import EXTERNAL_SOLVERS
+from expcc.formats.solver_commands import EXTERNAL_SOLVERS, shell_command
 from expcc.options import SOLVER_NAMES, Options
 
 if TYPE_CHECKING:
@@ -108,7 +107,7 @@ def convert(
     """
     options = Options.parse(keywords)
     if (word := inputs[0]) in _NO_COMMANDS and not os.path.exists(word):
-        command = f"expcc {shlex.join(inputs[1:]) or 'MODEL'} {_NO_COMMANDS[word]}"
+        command = f"expcc {shell_command(*inputs[1:]) or 'MODEL'} {_NO_COMMANDS[word]}"
         raise UsageError(f"there is no command '{word}'; type: {command}")
     if not (solve or output or out_dir):
         raise UsageError("nothing to do: give -o FILE, --out-dir DIR or --solve")

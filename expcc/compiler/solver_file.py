@@ -1,7 +1,6 @@
 """A compiled model to a file in its solver's dialect, and the command that solves that file."""
 
 import os
-import shlex
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from expcc.compiler.scheme_sizing import assumed_tolerance
 from expcc.errors import UsageError
 from expcc.formats import format_of
 from expcc.formats.sink import open_output
-from expcc.formats.solver_commands import EXTERNAL_SOLVERS, ExternalSolver, Run
+from expcc.formats.solver_commands import EXTERNAL_SOLVERS, ExternalSolver, Run, copy_command
 from expcc.model import Model
 from expcc.options import Options
 from expcc.preparation.chain import tidied
@@ -81,4 +80,4 @@ def _command(solver: ExternalSolver, model: Model, options: Options, path: str, 
         has_integers=model.has_integers,
         ipopt_options=str(Path(solvers.__file__).with_name("ipopt.opt")) if len(model.soc) else None,
     )
-    return f"{shlex.join(['cp', written, path])} && " * (path != written) + solver.command(run)
+    return f"{copy_command(written, path)} && " * (path != written) + solver.command(run)

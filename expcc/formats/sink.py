@@ -32,6 +32,8 @@ def guard_outputs(
     taken = {identity(path): f"the input {display_name(path)}" for path in inputs if path}
     tried: set[Path] = set()
     for path in outputs:
+        if path == "-" and sys.__stdout__ is None:
+            raise OutputError("<stdout>: cannot write: it is closed")
         if path is None or path == "-":
             continue
         if (key := identity(path)) in taken and (os.path.isfile(path) or not os.path.exists(path)):
@@ -88,7 +90,8 @@ def _standard_stream(path: str) -> IO[bytes] | None:
     """The stream that a path such as /dev/stdout leads to. To replace its file would lose the rest of it."""
     for stream in (sys.stdout, sys.stderr):
         with suppress(OSError, ValueError, AttributeError):  # no such file, or a stream that is none
-            if os.path.samestat(os.stat(path), os.fstat(stream.fileno())):
+            status = os.stat(path)  # on Windows, every device and pipe has the number 0
+            if status.st_ino and os.path.samestat(status, os.fstat(stream.fileno())):
                 stream.flush()
                 return stream.buffer
     return None

@@ -4,9 +4,14 @@ CBC and GLPK take no quadratic rows, and in MPS no maximisation. They refuse a f
 """
 
 import json
+import ntpath
+import os
+import re
 import shlex
 from collections.abc import Callable
 from typing import NamedTuple
+
+IS_WINDOWS = os.name == "nt"
 
 
 class Run(NamedTuple):
@@ -35,12 +40,31 @@ class ExternalSolver(NamedTuple):
     solution_suffix: str = "sol"
 
 
+def shell_command(*words: str) -> str:
+    """The words as a line for this system's shell: cmd.exe on Windows, and otherwise sh."""
+    return " ".join(map(_quoted_for_cmd if IS_WINDOWS else shlex.quote, words))
+
+
+def _quoted_for_cmd(word: str) -> str:
+    """cmd.exe knows no escape between quotes. So a quote is doubled, and % stands outside them, as ^%."""
+    if re.fullmatch(r"[\w.:/\\+-]+", word):
+        return word
+    word = re.sub(r'(\\+)(?=["%]|\Z)', r"\1\1", word)  # a program halves the backslashes before a quote
+    return '"' + word.replace('"', '""').replace("%", '"^%"') + '"'
+
+
+def copy_command(source: str, target: str) -> str:
+    if IS_WINDOWS:
+        return shell_command("copy", "/y", ntpath.normpath(source), ntpath.normpath(target))
+    return shell_command("cp", source, target)
+
+
 def _python(run: Run, script: str, setting: str, gap: str, tolerances: tuple[str, ...], *more: str) -> str:
     """A command for the solver's Python package. `setting` sets one parameter, given its name and value."""
     settings = [setting.format(gap, run.gap), *more]
     settings += [setting.format(name, run.tolerance) for name in tolerances if run.tolerance]
     code = script.format(model=_literal(run.model), solution=_literal(run.solution), set="; ".join(settings))
-    return shlex.join(["python", "-c", code])
+    return shell_command("python", "-c", code)
 
 
 def _literal(path: str) -> str:
@@ -96,13 +120,13 @@ def _cbc(run: Run) -> str:
     """CBC's default increment, 1e-5, is absolute: it ends the search early where the objective is small."""
     tolerance = ["primalTolerance", f"{run.tolerance:g}"] if run.tolerance else []
     settings = ["ratioGap", f"{run.gap:g}", "increment", "0", *tolerance]
-    return shlex.join(["cbc", run.model, *settings, "solve", "solution", run.solution])
+    return shell_command("cbc", run.model, *settings, "solve", "solution", run.solution)
 
 
 def _glpk(run: Run) -> str:
     """glpsol has no option for the tolerance."""
     model = ["--lp" if run.format == "lp" else "--freemps", run.model]
-    return shlex.join(["glpsol", *model, "--mipgap", f"{run.gap:g}", "-w", run.solution])
+    return shell_command("glpsol", *model, "--mipgap", f"{run.gap:g}", "-w", run.solution)
 
 
 EXTERNAL_SOLVERS = {

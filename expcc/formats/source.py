@@ -41,6 +41,8 @@ def display_name(path: str) -> str:
 def read_text(path: str, max_bytes: int | None = None) -> bytearray:
     """The text of `path`, or of standard input for "-". Compression and encoding are detected."""
     name = display_name(path)
+    if path == "-" and sys.stdin is None:
+        raise InputError(f"{name}: cannot read: it is closed")
     try:
         with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as stream:
             data = _unpacked(stream, name, max_bytes, 0 if path == "-" else os.path.getsize(path))

@@ -8,9 +8,20 @@ from contextlib import contextmanager, redirect_stderr, suppress
 from typing import TextIO
 
 
+def open_closed_streams() -> None:
+    """Lead each closed standard stream to the null device, or the next file to be opened takes its place."""
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        os.set_inheritable(descriptor, True)
+    os.close(descriptor)
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "w", errors="backslashreplace"))  # noqa: SIM115
+
+
 @contextmanager
 def solver_log(shown: bool) -> Iterator[None]:
     """Solvers print from C, to both streams. Send that to standard error, or nowhere."""
+    open_closed_streams()
     sys.stdout.flush()
     with own_stream(1) as out, own_stream(2) as err, open(os.devnull, "wb") as nowhere:
         for descriptor in (1, 2):

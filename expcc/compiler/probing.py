@@ -83,6 +83,6 @@ def _largest_z_when_off(model: Model, box: Box, cones: Indices) -> Vector:
     column, a, off = z.matrix.indices, z.matrix.data, np.repeat(switch, z.lengths)
     wanted = 2 * (off * width + column) + (a > 0)
     place = np.searchsorted(keys, wanted)
-    tied = np.where(np.append(keys, 0)[place] == wanted, limits[place], np.inf)
+    tied = np.where(np.append(keys, [0])[place] == wanted, limits[place], np.inf)
     largest = np.minimum(tied, np.where(a > 0, box.upper[column], -box.lower[column]))
     return z.reduced(np.add, np.where(column == off, 0.0, abs(a) * largest), 0.0) + z.constant

@@ -76,7 +76,7 @@ class ProjectedMaster:
         ways = Rewrite(self.bare, lambda point: form.back(point[:-1]), self._forth)
         self.tree = tree = TreeSearch(search, self.driver, ways, doubt=doubt)
         cut_columns = np.union1d(self.columns, self.straight_parts.matrix.indices)
-        lazy = tree.lazily(self._separate, np.append(cut_columns, len(form.kept)))
+        lazy = tree.lazily(self._separate, np.append(cut_columns, [len(form.kept)]))
         tree.run(replace(tree.request(search.best), lazy=replace(lazy, tighten=self._tighten)))
         self.driver.close()
 

@@ -23,11 +23,11 @@ from expcc.rewrites.naming import substitute
 _NO_COLUMN = -1
 
 
-def faces_in_perspective(model: Model, view: Model, switches: Switches) -> tuple[Rewrite, int]:
-    """The model with each such constant head switched, and their number. `view` is its canonical form."""
+def on_faces(model: Model, view: Model, switches: Switches) -> tuple[list[Indices], Indices]:
+    """The literal that holds each cone on its face, by kind; and the one that so holds each variable at 0."""
     literals = [_switching(cones, switches) for cones in view.cones]
     columns = [cones.body.plain_columns() for cones in view.cones]
-    holding = np.full(model.width + 1, NO_LITERAL)  # the literal that holds each variable at 0; one is spare
+    holding = np.full(model.width + 1, NO_LITERAL)  # the last is spare, for an entry with no column
     for _ in range(TALLEST_TOWER):
         before = holding.copy()
         for cones, literal, column in zip(model.cones, literals, columns, strict=True):
@@ -36,6 +36,12 @@ def faces_in_perspective(model: Model, view: Model, switches: Switches) -> tuple
             np.maximum.at(holding, column[is_held], literal[cones.owner[is_held]])
         if (holding == before).all():
             break
+    return literals, holding
+
+
+def faces_in_perspective(model: Model, view: Model, switches: Switches) -> tuple[Rewrite, int]:
+    """The model with each such constant head switched, and their number. `view` is its canonical form."""
+    literals = on_faces(model, view, switches)[0]
     idle, resting = _idle_links(model, switches)
     literals[1] = np.where(literals[1] == NO_LITERAL, idle, literals[1])
 

@@ -25,6 +25,7 @@ from expcc.rewrites.curves import merge_equal, with_all_secants
 from expcc.rewrites.diagonal import with_diagonals
 from expcc.rewrites.faces import faces_in_perspective
 from expcc.rewrites.hull import with_hulls
+from expcc.rewrites.scales import scales_in_perspective
 from expcc.rewrites.tables import superadditive_rows, tabulate
 
 
@@ -140,6 +141,7 @@ STEPS = {
         ),
         *(*_SWITCHED_OFF, "binaries curves"),
     ),
+    "scales": Step(_switched(scales_in_perspective), *_SWITCHED_OFF, "binaries"),
     "faces": Step(_switched(faces_in_perspective), *_SWITCHED_OFF, "binaries", True),
     "perspective": Step(
         _switched(perspective.curves_in_perspective), *_SWITCHED_OFF, "binaries curves", True

@@ -159,6 +159,17 @@ def spares(random):
     return random.uniform(1, 3, 2) @ n + cp.sum(care), [n >= 1, n <= 3, *rows]
 
 
+def channels(random):
+    b, x, made, t = cp.Variable(3, boolean=True), cp.Variable(3), cp.Variable(3), cp.Variable()
+    cones = [
+        cp.ExpCone(made[0], t, 2 * t + 5 * x[0]),
+        cp.ExpCone(t / 2 - x[1], t, -made[1]),
+        made[2] <= cp.geo_mean(cp.hstack([t, x[2]])),
+    ]
+    rows = [x >= 0, x <= 4 * b, t >= 0.5, t <= 3, cp.sum(x) + t <= 6]
+    return random.uniform(0.3, 0.6, 3) @ b + t - cp.sum(made), [*rows, *cones]
+
+
 FAMILIES = {
     "merge": scores,
     "tables": sizes,
@@ -167,6 +178,7 @@ FAMILIES = {
     "value bounds": plants,
     "big-M": plants,
     "perspective": plants,
+    "scales": channels,
     "faces": campaigns,
     "pairs": alarms,
     "diagonal": blends,

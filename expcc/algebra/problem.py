@@ -12,7 +12,8 @@ from scipy import sparse
 from expcc.algebra.forms import DEFINED
 from expcc.errors import printable
 from expcc.model import Affine, Indices, Mask, Vector
-from expcc.runtime.arrays import runs, summing
+from expcc.model.fractions import may_be_rounded, with_fractions
+from expcc.runtime.arrays import marked, runs, summing
 
 IMPORTED = "imported "  # before the name of a user's own function, which must not pass for an atom
 
@@ -116,6 +117,26 @@ class Problem:
             row_upper=np.append(self.row_upper, np.full(count, upper)),
             row_names=row_names,
         )
+
+    def with_fractions(self) -> tuple["Problem", tuple[str, ...]]:
+        """With the rounded fractions of its constraints on integers restored, and a note if it had any."""
+        if not self.integer.any():
+            return self, ()
+        graph, sums, count = self.graph, self.graph.sums, self.objective
+        sides, (node, place) = np.append(self.row_lower, self.row_upper), runs(graph.arity)
+        is_side, last = np.isfinite(sides), graph.width + len(graph.code)
+        # A node is a helper, and stands with each of its operands. A further variable holds the objective.
+        is_integer = marked(np.flatnonzero(self.integer), last + 1)
+        is_helper = marked(np.arange(graph.width, last), last + 1)
+        links = Affine.variables(np.append(graph.width + node, last))
+        body = Affine.stack(sums, Affine.constants(sides[is_side]), links)
+        if not may_be_rounded(body, is_integer, is_helper):
+            return self, ()
+        owners = np.arange(len(sums)), np.flatnonzero(is_side) % count, graph.first[node] + place, [count]
+        body, notes = with_fractions(body, np.concatenate(owners), is_integer, is_helper)
+        sides[is_side], body = body.constant[len(sums) : -len(links)], body[: len(sums)]
+        graph = replace(graph, sums=Affine(body.wide(sums.matrix.shape[1]), body.constant))
+        return replace(self, graph=graph, row_lower=sides[:count], row_upper=sides[count:]), notes
 
     def name_of(self, column: int) -> str:
         """A variable's name, for a message."""

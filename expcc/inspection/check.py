@@ -64,7 +64,7 @@ def check_point(model: Model, point: Vector, context: Context, repair: bool) -> 
         tuple(sorted(worst, key=lambda violation: -violation.amount)),
         *_strays(planner, point, context),
         _repair(model, point, planner.work.original_sizes, context) if repair else None,
-        notes=notes,
+        notes=(*model.notes, *notes),
         cleaned=int((point != given)[is_stated].sum()),
         x=point[is_stated],
     )

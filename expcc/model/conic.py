@@ -15,7 +15,8 @@ from scipy import sparse
 from expcc.cones import exponential
 from expcc.cones.semidefinite import order_of, triangle
 from expcc.errors import InputError
-from expcc.model import Affine, Indices, Model, Origins, Power, Rows, SecondOrder, Semidefinite, Vector
+from expcc.model import Affine, Indices, Mask, Model, Origins, Power, Rows, SecondOrder, Semidefinite, Vector
+from expcc.model.fractions import may_be_rounded, with_fractions
 from expcc.runtime.arrays import marked, runs
 
 # In this order, a linear cone's code minus that of L= is its sense. PSD is a matrix's lower triangle,
@@ -61,8 +62,12 @@ def assemble(
     variables: Blocks,
     constraints: Blocks,
     body: Affine,
+    is_bounded: Mask | bool = False,
 ) -> Model:
-    """The model, with its blocks sorted by kind. The objective is (costs, constant, maximize)."""
+    """The model, with its blocks sorted by kind. The objective is (costs, constant, maximize).
+
+    A continuous variable counts as a helper if it has no cost, unless it `is_bounded` by more than its sign.
+    """
     width = len(objective[0])
     variable_kind = np.repeat(variables.kinds.astype(np.int8), variables.sizes)
     lower = np.where((variable_kind == ZERO) | (variable_kind == NONNEGATIVE), 0.0, -np.inf)
@@ -77,6 +82,11 @@ def assemble(
     kind = np.repeat(kinds, sizes)
 
     linear = (kind > FREE) & (kind < Q)
+    integer, notes = marked(integers, width), tuple[str, ...]()
+    is_helper = ~(integer | is_bounded) & (objective[0] == 0)
+    if may_be_rounded(body, integer, is_helper):
+        is_first = (kind < Q) | marked((np.cumsum(sizes) - sizes)[sizes > 0], len(kind))
+        body, notes = with_fractions(body, np.cumsum(is_first), integer, is_helper)
     blocks = (kinds == EXP) | (kinds == DUAL_EXP), (kinds == Q) | (kinds == QR), kinds >= POW, kinds == PSD
     entries = [np.repeat(chosen, sizes) for chosen in blocks]
     (exp, soc, power, psd), (is_exp, is_soc, is_power, is_psd) = (body[chosen] for chosen in entries), blocks
@@ -91,7 +101,7 @@ def assemble(
         *objective,
         lower,
         upper,
-        marked(integers, width),
+        integer,
         original=width,
         rows=Rows(body[linear], kind[linear] - ZERO),
         exp=exp if exp_map is None else exp.combined(exp_map),
@@ -99,6 +109,7 @@ def assemble(
         power=replace(means, body=power * factors),
         psd=Semidefinite(psd, sizes[is_psd], np.flatnonzero(is_psd) < conic.sum()),
         origins=Origins(len(body) - len(in_cone), origin[linear], tuple(origin[e] for e in entries), maps),
+        notes=notes,
     )
 
 
@@ -192,5 +203,7 @@ def build(
         raise InputError(f"integers must be indices below {len(cost)}, or a mask of that length")
 
     free = Blocks(np.array([FREE]), np.array([len(cost)]))
-    model = assemble((cost, offset, bool(maximize)), chosen.astype(int), free, blocks, Affine(matrix, shift))
+    is_bounded = (np.isfinite(low) & (low != 0)) | (np.isfinite(high) & (high != 0))
+    objective = cost, offset, bool(maximize)
+    model = assemble(objective, chosen.astype(int), free, blocks, Affine(matrix, shift), is_bounded)
     return replace(model, lower=low, upper=high)

@@ -67,7 +67,7 @@ def parse_cbf(text: bytearray, name: str, max_size: int) -> Model:
     model = added.named(model)
     if change := items.get("CHANGE"):
         note = f"CHANGE on line {change.line} starts a further instance; only the first was read"
-        return replace(model, notes=(note,))
+        return replace(model, notes=(*model.notes, note))
     return model
 
 

@@ -36,8 +36,9 @@ def parse_nl(
         raise InputError(f"{name}: {cause}; write it with a binary variable, or as an SOS1 set{hint}")
     if header.objectives > 1:
         notes.append(f"the file has {header.objectives} objectives; only the first is used")
+    problem, of_fractions = problem.with_fractions()
     try:
         model = conic_model(with_sets(problem, sets), max_size, hint, keeps_domains=True)
     except (InputError, LimitError) as error:
         raise type(error)(f"{name}: {error}") from None
-    return replace(model, notes=tuple(notes))
+    return replace(model, notes=(*notes, *of_fractions))

@@ -155,14 +155,11 @@ class Domains:
                 if not could_vanish:
                     self._row_of(user, zero, True)
                 continue
-            if atom and atom.may_vanish and (rest := _rest_at(self.algebra, form, zero)) is not None:
-                if not rest:
+            if atom and atom.may_vanish:
+                rest, has_pole = _rest_at(self.algebra, form, zero), self._keeps([form], zero, True)
+                if rest == () or (rest and not has_pole and self._is_switched_off(rest, zero)):
                     continue
-                could_vanish = self._keeps([form], zero, True)
-                if not could_vanish and self._is_switched_off(rest, zero):
-                    continue
-            elif could_vanish and atom and atom.may_vanish:
-                could_vanish = self._keeps([form], zero, True)
+                could_vanish = has_pole and (could_vanish or bool(rest))
             if (row := self._reached[user]) >= 0:
                 if could_vanish and self._keeps([self.forms.rows.get(row, ())], zero, True):
                     continue

@@ -18,7 +18,6 @@ from expcc.errors import UsageError, require
 pyo = require("pyomo.environ", "pyomo")
 
 from pyomo.common.collections import ComponentSet  # noqa: E402
-from pyomo.common.modeling import unique_component_name  # noqa: E402
 from pyomo.common.tempfiles import TempfileManager  # noqa: E402
 from pyomo.opt import ReaderFactory, SolverFactory, TerminationCondition  # noqa: E402
 from pyomo.solvers.plugins.solvers.ASL import ASL  # noqa: E402
@@ -26,6 +25,7 @@ from pyomo.solvers.plugins.solvers.ASL import ASL  # noqa: E402
 __all__: list[str] = []
 
 _NAME = "expcc"
+_COPIES = "expcc_sos"  # the block that `_sets_apart` adds to a model
 _START = "import sys; sys.path.append(sys.argv.pop(1)); from expcc.cli import main; sys.exit(main())"
 _ENDINGS = {
     "time limit": TerminationCondition.maxTimeLimit,
@@ -37,11 +37,8 @@ _ENDINGS = {
 @SolverFactory.register(_NAME, doc="expcc, for mixed-integer convex models")
 class _Solver(ASL):
     def __init__(self, **keywords: Any) -> None:
-        super().__init__(
-            **{"executable": sys.executable, "validate": "executable" in keywords}
-            | keywords
-            | {"type": _NAME}
-        )
+        defaults = {"executable": sys.executable, "validate": "executable" in keywords}
+        super().__init__(**defaults | keywords | {"type": _NAME})
         self.options.setdefault("solver", _NAME)
 
     def version(self) -> tuple[int, ...]:
@@ -108,7 +105,8 @@ class _Solver(ASL):
 def _sets_apart(model: Any) -> Iterator[None]:
     """For a while, state each SOS set over copies of its members if it shares one, or has a fixed one.
 
-    Pyomo's .nl writer keeps one set for each variable, and fails on a fixed member.
+    Pyomo's .nl writer keeps one set for each variable, and fails on a fixed member. The copies stay in
+    the model, deactivated, since a solution that is loaded later refers to them.
     """
     seen, shared = ComponentSet(), []
     for each in model.component_data_objects(pyo.SOSConstraint, active=True):
@@ -120,7 +118,8 @@ def _sets_apart(model: Any) -> Iterator[None]:
         return
     if not hasattr(model, "add_component"):
         raise UsageError(f"the SOS set {shared[0].name} has a shared or fixed member; give it a copy of that")
-    model.add_component(unique_component_name(model, "sos"), block := pyo.Block(range(len(shared))))
+    model.del_component(_COPIES)
+    model.add_component(_COPIES, block := pyo.Block(range(len(shared))))
     try:
         for each, own in zip(shared, block.values(), strict=True):
             members, weights = zip(*each.get_items(), strict=True)
@@ -134,9 +133,4 @@ def _sets_apart(model: Any) -> Iterator[None]:
     finally:
         for each in shared:
             each.activate()
-        for suffix in model.component_objects(pyo.Suffix):
-            for link in (
-                link for own in block.values() for link in own.component_data_objects(pyo.Constraint)
-            ):
-                suffix.clear_value(link)
-        model.del_component(block)
+        block.deactivate()

@@ -108,12 +108,12 @@ def test_overlapping_sos_sets_all_hold(registered, level, sets):
     choices = (used for used in itertools.product((0, 1), repeat=4) if all(holds(used, s) for s in sets))
     best = max(sum(itertools.compress(WORTHS, used)) for used in choices) * math.log(2)
     m = with_sets(level, sets)
-    before = [(part.name, part.active) for part in m.component_data_objects()]
+    before = [part.name for part in m.component_data_objects(active=True)]
     assert pyo.check_optimal_termination(registered.solve(m)) and m.gain() == pytest.approx(best, rel=1e-4)
-    assert [(part.name, part.active) for part in m.component_data_objects()] == before and not m.dual
-    later = with_sets(level, sets)
-    later.solutions.load_from(registered.solve(later, load_solutions=False))
-    assert later.gain() == pytest.approx(best, rel=1e-4)
+    assert [part.name for part in m.component_data_objects(active=True)] == before
+    m.x.set_values(dict.fromkeys(m.x, 0))
+    m.solutions.load_from(registered.solve(m, load_solutions=False))
+    assert m.clone().gain() == pytest.approx(best, rel=1e-4)
 
 
 def test_a_fixed_member_of_an_sos_set_stays_fixed(registered):

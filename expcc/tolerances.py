@@ -6,6 +6,7 @@ STRICT_SHARE = 1e-3  # of that, for a point that could lean on the tolerance to 
 STRICT_FEASIBILITY = STRICT_SHARE * FEASIBILITY
 ROUNDING = 4e-15  # of the sum of the sizes of an expression's terms: so much is the arithmetic's own error
 CONE_ROUNDING = 1e-12  # the same, given away where exp, log or a root decides that no point exists
+SLOPE_ROUNDING = 1e-13  # of the terms of a variable's reduced cost: a smaller one is 0, however far it goes
 NULL_VECTOR = 1e-7  # the root of ROUNDING: the error in Xv, against its terms, where v'Xv rounds to 0
 DEFAULT_EPS = 1e-4  # in z/y
 DEFAULT_GAP, LEAST_GAP = 1e-4, 1e-8  # of the objective's size

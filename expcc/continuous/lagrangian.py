@@ -1,7 +1,8 @@
 """A bound on a `Selection` from any anchors and any prices. It needs no convergence, and trusts no solver.
 
 It is the least of the Lagrangian over a box, with each term replaced by a tangent, and the separable part
-taken exactly, as in Hazimeh, Mazumder and Saab.
+taken exactly, as in Hazimeh, Mazumder and Saab. A variable goes as far as its box allows, so one that
+has no bound leaves none, unless its reduced cost is mere rounding.
 """
 
 import math
@@ -10,13 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from expcc.analysis.audit import LARGEST_VALUE
+from expcc import tolerances
 from expcc.analysis.bounds import DATA_ERROR, Box
 from expcc.model import Vector
-from expcc.smooth.form import reach_from
 from expcc.smooth.selection import Selection
-
-_FARTHEST_BOUND = 1e6  # in natural units; one beyond counts as none, or rounding would swamp the bound
 
 
 @dataclass(frozen=True)
@@ -49,25 +47,32 @@ def price(form: Selection, at: Iterate, box: Box) -> Pricing:
         more, constant = terms.tangents(anchors)
         slopes[: form.curved, : form.width] += more
         constants[: form.curved] += constant
-    reach = np.where(box.magnitudes <= _FARTHEST_BOUND, np.inf, reach_from(at.point))
-    found = _least(form, slopes, constants, at.prices, box, reach)
+    sizes = _slope_sizes(form, at) if form.is_far.any() else np.zeros(slopes.shape)
+    found = _least(form, slopes, constants, at.prices, box, sizes, at.point)
     if at.is_broken:
-        rows_alone, farthest = np.append(0.0, at.prices[1:]), np.maximum(LARGEST_VALUE, reach)
-        if _least(form, slopes, constants, rows_alone, box, farthest).bound > 0:
+        rows_alone = np.append(0.0, at.prices[1:])
+        if _least(form, slopes, constants, rows_alone, box, sizes, at.point).bound > 0:
             return replace(found, bound=math.inf)
     return found
 
 
+def _slope_sizes(form: Selection, at: Iterate) -> Vector:
+    """Return the sizes of the terms that make up each function's slopes, for the far variables."""
+    sizes = abs(form.linear) if form.absolute is None else abs(form.linear) + abs(form.absolute)
+    for terms, anchors in zip(form.terms, at.anchors, strict=True):
+        sizes[: form.curved, : form.width] += terms.slope_sizes(anchors)
+    return sizes * form.is_far
+
+
 def _least(
-    form: Selection, slopes: Vector, constants: Vector, prices: Vector, box: Box, reach: Vector
+    form: Selection, slopes: Vector, constants: Vector, prices: Vector, box: Box, sizes: Vector, near: Vector
 ) -> Pricing:
-    costs = prices @ slopes
-    lower = np.minimum(np.maximum(box.lower, -reach), box.upper)
-    upper = np.maximum(np.minimum(box.upper, reach), lower)
+    costs, lower, upper = prices @ slopes, box.lower, box.upper
     size = 0.0 if form.absolute is None else prices @ form.absolute
     bend = 0.0 if form.ridge is None else prices[: form.curved] @ form.ridge
     pull = abs(costs) - size
-    best = np.copysign(np.where(pull > 0, pull / (2 * bend), 0.0), -costs)
+    is_rounding = (pull <= tolerances.SLOPE_ROUNDING * (abs(prices) @ sizes)) & (bend == 0)
+    best = np.copysign(np.where(pull > 0, np.where(is_rounding, near, pull / (2 * bend)), 0.0), -costs)
     best = np.minimum(np.maximum(best, lower), upper)
     values = best * (costs + bend * best) + size * abs(best)
     costs += np.bincount(form.switch, values[form.members], len(costs))

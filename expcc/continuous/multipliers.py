@@ -127,7 +127,8 @@ def _at_optimum(model: Model, point: Vector, gap: float, clock: Clock) -> Multip
             continue
         cancelling = tolerances.CANCELLATION * units.objective * found.balance
         allowed = max(gap, _DUAL_GAP) * max(size or units.objective, cancelling)
-        if abs(units.objective * outcome.bound - model.value(point)) <= allowed:
+        miss = abs(units.objective * (found.value - found.dual_error) - model.value(point))
+        if outcome.verdict is Verdict.OPTIMAL and miss <= allowed:
             return _unscaled(scaling, outcome)
         prices = Prices(units.objective * found.prices / units.columns, scaling.duals_back(found.cones), size)
         units = Units.of(model, sizes, point, prices)

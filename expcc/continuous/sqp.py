@@ -22,6 +22,9 @@ _LEAST_ON = 0.1  # a perspective's curvature is taken at no smaller z, since it 
 _WEIGHT_FACTOR = 10.0  # the most by which a row's weight changes in a step; one that is slack keeps some
 _SOARING = 3.0  # times a row's weight: at a higher price, the step has ignored most of its curvature
 _WIDEST_SHARE = 4.0  # a price that changes by a larger factor predicts no slopes
+# A step predicts the slope in a perspective's y only to first order. So it aims for this share of the last
+# reduced cost, with the sign that leads to the variable's bound.
+_LEANING = 0.1
 _AT_BOUND = tolerances.TIGHTEST_SOLVER_TOLERANCE  # in natural units
 _BROKEN = 1e9  # times the objective's slopes: the price of a row that no variable of the step can mend
 
@@ -66,13 +69,12 @@ def step(form: Selection, at: Iterate, priced: Pricing, box: Box) -> Step | None
         move, prices, is_broken = found[0], found[1], True
     point, (lower, upper) = program.point.copy(), program.bounds
     point[program.among] += move
+    inner = point[: form.width]  # as the step found it, so that the tangents keep its balance
     point = np.where(point < lower + _AT_BOUND, lower, np.where(point > upper - _AT_BOUND, upper, point))
     own = prices[: form.curved]
     shares = at.weights / own
     shares[~((shares < _WIDEST_SHARE) & (shares > 1 / _WIDEST_SHARE))] = 1.0
-    anchors = [
-        t.moved(each, point[: form.width], shares) for t, each in zip(form.terms, at.anchors, strict=True)
-    ]
+    anchors = [t.moved(each, inner, shares) for t, each in zip(form.terms, at.anchors, strict=True)]
     weights = np.minimum(np.maximum(own, at.weights / _WEIGHT_FACTOR), at.weights * _WEIGHT_FACTOR)
     ratios = program.ratios + (point[form.members] - program.ratios * point[form.switch]) / program.on
     stiffness = np.zeros(len(point))
@@ -110,6 +112,7 @@ class _Program:
         self.on = np.maximum(self.point[switch], _LEAST_ON)
         if form.ridge is not None:
             self._add_perspectives(form.ridge[:, members], at.weights)
+        self.leaning = _LEANING * form.open_sides * abs(priced.reduced_costs)
         self.values = self.slopes @ self.point + priced.constants
 
     def _working(self, priced: Pricing) -> Mask:
@@ -182,17 +185,19 @@ class _Program:
             or 1.0
         )
         hessian = self.hessian[:-1, :-1] / unit
-        hessian.flat[:: len(among) + 1] += (
-            _PROXIMAL * diagonal.max(initial=unit) / unit + _PROXIMAL_IF_FLAT * is_flat
-        )
+        proximal = _PROXIMAL * diagonal.max(initial=unit) / unit + _PROXIMAL_IF_FLAT * is_flat
+        hessian.flat[:: len(among) + 1] += proximal
         limits = -self.values[rows]
         low = np.concatenate(
             [(lower - self.point)[among], np.where(form.is_equation[rows], limits, -np.inf), room - np.inf]
         )
         high = np.concatenate([(upper - self.point)[among], limits, room])
-        found = quadratic_minimum(
-            hessian, self.cost[:-1] / unit, np.vstack([matrix[rows], links]), low, high, len(rows)
-        )
+        cost = (self.cost[:-1] - self.leaning[among]) / unit
+        limited = (np.vstack([matrix[rows], links]), low, high, len(rows))
+        found = quadratic_minimum(hessian, cost, *limited)
+        if found and (is_far := form.is_far[among]).any():
+            # The added curvature leaves a slope, which would forfeit the bound. Centered there, it leaves none.
+            found = quadratic_minimum(hessian, cost - proximal * is_far * found[0], *limited) or found
         if not found:
             return None
         move, multipliers, is_broken = found

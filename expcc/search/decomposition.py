@@ -51,6 +51,7 @@ def price_rounds(form: Separable, clock: Clock) -> Iterator[Priced]:
         mixed, duals = solved
         yield Priced(*found, lp.value, mixed)
         smoothing = _SMOOTHING if is_better or lp.value < before else 0.0
+        smoothing *= found[1] > -math.inf
         prices = smoothing * found[0].prices + (1 - smoothing) * duals
 
 

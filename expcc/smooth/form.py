@@ -16,12 +16,6 @@ from expcc.smooth.terms import STEEPEST, LogSumExps, Norms, Scalars, Terms
 
 LEAST_TERMS, _TERMS_PER_VARIABLE, _MOST_VARIABLES = 30, 3, 300  # of a long sum
 _MOST_ENTRIES = 50_000_000  # 400 MB
-_REACH = 1e3  # times a variable's value, or its natural size
-
-
-def reach_from(point: Vector) -> Vector:
-    """How far from this point, in natural units, a variable with no bound is taken to go."""
-    return _REACH * np.maximum(1.0, abs(point))
 
 
 @dataclass(frozen=True, eq=False)

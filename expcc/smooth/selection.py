@@ -21,9 +21,10 @@ from expcc.model import EQUAL, Affine, Indices, Mask, Rows, Vector
 from expcc.rewrites.base import Rewrite
 from expcc.runtime.arrays import marked
 from expcc.smooth.form import SmoothForm
-from expcc.smooth.terms import Quadratic, Terms
+from expcc.smooth.terms import Quadratic, Scalars, Terms
 
 _MOST_ENTRIES = 2_000_000  # of the rows' dense matrix, which each step passes over
+_FARTHEST_BOUND = 1e6  # in natural units: from one beyond, even a slope's rounding would swamp a bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,20 @@ class Selection:
     def sizes(self) -> Vector:
         """Of each function's linear part, in natural units."""
         return abs(self.linear).sum(axis=1) + abs(self.constant)
+
+    @cached_property
+    def is_far(self) -> Mask:
+        """Which variables have no bound on some side, or only a far one."""
+        return self.box.magnitudes > _FARTHEST_BOUND
+
+    @cached_property
+    def open_sides(self) -> Vector:
+        """For a variable in a perspective's y, 1 if only its upper bound is far, and -1 if only its lower."""
+        is_scale = np.zeros(len(self.integer), dtype=bool)
+        for terms in self.terms:
+            if isinstance(terms, Scalars) and terms.scales:
+                is_scale[: self.width] |= terms.scales[0].any(axis=0)
+        return is_scale * (1.0 * (self.box.upper > _FARTHEST_BOUND) - (self.box.lower < -_FARTHEST_BOUND))
 
 
 def selection(form: SmoothForm) -> Selection | None:

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from expcc import tolerances
 from expcc.algebra.atoms import Function
 from expcc.analysis.bounds import DATA_ERROR, Box
 from expcc.errors import counted
 from expcc.model import EQUAL, Affine, Indices, Mask, Model, Vector
 from expcc.runtime.arrays import runs
-from expcc.smooth.form import SmoothForm, reach_from
+from expcc.smooth.form import SmoothForm
 
 _FEWEST_INTEGERS = 1000  # below, the outer approximation takes about a second as it is
 _MOST_ROWS = 100  # the rounds of pricing grow with them
@@ -116,10 +117,19 @@ class Lagrangian:
         return values, slopes
 
     def least(self, near: Vector) -> tuple[float, Vector]:
-        """The least value with whole integers, which is a bound whatever the prices are; and its point."""
-        form, reach = self.form, reach_from(near)
-        lower = np.where(np.isinf(form.box.lower), np.minimum(-reach, form.box.upper), form.box.lower)
-        upper = np.where(np.isinf(form.box.upper), np.maximum(reach, lower), form.box.upper)
+        """The least value with whole integers, which is a bound whatever the prices are; and its point.
+
+        A variable that lacks a bound is in no term. It stays `near`, and leaves no bound if it would gain
+        without end, by more than the rounding of its reduced cost.
+        """
+        form, box = self.form, self.form.box
+        ends = np.where(self.costs > 0, box.lower, box.upper)
+        sizes = abs(self.prices) @ abs(form.linear.wide(len(near)))
+        is_endless = np.isinf(ends) & (abs(self.costs) > tolerances.SLOPE_ROUNDING * sizes)
+        held = np.where(
+            np.isinf(ends), np.clip(np.where(form.integer, near.round(), near), box.lower, box.upper), ends
+        )
+        lower, upper = (np.where(np.isinf(box.magnitudes), held, end) for end in (box.lower, box.upper))
         low, high = lower, upper
         for _ in range(_BISECTIONS):
             if (high - low <= form.integer).all():
@@ -133,4 +143,5 @@ class Lagrangian:
         )
         point = np.where(at_low <= at_high, low, high)
         rounding = DATA_ERROR * (abs(self.prices) @ form.linear.terms(point) + abs(values).sum())
-        return float(values.sum() + self.prices @ form.linear.constant - rounding), point
+        bound = float(values.sum() + self.prices @ form.linear.constant - rounding)
+        return -np.inf if is_endless.any() else bound, point

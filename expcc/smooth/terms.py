@@ -29,6 +29,7 @@ class Terms(ABC):
     """Terms of one kind, in the first variables of a point."""
 
     weights: Vector
+    matrix: Vector
 
     @abstractmethod
     def anchors(self, x: Vector, is_start: bool = False) -> Any:
@@ -37,6 +38,10 @@ class Terms(ABC):
     @abstractmethod
     def tangents(self, anchors: Any) -> tuple[Vector, Vector]:
         """The slopes and the constant of each function."""
+
+    @abstractmethod
+    def slope_sizes(self, anchors: Any) -> Vector:
+        """Return what those slopes would be if nothing cancelled, and each column had its largest entry."""
 
     @abstractmethod
     def curvature(self, anchors: Any, x: Vector, prices: Vector, among: Indices) -> tuple[Vector, Vector]:
@@ -50,6 +55,11 @@ class Terms(ABC):
     def owner(self) -> Indices:
         """The function in which each term weighs most."""
         return self.weights.argmax(axis=0)
+
+    @cached_property
+    def largest(self) -> Vector:
+        """The size of the largest entry in each column."""
+        return abs(self.matrix).max(axis=0, initial=0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +79,9 @@ class Quadratic(Terms):
         return self.weights * (2 * (half + self.linear)), self.weights[:, 0] * (
             self.constant - half @ anchors
         )
+
+    def slope_sizes(self, anchors: Vector) -> Vector:
+        return self.weights * (2 * (self.largest * max(abs(anchors).sum(), 1.0) + abs(self.linear)))
 
     def curvature(self, anchors: Vector, x: Vector, prices: Vector, among: Indices) -> tuple[Vector, Vector]:
         part = self.matrix[among] * (2 * prices @ self.weights)
@@ -115,6 +128,13 @@ class Scalars(Terms):
             return on_a @ self.matrix, on_a @ self.constant + self.weights @ on_y
         on_y = self.weights * on_y
         return on_a @ self.matrix + on_y @ self.scales[0], on_a @ self.constant + on_y @ self.scales[1]
+
+    def slope_sizes(self, anchors: tuple[Vector, Vector | float]) -> Vector:
+        f, at = self.function, self._limited(anchors[0])
+        sizes = np.outer(self.weights @ abs(slope := f.slope(at)), self.largest)
+        if self.scales:
+            sizes += self.weights * (abs(f.value(at)) + abs(at * slope)) @ abs(self.scales[0])
+        return sizes
 
     def _bend(self, ratio: Vector) -> Vector:
         at = self._limited(ratio)
@@ -187,6 +207,9 @@ class Groups(Terms):
         slope, constant, _, _ = self.expansion(anchors)
         on_a = self._each_weights * slope
         return on_a @ self.matrix, on_a @ self.constant + self._each_weights @ constant
+
+    def slope_sizes(self, anchors: Vector) -> Vector:
+        return np.outer(self._each_weights @ abs(self.expansion(anchors)[0]), self.largest)
 
     def curvature(self, anchors: Vector, x: Vector, prices: Vector, among: Indices) -> tuple[Vector, Vector]:
         slope, _, bend, along = self.expansion(anchors)

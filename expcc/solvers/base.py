@@ -106,6 +106,7 @@ class Duals:
     residual: float  # the largest of a constraint, against the larger of 1 and its terms
     primal_error: float
     dual_error: float
+    value: float  # of the dual objective, which is no bound while there is a residual
 
 
 @dataclass(frozen=True)

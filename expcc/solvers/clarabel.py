@@ -15,12 +15,14 @@ from expcc import tolerances
 from expcc.model import EQUAL, Affine, Model, Rows, Vector
 from expcc.runtime.worker import Worker, WorkerDied
 from expcc.solvers.base import Duals, Outcome, Request, Settings, Verdict
+from expcc.solvers.dual_bound import DualCones, dual_bound
 from expcc.solvers.session import Session
 
 _CONIC_TOLERANCE = 1e-10  # in natural units; its answers are judged by their residuals
 # Clarabel cannot be stopped inside a factorisation, so larger models get a process that can be killed.
 _ISOLATE_FROM = 300_000  # nonzeros
 _DIVERGED = 1e60  # in natural units: such a value means nothing, and its products could overflow
+_DAMPING = 1e-6  # against rows of length 1: a direction that they barely see is left alone
 _POLL_SECONDS = 0.05  # between two looks at that process: too short for a user to notice
 _VERDICTS = {
     "Solved": Verdict.OPTIMAL,
@@ -119,11 +121,27 @@ def _solve(model: Model, options: clarabel.DefaultSettings, should_stop: Callabl
         residual=float((residual / np.maximum(1.0, body.terms(x))).max(initial=0.0)),
         primal_error=float(abs(dual) @ residual),
         dual_error=float(abs(model.cost - dual @ matrix) @ abs(x)),
+        value=float(model.offset - body.constant @ dual),
     )
     if verdict is Verdict.INFEASIBLE:
         return Outcome(verdict, duals=duals)
-    bound = float(model.offset - body.constant @ dual) - duals.dual_error
-    return Outcome(verdict, x, bound if verdict is Verdict.OPTIMAL else -np.inf, duals)
+    if verdict is not Verdict.OPTIMAL:
+        return Outcome(verdict, x, duals=duals)
+    dual_cones = DualCones(model, cones[0].dim, cones[1].dim)
+    return Outcome(verdict, x, dual_bound(dual_cones, matrix, body.constant, x, dual, _least_norm), duals)
+
+
+def _least_norm(matrix: sparse.csr_array, target: Vector) -> Vector:
+    """Return the shortest u with `matrix @ u` near the target. Clarabel serves as a sparse factorisation."""
+    (count, width), lengths = matrix.shape, np.sqrt(matrix.power(2).sum(axis=1))
+    scales = np.divide(1.0, lengths, out=np.zeros(count), where=lengths > 0)
+    size, options = abs(scales * target).max() or 1.0, _options(Request())
+    rows = sparse.hstack([matrix * scales[:, None], _DAMPING * sparse.eye_array(count)], format="csc")
+    options.max_iter, options.equilibrate_enable = 0, False
+    options.static_regularization_constant = _DAMPING**2
+    squares, cost = sparse.eye_array(width + count, format="csc"), np.zeros(width + count)
+    problem = squares, cost, rows, scales * target / size, [clarabel.ZeroConeT(count)]
+    return size * np.array(clarabel.DefaultSolver(*problem, options).solve().x[:width])
 
 
 def _conic_form(model: Model) -> tuple[Affine, sparse.csr_array, list[object]]:

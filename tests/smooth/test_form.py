@@ -52,7 +52,7 @@ def test_no_iterate_gives_a_bound_above_the_optimum(loss):
     form, optimum, bounds = selection_of(smooth_form(model)), enumerated(model), []
     at = first_iterate(form, random.normal(size=len(form.integer)) / 9)
     with np.errstate(all="ignore"):
-        for _ in range(25):
+        for _ in range(30):
             priced = price(form, at, form.box)
             others = at.prices * np.append(1, random.uniform(0, 2, len(at.prices) - 1))
             bounds += [priced.bound, price(form, replace(at, prices=others), form.box).bound]

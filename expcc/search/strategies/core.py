@@ -59,7 +59,7 @@ def _priced(search: SearchState, form: Separable) -> Priced | None:
     for priced in price_rounds(form, search.half_clock):
         search.ledger.prove(TITLE, priced.bound)
         gap = search.ledger.target * abs(priced.bound)
-        if search.is_over or priced.value - priced.bound <= _PRICED * gap:
+        if search.is_over or priced.value - priced.bound <= _PRICED * gap < math.inf:
             break
     return priced
 

@@ -17,6 +17,7 @@ from expcc.solvers.daqp import quadratic_minimum
 
 # Added curvature, which makes the program strictly convex: of the largest, and of the typical for a flat one.
 _PROXIMAL, _PROXIMAL_IF_FLAT = 1e-10, 1e-5
+_LARGEST_SCALE = 1e3  # for a far variable that is barely curved: it gets 1e6 times less of that
 _MOST_ENTERING, _SPARE = 20, 4  # binaries at 0 that join a step: those that gain, and the next few
 _LEAST_ON = 0.1  # a perspective's curvature is taken at no smaller z, since it is endless at 0
 _WEIGHT_FACTOR = 10.0  # the most by which a row's weight changes in a step; one that is slack keeps some
@@ -184,19 +185,20 @@ class _Program:
             )
             or 1.0
         )
-        hessian = self.hessian[:-1, :-1] / unit
-        proximal = _PROXIMAL * diagonal.max(initial=unit) / unit + _PROXIMAL_IF_FLAT * is_flat
+        largest, is_far = diagonal.max(initial=unit), form.is_far[among]
+        scales = np.where(is_far & ~is_flat, np.minimum(np.sqrt(largest / diagonal), _LARGEST_SCALE), 1.0)
+        hessian = self.hessian[:-1, :-1] * np.outer(scales, scales / unit)
+        proximal = _PROXIMAL * largest / unit + _PROXIMAL_IF_FLAT * is_flat
         hessian.flat[:: len(among) + 1] += proximal
         limits = -self.values[rows]
-        low = np.concatenate(
-            [(lower - self.point)[among], np.where(form.is_equation[rows], limits, -np.inf), room - np.inf]
-        )
-        high = np.concatenate([(upper - self.point)[among], limits, room])
-        cost = (self.cost[:-1] - self.leaning[among]) / unit
-        limited = (np.vstack([matrix[rows], links]), low, high, len(rows))
+        least, most = ((end - self.point)[among] / scales for end in (lower, upper))
+        low = np.concatenate([least, np.where(form.is_equation[rows], limits, -np.inf), room - np.inf])
+        high = np.concatenate([most, limits, room])
+        cost = (self.cost[:-1] - self.leaning[among]) * scales / unit
+        limited = (np.vstack([matrix[rows], links]) * scales, low, high, len(rows))
         found = quadratic_minimum(hessian, cost, *limited)
-        if found and (is_far := form.is_far[among]).any():
-            # The added curvature leaves a slope, which would forfeit the bound. Centered there, it leaves none.
+        if found and is_far.any():
+            # The added curvature leaves a slope that forfeits the bound, unless it is centered on the move.
             found = quadratic_minimum(hessian, cost - proximal * is_far * found[0], *limited) or found
         if not found:
             return None
@@ -207,7 +209,7 @@ class _Program:
         is_broken |= bool(prices.any())
         prices[rows] = multipliers[: len(rows)] * unit
         prices += given
-        return move, np.where(form.is_equation, prices, np.maximum(prices, 0.0)), is_broken
+        return move * scales, np.where(form.is_equation, prices, np.maximum(prices, 0.0)), is_broken
 
     def value(self, move: Vector) -> float:
         return float(self.offset + (self.cost[:-1] + self.hessian[:-1, :-1] @ move / 2) @ move)

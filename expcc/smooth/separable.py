@@ -126,9 +126,8 @@ class Lagrangian:
         ends = np.where(self.costs > 0, box.lower, box.upper)
         sizes = abs(self.prices) @ abs(form.linear.wide(len(near)))
         is_endless = np.isinf(ends) & (abs(self.costs) > tolerances.SLOPE_ROUNDING * sizes)
-        held = np.where(
-            np.isinf(ends), np.clip(np.where(form.integer, near.round(), near), box.lower, box.upper), ends
-        )
+        near = np.clip(np.where(form.integer, near.round(), near), box.lower, box.upper)
+        held = np.where(np.isinf(ends), near, ends)
         lower, upper = (np.where(np.isinf(box.magnitudes), held, end) for end in (box.lower, box.upper))
         low, high = lower, upper
         for _ in range(_BISECTIONS):

@@ -41,7 +41,7 @@ class Terms(ABC):
 
     @abstractmethod
     def slope_sizes(self, anchors: Any) -> Vector:
-        """Return what those slopes would be if nothing cancelled, and each column had its largest entry."""
+        """Return a limit on the sum of the sizes of what makes up each of those slopes."""
 
     @abstractmethod
     def curvature(self, anchors: Any, x: Vector, prices: Vector, among: Indices) -> tuple[Vector, Vector]:
@@ -81,7 +81,9 @@ class Quadratic(Terms):
         )
 
     def slope_sizes(self, anchors: Vector) -> Vector:
-        return self.weights * (2 * (self.largest * max(abs(anchors).sum(), 1.0) + abs(self.linear)))
+        """Those of the squares that Q sums. Large anchors that cancel in them excuse nothing."""
+        diagonal, squares = abs(self.matrix.diagonal()), self.constant + abs(anchors @ self.matrix @ anchors)
+        return self.weights * (2 * np.sqrt(diagonal * np.maximum(squares, diagonal)))
 
     def curvature(self, anchors: Vector, x: Vector, prices: Vector, among: Indices) -> tuple[Vector, Vector]:
         part = self.matrix[among] * (2 * prices @ self.weights)

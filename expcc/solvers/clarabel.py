@@ -1,5 +1,6 @@
 """Clarabel: continuous models with all cones, and their duals."""
 
+import math
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -98,7 +99,8 @@ def _solve(model: Model, options: clarabel.DefaultSettings, should_stop: Callabl
     body = stated.combined(order)
     matrix, no_quadratic = body.wide(model.width), sparse.csc_array((model.width, model.width))
     solver = clarabel.DefaultSolver(no_quadratic, model.cost, -matrix.tocsc(), body.constant, cones, options)
-    solver.set_termination_callback(lambda info: should_stop())
+    # From an iterate that has overflowed, the next step would panic, and Rust prints that on standard error.
+    solver.set_termination_callback(lambda info: math.isnan(info.res_primal + info.res_dual) or should_stop())
     try:
         solution = solver.solve()
     except BaseException as error:

@@ -56,6 +56,14 @@ def test_an_equation():
     assert result.bound_by.startswith(TITLE)
 
 
+@pytest.mark.parametrize("fee", [0.01, 0.5])
+def test_a_budget_that_can_be_overdrawn_without_limit(fee):
+    (n, loss, spent, least), over = allocation("exp"), cp.Variable(nonneg=True)
+    result = expcc.solve(written(loss + fee * over, [n >= 0, n <= MOST, spent <= 2501 + over]), solver="scip")
+    assert_right(result, (least + fee * np.maximum(np.arange(len(least)) - 2501, 0)).min())
+    assert result.bound_by.startswith(TITLE)
+
+
 def test_the_loss_in_a_row():
     n, loss, spent, least = allocation("exp")
     result = expcc.solve(written(spent, [n >= 0, n <= MOST, loss <= 500]), solver="scip")

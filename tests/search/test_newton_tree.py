@@ -117,6 +117,18 @@ def test_a_form_that_overstates_the_objective_loses_its_bound(monkeypatch):
     assert result.bound_by != TITLE
 
 
+def test_a_group_with_no_counts_whose_level_falls_without_end():
+    random = np.random.default_rng(1)
+    features, group = random.normal(size=(200, 8)), random.integers(0, 3, 200)
+    seen, is_counted = random.poisson(np.exp(features[:, :3].sum(axis=1) / 3)) * (group > 0), group > 0
+    w, levels, on = cp.Variable(8), cp.Variable(3), cp.Variable(8, boolean=True)
+    score, rows = features @ w + np.eye(3)[group] @ levels, [cp.abs(w) <= 3 * on, cp.sum(on) <= 2]
+    result = expcc.solve(written(cp.sum(cp.exp(score)) - seen @ score, rows), solver="scip")
+    without_it = written(cp.sum(cp.exp(score[is_counted])) - seen @ score, rows)
+    assert_right(result, enumerated(without_it), tolerance=CLARABEL)
+    assert result.bound_by == TITLE
+
+
 def test_a_long_continuous_loss_needs_no_cones():
     random = np.random.default_rng(0)
     features, w = random.normal(size=(600, 4)), cp.Variable(4)

@@ -176,3 +176,10 @@ def test_only_scips_own_error_is_a_failed_run(error):
     else:
         with pytest.raises(AttributeError, match="a bug"):
             session.solve(Request())
+
+
+def test_clarabel_is_stopped_before_an_overflow_makes_it_panic(capfd):
+    column = np.array([[0, 0, 0, 0, 0, -1e9, 0, 0, 1e10, 0]]).T
+    model = expcc.build([0], column, [1, 0, 0, 0, 1, 0, 0, 1, 1, 1], [("PSD", 10)])
+    assert SOLVERS["clarabel"].solve(model, Settings(), Request()).point is None
+    assert capfd.readouterr().err == ""

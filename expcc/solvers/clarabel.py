@@ -146,7 +146,7 @@ def _least_norm(matrix: sparse.csr_array, target: Vector) -> Vector:
     return size * np.array(clarabel.DefaultSolver(*problem, options).solve().x[:width])
 
 
-def _conic_form(model: Model) -> tuple[Affine, sparse.csr_array, list[object]]:
+def _conic_form(model: Model) -> tuple[Affine, sparse.csr_array, list[Any]]:
     """The model's bodies and bounds, the map from them to Clarabel's expressions, and the cones of those.
 
     Clarabel has no rotated cone, and orders the exponential cone (z, y, x). It multiplies the entries off a

@@ -82,8 +82,8 @@ def test_a_side_that_was_computed_from_the_rounded_data_keeps_its_point():
 
 
 def test_measured_data_and_rows_with_a_tolerance_stay_as_they_are():
-    measured = np.random.default_rng(0).uniform(0, 3, (2000, 2)).round(8)
-    assert not expcc.build([1, 1], measured, -np.ones(2000), [("L+", 2000)], integers=[0, 1]).notes
+    measured = np.random.default_rng(0).uniform(0, 3, (100_000, 1)).round(8)
+    assert not expcc.build([1], measured, -np.ones(100_000), [("L+", 100_000)], integers=[0]).notes
     assert not at_least([THIRD, 1], 1, integers=[0]).notes
     assert not at_least(np.arange(1, 999) / 101, 1).notes
 

@@ -12,6 +12,7 @@ DEFAULT_EPS = 1e-4  # in z/y
 DEFAULT_GAP, LEAST_GAP = 1e-4, 1e-8  # of the objective's size
 CANCELLATION = 1e-4  # that size is at least this share of the objective's terms
 ZERO_SHARE = 1e-9  # an objective below this share of the terms that balance in it is 0
+FAR = 1e3  # of a variable's spread: one that lies farther from 0 counts from an origin of its own
 DEFAULT_MAX_SIZE = 100_000_000  # variables, rows or added nonzeros
 RATIO_LIMIT = 30.0  # in z/y, from a cone's natural ratio: exp(30) = 1e13 is the widest spread in one row
 

@@ -104,7 +104,9 @@ class Problem:
             names=None if self.names is None else np.append(self.names, ["a helper variable"] * count),
         )
 
-    def with_rows(self, rows: Affine, lower: float, upper: float, names: Sequence[str] = ()) -> "Problem":
+    def with_rows(
+        self, rows: Affine, lower: Vector | float, upper: Vector | float, names: Sequence[str] = ()
+    ) -> "Problem":
         """With more constraints, each between these limits."""
         graph, count, before = self.graph, len(rows), self.objective
         sums = Affine.stack(graph.sums[:before], rows, graph.sums[before:])

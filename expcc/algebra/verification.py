@@ -33,6 +33,11 @@ class Original:
     slack_ways: Vector
     inexact: Inexact | None
     is_shaped: bool  # then a definition need not share its helpers with the objective
+    origin: Vector | float = 0.0  # from which the model counts its helpers
+
+    @property
+    def count(self) -> int:
+        return self.problem.objective
 
     @property
     def defined(self) -> Indices:
@@ -67,7 +72,7 @@ class Original:
                 found = self._substituted.columns(values)[self.definitions.columns]
             values = values.copy()
             values[defined] = np.clip(found, self.problem.lower[defined], self.problem.upper[defined])
-        return self.helpers.complete(values)
+        return self.helpers.complete(values) - self.origin
 
     def levels(self, values: Vector) -> Vector:
         """Those of the constraints as written, and then the objective."""

@@ -5,7 +5,7 @@ come first from the coefficients and bounds, and then from a solved point. All o
 Under a change of units every size changes by that same factor, up to the rounding to a power of 16.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -13,13 +13,13 @@ from scipy import sparse
 from expcc.analysis.bounds import Box
 from expcc.cones import exponential
 from expcc.cones.base import least_size
-from expcc.model import Affine, Model, Vector
+from expcc.model import Affine, Mask, Model, Vector
 from expcc.model.faint import faintness, first_order_rows
 
 _STEP = 4  # units are powers of 2^4, so that scaling is exact and a well-scaled model stays as it is
 _WIDEST_ROW = 1e5  # no coefficient is left larger, against its row's unit
 WIDEST_COSTS = 1e9  # the same for the objective
-_SMALL_INTEGER = 1e3  # an integer that stays below this has the unit 1
+SMALL_INTEGER = 1e3  # an integer that stays below this has the unit 1
 _FARTHEST = 600.0  # the log of the largest unit
 # Weights in the fit, against 1 for a coefficient.
 _OBJECTIVE_WEIGHT, _GUESS_WEIGHT, _FIRM_WEIGHT = 0.3, 0.05, 1e3
@@ -96,7 +96,7 @@ def _largest_terms(body: Affine, columns: Vector) -> Vector:
 
 def _row_units(model: Model, columns: Vector) -> Vector:
     """Each row's largest continuous term, as in verification; among integers alone, its least step."""
-    body, is_step = model.rows.body, model.integer & (columns <= _SMALL_INTEGER)
+    body, is_step = model.rows.body, model.integer & (columns <= SMALL_INTEGER)
     terms = abs(body.matrix.data) * columns[body.matrix.indices]
     continuous = body.reduced(np.maximum, terms * ~is_step[body.matrix.indices], 0.0)
     unit = np.where(continuous > 0, continuous, body.reduced(np.minimum, terms, 0.0))
@@ -119,6 +119,26 @@ def within_box(columns: Vector, box: Box) -> Vector:
     return np.clip(columns, least, np.where(largest > 0, largest, np.inf))
 
 
+def variable_spreads(model: Model, box: Box, by_cost: bool = False) -> Vector:
+    """Return how far each variable moves, as far as that shows without knowing where it counts from.
+
+    These are sizes that no constant beside a variable anchors, and that the widths of the box limit. With
+    `by_cost`, the variables of the objective move as far as it takes for each to change it alike.
+    """
+    is_small = model.integer & (box.magnitudes <= SMALL_INTEGER)
+    shifted, *guesses = _ratio_guesses(model, box)
+    bare = replace(model, exp=shifted).with_bodies(
+        lambda body: Affine(body.matrix, body.constant * ~body.has(~is_small & (model.lower < model.upper)))
+    )
+    widths = Box(
+        np.zeros(model.width), np.where(is_small, box.magnitudes, np.maximum(box.upper - box.lower, 0))
+    )
+    bare = bare.with_bounds(~is_small, -np.inf, np.inf)
+    is_faint, weight = np.zeros(model.exp_count, dtype=bool), _FIRM_WEIGHT if by_cost else _OBJECTIVE_WEIGHT
+    spreads = _fitted(bare, widths, *_size_equations(bare, weight, is_faint, bare.exp, *guesses))
+    return np.where(is_small, np.maximum(box.magnitudes, 1.0), spreads)
+
+
 def variable_sizes(model: Model, box: Box) -> Vector:
     """The sizes at which the terms of every row and cone are most alike, after Curtis and Reid.
 
@@ -126,8 +146,16 @@ def variable_sizes(model: Model, box: Box) -> Vector:
     has the size that its heads give it. Constants, bounds and small integers anchor the fit. It is repeated
     with less weight on far outliers, such as a big-M or a bound that is there just in case.
     """
-    width, (equations, target, plain) = model.width, _size_equations(model, box)
-    count, is_small = equations.shape[1], model.integer & (box.magnitudes <= _SMALL_INTEGER)
+    is_faint = faintness(model.exp, box.magnitudes) < 1
+    return _fitted(
+        model, box, *_size_equations(model, _OBJECTIVE_WEIGHT, is_faint, *_ratio_guesses(model, box))
+    )
+
+
+def _fitted(model: Model, box: Box, equations: sparse.csr_array, target: Vector, plain: Vector) -> Vector:
+    """Solve the weighted equations for the logs of the sizes, and keep the sizes within the box."""
+    width = model.width
+    count, is_small = equations.shape[1], model.integer & (box.magnitudes <= SMALL_INTEGER)
     is_known = np.concatenate([is_small, [True], np.zeros(count - width - 1, dtype=bool)])
     equations = sparse.csr_array(equations @ sparse.diags_array(1.0 * ~is_known))
     solution, weights = np.zeros(count), plain
@@ -156,21 +184,21 @@ def variable_sizes(model: Model, box: Box) -> Vector:
     return np.where(is_small, 1.0, sizes)
 
 
-def _size_equations(model: Model, box: Box) -> tuple[sparse.csr_array, Vector, Vector]:
+def _size_equations(
+    model: Model, of_costs: float, is_faint: Mask, shifted: Affine, guess: Vector, guess_weight: Vector
+) -> tuple[sparse.csr_array, Vector, Vector]:
     """The fit's matrix, right-hand side and weights.
 
     The unknowns are the logs of the sizes of the variables, of the constant (0), and of the rows and heads.
     """
     width = model.width
-    shifted, guess, guess_weight = _ratio_guesses(model, box)
     # A faint cone's constants say nothing of any size. Its first-order row does.
-    is_faint = faintness(model.exp, box.magnitudes) < 1
     rows = Affine.stack(model.rows.body, first_order_rows(model.exp, np.flatnonzero(is_faint)).body)
     if is_faint.any():
         shifted = shifted * np.repeat(1.0 * ~is_faint, 3)
     body = Affine.stack(rows, Affine.row(model.cost, 0.0), shifted, *model.bodies[2:])
     terms = sparse.hstack([body.wide(width), sparse.csr_array(body.constant[:, None])], format="csr").tocoo()
-    logs, plain = np.log(abs(terms.data)), np.where(terms.row == len(rows), _OBJECTIVE_WEIGHT, 1.0)
+    logs, plain = np.log(abs(terms.data)), np.where(terms.row == len(rows), of_costs, 1.0)
     first_exp = len(rows) + 1
 
     tie = sparse.block_diag([sparse.eye_array(first_exp), *(cones.ties for cones in model.used_cones)], "csr")

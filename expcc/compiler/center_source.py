@@ -66,6 +66,8 @@ def _named(work: Subproblems, context: Context) -> CenterSource:
         return CenterSource("given", ratio=float(center))
     if options.center_file:
         values = read_point(options.center_file, work.original, options.max_bytes).values
+        if coordinates := work.original.coordinates:
+            values = work.original.completed(coordinates.forth(values))
         return CenterSource("solution", ConicSolution(Verdict.STOPPED, work.prepared.exact.forth(values)))
     if options.pilot_center is not None:
         first = CenterSource("given", ratio=options.pilot_center)

@@ -14,9 +14,10 @@ from expcc import tolerances
 from expcc.analysis.units import Units
 from expcc.continuous.solve import ConicSolution
 from expcc.model import EQUAL, Affine, Indices, Mask, Model, Rows, Vector
+from expcc.model.coordinates import Coordinates
 from expcc.preparation.subproblems import Subproblems
 from expcc.rewrites.base import Rewrite
-from expcc.rewrites.scaling import Scaling
+from expcc.rewrites.scaling import Scaling, keep_small_entries
 from expcc.runtime.arrays import marked
 
 # Each is a natural unit. Where SCIP and HiGHS begin to go wrong was found by trial.
@@ -147,3 +148,22 @@ class Twins:
             return lifted
 
         return Rewrite(moved.with_rows(Rows.of(ties[self.is_tied], EQUAL)), back, forth)
+
+
+def with_users_variables(model: Model, coordinates: Coordinates) -> Model:
+    """Put the user's variables back in their places, in a model that is in these coordinates.
+
+    Each changed coordinate becomes a helper, which the user's variable follows by an equation. That variable
+    is free and continuous, and stands nowhere else, so a solver's presolve takes it out.
+    """
+    columns = np.flatnonzero(coordinates.is_changed[: model.original])
+    grown, _ = model.with_helpers(np.full(len(columns), -np.inf))
+    place = np.arange(grown.width)
+    place[columns], place[model.width :] = place[model.width :].copy(), columns
+
+    def moved(body: Affine) -> Affine:
+        return Affine(body.wide(grown.width)[:, place], body.constant)
+
+    arrays = {name: getattr(grown, name)[place] for name in ("cost", "lower", "upper", "integer")}
+    ties = Affine.variables(columns) - moved(Affine(coordinates.basis, coordinates.origin)[columns])
+    return grown.with_bodies(moved, **arrays).with_rows(keep_small_entries(Rows.of(ties, EQUAL)))

@@ -9,6 +9,7 @@ from expcc import tolerances
 from expcc.analysis.ranges import Ranges
 from expcc.compiler import caveats, guarantee
 from expcc.compiler.completion import Completion, completed
+from expcc.compiler.file_units import with_users_variables
 from expcc.compiler.lowering import approximate, own_cone_lifting
 from expcc.compiler.matrices import check_side
 from expcc.compiler.plan import Plan
@@ -21,6 +22,7 @@ from expcc.options import Options
 from expcc.preparation.chain import Prepared
 from expcc.preparation.neighbours import neighbours
 from expcc.preparation.refutation import look_without_rewrites
+from expcc.preparation.restatement import Restatement
 from expcc.preparation.validation import REFUTED, is_inner, is_outer
 from expcc.results import CompileResult, Size
 from expcc.rewrites.base import Rewrite
@@ -52,7 +54,26 @@ class Translation:
 
 
 def compile_model(model: Model, context: Context) -> CompileResult:
-    return translate(model, context).result
+    """Return the approximate model, in which the user's variables have their own values."""
+    restated = Restatement.of(model)
+    return for_the_user(translate(restated.model, context).result, restated)
+
+
+def for_the_user(result: CompileResult, restated: Restatement) -> CompileResult:
+    """Return the result of a restated model as that of its source."""
+    result = replace(result, read=Size.of(restated.source))
+    if len(result.model.psd):
+        result = replace(result, _source=restated.source)
+    if not restated.findings:
+        return result
+    output = with_users_variables(result.model, restated.coordinates)
+    result = replace(
+        result,
+        structure=(*restated.findings, *result.structure),
+        written=Size.of(output),
+        coefficients=_coefficient_sizes(output),
+    )
+    return replace(result, model=replace(output, header=guarantee.header(result)))
 
 
 def translate(model: Model, context: Context) -> Translation:
@@ -62,14 +83,14 @@ def translate(model: Model, context: Context) -> Translation:
     """
     check_side(model, context.options)
     context.say(*model.notes)
-    read, (model, completion) = Size.of(model), completed(model, context.options)
+    model, completion = completed(model, context.options)
     made = _translated(make_planner(model, context), context.options, completion)
     passes = made.passes(context)
     if not passes and made.result.structure:
         context.say(f"warning: {REFUTED}, so the file is written without it")
         made = _translated(make_planner(model, context, rewrites=False), context.options, completion)
         passes = made.passes(context)
-    result = replace(made.result, read=read)
+    result = made.result
     if not passes:
         context.say(
             f"warning: the {result.side} file failed its check on the true model, so no side is claimed"
@@ -78,8 +99,7 @@ def translate(model: Model, context: Context) -> Translation:
         result = replace(result, max_error=math.inf, ratio_error=math.inf)
     context.say(*caveats.caveats(result, made.planner, made.plan, context))
     output = replace(result.model, header=guarantee.header(result), notes=())
-    result = replace(result, model=output, notes=tuple(context.notes))
-    return replace(made, result=replace(result, _source=model) if len(output.psd) else result)
+    return replace(made, result=replace(result, model=output, notes=tuple(context.notes)))
 
 
 def _translated(planner: Planner, options: Options, completion: Completion) -> Translation:

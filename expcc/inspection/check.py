@@ -4,6 +4,8 @@ The point is cleaned of a solver's noise first, and the cleaned one is judged an
 integers and solves for the rest.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from expcc import tolerances
@@ -18,6 +20,7 @@ from expcc.inspection.filling import filled_in
 from expcc.model import Model, Vector
 from expcc.model.naming import place_of
 from expcc.model.verify import max_violation, violations
+from expcc.preparation.restatement import Restatement
 from expcc.results import CheckResult, SolveResult, Stray, Violation
 from expcc.rewrites.presolve import fix_integers
 from expcc.runtime.context import Context
@@ -33,6 +36,16 @@ _NOISE_SIZES = 3.0  # a variable's natural size is known only to about this fact
 
 def check_point(model: Model, point: Vector, context: Context, repair: bool) -> CheckResult:
     """The verdict on a point. The options are those of the compile whose ranges it is held against."""
+    restated = Restatement.of(model).around(point)
+    result = _checked(restated, restated.forth(point), context, repair)
+    if (repaired := result.repaired) is not None:
+        repaired = replace(repaired, model=model, x=None if repaired.x is None else restated.back(repaired.x))
+    assert result.x is not None
+    return replace(result, x=restated.back(result.x), repaired=repaired)
+
+
+def _checked(restated: Restatement, point: Vector, context: Context, repair: bool) -> CheckResult:
+    model = restated.model
     planner, is_stated = make_planner(completed(model, context.options)[0], context), slice(model.stated)
     known = planner.work.incumbent
     given, notes = filled_in(model, planner.is_left_open, point)

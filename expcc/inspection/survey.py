@@ -11,6 +11,7 @@ from expcc.errors import LimitError
 from expcc.model import Model
 from expcc.options import Options
 from expcc.preparation.chain import Prepared
+from expcc.preparation.restatement import Restatement
 from expcc.results import Record, Size
 from expcc.runtime.context import Context
 from expcc.schemes import METHODS
@@ -49,7 +50,8 @@ class Survey(Record):
 def survey_model(model: Model, context: Context) -> Survey:
     options = context.options
     context.say(*model.notes)
-    read, (model, completion) = Size.of(model), completed(model, options)
+    read, restated = Size.of(model), Restatement.of(model)
+    model, completion = completed(restated.model, options)
     centered = make_planner(model, context)
     automatic = centered
     if centered.work.prepared.findings:  # the paper's methods take the model as it stands
@@ -73,7 +75,12 @@ def survey_model(model: Model, context: Context) -> Survey:
         int(centered.bounds.touches_face.sum()),
         tuple(costs),
         tuple(context.notes),
-        (*completion.findings, *automatic.work.prepared.findings, *_shapes(automatic.work.prepared)),
+        (
+            *restated.findings,
+            *completion.findings,
+            *automatic.work.prepared.findings,
+            *_shapes(automatic.work.prepared),
+        ),
         int(model.psd.orders.max(initial=0)),
     )
 

@@ -31,6 +31,7 @@ from expcc.runtime.arrays import Indices, Mask, Vector, freeze
 
 if TYPE_CHECKING:
     from expcc.algebra.inexact import Inexact
+    from expcc.model.coordinates import Coordinates
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,10 @@ class Expressions(Protocol):
 
     `values` always holds the original variables alone.
     """
+
+    @property
+    def count(self) -> int:
+        """The number of constraints."""
 
     @property
     def positive(self) -> Affine:
@@ -112,6 +117,7 @@ class Model:
     row_names: Sequence[str] = ()  # of the user's constraints, to which `Rows.sources` point
     start: Vector | None = None  # the user's starting values of the original variables; nan where none
     expressions: Expressions | None = None  # the model as its author wrote it, if not in cones
+    coordinates: Coordinates | None = None  # in which it restates the user's model, if it does
     notes: tuple[str, ...] = ()  # what the reader has to tell the user
     header: tuple[str, ...] = ()  # comment lines for a file: what an approximation guarantees
 

@@ -35,7 +35,7 @@ from expcc.smooth.form import SmoothForm
 from expcc.smooth.suitability import usable_form
 
 ANALYSED_BELOW = 1_000_000  # nonzeros; for a file of a larger model, no structure is looked for
-_QUICK_FROM = 200_000  # nonzeros from which the file of a model that looks well scaled is taken to be
+QUICK_FROM = 200_000  # nonzeros from which the file of a model that looks well scaled is taken to be
 _CUTOFF_MARGIN = 0.25  # of the objective's size: the room that narrowing leaves above the known point
 _FAR = 1e3  # a model is worth preparing again if a point shows a variable to be smaller by this factor
 
@@ -160,7 +160,7 @@ def prepare(original: Model, recipe: Recipe, cutoff: Cutoff = Cutoff()) -> Prepa
         exact = exact.followed_by(with_face_rows(exact.model)[0])
 
     model = exact.model
-    if recipe.for_a_file and model.nonzeros >= _QUICK_FROM and looks_well_scaled(model):
+    if recipe.for_a_file and model.nonzeros >= QUICK_FROM and looks_well_scaled(model):
         box, sizes = Box(model.lower, model.upper), np.ones(model.width)
         return Prepared(original, recipe, cutoff, plain, exact, findings, form, box, sizes, True)
     box = _narrowed_box(model, cutoff)

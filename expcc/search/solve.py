@@ -1,9 +1,12 @@
 """Run the algorithm that the options name, and report what it established."""
 
+from dataclasses import replace
+
 from expcc.model import Model, Vector
 from expcc.model.verify import max_violation
 from expcc.options import Options
 from expcc.preparation.refutation import descend, look_without_rewrites
+from expcc.preparation.restatement import Restatement
 from expcc.preparation.validation import REFUTED, is_outer
 from expcc.results import SolveResult
 from expcc.runtime.clock import Clock
@@ -19,7 +22,7 @@ from expcc.search.strategies import walk
 from expcc.search.unboundedness import settle
 from expcc.solvers import SOLVERS
 from expcc.solvers.driver import check_options, eligible
-from expcc.tolerances import ZERO_SHARE
+from expcc.tolerances import FEASIBILITY, ZERO_SHARE
 
 _MOST_REFUTATIONS = 3  # after so many, the solve ends with what is left
 _LEAST_LOOK = 1.0  # seconds for the attempt to refute "infeasible"; or as long as the proof took
@@ -27,6 +30,32 @@ _LEAST_LOOK = 1.0  # seconds for the attempt to refute "infeasible"; or as long 
 
 def solve_model(model: Model, context: Context, start: Vector | None = None) -> SolveResult:
     """What can be established of the model in the time given, from a user's starting point if any."""
+    restated = Restatement.of(model)
+    result = _solved(restated, context, start)
+    if result.x is None or (nearer := restated.around(result.x)) is restated:
+        return result
+    point = nearer.model.completed(nearer.forth(result.x))
+    if result.status == "optimal" and max_violation(nearer.model, point) <= FEASIBILITY:
+        return result
+    return _solved(nearer, context, result.x)
+
+
+def _solved(restated: Restatement, context: Context, start: Vector | None) -> SolveResult:
+    """Solve the restated model. The start, and each point that is told, has the user's own values."""
+    model, tell = restated.source, context.on_point
+    if restated.model is model:
+        return _solved_as_it_is(model, context, start)
+    context.say(*(f"found {finding}" for finding in restated.findings))
+    context = replace(context, on_point=lambda value, x: tell(value, model.completed(restated.back(x))))
+    result = _solved_as_it_is(restated.model, context, None if start is None else restated.forth(start))
+    if result.approximation:
+        from expcc.compiler.pipeline import for_the_user
+
+        result = replace(result, approximation=for_the_user(result.approximation, restated))
+    return replace(result, model=model, x=None if result.x is None else restated.back(result.x))
+
+
+def _solved_as_it_is(model: Model, context: Context, start: Vector | None) -> SolveResult:
     if not model.inexact:
         search, attempt = _searched(model, context, start)
         return conclude(search.ledger, attempt, search.solver, search.trouble)

@@ -1,0 +1,55 @@
+"""A model that was read as algebra, in other coordinates."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from expcc import tolerances
+from expcc.algebra.problem import Problem
+from expcc.algebra.problem_to_model import conic_model
+from expcc.algebra.verification import Original
+from expcc.model import Affine, Model, Vector
+from expcc.model.coordinates import Coordinates
+from expcc.runtime.arrays import marked
+
+
+def with_variables_in(model: Model, change: Coordinates) -> Model:
+    """Make the cones afresh from the expressions in these coordinates, so that big Ms and tables follow."""
+    assert isinstance(model.expressions, Original)
+    problem = _rewritten(model.expressions.problem, change)
+    return replace(conic_model(problem, tolerances.DEFAULT_MAX_SIZE), notes=model.notes)
+
+
+def with_helpers_from(model: Model, origin: Vector) -> Model:
+    """Count the helpers from this origin, which is 0 for the user's variables."""
+    original = model.expressions
+    assert isinstance(original, Original)
+    change, inexact = Coordinates.counted_from(origin), original.inexact
+    if inexact:
+        curves = tuple(
+            replace(each, value=change.expressions(each.value), argument=change.expressions(each.argument))
+            for each in inexact.curves
+        )
+        conditions = replace(inexact.conditions, rows=change.expressions(inexact.conditions.rows))
+        inexact = replace(inexact, curves=curves, conditions=conditions)
+    moved = change.rewritten(replace(model, start=None))
+    return replace(moved, start=model.start, expressions=replace(original, origin=origin, inexact=inexact))
+
+
+def _rewritten(problem: Problem, change: Coordinates) -> Problem:
+    """Rewrite each sum. A constraint's constant goes into its limits, since that is where it cancels."""
+    mixed = np.flatnonzero(change.is_mixed & (np.isfinite(problem.lower) | np.isfinite(problem.upper)))
+    names = [f"the bounds of {problem.name_of(column)}" for column in mixed.tolist()]
+    problem = problem.with_rows(Affine.variables(mixed), problem.lower[mixed], problem.upper[mixed], names)
+    sums, count = change.expressions(problem.graph.sums), problem.objective
+    rows, is_constraint = problem.graph.sums[:count], marked(np.arange(count), len(sums))
+    variables = Affine.variables(np.arange(len(change.origin)))
+    return replace(
+        problem,
+        graph=replace(problem.graph, sums=Affine(sums.matrix, sums.constant * ~is_constraint)),
+        lower=change.limits(variables, np.where(change.is_mixed, -np.inf, problem.lower)),
+        upper=change.limits(variables, np.where(change.is_mixed, np.inf, problem.upper)),
+        row_lower=change.limits(rows, problem.row_lower),
+        row_upper=change.limits(rows, problem.row_upper),
+        start=None if problem.start is None else change.forth(problem.start),
+    )

@@ -1,0 +1,108 @@
+"""Nearly collinear columns, such as the powers of a year, and a basis in which they are not.
+
+Such variables can move far together while every expression stays nearly the same. A solver takes the slope of
+that valley for 0, and calls a point optimal that is far from it. Gram and Schmidt's method leaves of each
+such column only what the earlier ones lack. The earlier variables absorb the rest, and so change their
+meaning.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from expcc import tolerances
+from expcc.analysis.bounds import Box
+from expcc.analysis.units import variable_spreads
+from expcc.model import EQUAL, Affine, Indices, Mask, Model, Vector
+
+# Each is the share of a column's length that the earlier columns lack.
+_COLLINEAR = 1 / tolerances.FAR  # below this, the model needs another basis
+_ALIKE = 0.1  # and then each column below this is reduced
+_UNRESOLVED = 2.0**-52 / tolerances.DEFAULT_GAP  # the data's rounding is a gap's worth of a smaller rest
+_DEPENDENT = 1e-14  # a smaller rest is that rounding: the column is a sum of the others
+_SUSPECT = 1e-8  # a column that depends on so small a rest may as well have lost a rest of its own
+_FEWEST_ENTRIES, _MOST_COLUMNS, _MOST_ENTRIES = 3, 500, 2_000_000  # of a column, and of the dense block
+
+
+class Basis(NamedTuple):
+    """The matrix of x = basis @ w, and the variables that it does not mend."""
+
+    matrix: sparse.csr_array
+    still_collinear: int | None = None  # with variables that cannot absorb it, since binaries switch them off
+    unresolved: int | None = None  # it differs from the others by little more than the data's rounding
+
+
+def find_basis(model: Model, box: Box) -> Basis | None:
+    """Return a well-conditioned basis, or None if the model's own is one."""
+    counts = sum(np.bincount(body.matrix.indices, minlength=model.width) for body in model.bodies)
+    is_used = (counts >= _FEWEST_ENTRIES) & (box.lower < box.upper)
+    room = np.minimum(-box.lower, box.upper) * ~model.integer
+    if not (is_used & (room > 0)).any() or is_used.sum() < 2:
+        return None
+    spreads = variable_spreads(model, box, by_cost=True)
+    if not (is_free := is_used & (room > tolerances.FAR * spreads)).any():
+        return None
+    can_absorb = is_free & ~_may_be_switched(model)
+    columns = np.lexsort((-counts, ~is_free, ~can_absorb, ~is_used))[: min(is_used.sum(), _MOST_COLUMNS)]
+    block = _block(model, spreads, columns)
+    steps, rests, unresolved = _reduced(block, int(can_absorb[columns].sum()))
+    switched = np.flatnonzero((is_free & ~can_absorb)[columns])
+    left = _reduced(block @ steps[:, switched], len(switched))[1] < _COLLINEAR
+    if not (rests < _COLLINEAR).any():
+        steps = np.eye(len(columns))
+        if not (left.any() or unresolved.any()):
+            return None
+    row, column = np.nonzero(changes := steps - np.eye(len(columns)))
+    values = changes[row, column] * spreads[columns[row]] / spreads[columns[column]]
+    matrix = sparse.csr_array((values, (columns[row], columns[column])), shape=(model.width,) * 2)
+    first = (next(iter(found.tolist()), None) for found in (columns[switched[left]], columns[unresolved]))
+    return Basis(matrix + sparse.eye_array(model.width, format="csr"), *first)
+
+
+def _may_be_switched(model: Model) -> Mask:
+    """Mark the variables that a binary could hold at exactly 0, which a sum of coordinates never is."""
+    continuous = model.rows.body.only(~model.integer)
+    is_short = (continuous.lengths <= 2) & (model.rows.sense != EQUAL) & model.has_integers
+    return np.bincount(continuous[is_short].matrix.indices, minlength=model.width) > 0
+
+
+def _block(model: Model, spreads: Vector, columns: Indices) -> Vector:
+    """Return these columns of the rows and cones in natural units. Of many rows, it has a fixed sample."""
+    rows = model.rows.body[model.rows.body.only(~model.integer).lengths > 1]
+    parts = [rows * (1 / rows.leverage(spreads))]
+    for cones in model.used_cones:
+        heads = np.where(cones.body.lengths > 0, cones.body.leverage(spreads), abs(cones.body.constant))
+        parts.append(cones.body * (1 / cones.entry_scales(np.where(heads > 0, heads, 1.0))))
+    block = Affine.stack(*parts).in_units(spreads).wide(model.width)[:, columns]
+    filled = np.random.default_rng(0).permutation(np.flatnonzero(np.diff(block.indptr)))
+    return block[filled[: _MOST_ENTRIES // len(columns)]].toarray()
+
+
+def _reduced(block: Vector, absorbing: int) -> tuple[Vector, Vector, Mask]:
+    """Reduce each column by those before it among the first `absorbing`.
+
+    Return the matrix that does so, the share of each column that is left, and where that is unresolved. A
+    column that depends on the others exactly stays as it is, and its share counts as 1.
+    """
+    count = block.shape[1]
+    steps, rests, is_unresolved = np.eye(count), np.ones(count), np.zeros(count, dtype=bool)
+    axes, sources = (
+        np.zeros((absorbing, len(block))),
+        np.zeros((absorbing, count)),
+    )  # an axis is block @ source
+    for k in np.flatnonzero(lengths := np.linalg.norm(block, axis=0)):
+        rest, source, along = block[:, k] / lengths[k], steps[:, k] / lengths[k], np.zeros(absorbing)
+        for _ in range(2):  # the second pass removes what rounding left of the axes
+            along += (more := axes @ rest)
+            rest = rest - more @ axes
+        source, share = source - along @ sources, np.linalg.norm(rest)
+        if share < _DEPENDENT:
+            is_unresolved[k] = (abs(along[rests[:absorbing] < _SUSPECT]) > _DEPENDENT).any()
+            continue
+        rests[k], is_unresolved[k] = share, share < _UNRESOLVED
+        if share < _ALIKE:
+            steps[:, k] = source / source[k]
+        if k < absorbing:
+            axes[k], sources[k] = rest / share, source / share
+    return steps, rests, is_unresolved

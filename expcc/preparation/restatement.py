@@ -1,0 +1,148 @@
+"""A model restated in its natural coordinates: the first step of every solve, check and compile.
+
+Nearly collinear columns get a well-conditioned basis, and then each variable that lies far from 0 gets an
+origin. All later work, verification too, is on the restated model. Most models need neither, and stay as they
+are.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from expcc import tolerances
+from expcc.analysis.bounds import Box, propagate
+from expcc.analysis.collinearity import find_basis
+from expcc.analysis.units import looks_well_scaled, variable_spreads
+from expcc.errors import LimitError, counted
+from expcc.model import Affine, Model, Vector
+from expcc.model.coordinates import Coordinates
+from expcc.preparation.chain import QUICK_FROM
+from expcc.preparation.origins import find_origin, kept_if_far
+from expcc.runtime.arrays import marked
+
+_WHOLE_UP_TO = 2.0**53  # a whole number below this is exact in a double
+
+
+@dataclass(frozen=True, eq=False)
+class Restatement:
+    """The user's model `source`, and `model`, which is the same in these coordinates."""
+
+    source: Model
+    model: Model
+    coordinates: Coordinates
+    collinear: str | None = None  # a variable that no basis could part from the others
+
+    @staticmethod
+    def of(model: Model) -> "Restatement":
+        """Return the model in the coordinates that its bounds, rows and cones show."""
+        found = Restatement(model, model, Coordinates.counted_from(np.zeros(model.stated)))
+        if model.nonzeros >= QUICK_FROM and looks_well_scaled(model):
+            return found
+        found = found._conditioned()
+        found = found._counted_from(found._origin(0))
+        if found.model.expressions and found.model is not model:  # it has new helpers, which can be far too
+            found = found._counted_from(found._origin(model.original))
+        return found
+
+    @property
+    def findings(self) -> list[str]:
+        own = slice(self.source.original)
+        shifted = int(((self.coordinates.origin != 0) & ~self.coordinates.is_mixed)[own].sum())
+        found = []
+        if mixed := int(self.coordinates.is_mixed[own].sum()):
+            found.append(f"nearly collinear columns, with {counted(mixed, 'variable')} put in another basis")
+        if shifted:
+            found.append(f"{counted(shifted, 'variable')} far from 0, counted from an origin")
+        return found
+
+    def back(self, point: Vector) -> Vector:
+        """Return the user's values at a point of the restated model."""
+        if self.model is self.source:
+            return point[: self.source.stated]
+        values, source = self.coordinates.back(point), self.source
+        within = np.clip(values, source.lower[: len(values)], source.upper[: len(values)])
+        return np.where(abs(within - values) <= tolerances.ROUNDING * abs(values), within, values)
+
+    def forth(self, values: Vector) -> Vector:
+        """Return the user's values in the new coordinates."""
+        return values if self.model is self.source else self.coordinates.forth(values)
+
+    def around(self, values: Vector) -> "Restatement":
+        """Count from near these values of the user's, if they lie far out where the data did not show it."""
+        model = self.model
+        point = np.pad(self.forth(values)[: model.stated], (0, model.width - model.stated))
+        if not (is_far := (abs(point) > tolerances.FAR * self._spreads) & ~model.integer).any():
+            return self
+        steps = np.exp2(np.ceil(np.log2(self._spreads)))
+        return self._counted_from(
+            kept_if_far(model, is_far * (np.floor(point / steps) - 1) * steps, self._spreads)
+        )
+
+    @cached_property
+    def _box(self) -> Box:
+        box = propagate(self.model, through_cones=True)
+        return Box(self.model.lower, self.model.upper) if box.is_empty else box
+
+    @cached_property
+    def _spreads(self) -> Vector:
+        return variable_spreads(self.model, self._box)
+
+    def _origin(self, first: int) -> Vector:
+        """Return the origin of the variables from this one on."""
+        return find_origin(self.model, self._box, self._spreads, np.arange(self.model.width) >= first)
+
+    def _conditioned(self) -> "Restatement":
+        model, stated = self.model, slice(self.model.stated)
+        if not (basis := find_basis(model, self._box)):
+            return self
+        if basis.unresolved is not None:
+            raise LimitError(
+                f"the column of {model.name_of(basis.unresolved)} differs from a sum of other columns only "
+                "in the last digits of its data; center the data before you take their powers"
+            )
+        found = self._changed(Coordinates(np.zeros(model.stated), basis.matrix[stated, stated]))
+        if basis.still_collinear is not None:
+            found = replace(found, collinear=model.name_of(basis.still_collinear))
+        return found
+
+    def _counted_from(self, origin: Vector) -> "Restatement":
+        model = self.model
+        if not origin.any():
+            return self
+        if model.expressions and not origin[: model.stated].any():
+            from expcc.algebra.restating import with_helpers_from
+
+            return replace(self, model=with_helpers_from(model, origin))
+        if (column := self._blurred(origin)) is not None:
+            raise LimitError(
+                f"{model.name_of(column)} is near {origin[column]:.3g}, and varies only in digits that its "
+                "data have lost to rounding; count it from a nearer origin"
+            )
+        return self._changed(Coordinates.counted_from(origin[: model.stated]))
+
+    def _changed(self, change: Coordinates) -> "Restatement":
+        model = self.model
+        if not change.is_changed.any():
+            return self
+        if model.expressions:
+            from expcc.algebra.restating import with_variables_in
+
+            model = with_variables_in(model, change)
+        else:
+            model = change.rewritten(model)
+        coordinates = self.coordinates.followed_by(change)
+        return replace(self, model=replace(model, coordinates=coordinates), coordinates=coordinates)
+
+    def _blurred(self, origin: Vector) -> int | None:
+        """Return a variable whose origin leaves a constant with too few digits, if there is one."""
+        body = Affine.stack(*self.model.bodies, self.model.bounds_as_rows().body)
+        rest, given = abs(body(origin)), abs(body.constant)
+        is_exact = (given == np.round(given)) & (given < _WHOLE_UP_TO)
+        sizes = np.maximum(rest, body.leverage(self._spreads))
+        is_blurred = ~is_exact & (np.spacing(given) / 2 > tolerances.DEFAULT_GAP * sizes)
+        is_open = (origin != 0) & (self._box.lower < self._box.upper)
+        return next(
+            iter(np.flatnonzero(marked(body[is_blurred].matrix.indices, len(origin)) & is_open).tolist()),
+            None,
+        )

@@ -18,6 +18,7 @@ _INTEGER_ROUNDING = 1e-9  # absolute: a bound this near an integer is that integ
 _PROGRESS = 1e-4  # a smaller relative change does not start another round
 # Of a row's terms. Rows that contradict by less, such as two halves of an equation, prove no infeasibility.
 DATA_ERROR = 1e-11
+_FIXED_WIDTH = 1e-11  # bounds this close, against their own size, fix a variable
 _FIRST_ORDER = 1e-6  # of y: a limit on a cone's d or z that is smaller is left to its first-order row
 _MOST_ROUNDS = 40  # bounds that feed each other can creep on forever
 _MOST_TRIALS = 2  # around cycles: with all chosen variables, and without those that stuck
@@ -38,6 +39,12 @@ class Box:
         with np.errstate(invalid="ignore"):
             size = np.maximum(abs(self.lower), abs(self.upper))
             return bool((self.lower - self.upper > tolerances.FEASIBILITY * size).any())
+
+    @property
+    def is_fixed(self) -> Mask:
+        """Which variables have no room but for rounding."""
+        size = np.minimum(abs(self.lower), abs(self.upper))
+        return np.isfinite(size) & (self.upper - self.lower <= _FIXED_WIDTH * size)
 
     @property
     def magnitudes(self) -> Vector:

@@ -122,34 +122,34 @@ def within_box(columns: Vector, box: Box) -> Vector:
 def variable_spreads(model: Model, box: Box, by_cost: bool = False) -> Vector:
     """Return how far each variable moves, as far as that shows without knowing where it counts from.
 
-    These are sizes that no constant beside a variable anchors, and that the widths of the box limit. With
-    `by_cost`, the variables of the objective move as far as it takes for each to change it alike.
+    These are sizes that no constant beside a variable anchors, and that the widths of the box limit.
     """
     is_small = model.integer & (box.magnitudes <= SMALL_INTEGER)
     shifted, *guesses = _ratio_guesses(model, box)
     bare = replace(model, exp=shifted).with_bodies(
         lambda body: Affine(body.matrix, body.constant * ~body.has(~is_small & (model.lower < model.upper)))
     )
-    widths = Box(
-        np.zeros(model.width), np.where(is_small, box.magnitudes, np.maximum(box.upper - box.lower, 0))
-    )
+    widths = np.where(is_small, box.magnitudes, np.where(box.is_fixed, 0.0, box.upper - box.lower))
     bare = bare.with_bounds(~is_small, -np.inf, np.inf)
-    is_faint, weight = np.zeros(model.exp_count, dtype=bool), _FIRM_WEIGHT if by_cost else _OBJECTIVE_WEIGHT
-    spreads = _fitted(bare, widths, *_size_equations(bare, weight, is_faint, bare.exp, *guesses))
+    is_faint = np.zeros(model.exp_count, dtype=bool)
+    spreads = _fitted(
+        bare,
+        Box(np.zeros(model.width), widths),
+        *_size_equations(bare, by_cost, is_faint, bare.exp, *guesses),
+    )
     return np.where(is_small, np.maximum(box.magnitudes, 1.0), spreads)
 
 
-def variable_sizes(model: Model, box: Box) -> Vector:
+def variable_sizes(model: Model, box: Box, by_cost: bool = False) -> Vector:
     """The sizes at which the terms of every row and cone are most alike, after Curtis and Reid.
 
     In logarithms this is a least-squares fit: each term a x_j should be as large as its row. A cone's tail
     has the size that its heads give it. Constants, bounds and small integers anchor the fit. It is repeated
-    with less weight on far outliers, such as a big-M or a bound that is there just in case.
+    with less weight on far outliers, such as a big-M or a bound that is there just in case. With
+    `by_cost`, the terms of the objective are made alike before all others.
     """
     is_faint = faintness(model.exp, box.magnitudes) < 1
-    return _fitted(
-        model, box, *_size_equations(model, _OBJECTIVE_WEIGHT, is_faint, *_ratio_guesses(model, box))
-    )
+    return _fitted(model, box, *_size_equations(model, by_cost, is_faint, *_ratio_guesses(model, box)))
 
 
 def _fitted(model: Model, box: Box, equations: sparse.csr_array, target: Vector, plain: Vector) -> Vector:
@@ -185,7 +185,7 @@ def _fitted(model: Model, box: Box, equations: sparse.csr_array, target: Vector,
 
 
 def _size_equations(
-    model: Model, of_costs: float, is_faint: Mask, shifted: Affine, guess: Vector, guess_weight: Vector
+    model: Model, by_cost: bool, is_faint: Mask, shifted: Affine, guess: Vector, guess_weight: Vector
 ) -> tuple[sparse.csr_array, Vector, Vector]:
     """The fit's matrix, right-hand side and weights.
 
@@ -198,6 +198,7 @@ def _size_equations(
         shifted = shifted * np.repeat(1.0 * ~is_faint, 3)
     body = Affine.stack(rows, Affine.row(model.cost, 0.0), shifted, *model.bodies[2:])
     terms = sparse.hstack([body.wide(width), sparse.csr_array(body.constant[:, None])], format="csr").tocoo()
+    of_costs = _FIRM_WEIGHT if by_cost else _OBJECTIVE_WEIGHT
     logs, plain = np.log(abs(terms.data)), np.where(terms.row == len(rows), of_costs, 1.0)
     first_exp = len(rows) + 1
 

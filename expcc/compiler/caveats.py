@@ -10,7 +10,7 @@ from expcc.analysis.audit import audit
 from expcc.analysis.ranges import Ranges
 from expcc.analysis.units import Units
 from expcc.compiler.error_budget import RATIO_DIGITS
-from expcc.compiler.file_units import LEAST_VARIABLE
+from expcc.compiler.file_units import LARGE_VARIABLE, LEAST_VARIABLE
 from expcc.compiler.pilot import pilot_solve
 from expcc.compiler.plan import Plan, make_plan
 from expcc.compiler.planner import Planner
@@ -244,6 +244,6 @@ def _units(result: CompileResult, planner: Planner) -> Iterator[str]:
                 "for a solver's tolerances; the stated error may not hold. Choose other units, or use --solve"
             )
     if model.nonzeros < ANALYSED_BELOW:
-        natural = name_entries(Scaling(model, Units.of(model, planner.sizes)).model)
+        natural = name_entries(Scaling(model, Units.of(model, planner.sizes), LARGE_VARIABLE).model)
         if doubt := audit(natural.model, model.name_of):
             yield f"warning: {doubt.reason}; a solver's tolerances may void the stated error"

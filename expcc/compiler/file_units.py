@@ -21,11 +21,12 @@ from expcc.rewrites.scaling import Scaling, keep_small_entries
 from expcc.runtime.arrays import marked
 
 # Each is a natural unit. Where SCIP and HiGHS begin to go wrong was found by trial.
-SMALL_VARIABLE, _LARGE_VARIABLE = 2.0**-12, 2.0**24  # from these on, a variable gets a twin
+SMALL_VARIABLE, LARGE_VARIABLE = 2.0**-12, 2.0**24  # from these on, a variable gets a twin
 LEAST_VARIABLE = 2.0**-24  # SCIP fixes a smaller variable at a bound, and its twin with it
 _SMALL_ROW, _LARGE_ROW = 2.0**-8, 2.0**24  # from these on, a row is scaled
 # A cone whose heads are between these is left as it is. A matrix is passed on, and keeps its data if it can.
 _APPROXIMATED_HEADS, _HEADS = (1.0, 2.0**6), {"psd": (2.0**-12, 2.0**20)}
+_LEADING_PART = 2.0**18  # the size of m in a large integer K m + r
 _SMALL_IN_A_MATRIX = 2.0**-16  # and so a variable there gets its twin only from this on
 _LEAST_RATIO = 2.0**21  # between twins; with less than 1e6, SCIP's presolve puts the user's variable back
 # The objective's size over that of a user's variable. Below the first, a solver's 1e-7 on reduced costs stops
@@ -88,7 +89,7 @@ def _file_units(model: Model, natural: Units, is_centered: bool) -> Units:
     """The natural units for helpers and for all that is far from 1, and the user's for the rest."""
     sizes = natural.columns
     small = np.where(marked(model.psd.body.matrix.indices, model.width), _SMALL_IN_A_MATRIX, SMALL_VARIABLE)
-    is_off = (sizes <= small) | (sizes >= _LARGE_VARIABLE)
+    is_off = (sizes <= small) | (sizes >= LARGE_VARIABLE)
     is_scaled = (is_off | (np.arange(model.width) >= model.original)) & ~model.integer
     is_scaled &= (model.lower < model.upper) & (sizes != 1)
     is_far = (natural.rows <= _SMALL_ROW) | (natural.rows >= _LARGE_ROW) | model.rows.body.has(is_scaled)
@@ -148,6 +149,29 @@ class Twins:
             return lifted
 
         return Rewrite(moved.with_rows(Rows.of(ties[self.is_tied], EQUAL)), back, forth)
+
+
+def with_split_integers(model: Model, sizes: Vector) -> Rewrite:
+    """State each integer n whose natural size is large as K m + r, with whole m, and whole r below K.
+
+    The slopes of n itself would be so small that a presolve drops them. Now only those of r are.
+    """
+    is_large = (sizes >= LARGE_VARIABLE) & (model.integer & (model.lower < model.upper))[: len(sizes)]
+    if not len(columns := np.flatnonzero(is_large)):
+        return Rewrite(model)
+    steps, count = sizes[columns] / _LEADING_PART, len(columns)
+    lower = np.append(np.floor(model.lower[columns] / steps), np.zeros(count))
+    grown, parts = model.with_helpers(lower, np.append(np.floor(model.upper[columns] / steps), steps - 1))
+    whole, is_other = parts[:count] * steps + parts[count:], ~marked(columns, grown.width)
+
+    def split(body: Affine) -> Affine:
+        return body.only(is_other) + whole.combined(body.wide(model.width)[:, columns])
+
+    cost = split(Affine.row(model.cost, 0.0)).wide(grown.width).toarray()[0]
+    integer = np.append(model.integer & ~marked(columns, model.width), np.ones(2 * count, dtype=bool))
+    ties = Rows.of(Affine.variables(columns) - whole, EQUAL)
+    after = grown.with_bodies(split, cost=cost, integer=integer).with_rows(ties)
+    return Rewrite.with_helpers(model, after, lambda point: np.concatenate(np.divmod(point[columns], steps)))
 
 
 def with_users_variables(model: Model, coordinates: Coordinates) -> Model:

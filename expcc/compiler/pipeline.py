@@ -9,7 +9,7 @@ from expcc import tolerances
 from expcc.analysis.ranges import Ranges
 from expcc.compiler import caveats, guarantee
 from expcc.compiler.completion import Completion, completed
-from expcc.compiler.file_units import with_users_variables
+from expcc.compiler.file_units import with_split_integers, with_users_variables
 from expcc.compiler.lowering import approximate, own_cone_lifting
 from expcc.compiler.matrices import check_side
 from expcc.compiler.plan import Plan
@@ -107,6 +107,7 @@ def _translated(planner: Planner, options: Options, completion: Completion) -> T
     outer = planner.outer_matrices(options)
     lowered, norms = approximate(outer.rewrite.model, plan, options), outer.rewrite.model.soc
     ways = planner.exact.followed_by(outer.rewrite).followed_by(lowered).then(planner.twins.written)
+    ways = ways.followed_by(with_split_integers(ways.model, planner.sizes))
     output, model = ways.model, planner.work.original
     stated = ranges.shifted(planner.origins)
     each = _with_rewritten_cones(stated, planner.work.prepared)

@@ -123,7 +123,9 @@ def solve_continuous(
         elif found.point is not None:
             fitting = Units.of(small, units.columns, found.point, found.prices(small))
         else:
-            fitting = units if rescalings or sizes is None else Units.of(small, variable_sizes(small, box))
+            by_cost = found.verdict is Verdict.UNBOUNDED  # as it looks if the optimum is far out
+            is_new = not rescalings and (by_cost or sizes is not None)
+            fitting = Units.of(small, variable_sizes(small, box, by_cost)) if is_new else units
         is_far = units.distance(fitting) > _FAR
         solution = _restored(model, reduced, replace(found, bound=-math.inf) if is_far else found, units)
         best = max(solution, best, key=_rank)

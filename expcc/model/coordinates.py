@@ -11,15 +11,14 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from expcc import tolerances
 from expcc.model.affine import Affine
 from expcc.model.program import Model
 from expcc.runtime.arrays import Mask, Vector
 from expcc.runtime.compensated import compensated_product
 
-_DATA_ROUNDING = 2.0**-51  # of the terms that cancel in a constant: what their own rounding may leave of them
-_EVIDENT = (
-    100.0  # times that error: a constant within the error of a multiple of so large a step is that multiple
-)
+# Times its error: a constant within that error of a multiple of so large a step is that multiple.
+_EVIDENT = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +76,7 @@ class Coordinates:
             rest = sparse.eye_array(width - len(self.origin))
             matrix = compensated_product(matrix, sparse.block_diag([self.basis, rest], format="csr"))
         constant = _values(body, origin)
-        errors = _DATA_ROUNDING * (body.terms(origin) - abs(constant))
+        errors = tolerances.ROUNDING * (body.terms(origin) - abs(constant))
         return Affine(matrix, constant if is_exact else _evident(constant, errors))
 
     def limits(self, body: Affine, ends: Vector) -> Vector:

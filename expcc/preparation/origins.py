@@ -22,16 +22,16 @@ _NEAR = 4.0  # of its spread: where others need an origin, a variable that is ne
 # What a unit of a constant costs in the linear program: on the side that breaks its constraint, ...
 _OUTSIDE_THE_BOX, _BROKEN = 1e4, 1e3
 # ... and on the side that only leaves slack.
-_HEAD, _ROW, _OBJECTIVE, _INSIDE_THE_BOX, _DISTANCE = 300.0, 50.0, 10.0, 0.1, 1e-3
+_HEAD, _ROW, _OBJECTIVE, _INSIDE_THE_BOX, _DISTANCE = 100.0, 50.0, 10.0, 0.1, 1e-3
 
 
 def find_origin(model: Model, box: Box, spreads: Vector, among: Mask) -> Vector:
     """Return the origin of each of these variables, and 0 for the others. All are 0 unless one is far."""
     fit = _Fit(model, box, spreads)
     is_open = among & (~model.integer | (box.magnitudes > SMALL_INTEGER))
-    origin = np.zeros(model.width)
     if not fit.has_far_constant(is_open):
-        return origin
+        return np.zeros(model.width)
+    origin = np.zeros(model.width)
     for _ in range(2):  # the second fit has the small constants that the first one left
         origin = fit.best(origin, is_open)
     origin = kept_if_far(model, np.where(model.integer, np.round(origin), origin), spreads)
@@ -84,13 +84,12 @@ class _Fit:
         self.if_negative, self.if_positive = (
             np.concatenate([np.broadcast_to(part[k], len(part[0])) for part in parts]) for k in (1, 2)
         )
-        self.sizes = self.body.leverage(spreads)
 
     def has_far_constant(self, is_open: Mask) -> bool:
         """Tell whether any of these variables meets a far constant, other than as the slack of a row."""
         constant = self.body.constant
         is_slack = np.where(constant > 0, self.if_positive, self.if_negative) == _ROW
-        is_far = (abs(constant) > FAR * self.sizes) & ~is_slack & self.body.has(is_open)
+        is_far = (abs(constant) > FAR * self.body.leverage(self.spreads)) & ~is_slack & self.body.has(is_open)
         is_remote = least_size(self.box.lower, self.box.upper) > FAR * self.spreads
         return bool(is_far[: self.stated].any() or (is_remote & is_open).any())
 
@@ -100,7 +99,7 @@ class _Fit:
 
         chosen = np.flatnonzero(self.body.has(is_open))
         body = Coordinates.counted_from(origin).expressions(self.body[chosen], is_exact=True)
-        body = body.in_units(self.spreads) * (1 / self.sizes[chosen])
+        body = body.in_units(self.spreads) * (1 / body.leverage(self.spreads * is_open))
         matrix, zero = body.wide(len(origin))[:, is_open].T.tocsc(), np.zeros(is_open.sum())
         costs = -np.clip(body.constant, -LARGEST_COEFFICIENT, LARGEST_COEFFICIENT)
         bounds = -self.if_negative[chosen], self.if_positive[chosen]

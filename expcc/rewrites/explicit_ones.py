@@ -36,14 +36,14 @@ def with_explicit_ones(model: Model, magnitudes: Vector) -> tuple[Rewrite, int]:
     x = substitute(x, marked(which, len(x)), limits * x.sole_terms()[1][which])
     with np.errstate(all="ignore"):
         ratio = np.log(x.constant / y)
-        fits = abs(z.constant / y - ratio) <= tolerances.CONE_ROUNDING * (1 + abs(ratio))
+        shift = z.constant / y - ratio
+        shift[abs(shift) <= tolerances.ROUNDING * (1 + abs(ratio)) * (ratio != 0)] = 0.0
     is_plain = (model.exp.constant[3 * cones] == 1) & (y == 1) & (model.exp.lengths[3 * cones + 1] == 0)
-    if not (fits := fits & np.isfinite(ratio) & (x.lengths > 0) & ~is_plain).any():
+    if not (fits := (abs(shift) <= FAINT) & (x.lengths > 0) & ~is_plain).any():
         return Rewrite(model), 0
 
     x, z, ones = x[fits] * (1 / x.constant[fits]), z[fits] * (1 / y[fits]), np.ones(fits.sum())
-    shift = np.where(ratio[fits] == 0, z.constant, 0.0)
-    spelled = Affine.interleave(Affine(x.matrix, ones), Affine.constants(ones), Affine(z.matrix, shift))
+    spelled = Affine.interleave(Affine(x.matrix, ones), Affine.constants(ones), Affine(z.matrix, shift[fits]))
     rows, columns, limits = rows[fits[which]], columns[fits[which]], limits[fits[which]]
     upper = model.upper[columns]
     caps = Rows.of(Affine.constants(upper[upper < np.inf]) - limits[upper < np.inf])

@@ -18,7 +18,6 @@ from expcc.rewrites.bounds import rows_to_bounds
 
 _MOST_ROUNDS = 8  # each puts the cones on their faces that the last one's faces force there
 _PROGRESS = 0.5  # of a bound; smaller moves seldom end in a fixed variable
-_FIXED_WIDTH = 1e-11  # bounds this close, against their own size, fix a variable
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,7 @@ def presolve(model: Model) -> Reduced | None:
         model = model.with_rows(*faces)
 
     # A fixed value may be off by the box's width, so it is never propagated: that could rule out every point.
-    fixed = _is_fixed(box)
+    fixed = box.is_fixed
     values = np.where(fixed, np.clip(np.clip(0.0, box.lower, box.upper), model.lower, model.upper), 0.0)
     free, movable = np.flatnonzero(~fixed), model.movable(values)
 
@@ -90,11 +89,6 @@ def presolve(model: Model) -> Reduced | None:
     return Reduced(rows_to_bounds(small).relaxed(), box, values, ~fixed, tuple(kept))
 
 
-def _is_fixed(box: Box) -> Mask:
-    size = np.minimum(abs(box.lower), abs(box.upper))
-    return np.isfinite(size) & (box.upper - box.lower <= _FIXED_WIDTH * size)
-
-
 def _faces(cones: ConeSet, box: Box, is_kept: Mask) -> Iterator[Rows]:
     """The rows of the faces on which the box holds the kept entries. What they replace is kept no more."""
     low, high = box.outer_interval(cones.body)
@@ -104,7 +98,7 @@ def _faces(cones: ConeSet, box: Box, is_kept: Mask) -> Iterator[Rows]:
     if dependent := cones.dependent(low, high, is_kept):
         (is_spare, sums), column = dependent, cones.body.matrix.indices
         is_kept &= ~is_spare
-        body = cones.body.holding(_is_fixed(box)[column], box.lower[column])
+        body = cones.body.holding(box.is_fixed[column], box.lower[column])
         yield Rows.of(body.mixed(sums, tolerances.NULL_VECTOR), EQUAL).informative()
 
 

@@ -15,8 +15,9 @@ from expcc.algebra.identities import simplified
 from expcc.algebra.inexact import Layer
 from expcc.algebra.refusal import CONCAVE
 from expcc.algebra.walking import is_total, variables_of
+from expcc.tolerances import FAR
 
-_FAR, _TINY = 1e30, 1e-40  # between these sizes a root is sought; a smaller one is 0
+_LARGEST, _TINY = 1e30, 1e-40  # between these sizes a root is sought; a smaller one is 0
 _FEW_INTEGERS, _MODERATE = 3, 1e6  # an objective of so few, with values up to this, is left to a table
 
 
@@ -41,7 +42,7 @@ def inverted(algebra: Algebra, layers: tuple[Layer, ...], inner: Form, side: int
     def holds(z: float) -> bool:
         return side * reduce(lambda value, layer: layer(value), reversed(layers), z) <= 0
 
-    inside, outside = (min(max(end, -_FAR), _FAR) for end in algebra.range(inner)[::side])
+    inside, outside = (min(max(end, -_LARGEST), _LARGEST) for end in algebra.range(inner)[::side])
     if not holds(inside) or holds(outside):
         return None
     while (middle := inside / 2 + outside / 2) not in (inside, outside) and abs(inside - outside) > _TINY:
@@ -50,9 +51,9 @@ def inverted(algebra: Algebra, layers: tuple[Layer, ...], inner: Form, side: int
 
 
 def suits_a_table(algebra: Algebra, form: Form) -> bool:
-    """Whether a file had better keep the user's own objective."""
-    variables = variables_of(algebra, form)
-    is_small = len(variables) <= _FEW_INTEGERS and max(map(abs, algebra.range(form))) <= _MODERATE
+    """Whether a file had better keep the user's own objective. Not if its constant can all but cancel."""
+    variables, (least, most) = variables_of(algebra, form), sorted(map(abs, algebra.range(form)))
+    is_small = len(variables) <= _FEW_INTEGERS and most <= _MODERATE and FAR * least >= abs(constant_of(form))
     return is_small and algebra.integers.issuperset(variables)
 
 

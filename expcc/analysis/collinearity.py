@@ -15,6 +15,7 @@ from expcc import tolerances
 from expcc.analysis.bounds import Box
 from expcc.analysis.units import variable_spreads
 from expcc.model import EQUAL, Affine, Indices, Mask, Model, Vector
+from expcc.runtime.arrays import marked
 
 # Each is the share of a column's length that the earlier columns lack.
 _COLLINEAR = 1 / tolerances.FAR  # below this, the model needs another basis
@@ -22,7 +23,7 @@ _ALIKE = 0.1  # and then each column below this is reduced
 _UNRESOLVED = 2.0**-52 / tolerances.DEFAULT_GAP  # the data's rounding is a gap's worth of a smaller rest
 _DEPENDENT = 1e-14  # a smaller rest is that rounding: the column is a sum of the others
 _SUSPECT = 1e-8  # a column that depends on so small a rest may as well have lost a rest of its own
-_FEWEST_ENTRIES, _MOST_COLUMNS, _MOST_ENTRIES = 3, 500, 2_000_000  # of a column, and of the dense block
+_FEWEST_ENTRIES, _MOST_COLUMNS, _MOST_ENTRIES = 3, 200, 2_000_000  # of a column, and of the dense block
 
 
 class Basis(NamedTuple):
@@ -36,7 +37,9 @@ class Basis(NamedTuple):
 def find_basis(model: Model, box: Box) -> Basis | None:
     """Return a well-conditioned basis, or None if the model's own is one."""
     counts = sum(np.bincount(body.matrix.indices, minlength=model.width) for body in model.bodies)
-    is_used = (counts >= _FEWEST_ENTRIES) & (box.lower < box.upper)
+    entries = Affine.stack(*model.bodies[1:])
+    is_mixed = marked(entries[entries.lengths > 1].matrix.indices, model.width)
+    is_used = ((counts >= _FEWEST_ENTRIES) | is_mixed) & (box.lower < box.upper)
     room = np.minimum(-box.lower, box.upper) * ~model.integer
     if not (is_used & (room > 0)).any() or is_used.sum() < 2:
         return None
@@ -45,7 +48,7 @@ def find_basis(model: Model, box: Box) -> Basis | None:
         return None
     can_absorb = is_free & ~_may_be_switched(model)
     columns = np.lexsort((-counts, ~is_free, ~can_absorb, ~is_used))[: min(is_used.sum(), _MOST_COLUMNS)]
-    block = _block(model, spreads, columns)
+    block = np.linalg.qr(_block(model, spreads, columns), mode="r")  # the same angles, in fewer rows
     steps, rests, unresolved = _reduced(block, int(can_absorb[columns].sum()))
     switched = np.flatnonzero((is_free & ~can_absorb)[columns])
     left = _reduced(block @ steps[:, switched], len(switched))[1] < _COLLINEAR

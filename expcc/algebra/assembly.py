@@ -92,5 +92,6 @@ def assembled(
             np.array([lowered.slack_ways.get(row, 0) for row in definitions.rows.tolist()], dtype=float),
             inexact,
             is_shaped=algebra.added > 0,
+            origin=np.zeros(width),
         ),
     )

@@ -16,12 +16,13 @@ from expcc.runtime.arrays import marked
 def with_variables_in(model: Model, change: Coordinates) -> Model:
     """Make the cones afresh from the expressions in these coordinates, so that big Ms and tables follow."""
     assert isinstance(model.expressions, Original)
-    problem = _rewritten(model.expressions.problem, change)
+    before = Coordinates.counted_from(model.expressions.origin[: model.original])
+    problem = _rewritten(model.expressions.problem, before.followed_by(change))
     return replace(conic_model(problem, tolerances.DEFAULT_MAX_SIZE), notes=model.notes)
 
 
-def with_helpers_from(model: Model, origin: Vector) -> Model:
-    """Count the helpers from this origin, which is 0 for the user's variables."""
+def counted_from(model: Model, origin: Vector) -> Model:
+    """Count the variables and helpers of the cones from this origin. The expressions stay as they are."""
     original = model.expressions
     assert isinstance(original, Original)
     change, inexact = Coordinates.counted_from(origin), original.inexact
@@ -32,8 +33,9 @@ def with_helpers_from(model: Model, origin: Vector) -> Model:
         )
         conditions = replace(inexact.conditions, rows=change.expressions(inexact.conditions.rows))
         inexact = replace(inexact, curves=curves, conditions=conditions)
-    moved = change.rewritten(replace(model, start=None))
-    return replace(moved, start=model.start, expressions=replace(original, origin=origin, inexact=inexact))
+    positive = change.expressions(original.positive)
+    original = replace(original, origin=original.origin + origin, positive=positive, inexact=inexact)
+    return replace(change.rewritten(model), expressions=original)
 
 
 def _rewritten(problem: Problem, change: Coordinates) -> Problem:

@@ -33,7 +33,7 @@ class Original:
     slack_ways: Vector
     inexact: Inexact | None
     is_shaped: bool  # then a definition need not share its helpers with the objective
-    origin: Vector | float = 0.0  # from which the model counts its helpers
+    origin: Vector  # from which the model counts the problem's variables and the helpers
 
     @property
     def count(self) -> int:
@@ -60,6 +60,9 @@ class Original:
     def _rows(self) -> Affine:
         return self.problem.graph.sums[: self.problem.objective + 1]
 
+    def _absolute(self, values: Vector) -> Vector:
+        return values + self.origin[: len(values)]
+
     def describe(self, constraint: int) -> str:
         return self.problem.describe(constraint)
 
@@ -67,6 +70,7 @@ class Original:
         return int(self.helpers.origins[self.helpers.kinds == EXP][cone])
 
     def complete(self, values: Vector) -> Vector:
+        values = self._absolute(values)
         if len(defined := self.definitions.variables):
             with np.errstate(all="ignore"):
                 found = self._substituted.columns(values)[self.definitions.columns]
@@ -76,17 +80,19 @@ class Original:
 
     def levels(self, values: Vector) -> Vector:
         """Those of the constraints as written, and then the objective."""
-        return self._rows(self._written.columns(values))
+        return self._rows(self._written.columns(self._absolute(values)))
 
     def gradients(self, constraints: Indices, values: Vector) -> sparse.csr_array:
         with np.errstate(all="ignore"):
-            slopes, _ = self._written.slopes(self._written.columns(values), np.zeros(len(values)))
+            slopes, _ = self._written.slopes(
+                self._written.columns(self._absolute(values)), np.zeros(len(values))
+            )
         return self.problem.graph.chained(self._rows[constraints].matrix, slopes)
 
     def violations(self, values: Vector) -> Vector:
-        problem, rows = self.problem, self._rows
+        problem, rows, absolute = self.problem, self._rows, self._absolute(values)
         with np.errstate(all="ignore"):
-            columns, point = self._written.columns(values), self.helpers.complete(values)
+            columns, point = self._written.columns(absolute), self.helpers.complete(absolute)
             claimed, size = self.objective(point), self.objective.terms(point)[0]
             if self.inexact and self.inexact.layers:
                 moved = self.inexact.objective(claimed[0] + tolerances.STRICT_FEASIBILITY * size)

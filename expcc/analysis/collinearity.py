@@ -21,7 +21,6 @@ from expcc.runtime.arrays import marked
 _COLLINEAR = 1 / tolerances.FAR  # below this, the model needs another basis
 _ALIKE = 0.1  # and then each column below this is reduced
 _UNRESOLVED = 2.0**-52 / tolerances.DEFAULT_GAP  # the data's rounding is a gap's worth of a smaller rest
-_DEPENDENT = 1e-14  # a smaller rest is that rounding: the column is a sum of the others
 _SUSPECT = 1e-8  # a column that depends on so small a rest may as well have lost a rest of its own
 _FEWEST_ENTRIES, _MOST_COLUMNS, _MOST_ENTRIES = 3, 200, 2_000_000  # of a column, and of the dense block
 
@@ -30,8 +29,8 @@ class Basis(NamedTuple):
     """The matrix of x = basis @ w, and the variables that it does not mend."""
 
     matrix: sparse.csr_array
-    still_collinear: int | None = None  # with variables that cannot absorb it, since binaries switch them off
-    unresolved: int | None = None  # it differs from the others by little more than the data's rounding
+    still_collinear: Indices  # with variables that cannot absorb them, since binaries switch those off
+    unresolved: Indices  # each differs from the others by little more than the data's rounding
 
 
 def find_basis(model: Model, box: Box) -> Basis | None:
@@ -40,6 +39,7 @@ def find_basis(model: Model, box: Box) -> Basis | None:
     entries = Affine.stack(*model.bodies[1:])
     is_mixed = marked(entries[entries.lengths > 1].matrix.indices, model.width)
     is_used = ((counts >= _FEWEST_ENTRIES) | is_mixed) & (box.lower < box.upper)
+    is_used[model.stated :] = False
     room = np.minimum(-box.lower, box.upper) * ~model.integer
     if not (is_used & (room > 0)).any() or is_used.sum() < 2:
         return None
@@ -58,9 +58,10 @@ def find_basis(model: Model, box: Box) -> Basis | None:
             return None
     row, column = np.nonzero(changes := steps - np.eye(len(columns)))
     values = changes[row, column] * spreads[columns[row]] / spreads[columns[column]]
-    matrix = sparse.csr_array((values, (columns[row], columns[column])), shape=(model.width,) * 2)
-    first = (next(iter(found.tolist()), None) for found in (columns[switched[left]], columns[unresolved]))
-    return Basis(matrix + sparse.eye_array(model.width, format="csr"), *first)
+    matrix = sparse.csr_array((values, (columns[row], columns[column])), shape=(model.stated,) * 2)
+    return Basis(
+        matrix + sparse.eye_array(model.stated, format="csr"), columns[switched[left]], columns[unresolved]
+    )
 
 
 def _may_be_switched(model: Model) -> Mask:
@@ -100,8 +101,8 @@ def _reduced(block: Vector, absorbing: int) -> tuple[Vector, Vector, Mask]:
             along += (more := axes @ rest)
             rest = rest - more @ axes
         source, share = source - along @ sources, np.linalg.norm(rest)
-        if share < _DEPENDENT:
-            is_unresolved[k] = (abs(along[rests[:absorbing] < _SUSPECT]) > _DEPENDENT).any()
+        if share < tolerances.ROUNDING * (abs(source) @ lengths):  # the column is a sum of the others
+            is_unresolved[k] = (abs(along[rests[:absorbing] < _SUSPECT]) > tolerances.ROUNDING).any()
             continue
         rests[k], is_unresolved[k] = share, share < _UNRESOLVED
         if share < _ALIKE:

@@ -52,7 +52,7 @@ def _versions(model: Model, values: Vector) -> Iterator[Model]:
     """
     original = model.expressions
     assert isinstance(original, Original)
-    if original.is_shaped:
+    if original.is_shaped and not original.origin[: model.original].any():
         problem, rows = original.problem, original.problem.graph.sums[: original.problem.objective]
         lower, upper = np.where(problem.integer, values, [problem.lower, problem.upper])
         give = _GIVE * rows.terms(np.append(values, np.zeros(len(problem.graph.code))))
@@ -91,7 +91,8 @@ class _Optimum:
         sizes = _STEP * np.maximum(_LEAST_SIZE * natural, abs(values)) * ~problem.integer
         singles = random.permutation(np.flatnonzero(sizes))[:_SINGLE_STEPS, None] == np.arange(len(values))
         steps = sizes * np.vstack([random.uniform(-1, 1, (_RANDOM_STEPS, len(values))), singles])
-        self.moved = np.clip(values + np.vstack([steps, -steps]), problem.lower, problem.upper)
+        lower, upper = model.lower[: len(values)], model.upper[: len(values)]
+        self.moved = np.clip(values + np.vstack([steps, -steps]), lower, upper)
 
     def duals(self) -> Vector | None:
         duals = self._of_stated_rows() * self.model.sign * self._objective_slope()

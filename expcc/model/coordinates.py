@@ -55,7 +55,7 @@ class Coordinates:
     def forth(self, values: Vector) -> Vector:
         """Return the coordinates of these values. One that depends on a nan is nan."""
         values = values[: len(self.origin)]
-        point = values - self.origin
+        point = values - self.origin[: len(values)]
         if len(mixed := np.flatnonzero(self.is_mixed)):
             block, lack = (
                 self.basis[mixed][:, mixed].toarray(),

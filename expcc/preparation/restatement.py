@@ -14,8 +14,8 @@ from expcc import tolerances
 from expcc.analysis.bounds import Box, propagate
 from expcc.analysis.collinearity import find_basis
 from expcc.analysis.units import looks_well_scaled, variable_spreads
-from expcc.errors import LimitError, counted
-from expcc.model import Affine, Model, Vector
+from expcc.errors import InputError, LimitError, counted
+from expcc.model import Affine, Indices, Model, Vector
 from expcc.model.coordinates import Coordinates
 from expcc.preparation.chain import QUICK_FROM
 from expcc.preparation.origins import find_origin, kept_if_far
@@ -31,12 +31,12 @@ class Restatement:
     source: Model
     model: Model
     coordinates: Coordinates
-    collinear: str | None = None  # a variable that no basis could part from the others
+    collinear: Indices  # the variables that no basis could part from the others
 
     @staticmethod
     def of(model: Model) -> "Restatement":
         """Return the model in the coordinates that its bounds, rows and cones show."""
-        found = Restatement(model, model, Coordinates.counted_from(np.zeros(model.stated)))
+        found = Restatement(model, model, Coordinates.counted_from(np.zeros(model.stated)), np.zeros(0, int))
         if model.nonzeros >= QUICK_FROM and looks_well_scaled(model):
             return found
         found = found._conditioned()
@@ -93,56 +93,56 @@ class Restatement:
         return find_origin(self.model, self._box, self._spreads, np.arange(self.model.width) >= first)
 
     def _conditioned(self) -> "Restatement":
-        model, stated = self.model, slice(self.model.stated)
+        model = self.model
         if not (basis := find_basis(model, self._box)):
             return self
-        if basis.unresolved is not None:
+        for column in basis.unresolved[:1].tolist():
             raise LimitError(
-                f"the column of {model.name_of(basis.unresolved)} differs from a sum of other columns only "
-                "in the last digits of its data; center the data before you take their powers"
+                f"the column of {model.name_of(column)} differs from a sum of other columns only in the last "
+                "digits of its data; center the data before you take their powers, or leave that column out"
             )
-        found = self._changed(Coordinates(np.zeros(model.stated), basis.matrix[stated, stated]))
-        if basis.still_collinear is not None:
-            found = replace(found, collinear=model.name_of(basis.still_collinear))
-        return found
+        change = Coordinates(np.zeros(model.stated), basis.matrix)
+        if change.is_changed.any() and (changed := _remade(model, change)):
+            return replace(self._with(changed, change), collinear=basis.still_collinear)
+        return replace(self, collinear=np.append(np.flatnonzero(change.is_mixed), basis.still_collinear))
 
     def _counted_from(self, origin: Vector) -> "Restatement":
-        model = self.model
+        model, change = self.model, Coordinates.counted_from(origin[: self.model.stated])
         if not origin.any():
             return self
-        if model.expressions and not origin[: model.stated].any():
-            from expcc.algebra.restating import with_helpers_from
-
-            return replace(self, model=with_helpers_from(model, origin))
-        if (column := self._blurred(origin)) is not None:
+        for column in self._blurred(origin)[:1].tolist():
             raise LimitError(
                 f"{model.name_of(column)} is near {origin[column]:.3g}, and varies only in digits that its "
                 "data have lost to rounding; count it from a nearer origin"
             )
-        return self._changed(Coordinates.counted_from(origin[: model.stated]))
+        if change.is_changed.any() and (changed := _remade(model, change)):
+            return self._with(changed, change)
+        from expcc.algebra.restating import counted_from
 
-    def _changed(self, change: Coordinates) -> "Restatement":
-        model = self.model
-        if not change.is_changed.any():
-            return self
-        if model.expressions:
-            from expcc.algebra.restating import with_variables_in
+        return self._with(counted_from(model, origin), change)
 
-            model = with_variables_in(model, change)
-        else:
-            model = change.rewritten(model)
+    def _with(self, model: Model, change: Coordinates) -> "Restatement":
         coordinates = self.coordinates.followed_by(change)
         return replace(self, model=replace(model, coordinates=coordinates), coordinates=coordinates)
 
-    def _blurred(self, origin: Vector) -> int | None:
-        """Return a variable whose origin leaves a constant with too few digits, if there is one."""
+    def _blurred(self, origin: Vector) -> Indices:
+        """Return the variables whose origin leaves a constant with too few digits."""
         body = Affine.stack(*self.model.bodies, self.model.bounds_as_rows().body)
         rest, given = abs(body(origin)), abs(body.constant)
         is_exact = (given == np.round(given)) & (given < _WHOLE_UP_TO)
         sizes = np.maximum(rest, body.leverage(self._spreads))
         is_blurred = ~is_exact & (np.spacing(given) / 2 > tolerances.DEFAULT_GAP * sizes)
-        is_open = (origin != 0) & (self._box.lower < self._box.upper)
-        return next(
-            iter(np.flatnonzero(marked(body[is_blurred].matrix.indices, len(origin)) & is_open).tolist()),
-            None,
-        )
+        is_open = (origin != 0) & (self.model.lower < self.model.upper)
+        return np.flatnonzero(marked(body[is_blurred].matrix.indices, len(origin)) & is_open)
+
+
+def _remade(model: Model, change: Coordinates) -> Model | None:
+    """Return the model in these coordinates; None if its expressions are not shown to be convex there."""
+    if not model.expressions:
+        return change.rewritten(model)
+    from expcc.algebra.restating import with_variables_in
+
+    try:
+        return with_variables_in(model, change)
+    except (InputError, LimitError):
+        return None

@@ -101,7 +101,7 @@ def solve_columns(
     sides: tuple[Vector, Vector],
     request: Request,
 ) -> tuple[Vector, Vector] | None:
-    """The optimum and the rows' duals of a small LP in natural units; None if it has none."""
+    """The optimum and the rows' duals of a small LP in natural units, even if inexact; None if it has none."""
     highs = highspy.Highs()
     for name, value in {
         "output_flag": False,
@@ -114,7 +114,7 @@ def solve_columns(
     highs.addCols(len(cost), cost, *bounds, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
     highs.cbSimplexInterrupt += lambda event: event.interrupt(request.should_stop(-np.inf))
     _run(highs)
-    if highs.getModelStatus() != _STATUS.kOptimal or highs.getNumCol() != len(cost):
+    if highs.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kUnknown) or highs.getNumCol() != len(cost):
         return None
     solution = highs.getSolution()
     return np.array(solution.col_value), np.array(solution.row_dual)

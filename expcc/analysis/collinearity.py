@@ -22,7 +22,7 @@ _COLLINEAR = 1 / tolerances.FAR  # below this, the model needs another basis
 _ALIKE = 0.1  # and then each column below this is reduced
 _UNRESOLVED = 2.0**-52 / tolerances.DEFAULT_GAP  # the data's rounding is a gap's worth of a smaller rest
 _SUSPECT = 1e-8  # a column that depends on so small a rest may as well have lost a rest of its own
-_FEWEST_ENTRIES, _MOST_COLUMNS, _MOST_ENTRIES = 3, 200, 2_000_000  # of a column, and of the dense block
+_FEWEST_ENTRIES, _MOST_COLUMNS, _MOST_ENTRIES = 3, 200, 400_000  # of a column, and of the dense block
 
 
 class Basis(NamedTuple):
@@ -40,28 +40,36 @@ def find_basis(model: Model, box: Box) -> Basis | None:
     is_mixed = marked(entries[entries.lengths > 1].matrix.indices, model.width)
     is_used = ((counts >= _FEWEST_ENTRIES) | is_mixed) & (box.lower < box.upper)
     is_used[model.stated :] = False
-    room = np.minimum(-box.lower, box.upper) * ~model.integer
-    if not (is_used & (room > 0)).any() or is_used.sum() < 2:
+    room = np.where(is_used & ~model.integer, np.minimum(-box.lower, box.upper), 0.0)
+    columns = np.lexsort((-counts, room <= 0, ~is_used))[: min(is_used.sum(), _MOST_COLUMNS)]
+    if not (room > 0).any() or len(columns) < 2 or _looks_independent(model, columns):
         return None
     spreads = variable_spreads(model, box, by_cost=True)
-    if not (is_free := is_used & (room > tolerances.FAR * spreads)).any():
-        return None
+    is_free = room > tolerances.FAR * spreads
     can_absorb = is_free & ~_may_be_switched(model)
-    columns = np.lexsort((-counts, ~is_free, ~can_absorb, ~is_used))[: min(is_used.sum(), _MOST_COLUMNS)]
-    block = np.linalg.qr(_block(model, spreads, columns), mode="r")  # the same angles, in fewer rows
+    columns = columns[np.argsort(~can_absorb[columns], kind="stable")]
+    block = _triangle(_in_natural_units(model, spreads), columns, model.width)
     steps, rests, unresolved = _reduced(block, int(can_absorb[columns].sum()))
     switched = np.flatnonzero((is_free & ~can_absorb)[columns])
-    left = _reduced(block @ steps[:, switched], len(switched))[1] < _COLLINEAR
-    if not (rests < _COLLINEAR).any():
-        steps = np.eye(len(columns))
-        if not (left.any() or unresolved.any()):
-            return None
-    row, column = np.nonzero(changes := steps - np.eye(len(columns)))
+    is_left = _reduced(block @ steps[:, switched], len(switched))[1] < _COLLINEAR
+    if not ((is_needed := (rests < _COLLINEAR).any()) or is_left.any() or unresolved.any()):
+        return None
+    row, column = np.nonzero(changes := (steps - np.eye(len(columns))) * is_needed)
     values = changes[row, column] * spreads[columns[row]] / spreads[columns[column]]
     matrix = sparse.csr_array((values, (columns[row], columns[column])), shape=(model.stated,) * 2)
-    return Basis(
-        matrix + sparse.eye_array(model.stated, format="csr"), columns[switched[left]], columns[unresolved]
-    )
+    matrix += sparse.eye_array(model.stated, format="csr")
+    return Basis(matrix, columns[switched[is_left]], columns[unresolved])
+
+
+def _looks_independent(model: Model, columns: Indices) -> bool:
+    """Take a quick look at the columns in the user's units, which will do if those are near 1."""
+    if (costs := abs(model.cost)).max() > tolerances.FAR**2 * costs[costs > 0].min(initial=np.inf):
+        return False
+    body = Affine.stack(*model.bodies)
+    block = _triangle(body[body.lengths > 1], columns, model.width)
+    rests, lengths = abs(block.diagonal()), np.linalg.norm(block, axis=0)[: len(block)]
+    is_weak = (rests < _ALIKE**2 * lengths) & (rests > tolerances.ROUNDING * lengths)
+    return not is_weak.any() and abs(body.matrix.data).max() < tolerances.FAR**2
 
 
 def _may_be_switched(model: Model) -> Mask:
@@ -71,16 +79,21 @@ def _may_be_switched(model: Model) -> Mask:
     return np.bincount(continuous[is_short].matrix.indices, minlength=model.width) > 0
 
 
-def _block(model: Model, spreads: Vector, columns: Indices) -> Vector:
-    """Return these columns of the rows and cones in natural units. Of many rows, it has a fixed sample."""
+def _in_natural_units(model: Model, spreads: Vector) -> Affine:
+    """Return the cones' entries, and the rows of several continuous variables, in natural units."""
     rows = model.rows.body[model.rows.body.only(~model.integer).lengths > 1]
     parts = [rows * (1 / rows.leverage(spreads))]
     for cones in model.used_cones:
         heads = np.where(cones.body.lengths > 0, cones.body.leverage(spreads), abs(cones.body.constant))
         parts.append(cones.body * (1 / cones.entry_scales(np.where(heads > 0, heads, 1.0))))
-    block = Affine.stack(*parts).in_units(spreads).wide(model.width)[:, columns]
+    return Affine.stack(*parts).in_units(spreads)
+
+
+def _triangle(body: Affine, columns: Indices, width: int) -> Vector:
+    """Return a triangular matrix with the lengths and angles of these columns, in a sample of the rows."""
+    block = body.wide(width)[:, columns]
     filled = np.random.default_rng(0).permutation(np.flatnonzero(np.diff(block.indptr)))
-    return block[filled[: _MOST_ENTRIES // len(columns)]].toarray()
+    return np.linalg.qr(block[filled[: _MOST_ENTRIES // len(columns)]].toarray(), mode="r")
 
 
 def _reduced(block: Vector, absorbing: int) -> tuple[Vector, Vector, Mask]:

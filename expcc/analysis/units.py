@@ -15,6 +15,7 @@ from expcc.cones import exponential
 from expcc.cones.base import least_size
 from expcc.model import Affine, Mask, Model, Vector
 from expcc.model.faint import faintness, first_order_rows
+from expcc.tolerances import FAR, ROUNDING
 
 _STEP = 4  # units are powers of 2^4, so that scaling is exact and a well-scaled model stays as it is
 _WIDEST_ROW = 1e5  # no coefficient is left larger, against its row's unit
@@ -129,7 +130,8 @@ def variable_spreads(model: Model, box: Box, by_cost: bool = False) -> Vector:
     bare = replace(model, exp=shifted).with_bodies(
         lambda body: Affine(body.matrix, body.constant * ~body.has(~is_small & (model.lower < model.upper)))
     )
-    widths = np.where(is_small, box.magnitudes, np.where(box.is_fixed, 0.0, box.upper - box.lower))
+    widths = np.where(is_small, box.magnitudes, np.where(box.is_fixed, np.inf, box.upper - box.lower))
+    widths = np.minimum(widths, clusters(model))
     bare = bare.with_bounds(~is_small, -np.inf, np.inf)
     is_faint = np.zeros(model.exp_count, dtype=bool)
     spreads = _fitted(
@@ -138,6 +140,20 @@ def variable_spreads(model: Model, box: Box, by_cost: bool = False) -> Vector:
         *_size_equations(bare, by_cost, is_faint, bare.exp, *guesses),
     )
     return np.where(is_small, np.maximum(box.magnitudes, 1.0), spreads)
+
+
+def clusters(model: Model) -> Vector:
+    """Return the width of the values that norms draw each variable to, if they lie close together far from 0.
+
+    The places on a map do that. For any other variable it is infinite.
+    """
+    tails = model.soc.body[~model.soc.is_head]
+    targets = -np.repeat(tails.constant, tails.lengths) / tails.matrix.data
+    least, most = np.full(model.width, np.inf), np.full(model.width, -np.inf)
+    np.minimum.at(least, tails.matrix.indices, targets)
+    np.maximum.at(most, tails.matrix.indices, targets)
+    widths = most - least
+    return np.where((widths > ROUNDING * abs(most)) & (FAR * widths < abs(most)), widths, np.inf)
 
 
 def variable_sizes(model: Model, box: Box, by_cost: bool = False) -> Vector:

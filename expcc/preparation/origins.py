@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from expcc.analysis.bounds import Box, propagate
-from expcc.analysis.units import SMALL_INTEGER, variable_sizes
+from expcc.analysis.units import SMALL_INTEGER, clusters, variable_sizes
 from expcc.cones.base import least_size
 from expcc.model import AT_LEAST, AT_MOST, EQUAL, Affine, Mask, Model, Vector
 from expcc.model.coordinates import Coordinates
@@ -23,6 +23,22 @@ _NEAR = 4.0  # of its spread: where others need an origin, a variable that is ne
 _OUTSIDE_THE_BOX, _BROKEN = 1e4, 1e3
 # ... and on the side that only leaves slack.
 _HEAD, _ROW, _OBJECTIVE, _INSIDE_THE_BOX, _DISTANCE = 100.0, 50.0, 10.0, 0.1, 1e-3
+
+
+def may_be_far(model: Model, box: Box) -> bool:
+    """Take a quick look for a variable whose range is narrow for its distance from 0, or a large constant."""
+    distances = least_size(box.lower, box.upper)
+    if (
+        (distances > FAR * np.minimum(np.where(box.is_fixed, 1.0, box.upper - box.lower), 1.0))
+        & (model.lower < model.upper)
+    ).any():
+        return True
+    broken = model.rows.body[model.rows.excess(model.rows.body.constant) > 0]
+    body = Affine.stack(broken, *model.bodies[1:], Affine.row(model.cost, model.offset))
+    least = np.minimum(body.reduced(np.minimum, abs(body.matrix.data), 1.0), 1.0)
+    return bool(
+        ((abs(body.constant) > FAR * least) & (body.lengths > 0)).any() or np.isfinite(clusters(model)).any()
+    )
 
 
 def find_origin(model: Model, box: Box, spreads: Vector, among: Mask) -> Vector:

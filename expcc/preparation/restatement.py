@@ -18,9 +18,10 @@ from expcc.errors import InputError, LimitError, counted
 from expcc.model import Affine, Indices, Model, Vector
 from expcc.model.coordinates import Coordinates
 from expcc.preparation.chain import QUICK_FROM
-from expcc.preparation.origins import find_origin, kept_if_far
+from expcc.preparation.origins import find_origin, kept_if_far, may_be_far
 from expcc.runtime.arrays import marked
 
+_PROGRESS = 0.5  # of a bound: smaller moves do not change what looks far
 _WHOLE_UP_TO = 2.0**53  # a whole number below this is exact in a double
 
 
@@ -40,7 +41,8 @@ class Restatement:
         if model.nonzeros >= QUICK_FROM and looks_well_scaled(model):
             return found
         found = found._conditioned()
-        found = found._counted_from(found._origin(0))
+        if may_be_far(found.model, found._box):
+            found = found._counted_from(found._origin(0))
         if found.model.expressions and found.model is not model:  # it has new helpers, which can be far too
             found = found._counted_from(found._origin(model.original))
         return found
@@ -72,6 +74,8 @@ class Restatement:
         """Count from near these values of the user's, if they lie far out where the data did not show it."""
         model = self.model
         point = np.pad(self.forth(values)[: model.stated], (0, model.width - model.stated))
+        if self.model is self.source and abs(point).max(initial=0.0) <= tolerances.FAR:
+            return self
         if not (is_far := (abs(point) > tolerances.FAR * self._spreads) & ~model.integer).any():
             return self
         steps = np.exp2(np.ceil(np.log2(self._spreads)))
@@ -81,7 +85,7 @@ class Restatement:
 
     @cached_property
     def _box(self) -> Box:
-        box = propagate(self.model, through_cones=True)
+        box = propagate(self.model, through_cones=True, progress=_PROGRESS)
         return Box(self.model.lower, self.model.upper) if box.is_empty else box
 
     @cached_property

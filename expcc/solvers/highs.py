@@ -101,7 +101,7 @@ def solve_columns(
     sides: tuple[Vector, Vector],
     request: Request,
 ) -> tuple[Vector, Vector] | None:
-    """The optimum and the rows' duals of a small LP in natural units, even if inexact; None if it has none."""
+    """The optimum and the rows' duals of a small LP in natural units, or nearly; None if it has none."""
     highs = highspy.Highs()
     for name, value in {
         "output_flag": False,

@@ -84,9 +84,8 @@ class Original:
 
     def gradients(self, constraints: Indices, values: Vector) -> sparse.csr_array:
         with np.errstate(all="ignore"):
-            slopes, _ = self._written.slopes(
-                self._written.columns(self._absolute(values)), np.zeros(len(values))
-            )
+            columns = self._written.columns(self._absolute(values))
+            slopes, _ = self._written.slopes(columns, np.zeros(len(values)))
         return self.problem.graph.chained(self._rows[constraints].matrix, slopes)
 
     def violations(self, values: Vector) -> Vector:

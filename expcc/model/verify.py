@@ -83,7 +83,7 @@ def max_violation(model: Model, point: Vector) -> float:
 
 
 def objective_size(model: Model, point: Vector) -> float:
-    """The gap's denominator: |objective|, or a share of its terms where they all but cancel."""
+    """The objective's size for units and accuracy: |objective|, or a share of its terms where they all but cancel."""
     return max(abs(model.value(point)), tolerances.CANCELLATION * float(abs(model.cost) @ abs(point)))
 
 

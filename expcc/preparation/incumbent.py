@@ -21,12 +21,13 @@ _MOST_CANCELLATION = 1e5  # terms that are so many times the objective hide it i
 
 
 class Incumbent:
-    """The best verified point. Its `value` is that of the minimisation form, and `size` the gap's base."""
+    """The best verified point. Its `value` is that of the minimisation form, and `size` gives it units."""
 
     def __init__(self, model: Model, gap: float) -> None:
         self.model, self.target = model, max(gap, tolerances.LEAST_GAP)
         self.point: Vector | None = None
         self.value = self.size = math.inf
+        self.rounding = 0.0  # of the value, in which no double can resolve a gap
         self.least_cost = 0.0  # the least cost of one natural unit of a variable
         self.balance = 0.0  # the size of the terms that cancel in the value
         self.zero = 0.0  # the value is 0 to working precision if it is within this
@@ -86,13 +87,15 @@ class Incumbent:
         found = self.verified(point, noise, tolerance)
         if found is None or not (assessed := self.assess(found))[0] < self.value:
             return False
-        self.point, (self.value, self.size) = found, assessed
+        self.point, (self.value, self.size, self.rounding) = found, assessed
         self.weigh(balance)
         return True
 
-    def assess(self, point: Vector) -> tuple[float, float]:
-        """The point's value and size."""
-        return self.model.sign * self.model.value(point), objective_size(self.model, point)
+    def assess(self, point: Vector) -> tuple[float, float, float]:
+        """The point's value, with the size and the rounding error of that."""
+        model = self.model
+        rounding = tolerances.ROUNDING * float(abs(model.cost) @ abs(point))
+        return model.sign * model.value(point), objective_size(model, point), rounding
 
     def weigh(self, balance: float) -> None:
         """Take note of the size of the terms that cancel in the value."""
@@ -111,4 +114,4 @@ class Incumbent:
     @property
     def allowance(self) -> float:
         """The gap that counts as closed, in the objective's units."""
-        return max(self.target * self.size, self.zero * self.is_zero)
+        return max(self.target * abs(self.value), self.rounding, self.zero * self.is_zero)

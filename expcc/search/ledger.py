@@ -14,7 +14,7 @@ from expcc.model import Model, Vector
 from expcc.preparation.incumbent import Incumbent
 from expcc.results import Progress, Status
 from expcc.runtime.context import Context
-from expcc.tolerances import CANCELLATION
+from expcc.tolerances import ROUNDING
 
 _REPORT_SECONDS = 0.1
 _BOUND_SLACK = 2e-6  # a bound that passes a verified value by more of its size is refuted
@@ -47,12 +47,12 @@ class Ledger(Incumbent):
         self._reported = -math.inf
         self._told: Vector | None = None
 
-    def assess(self, point: Vector) -> tuple[float, float]:
+    def assess(self, point: Vector) -> tuple[float, float, float]:
         """Those of the user's objective, where the model's is another."""
         if not ((inexact := self.model.inexact) and inexact.layers):
             return super().assess(point)
         value = self.model.stated_value(point)
-        return self.model.sign * value, max(abs(value), CANCELLATION * abs(inexact.layers[0].shift))
+        return self.model.sign * value, abs(value), ROUNDING * abs(inexact.layers[0].shift)
 
     def weigh(self, balance: float) -> None:
         super().weigh(balance)
@@ -107,7 +107,7 @@ class Ledger(Incumbent):
         if self.point is None or self.bound == -math.inf:
             return None
         distance = self.value - self.bound
-        return 0.0 if self.is_zero and distance <= self.zero else distance / (self.size or distance)
+        return 0.0 if self.is_zero and distance <= self.zero else distance / (abs(self.value) or distance)
 
     def closes(self, bound: float) -> bool:
         return bound == math.inf if self.point is None else self.value - bound <= self.allowance

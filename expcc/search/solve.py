@@ -174,6 +174,8 @@ def conclude(ledger: Ledger, attempt: Attempt, solver: str | None, trouble: str 
         context.say(f"warning: the solver's bound is not used, since nothing confirmed it and {trouble}")
     if ledger.status == "optimal" and ledger.is_zero and not ledger.value == ledger.bound == 0:
         context.say(f"the objective counts as 0: it is below {ZERO_SHARE:g} of the terms that cancel in it")
+    elif ledger.status == "optimal" and (final.gap or 0.0) > ledger.target:
+        context.say("the gap counts as closed: it is within the rounding of the objective's terms")
     claim = ledger.best_claim
     return SolveResult(
         status=ledger.status,

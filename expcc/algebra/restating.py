@@ -45,13 +45,15 @@ def _rewritten(problem: Problem, change: Coordinates) -> Problem:
     problem = problem.with_rows(Affine.variables(mixed), problem.lower[mixed], problem.upper[mixed], names)
     sums, count = change.expressions(problem.graph.sums), problem.objective
     rows, is_constraint = problem.graph.sums[:count], marked(np.arange(count), len(sums))
-    variables = Affine.variables(np.arange(len(change.origin)))
+    bounds = np.where(change.is_mixed, [[-np.inf], [np.inf]], [problem.lower, problem.upper])
+    lower, upper = change.limits(Affine.variables(np.arange(len(change.origin))), *bounds)
+    row_lower, row_upper = change.limits(rows, problem.row_lower, problem.row_upper)
     return replace(
         problem,
         graph=replace(problem.graph, sums=Affine(sums.matrix, sums.constant * ~is_constraint)),
-        lower=change.limits(variables, np.where(change.is_mixed, -np.inf, problem.lower)),
-        upper=change.limits(variables, np.where(change.is_mixed, np.inf, problem.upper)),
-        row_lower=change.limits(rows, problem.row_lower),
-        row_upper=change.limits(rows, problem.row_upper),
+        lower=lower,
+        upper=upper,
+        row_lower=row_lower,
+        row_upper=row_upper,
         start=None if problem.start is None else change.forth(problem.start),
     )

@@ -5,7 +5,7 @@ the digits that vary: a deadline counts from the start of the shift, and a polyn
 data. Terms cancel in this rewrite, so each new number is computed with twice the digits and rounded once.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,12 +13,14 @@ from scipy import sparse
 
 from expcc import tolerances
 from expcc.model.affine import Affine
+from expcc.model.constraints import AT_LEAST, AT_MOST
 from expcc.model.program import Model
-from expcc.runtime.arrays import Mask, Vector
+from expcc.runtime.arrays import Indices, Mask, Vector
 from expcc.runtime.compensated import compensated_product
 
 # Times its error: a constant within that error of a multiple of so large a step is that multiple.
 _EVIDENT = 100.0
+_GIVEN_AWAY = 0.1  # of that error, which is generous: about two units in the last place of the terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,38 +67,50 @@ class Coordinates:
                 point[mixed] -= np.linalg.solve(block, _values(lack, point))
         return point
 
-    def expressions(self, body: Affine, is_exact: bool = False) -> Affine:
-        """Return the same expressions in the new coordinates. Later columns stay as they are.
-
-        Unless the data are taken as exact, a constant loses what their rounding has evidently left in it.
-        """
+    def exactly(self, body: Affine) -> Affine:
+        """Return the same expressions in the new coordinates. Later columns stay as they are."""
         width = max(len(self.origin), body.matrix.shape[1])
-        origin, matrix = np.pad(self.origin, (0, width - len(self.origin))), body.wide(width)
+        matrix = body.wide(width)
         if self.is_mixed.any():
             rest = sparse.eye_array(width - len(self.origin))
             matrix = compensated_product(matrix, sparse.block_diag([self.basis, rest], format="csr"))
-        constant = _values(body, origin)
-        errors = tolerances.ROUNDING * (body.terms(origin) - abs(constant))
-        return Affine(matrix, constant if is_exact else _evident(constant, errors))
+        return Affine(matrix, _values(body, np.pad(self.origin, (0, width - len(self.origin)))))
 
-    def limits(self, body: Affine, ends: Vector) -> Vector:
+    def expressions(self, body: Affine, senses: Indices | int = 0) -> Affine:
+        """Return the expressions in the new coordinates, without what the data's rounding leaves in them.
+
+        A constant that is a much rounder number but for that error, such as 0 or 1, is that number. Any
+        other gives the error away if its expression has a sense, as a row does, so that no point is lost.
+        """
+        exact, origin = self.exactly(body), np.pad(self.origin, (0, body.matrix.shape[1]))
+        errors = tolerances.ROUNDING * (body.terms(origin) - abs(exact.constant)) * (exact.constant % 1 != 0)
+        steps = 10.0 ** np.floor(-np.log10(np.where(errors > 0, _EVIDENT * errors, 1.0)))  # in each unit
+        rounder = np.round(exact.constant * steps) / steps + 0.0
+        eased = exact.constant + senses * _GIVEN_AWAY * errors
+        return Affine(exact.matrix, np.where(abs(rounder - exact.constant) <= errors, rounder, eased))
+
+    def limits(self, body: Affine, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
         """Return what these limits on the expressions are for their linear parts in the new coordinates."""
-        is_finite, limits = np.isfinite(ends), ends.copy()
-        limits[is_finite] = 0.0 - self.expressions(body[is_finite] - ends[is_finite]).constant
-        return limits
+        limits, senses = np.array([lower, upper]), np.outer([AT_LEAST, AT_MOST], lower < upper)
+        is_finite = np.isfinite(limits)
+        distances = body[np.nonzero(is_finite)[1]] - limits[is_finite]
+        limits[is_finite] = 0.0 - self.expressions(distances, senses[is_finite]).constant
+        return limits[0], limits[1]
 
     def rewritten(self, model: Model) -> Model:
         """Return the rows and cones in the new coordinates, which cover all of the model's variables."""
         mixed_bounds = model.with_bounds(~self.is_mixed, -np.inf, np.inf).bounds_as_rows()
         model = model.with_bounds(self.is_mixed, -np.inf, np.inf).with_rows(mixed_bounds)
         objective = self.expressions(Affine.row(model.cost, model.offset))
-        variables = Affine.variables(np.arange(model.width))
-        return model.with_bodies(
-            self.expressions,
+        lower, upper = self.limits(Affine.variables(np.arange(model.width)), model.lower, model.upper)
+        cones = [replace(cones, body=self.expressions(cones.body)) for cones in model.cones]
+        return replace(
+            model.with_cones(cones),
             cost=objective.wide(model.width).toarray()[0],
             offset=float(objective.constant[0]),
-            lower=self.limits(variables, model.lower),
-            upper=self.limits(variables, model.upper),
+            lower=lower,
+            upper=upper,
+            rows=replace(model.rows, body=self.expressions(model.rows.body, model.rows.sense)),
             start=None if model.start is None else self.forth(model.start),
         )
 
@@ -105,12 +119,3 @@ def _values(body: Affine, point: Vector) -> Vector:
     """Evaluate the expressions with twice the digits."""
     matrix = sparse.hstack([body.wide(len(point)), sparse.csr_array(body.constant[:, None])], format="csr")
     return compensated_product(matrix, sparse.csr_array(np.append(point, 1.0)[:, None])).toarray()[:, 0]
-
-
-def _evident(constants: Vector, errors: Vector) -> Vector:
-    """Take each constant that is a much rounder number but for its error, such as 0 or 1, as that number."""
-    at = np.flatnonzero((errors > 0) & (constants != np.round(constants)))
-    steps = 10.0 ** np.floor(-np.log10(_EVIDENT * errors[at]))  # in each unit
-    nearest, constants = np.round(constants[at] * steps) / steps + 0.0, constants.copy()
-    constants[at] = np.where(abs(nearest - constants[at]) <= errors[at], nearest, constants[at])
-    return constants

@@ -83,7 +83,7 @@ def max_violation(model: Model, point: Vector) -> float:
 
 
 def objective_size(model: Model, point: Vector) -> float:
-    """The objective's size for units and accuracy: |objective|, or a share of its terms where they all but cancel."""
+    """The size that gives the objective its units: its own, or a share of its terms if they cancel."""
     return max(abs(model.value(point)), tolerances.CANCELLATION * float(abs(model.cost) @ abs(point)))
 
 

@@ -39,7 +39,7 @@ def with_explicit_ones(model: Model, magnitudes: Vector) -> tuple[Rewrite, int]:
         shift = z.constant / y - ratio
         shift[abs(shift) <= tolerances.ROUNDING * (1 + abs(ratio)) * (ratio != 0)] = 0.0
     is_plain = (model.exp.constant[3 * cones] == 1) & (y == 1) & (model.exp.lengths[3 * cones + 1] == 0)
-    if not (fits := (abs(shift) <= FAINT) & (x.lengths > 0) & ~is_plain).any():
+    if not (fits := np.isfinite(ratio) & (abs(shift) <= FAINT) & (x.lengths > 0) & ~is_plain).any():
         return Rewrite(model), 0
 
     x, z, ones = x[fits] * (1 / x.constant[fits]), z[fits] * (1 / y[fits]), np.ones(fits.sum())

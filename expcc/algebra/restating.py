@@ -18,7 +18,8 @@ def with_variables_in(model: Model, change: Coordinates) -> Model:
     assert isinstance(model.expressions, Original)
     before = Coordinates.counted_from(model.expressions.origin[: model.original])
     problem = _rewritten(model.expressions.problem, before.followed_by(change))
-    return replace(conic_model(problem, tolerances.DEFAULT_MAX_SIZE), notes=model.notes)
+    remade = conic_model(problem, tolerances.DEFAULT_MAX_SIZE)
+    return replace(remade, notes=model.notes, is_collinear=model.is_collinear)
 
 
 def counted_from(model: Model, origin: Vector) -> Model:

@@ -30,12 +30,17 @@ class Doubt:
     is_hopeless: bool = False
 
 
+COLLINEAR = Doubt("the columns of some variables that binaries switch off are nearly collinear", True)
+
+
 def audit(model: Model, name: Callable[[int], str], cuts: Rows | None = None) -> Doubt | None:
     """The worst row, if it is bad enough. `name` gives a variable's name in the user's model.
 
     Of the `cuts`, only those with an integer of several values count: a presolve rounds their errors into
     false bounds on it. A binary's coefficient is often tiny by cancellation, and does no harm.
     """
+    if model.is_collinear:
+        return COLLINEAR
     if cuts is not None:
         # A term that is lost in the rounding of the constant, as a level secant's slope is, does not count.
         body, reach = cuts.body, np.maximum(-model.lower, model.upper)

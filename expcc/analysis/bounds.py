@@ -13,6 +13,7 @@ from scipy import sparse
 from expcc import tolerances
 from expcc.model import AT_LEAST, AT_MOST, Affine, ConeSet, Exponential, Mask, Model, Rows, Vector
 from expcc.model.faint import first_order_rows, near_one
+from expcc.runtime.arrays import marked
 
 _INTEGER_ROUNDING = 1e-9  # absolute: a bound this near an integer is that integer
 _PROGRESS = 1e-4  # a smaller relative change does not start another round
@@ -146,6 +147,15 @@ def around_cycles(model: Model, box: Box, chosen: Mask) -> Box:
             return trial
         chosen &= ~is_stuck
     return box
+
+
+def around_towers(model: Model, box: Box) -> Box:
+    """Also bound the means that stand in their own tower of cones, as t does in t^4 <= a b c t."""
+    cones = model.soc
+    heads, tails = (
+        marked(cones.body[part].matrix.indices, model.width) for part in (cones.is_head, ~cones.is_head)
+    )
+    return around_cycles(model, box, heads & tails & np.isfinite(box.lower) & (box.lower != 0))
 
 
 def limited_by_cones(model: Model) -> Box:

@@ -26,11 +26,11 @@ _FEWEST_ENTRIES, _MOST_COLUMNS, _MOST_ENTRIES = 3, 200, 400_000  # of a column, 
 
 
 class Basis(NamedTuple):
-    """The matrix of x = basis @ w, and the variables that it does not mend."""
+    """The matrix of x = basis @ w, and what it does not mend."""
 
     matrix: sparse.csr_array
-    still_collinear: Indices  # with variables that cannot absorb them, since binaries switch those off
-    unresolved: Indices  # each differs from the others by little more than the data's rounding
+    is_still_collinear: bool  # among variables that cannot absorb others, since binaries switch them off
+    unresolved: Indices  # the variables whose column differs from others by little more than rounding
 
 
 def find_basis(model: Model, box: Box) -> Basis | None:
@@ -58,7 +58,7 @@ def find_basis(model: Model, box: Box) -> Basis | None:
     values = changes[row, column] * spreads[columns[row]] / spreads[columns[column]]
     matrix = sparse.csr_array((values, (columns[row], columns[column])), shape=(model.stated,) * 2)
     matrix += sparse.eye_array(model.stated, format="csr")
-    return Basis(matrix, columns[switched[is_left]], columns[unresolved])
+    return Basis(matrix, bool(is_left.any()), columns[unresolved])
 
 
 def _looks_independent(model: Model, columns: Indices) -> bool:

@@ -11,10 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from expcc import tolerances
+from expcc.analysis.bounds import Box
+from expcc.analysis.collinearity import find_basis
 from expcc.analysis.units import Prices, Units, variable_sizes, within_box
 from expcc.continuous.cleaning import cleaned
 from expcc.continuous.near_one import solve_with_tangents
 from expcc.model import Model, Vector
+from expcc.model.coordinates import Coordinates
 from expcc.model.verify import max_violation, objective_size, zero_level
 from expcc.rewrites.congruence import well_conditioned
 from expcc.rewrites.presolve import Reduced, presolve
@@ -108,6 +111,11 @@ def solve_continuous(
     if conditioned := well_conditioned(small, box):  # after the presolve, which tells a 0 from its rounding
         small, sizes = conditioned[0], None
         reduced = replace(reduced, model=small, congruence=conditioned[1])
+    if model.is_collinear and (basis := find_basis(small, box)):
+        change = Coordinates(np.zeros(small.width), basis.matrix)
+        small, sizes = change.rewritten(small), None
+        box = Box(*np.where(change.is_mixed, [[-np.inf], [np.inf]], [box.lower, box.upper]))
+        reduced = replace(reduced, model=small, box=box, coordinates=change)
     settings = settings or Settings()
     columns = variable_sizes(small, box) if sizes is None else within_box(sizes[reduced.free], box)
     best, units = ConicSolution(Verdict.FAILED), Units.of(small, columns)

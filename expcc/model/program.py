@@ -118,6 +118,7 @@ class Model:
     start: Vector | None = None  # the user's starting values of the original variables; nan where none
     expressions: Expressions | None = None  # the model as its author wrote it, if not in cones
     coordinates: Coordinates | None = None  # in which it restates the user's model, if it does
+    is_collinear: bool = False  # nearly so, in columns that get a basis only once the integers are fixed
     notes: tuple[str, ...] = ()  # what the reader has to tell the user
     header: tuple[str, ...] = ()  # comment lines for a file: what an approximation guarantees
 

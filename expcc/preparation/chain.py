@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from expcc.analysis.bounds import Box, objective_row, propagate
+from expcc.analysis.bounds import Box, around_towers, objective_row, propagate
 from expcc.analysis.curves import find_curves, share_columns
 from expcc.analysis.poles import must_be_positive
 from expcc.analysis.ranges import RatioBounds, ratio_bounds
@@ -30,6 +30,7 @@ from expcc.rewrites.perspective import powers_in_perspective
 from expcc.rewrites.poles import with_face_rows, without_poles
 from expcc.rewrites.power import without_power_cones
 from expcc.rewrites.scaling import Scaling
+from expcc.rewrites.shear import with_sheared_cones
 from expcc.rewrites.structure import reformulate
 from expcc.smooth.form import SmoothForm
 from expcc.smooth.suitability import usable_form
@@ -169,6 +170,8 @@ def prepare(original: Model, recipe: Recipe, cutoff: Cutoff = Cutoff()) -> Prepa
         if count:
             exact, box = exact.followed_by(after), _narrowed_box(after.model, cutoff)
             findings.append(f"{counted(count, 'logarithm')} of a number near 1, taken from the difference")
+    if original.coordinates and not box.is_empty:
+        exact = exact.followed_by(with_sheared_cones(exact.model, around_towers(exact.model, box).magnitudes))
     model = exact.model
     # Where only the cones rule out every point, the rows still give the units in which a file shows that.
     sized_by = propagate(model) if box.is_empty else box

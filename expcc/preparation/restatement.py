@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from expcc import tolerances
-from expcc.analysis.bounds import Box, propagate
+from expcc.analysis.bounds import Box, around_towers, propagate
 from expcc.analysis.collinearity import find_basis
 from expcc.analysis.units import looks_well_scaled, variable_spreads
 from expcc.errors import InputError, LimitError, counted
@@ -32,12 +32,11 @@ class Restatement:
     source: Model
     model: Model
     coordinates: Coordinates
-    collinear: Indices  # the variables that no basis could part from the others
 
     @staticmethod
     def of(model: Model) -> "Restatement":
         """Return the model in the coordinates that its bounds, rows and cones show."""
-        found = Restatement(model, model, Coordinates.counted_from(np.zeros(model.stated)), np.zeros(0, int))
+        found = Restatement(model, model, Coordinates.counted_from(np.zeros(model.stated)))
         if model.nonzeros >= QUICK_FROM and looks_well_scaled(model):
             return found
         found = found._conditioned()
@@ -86,7 +85,7 @@ class Restatement:
     @cached_property
     def _box(self) -> Box:
         box = propagate(self.model, through_cones=True, progress=_PROGRESS)
-        return Box(self.model.lower, self.model.upper) if box.is_empty else box
+        return Box(self.model.lower, self.model.upper) if box.is_empty else around_towers(self.model, box)
 
     @cached_property
     def _spreads(self) -> Vector:
@@ -107,8 +106,8 @@ class Restatement:
             )
         change = Coordinates(np.zeros(model.stated), basis.matrix)
         if change.is_changed.any() and (changed := _remade(model, change)):
-            return replace(self._with(changed, change), collinear=basis.still_collinear)
-        return replace(self, collinear=np.append(np.flatnonzero(change.is_mixed), basis.still_collinear))
+            return self._with(replace(changed, is_collinear=basis.is_still_collinear), change)
+        return replace(self, model=replace(model, is_collinear=True))
 
     def _counted_from(self, origin: Vector) -> "Restatement":
         model, change = self.model, Coordinates.counted_from(origin[: self.model.stated])

@@ -13,6 +13,7 @@ from scipy import sparse
 from expcc import tolerances
 from expcc.analysis.bounds import Box, propagate
 from expcc.model import EQUAL, Affine, ConeSet, Mask, Model, Rows, Vector
+from expcc.model.coordinates import Coordinates
 from expcc.model.verify import cone_violations, row_violations
 from expcc.rewrites.bounds import rows_to_bounds
 
@@ -30,6 +31,7 @@ class Reduced:
     free: Mask
     kept: tuple[Mask, ...]  # the entries of each kind of cone
     congruence: sparse.csr_array | None = None  # from those of the matrices to the model's
+    coordinates: Coordinates | None = None  # of the free variables, if the model has others
 
     def spread(self, reduced: Vector) -> Vector:
         """A full-length vector, with 0 for the fixed variables."""
@@ -38,7 +40,7 @@ class Reduced:
         return full
 
     def back(self, point: Vector) -> Vector:
-        return self.values + self.spread(point)
+        return self.values + self.spread(self.coordinates.back(point) if self.coordinates else point)
 
     def duals_back(self, duals: Sequence[Vector]) -> tuple[Vector, ...]:
         """The duals of each kind of cone, with 0 for the entries that were removed."""

@@ -6,7 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 
 from expcc import tolerances
-from expcc.analysis.audit import LARGEST_VALUE, Doubt
+from expcc.analysis.audit import COLLINEAR, LARGEST_VALUE, Doubt
 from expcc.continuous.solve import ConicSolution
 from expcc.model import Indices, Rows, Vector
 from expcc.rewrites.base import Rewrite
@@ -52,6 +52,7 @@ class TreeSearch:
         stops_early: bool = True,
     ) -> None:
         self.search, self.driver, self.ways = search, driver, ways
+        doubt = COLLINEAR if search.original.is_collinear else doubt
         self.gives_a_bound, self.doubt = is_outer and not (doubt and doubt.is_hopeless), doubt
         self.restarts, self.stops_early = restarts, stops_early
         self.visits: list[Visit] = []

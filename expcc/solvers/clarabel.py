@@ -24,6 +24,7 @@ _CONIC_TOLERANCE = 1e-10  # in natural units; its answers are judged by their re
 _ISOLATE_FROM = 300_000  # nonzeros
 _DIVERGED = 1e60  # in natural units: such a value means nothing, and its products could overflow
 _DAMPING = 1e-6  # against rows of length 1: a direction that they barely see is left alone
+_FAR_SLACK = 1e8  # in natural units: a row with more at 0 is divided by it, or Clarabel's steps break down
 _POLL_SECONDS = 0.05  # between two looks at that process: too short for a user to notice
 _VERDICTS = {
     "Solved": Verdict.OPTIMAL,
@@ -156,11 +157,11 @@ def _conic_form(model: Model) -> tuple[Affine, sparse.csr_array, list[Any]]:
     body = Affine.stack(*model.bodies, bounds.body)
     rows, exp, soc, means, matrices, limits = _by_kind(model, np.arange(len(body)))
     linear, sense = np.append(rows, limits), np.append(model.rows.sense, bounds.sense)
-    is_equal = sense == EQUAL
-    is_other = ~is_equal & (body.constant[linear] * sense < tolerances.SOLVER_INFINITY)
+    is_equal, slack = sense == EQUAL, body.constant[linear] * sense
+    is_other = ~is_equal & (slack < tolerances.SOLVER_INFINITY)
     chosen = [linear[is_equal], linear[is_other], soc, exp.reshape(-1, 3)[:, ::-1].ravel(), means, matrices]
     signs = np.ones(sum(map(len, chosen)))
-    signs[is_equal.sum() :][: is_other.sum()] = sense[is_other]
+    signs[is_equal.sum() :][: is_other.sum()] = (sense / np.where(slack > _FAR_SLACK, slack, 1.0))[is_other]
     signs[len(signs) - len(matrices) :] = np.where(model.psd.is_head, 1.0, np.sqrt(2))
     order = (Affine.variables(np.concatenate(chosen)) * signs).wide(len(body))
     if model.soc.rotated.any():

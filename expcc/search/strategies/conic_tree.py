@@ -15,7 +15,7 @@ def applies(search: SearchState) -> bool:
     """Not if the user has options for a solver, which are meant to be used."""
     options, model = search.context.options, search.model
     is_open = options.method == "auto" and not options.solver_options and model.has_integers
-    return is_open and len(model.psd) > 0 and search.relaxation.is_solved
+    return is_open and (model.is_collinear or (len(model.psd) > 0 and search.relaxation.is_solved))
 
 
 def run(search: SearchState) -> None:

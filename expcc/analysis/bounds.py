@@ -151,11 +151,11 @@ def around_cycles(model: Model, box: Box, chosen: Mask) -> Box:
 
 def around_towers(model: Model, box: Box) -> Box:
     """Also bound the means that stand in their own tower of cones, as t does in t^4 <= a b c t."""
-    cones = model.soc
-    heads, tails = (
-        marked(cones.body[part].matrix.indices, model.width) for part in (cones.is_head, ~cones.is_head)
-    )
-    return around_cycles(model, box, heads & tails & np.isfinite(box.lower) & (box.lower != 0))
+    if not (cones := model.soc).rotated.any():
+        return box
+    parts = cones.is_head & (box.interval(cones.body)[0] > 0), ~cones.is_head
+    in_heads, in_tails = (marked(cones.body[part].matrix.indices, model.width) for part in parts)
+    return around_cycles(model, box, in_heads & in_tails)
 
 
 def limited_by_cones(model: Model) -> Box:

@@ -10,21 +10,28 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from expcc.analysis.bounds import Box, propagate
+from expcc.analysis.bounds import Box, around_towers, propagate
 from expcc.analysis.units import SMALL_INTEGER, clusters, variable_sizes
 from expcc.cones.base import least_size
-from expcc.model import AT_LEAST, AT_MOST, Affine, Mask, Model, Rows, Vector
+from expcc.model import AT_LEAST, AT_MOST, Affine, ConeSet, Mask, Model, Rows, Vector
 from expcc.model.coordinates import Coordinates
 from expcc.rewrites.bounds import rows_to_bounds
 from expcc.solvers.base import Request
 from expcc.tolerances import FAR
 
+_PROGRESS = 0.5  # of a bound: smaller moves do not change what looks far
 _NEAR = 4.0  # of its size: where others need an origin, a variable that is nearer to 0 still counts from 0
 # What a unit of a constant costs in the linear program: on the side that breaks its constraint, ...
 _OUTSIDE_THE_BOX, _BROKEN = 1e4, 1e3
 # ... and on the side that only leaves slack.
 _NEAR_BOUND, _HEAD, _ROW, _OBJECTIVE, _INSIDE_THE_BOX, _DISTANCE = 500.0, 100.0, 50.0, 10.0, 0.1, 1e-3
 _LARGEST_CONSTANT = 1e3  # in the program's units; one that is FAR times larger only pulls, and is cut off
+
+
+def implied_box(model: Model) -> Box:
+    """Return the bounds that a few rounds of propagation give, or the model's own if those leave no point."""
+    box = propagate(model, through_cones=True, progress=_PROGRESS)
+    return Box(model.lower, model.upper) if box.is_empty else around_towers(model, box)
 
 
 def may_be_far(model: Model, box: Box) -> bool:
@@ -58,8 +65,7 @@ def kept_if_far(model: Model, origin: Vector, spreads: Vector) -> Vector:
     if not origin.any():
         return origin
     moved = Coordinates.counted_from(origin).rewritten(model)
-    if (box := propagate(moved, through_cones=True)).is_empty:
-        box = Box(moved.lower, moved.upper)
+    box = implied_box(moved)
     sizes = variable_sizes(moved.with_bounds(origin != 0, -np.inf, np.inf), box)
     is_far = abs(origin) > np.maximum(FAR * np.maximum(sizes, spreads), SMALL_INTEGER * model.integer)
     is_needed = is_far[model.lower < model.upper].any()
@@ -121,12 +127,18 @@ class _Fit:
             _priced_rows(model.rows, _BROKEN, _ROW),
             _priced_rows(near.bounds_as_rows(), _BROKEN, _NEAR_BOUND),
             _priced_rows(box.bounds_as_rows(), _OUTSIDE_THE_BOX, _INSIDE_THE_BOX),
-            *((cones.body, _BROKEN, np.where(cones.is_head, _HEAD, _BROKEN)) for cones in model.used_cones),
+            *map(self._priced_entries, model.used_cones),
             (self.objective, _OBJECTIVE, _OBJECTIVE),
             (Affine.variables(np.arange(model.width)), _DISTANCE, _DISTANCE),
         ]
         prices = (np.concatenate([np.broadcast_to(part[k], len(part[0])) for part in parts]) for k in (1, 2))
         return Affine.stack(*(part[0] for part in parts)), next(prices), next(prices)
+
+    def _priced_entries(self, cones: ConeSet) -> tuple[Affine, Vector | float, Vector | float]:
+        """Leave out each entry that is nearly constant, as the 1 + d of a logarithm is."""
+        low, high = self.box.interval(cones.body)
+        varies = ~(least_size(low, high) > high - low)
+        return cones.body[varies], _BROKEN, np.where(cones.is_head, _HEAD, _BROKEN)[varies]
 
 
 def _priced_rows(rows: Rows, broken: float, slack: float) -> tuple[Affine, Vector | float, Vector | float]:

@@ -11,17 +11,16 @@ from functools import cached_property
 import numpy as np
 
 from expcc import tolerances
-from expcc.analysis.bounds import Box, around_towers, propagate
+from expcc.analysis.bounds import Box
 from expcc.analysis.collinearity import find_basis
 from expcc.analysis.units import looks_well_scaled, variable_spreads
 from expcc.errors import InputError, LimitError, counted
 from expcc.model import Affine, Indices, Model, Vector
 from expcc.model.coordinates import Coordinates
 from expcc.preparation.chain import QUICK_FROM
-from expcc.preparation.origins import find_origin, kept_if_far, may_be_far
+from expcc.preparation.origins import find_origin, implied_box, kept_if_far, may_be_far
 from expcc.runtime.arrays import marked
 
-_PROGRESS = 0.5  # of a bound: smaller moves do not change what looks far
 _WHOLE_UP_TO = 2.0**53  # a whole number below this is exact in a double
 
 
@@ -42,8 +41,8 @@ class Restatement:
         found = found._conditioned()
         if may_be_far(found.model, found._box):
             found = found._counted_from(found._origin(0))
-        if found.model.expressions and found.model is not model:  # it has new helpers, which can be far too
-            found = found._counted_from(found._origin(model.original))
+        if found.model is not model:  # its bounds are sharper now, and one of expressions has new helpers
+            found = found._counted_from(found._origin(model.original if model.expressions else 0))
         return found
 
     @property
@@ -84,8 +83,7 @@ class Restatement:
 
     @cached_property
     def _box(self) -> Box:
-        box = propagate(self.model, through_cones=True, progress=_PROGRESS)
-        return Box(self.model.lower, self.model.upper) if box.is_empty else around_towers(self.model, box)
+        return implied_box(self.model)
 
     @cached_property
     def _spreads(self) -> Vector:

@@ -171,7 +171,8 @@ def prepare(original: Model, recipe: Recipe, cutoff: Cutoff = Cutoff()) -> Prepa
             exact, box = exact.followed_by(after), _narrowed_box(after.model, cutoff)
             findings.append(f"{counted(count, 'logarithm')} of a number near 1, taken from the difference")
     if original.coordinates and not box.is_empty:
-        exact = exact.followed_by(with_sheared_cones(exact.model, around_towers(exact.model, box).magnitudes))
+        box = around_towers(exact.model, box)
+        exact = exact.followed_by(with_sheared_cones(exact.model, box.magnitudes))
     model = exact.model
     # Where only the cones rule out every point, the rows still give the units in which a file shows that.
     sized_by = propagate(model) if box.is_empty else box

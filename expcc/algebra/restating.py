@@ -34,7 +34,7 @@ def counted_from(model: Model, origin: Vector) -> Model:
         )
         conditions = replace(inexact.conditions, rows=change.expressions(inexact.conditions.rows))
         inexact = replace(inexact, curves=curves, conditions=conditions)
-    positive = change.expressions(original.positive)
+    positive = Coordinates.counted_from(origin[: model.original]).expressions(original.positive)
     original = replace(original, origin=original.origin + origin, positive=positive, inexact=inexact)
     return replace(change.rewritten(model), expressions=original)
 

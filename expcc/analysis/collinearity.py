@@ -47,9 +47,8 @@ def find_basis(model: Model, box: Box) -> Basis | None:
     spreads = variable_spreads(model, box, by_cost=True)
     is_free = room > tolerances.FAR * spreads
     can_absorb = is_free & ~_may_be_switched(model)
-    columns = columns[
-        np.lexsort((-spreads[columns], -counts[columns], ~can_absorb[columns]))
-    ]  # an intercept first
+    order = np.lexsort((-spreads[columns], -counts[columns], ~can_absorb[columns]))  # an intercept first
+    columns = columns[order]
     block = _triangle(_in_natural_units(model, spreads), columns, model.width)
     steps, rests, unresolved = _reduced(block, int(can_absorb[columns].sum()))
     switched = np.flatnonzero((is_free & ~can_absorb)[columns])

@@ -225,7 +225,11 @@ def _size_equations(
         return Affine.variables(chosen).wide(count)
 
     ends = np.concatenate([model.lower, model.upper])
-    stated = np.flatnonzero(np.isfinite(ends) & (ends != 0))
+    is_telling = np.isfinite(ends) & (ends != 0)
+    if model.coordinates:  # a bound that lies as far off as the old 0 is there just in case
+        origin = np.pad(abs(model.coordinates.origin), (0, width))[:width]
+        is_telling &= np.tile(origin == 0, 2) | (abs(ends) < np.tile(origin, 2) / 2)
+    stated = np.flatnonzero(is_telling)
     integers, x = np.flatnonzero(model.integer), width + 1 + first_exp + 3 * np.arange(model.exp_count)
     alike = sparse.hstack([-Affine.variables(terms.col).wide(width + 1), tie[terms.row]])
     anchors = unknowns(stated % max(width, 1)), unknowns(integers), unknowns(x) - unknowns(x + 1)

@@ -79,15 +79,20 @@ class Coordinates:
     def expressions(self, body: Affine, senses: Indices | int = 0) -> Affine:
         """Return the expressions in the new coordinates, without what the data's rounding leaves in them.
 
-        A constant that is a much rounder number but for that error, such as 0 or 1, is that number. Any
-        other gives the error away if its expression has a sense, as a row does, so that no point is lost.
+        A constant that is a much rounder number but for that error, such as 0 or 1, is that number. So is one
+        that is round once a big M is added. Any other gives the error away if its expression has a sense, as
+        a row does, so that no point is lost.
         """
         exact, origin = self.exactly(body), np.pad(self.origin, (0, body.matrix.shape[1]))
         errors = tolerances.ROUNDING * (body.terms(origin) - abs(exact.constant)) * (exact.constant % 1 != 0)
         steps = 10.0 ** np.floor(-np.log10(np.where(errors > 0, _EVIDENT * errors, 1.0)))  # in each unit
-        rounder = np.round(exact.constant * steps) / steps + 0.0
-        eased = exact.constant + senses * _GIVEN_AWAY * errors
-        return Affine(exact.matrix, np.where(abs(rounder - exact.constant) <= errors, rounder, eased))
+        kept = body.only(origin == 0)
+        constant = exact.constant + senses * _GIVEN_AWAY * errors
+        least, most = (kept.reduced(extreme, kept.matrix.data, 0.0) for extreme in (np.minimum, np.maximum))
+        for big_m in (least, most, 0.0):
+            rounder = np.round((exact.constant + big_m) * steps) / steps - big_m + 0.0
+            constant = np.where(abs(rounder - exact.constant) <= errors, rounder, constant)
+        return Affine(exact.matrix, constant)
 
     def limits(self, body: Affine, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
         """Return what these limits on the expressions are for their linear parts in the new coordinates."""

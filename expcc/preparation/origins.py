@@ -122,7 +122,9 @@ class _Fit:
         has_lower, has_upper = (abs(end - origin) < FAR * self.spreads for end in (tidy.lower, tidy.upper))
         near = tidy.with_bounds(has_lower, tidy.lower, np.inf).with_bounds(~has_lower, -np.inf, tidy.upper)
         near = near.with_bounds(~has_lower & ~has_upper, -np.inf, np.inf)
-        box = replace(model, lower=self.box.lower, upper=self.box.upper)
+        box = replace(model, lower=self.box.lower, upper=self.box.upper).with_bounds(
+            has_lower, -np.inf, np.inf
+        )
         parts = [
             _priced_rows(model.rows, _BROKEN, _ROW),
             _priced_rows(near.bounds_as_rows(), _BROKEN, _NEAR_BOUND),

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from expcc import tolerances
 from expcc.analysis.bounds import Box
+from expcc.analysis.log_sum_exps import occurrences
 from expcc.analysis.units import variable_spreads
 from expcc.model import EQUAL, Affine, Indices, Mask, Model, Vector
 from expcc.runtime.arrays import marked
@@ -35,7 +36,7 @@ class Basis(NamedTuple):
 
 def find_basis(model: Model, box: Box) -> Basis | None:
     """Return a well-conditioned basis, or None if the model's own is one."""
-    counts = sum(np.bincount(body.matrix.indices, minlength=model.width) for body in model.bodies)
+    counts = occurrences(model, *model.bodies)
     entries = Affine.stack(*model.bodies[1:])
     is_mixed = marked(entries[entries.lengths > 1].matrix.indices, model.width)
     is_used = ((counts >= _FEWEST_ENTRIES) | is_mixed) & (box.lower < box.upper)
@@ -77,7 +78,7 @@ def _may_be_switched(model: Model) -> Mask:
     """Mark the variables that a binary could hold at exactly 0, which a sum of coordinates never is."""
     continuous = model.rows.body.only(~model.integer)
     is_short = (continuous.lengths <= 2) & (model.rows.sense != EQUAL) & model.has_integers
-    return np.bincount(continuous[is_short].matrix.indices, minlength=model.width) > 0
+    return marked(continuous[is_short].matrix.indices, model.width)
 
 
 def _in_natural_units(model: Model, spreads: Vector) -> Affine:
@@ -94,7 +95,7 @@ def _triangle(body: Affine, columns: Indices, width: int) -> Vector:
     """Return a triangular matrix with the lengths and angles of these columns, in a sample of the rows."""
     block = body.wide(width)[:, columns]
     filled = np.random.default_rng(0).permutation(np.flatnonzero(np.diff(block.indptr)))
-    return np.linalg.qr(block[filled[: _MOST_ENTRIES // len(columns)]].toarray(), mode="r")
+    return np.asarray(np.linalg.qr(block[filled[: _MOST_ENTRIES // len(columns)]].toarray(), mode="r"))
 
 
 def _reduced(block: Vector, absorbing: int) -> tuple[Vector, Vector, Mask]:

@@ -13,7 +13,7 @@ import numpy as np
 from expcc.analysis.bounds import Box, around_towers, propagate
 from expcc.analysis.units import SMALL_INTEGER, clusters, variable_sizes
 from expcc.cones.base import least_size
-from expcc.model import AT_LEAST, AT_MOST, Affine, ConeSet, Mask, Model, Rows, Vector
+from expcc.model import AT_LEAST, AT_MOST, EQUAL, Affine, ConeSet, Mask, Model, Rows, Vector
 from expcc.model.coordinates import Coordinates
 from expcc.rewrites.bounds import rows_to_bounds
 from expcc.solvers.base import Request
@@ -130,19 +130,19 @@ class _Fit:
             _priced_rows(near.bounds_as_rows(), _BROKEN, _NEAR_BOUND),
             _priced_rows(box.bounds_as_rows(), _OUTSIDE_THE_BOX, _INSIDE_THE_BOX),
             *map(self._priced_entries, model.used_cones),
-            (self.objective, _OBJECTIVE, _OBJECTIVE),
-            (Affine.variables(np.arange(model.width)), _DISTANCE, _DISTANCE),
+            _priced_rows(Rows.of(self.objective, EQUAL), _OBJECTIVE),
+            _priced_rows(Rows.of(Affine.variables(np.arange(model.width)), EQUAL), _DISTANCE),
         ]
-        prices = (np.concatenate([np.broadcast_to(part[k], len(part[0])) for part in parts]) for k in (1, 2))
-        return Affine.stack(*(part[0] for part in parts)), next(prices), next(prices)
+        bodies, if_negative, if_positive = zip(*parts, strict=True)
+        return Affine.stack(*bodies), np.concatenate(if_negative), np.concatenate(if_positive)
 
-    def _priced_entries(self, cones: ConeSet) -> tuple[Affine, Vector | float, Vector | float]:
+    def _priced_entries(self, cones: ConeSet) -> tuple[Affine, Vector, Vector]:
         """Leave out each entry that is nearly constant, as the 1 + d of a logarithm is."""
         low, high = self.box.interval(cones.body)
-        varies = ~(least_size(low, high) > high - low)
-        return cones.body[varies], _BROKEN, np.where(cones.is_head, _HEAD, _BROKEN)[varies]
+        entries = Rows(cones.body, cones.is_head * AT_LEAST)
+        return _priced_rows(entries[~(least_size(low, high) > high - low)], _BROKEN, _HEAD)
 
 
-def _priced_rows(rows: Rows, broken: float, slack: float) -> tuple[Affine, Vector | float, Vector | float]:
+def _priced_rows(rows: Rows, broken: float, slack: float = 0.0) -> tuple[Affine, Vector, Vector]:
     if_negative, if_positive = (np.where(rows.sense == way, slack, broken) for way in (AT_MOST, AT_LEAST))
     return rows.body, if_negative, if_positive

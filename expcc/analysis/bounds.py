@@ -4,8 +4,10 @@ In `sum a x <= b`, each term is at most b less the least that the others can be.
 all rows at once. Rounding errors are given away, so bounds that cross prove that there is no point.
 """
 
+import hashlib
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +27,8 @@ _MOST_ROUNDS = 40  # bounds that feed each other can creep on forever
 _MOST_TRIALS = 2  # around cycles: with all chosen variables, and without those that stuck
 _FAR = 1e18  # beyond any value that a solver can work with
 _WORK_FLOOR, _WORK_PER_NONZERO = 2_000_000, 1  # nonzeros visited before no further round starts
+# Many steps of a compile ask for the bounds of one model, so the last few answers are kept.
+_MOST_REMEMBERED, _LARGEST_REMEMBERED = 8, 200_000  # models, and the nonzeros of each
 _BLOCK = 2**18  # nonzeros at a time, to stay in the cache
 
 
@@ -97,8 +101,41 @@ def propagate(model: Model, through_cones: bool = False, progress: float = _PROG
     Only what every approximation keeps is used, so the result holds for each of them too. `through_cones`
     adds the limits that each true cone puts on its entries.
     """
-    box = propagated(model, through_cones, tolerances.ROUNDING, progress)
-    return propagated(model, through_cones, DATA_ERROR, progress) if box.is_empty else box
+    if model.nonzeros > _LARGEST_REMEMBERED:
+        return _propagate(_Question(b"", model), through_cones, progress)
+    box = _remembered(_Question(_digest(model), model), through_cones, progress)
+    return Box(box.lower.copy(), box.upper.copy())
+
+
+@dataclass(frozen=True)
+class _Question:
+    """A model, which counts as equal to any other with the same bounds, rows and cones."""
+
+    digest: bytes
+    model: Model = field(compare=False)
+
+
+def _digest(model: Model) -> bytes:
+    arrays = [
+        model.lower,
+        model.upper,
+        model.integer,
+        model.rows.sense,
+        model.soc.rotated,
+        model.power.weights,
+    ]
+    arrays += [cones.sizes for cones in model.cones]
+    for body in model.bodies:
+        arrays += [body.matrix.data, body.matrix.indices, body.matrix.indptr, body.constant]
+    return hashlib.sha256(b"|".join(array.tobytes() for array in arrays)).digest()
+
+
+def _propagate(question: _Question, through_cones: bool, progress: float) -> Box:
+    box = propagated(question.model, through_cones, tolerances.ROUNDING, progress)
+    return propagated(question.model, through_cones, DATA_ERROR, progress) if box.is_empty else box
+
+
+_remembered = lru_cache(_MOST_REMEMBERED)(_propagate)
 
 
 def propagated(model: Model, through_cones: bool, rounding: float, progress: float = _PROGRESS) -> Box:

@@ -19,7 +19,6 @@ from expcc.rewrites.bounds import rows_to_bounds
 from expcc.solvers.base import Request
 from expcc.tolerances import FAR
 
-_PROGRESS = 0.5  # of a bound: smaller moves do not change what looks far
 _NEAR = 4.0  # of its size: where others need an origin, a variable that is nearer to 0 still counts from 0
 # What a unit of a constant costs in the linear program: on the side that breaks its constraint, ...
 _OUTSIDE_THE_BOX, _BROKEN = 1e4, 1e3
@@ -29,8 +28,8 @@ _LARGEST_CONSTANT = 1e3  # in the program's units; one that is FAR times larger 
 
 
 def implied_box(model: Model) -> Box:
-    """Return the bounds that a few rounds of propagation give, or the model's own if those leave no point."""
-    box = propagate(model, through_cones=True, progress=_PROGRESS)
+    """Return the bounds that propagation gives, or the model's own if those leave no point."""
+    box = propagate(rows_to_bounds(model), through_cones=True)
     return Box(model.lower, model.upper) if box.is_empty else around_towers(model, box)
 
 

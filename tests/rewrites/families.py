@@ -19,7 +19,8 @@ from expcc.rewrites.base import Rewrite
 from expcc.rewrites.structure import STEPS
 from tests.conic import Conic
 
-_NO_REWRITES = {"reformulate"}
+# The first only calls the steps. The second is a symmetry of the cones, and has `test_shear`.
+_NO_REWRITES = {"reformulate", "with_sheared_cones"}
 REWRITES = [
     *STEPS,
     *(

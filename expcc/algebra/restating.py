@@ -34,8 +34,14 @@ def counted_from(model: Model, origin: Vector) -> Model:
         )
         conditions = replace(inexact.conditions, rows=change.expressions(inexact.conditions.rows))
         inexact = replace(inexact, curves=curves, conditions=conditions)
-    positive = Coordinates.counted_from(origin[: model.original]).expressions(original.positive)
-    original = replace(original, origin=original.origin + origin, positive=positive, inexact=inexact)
+    own = Coordinates.counted_from(origin[: model.original])
+    original = replace(
+        original,
+        origin=original.origin + origin,
+        positive=own.expressions(original.positive),
+        holes=own.expressions(original.holes),
+        inexact=inexact,
+    )
     return replace(change.rewritten(model), expressions=original)
 
 

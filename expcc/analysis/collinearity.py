@@ -17,6 +17,7 @@ from expcc.analysis.log_sum_exps import occurrences
 from expcc.analysis.units import variable_spreads
 from expcc.model import EQUAL, Affine, Indices, Mask, Model, Vector
 from expcc.runtime.arrays import marked
+from expcc.runtime.cores import serial_algebra
 
 # Each is the share of a column's length that the earlier columns lack.
 _COLLINEAR = 1 / tolerances.FAR  # below this, the model needs another basis
@@ -45,6 +46,12 @@ def find_basis(model: Model, box: Box) -> Basis | None:
     columns = np.lexsort((-counts, room <= 0, ~is_used))[: min(is_used.sum(), _MOST_COLUMNS)]
     if not (room > 0).any() or len(columns) < 2 or _looks_independent(model, columns):
         return None
+    with serial_algebra():  # so that the last digits of a file do not depend on the cores
+        return _basis(model, box, columns, counts, room)
+
+
+def _basis(model: Model, box: Box, columns: Indices, counts: Indices, room: Vector) -> Basis | None:
+    """Reduce these columns. Each variable has so many entries, and so much room on both sides of 0."""
     spreads = variable_spreads(model, box, by_cost=True)
     is_free = room > tolerances.FAR * spreads
     can_absorb = is_free & ~_may_be_switched(model)

@@ -181,6 +181,8 @@ def with_users_variables(model: Model, coordinates: Coordinates) -> Model:
     is free and continuous, and stands nowhere else, so a solver's presolve takes it out.
     """
     columns = np.flatnonzero(coordinates.is_changed[: model.original])
+    is_kept = ~model.psd.any(model.psd.body.has(marked(columns, model.width)))
+    model = replace(model, psd=replace(model.psd, is_variable=model.psd.is_variable & is_kept))
     grown, _ = model.with_helpers(np.full(len(columns), -np.inf))
     place = np.arange(grown.width)
     place[columns], place[model.width :] = place[model.width :].copy(), columns

@@ -29,15 +29,20 @@ _LEAST_LOOK = 1.0  # seconds for the attempt to refute "infeasible"; or as long 
 
 
 def solve_model(model: Model, context: Context, start: Vector | None = None) -> SolveResult:
-    """What can be established of the model in the time given, from a user's starting point if any."""
+    """What can be established of the model in the time given, from a user's starting point if any.
+
+    If its point lies far from the origin, it must also hold as counted from there, or the model is solved
+    again.
+    """
     restated = Restatement.of(model)
     result = _solved(restated, context, start)
     if result.x is None or (nearer := restated.around(result.x)) is restated:
         return result
-    point = nearer.model.completed(nearer.forth(result.x))
-    if result.status == "optimal" and max_violation(nearer.model, point) <= FEASIBILITY:
+    holds = max_violation(nearer.model, nearer.model.completed(nearer.forth(result.x))) <= FEASIBILITY
+    if holds and (result.status == "optimal" or result.stopped_by):
         return result
-    return _solved(nearer, context, result.x)
+    again = _solved(nearer, context, result.x)
+    return result if holds and again.x is None else again
 
 
 def _solved(restated: Restatement, context: Context, start: Vector | None) -> SolveResult:

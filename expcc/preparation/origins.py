@@ -11,14 +11,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from expcc.analysis.bounds import Box, around_towers, propagate
-from expcc.analysis.units import SMALL_INTEGER, clusters, variable_sizes
+from expcc.analysis.units import SMALL_INTEGER, clusters, variable_sizes, variable_spreads
 from expcc.cones.base import least_size
-from expcc.model import AT_LEAST, AT_MOST, EQUAL, Affine, ConeSet, Mask, Model, Rows, Vector
+from expcc.model import AT_LEAST, AT_MOST, EQUAL, Affine, ConeSet, Indices, Mask, Model, Rows, Vector
 from expcc.model.coordinates import Coordinates
 from expcc.rewrites.bounds import rows_to_bounds
 from expcc.solvers.base import Request
 from expcc.tolerances import FAR
 
+_EASING, _WIDENED = 1e-10, 4.0  # of a row's terms; and the factor by which that widens a box of mere rounding
 _NEAR = 4.0  # of its size: where others need an origin, a variable that is nearer to 0 still counts from 0
 # What a unit of a constant costs in the linear program: on the side that breaks its constraint, ...
 _OUTSIDE_THE_BOX, _BROKEN = 1e4, 1e3
@@ -31,6 +32,35 @@ def implied_box(model: Model) -> Box:
     """Return the bounds that propagation gives, or the model's own if those leave no point."""
     box = propagate(rows_to_bounds(model), through_cones=True)
     return Box(model.lower, model.upper) if box.is_empty else around_towers(model, box)
+
+
+def _converged_box(model: Model) -> Box:
+    """Go on with the propagation where bounds creep, as they do toward a point with no room."""
+    box = implied_box(model)
+    finer = propagate(replace(model, lower=box.lower, upper=box.upper), through_cones=True, progress=0.0)
+    return box if finer.is_empty else finer
+
+
+def spreads_within(model: Model, box: Box) -> Vector:
+    """Return the variables' spreads. A width of the box limits one, unless that width is mere rounding.
+
+    Rows that leave no room give such a width, and it grows as soon as they are eased.
+    """
+    if not (least_size(box.lower, box.upper) > FAR * (box.upper - box.lower))[~model.integer].any():
+        return variable_spreads(model, box)
+    box = _converged_box(model)
+    sizes = _EASING * np.where(np.isfinite(box.magnitudes), box.magnitudes, least_size(box.lower, box.upper))
+
+    def eased(body: Affine, senses: Indices | Mask) -> Affine:
+        return body + senses * (body.leverage(sizes) + _EASING * abs(body.constant))
+
+    rows = Rows.stack(model.rows, model.with_bounds(model.integer, -np.inf, np.inf).bounds_as_rows())
+    body = Affine.stack(rows.body[rows.sense != AT_MOST], rows.body[rows.sense != AT_LEAST] * -1.0)
+    cones = [replace(cones, body=eased(cones.body, cones.is_epigraph)) for cones in model.cones]
+    loose = replace(model.with_cones(cones), rows=Rows.of(eased(body, np.ones(len(body), dtype=bool))))
+    wider = _converged_box(loose.with_bounds(~model.integer, -np.inf, np.inf))
+    is_rounding = ~model.integer & (wider.upper - wider.lower >= _WIDENED * (box.upper - box.lower))
+    return variable_spreads(model, Box(*np.where(is_rounding, [[-np.inf], [np.inf]], [box.lower, box.upper])))
 
 
 def may_be_far(model: Model, box: Box) -> bool:
@@ -118,7 +148,8 @@ class _Fit:
         A bound near this origin draws it strongly, the lower one first, since that is most often the true 0.
         """
         model, tidy = self.model, rows_to_bounds(self.model)
-        has_lower, has_upper = (abs(end - origin) < FAR * self.spreads for end in (tidy.lower, tidy.upper))
+        inside = np.clip(origin, self.box.lower, self.box.upper)
+        has_lower, has_upper = (abs(end - inside) < FAR * self.spreads for end in (tidy.lower, tidy.upper))
         near = tidy.with_bounds(has_lower, tidy.lower, np.inf).with_bounds(~has_lower, -np.inf, tidy.upper)
         near = near.with_bounds(~has_lower & ~has_upper, -np.inf, np.inf)
         box = replace(model, lower=self.box.lower, upper=self.box.upper).with_bounds(

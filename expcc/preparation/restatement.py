@@ -13,12 +13,12 @@ import numpy as np
 from expcc import tolerances
 from expcc.analysis.bounds import Box
 from expcc.analysis.collinearity import find_basis
-from expcc.analysis.units import looks_well_scaled, variable_spreads
+from expcc.analysis.units import looks_well_scaled
 from expcc.errors import InputError, LimitError, counted
 from expcc.model import Affine, Indices, Model, Vector
 from expcc.model.coordinates import Coordinates
 from expcc.preparation.chain import QUICK_FROM
-from expcc.preparation.origins import find_origin, implied_box, kept_if_far, may_be_far
+from expcc.preparation.origins import find_origin, implied_box, kept_if_far, may_be_far, spreads_within
 from expcc.runtime.arrays import marked
 
 _WHOLE_UP_TO = 2.0**53  # a whole number below this is exact in a double
@@ -41,8 +41,8 @@ class Restatement:
         found = found._conditioned()
         if may_be_far(found.model, found._box):
             found = found._counted_from(found._origin(0))
-        if found.model is not model:  # its bounds are sharper now, and one of expressions has new helpers
-            found = found._counted_from(found._origin(model.original if model.expressions else 0))
+        if model.expressions and found.model is not model:  # it has new helpers, which can be far too
+            found = found._counted_from(found._origin(model.original))
         return found
 
     @property
@@ -87,7 +87,7 @@ class Restatement:
 
     @cached_property
     def _spreads(self) -> Vector:
-        return variable_spreads(self.model, self._box)
+        return spreads_within(self.model, self._box)
 
     def _origin(self, first: int) -> Vector:
         """Return the origin of the variables from this one on."""
@@ -131,7 +131,9 @@ class Restatement:
         body = Affine.stack(*self.model.bodies, self.model.bounds_as_rows().body)
         rest, given = abs(body(origin)), abs(body.constant)
         is_exact = (given == np.round(given)) & (given < _WHOLE_UP_TO)
-        sizes = np.maximum(rest, body.leverage(self._spreads))
+        widths = self._box.upper - self._box.lower
+        moves = np.maximum(self._spreads, np.where(tolerances.FAR * widths < abs(origin), widths, 0.0))
+        sizes = np.maximum(rest, body.leverage(moves))
         is_blurred = ~is_exact & (np.spacing(given) / 2 > tolerances.DEFAULT_GAP * sizes)
         is_open = (origin != 0) & (self.model.lower < self.model.upper)
         return np.flatnonzero(marked(body[is_blurred].matrix.indices, len(origin)) & is_open)

@@ -54,7 +54,7 @@ def test_in_any_units_a_file_is_right_or_warns(tmp_path, sample):
 def test_a_model_in_its_own_units_is_right(tmp_path, name):
     result = expcc.compile(UNITS / name, target="linear")
     assert optimum_of(result, tmp_path) == pytest.approx(OPTIMA[name], rel=1e-4, abs=0)
-    assert is_warned(result) == (name == "integer_billions.cbf")
+    assert not is_warned(result)
 
 
 @pytest.mark.parametrize(("size", "cost"), [(1e-6, 1), (1e-9, 1), (1e12, 1), (2, 1e-9), (2, 1e18)])

@@ -194,11 +194,15 @@ def test_the_least_circle_on_a_map(middle, unit):
     assert "found 2 variables far from 0, counted from an origin" in result.notes
 
 
-@pytest.mark.parametrize("name", [name for name, best in UNIT_OPTIMA.items() if isinstance(best, float)])
+@pytest.mark.parametrize("name", UNIT_OPTIMA)
 def test_an_optimum_does_not_depend_on_the_origins(name):
     model = expcc.read(UNITS / name)
     moved = shifted(model, sizes_at(model, expcc.solve(model, threads=1).x), 1e7, seed=0)
-    assert_right(expcc.solve(moved, threads=1), UNIT_OPTIMA[name], model.maximize, tolerance=2e-5)
+    if name in ("nine_nines.cbf", "least_failure.cbf"):  # these vary in the ninth digit, which is now lost
+        with pytest.raises(expcc.LimitError, match="lost to rounding"):
+            expcc.solve(moved)
+    else:
+        assert_right(expcc.solve(moved, threads=1), UNIT_OPTIMA[name], model.maximize, tolerance=2e-5)
 
 
 def test_ordinary_models_stay_as_they_are():

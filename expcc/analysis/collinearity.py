@@ -24,6 +24,7 @@ _COLLINEAR = 1 / tolerances.FAR  # below this, the model needs another basis
 _ALIKE = 0.1  # and then each column below this is reduced
 _UNRESOLVED = 2.0**-52 / tolerances.DEFAULT_GAP  # the data's rounding is a gap's worth of a smaller rest
 _SUSPECT = 1e-8  # a column that depends on so small a rest may as well have lost a rest of its own
+_STEP = 0.125  # of a rest: others are taken off in such steps, since an exact rest has products of mere noise
 _FEWEST_ENTRIES, _MOST_COLUMNS, _MOST_ENTRIES = 3, 200, 400_000  # of a column, and of the dense block
 
 
@@ -47,17 +48,19 @@ def find_basis(model: Model, box: Box) -> Basis | None:
     if not (room > 0).any() or len(columns) < 2 or _looks_independent(model, columns):
         return None
     with serial_algebra():  # so that the last digits of a file do not depend on the cores
-        return _basis(model, box, columns, counts, room)
+        return _basis(model, box, columns, room)
 
 
-def _basis(model: Model, box: Box, columns: Indices, counts: Indices, room: Vector) -> Basis | None:
-    """Reduce these columns. Each variable has so many entries, and so much room on both sides of 0."""
+def _basis(model: Model, box: Box, columns: Indices, room: Vector) -> Basis | None:
+    """Reduce these columns. Each variable has so much room on both sides of 0."""
     spreads = variable_spreads(model, box, by_cost=True)
     is_free = room > tolerances.FAR * spreads
     can_absorb = is_free & ~_may_be_switched(model)
-    order = np.lexsort((-spreads[columns], -counts[columns], ~can_absorb[columns]))  # an intercept first
+    body = _in_natural_units(model, spreads)
+    is_central = _meets_many(body.wide(model.width)[:, columns])
+    order = np.lexsort((-spreads[columns], ~is_central, ~can_absorb[columns]))  # an intercept first
     columns = columns[order]
-    block = _triangle(_in_natural_units(model, spreads), columns, model.width)
+    block = _triangle(body, columns, model.width)
     steps, rests, unresolved = _reduced(block, int(can_absorb[columns].sum()))
     switched = np.flatnonzero((is_free & ~can_absorb)[columns])
     is_left = _reduced(block @ steps[:, switched], len(switched))[1] < _COLLINEAR
@@ -79,6 +82,12 @@ def _looks_independent(model: Model, columns: Indices) -> bool:
     rests, lengths = abs(block.diagonal()), np.linalg.norm(block, axis=0)[: len(block)]
     is_weak = (rests < _ALIKE**2 * lengths) & (rests > tolerances.ROUNDING * lengths)
     return not is_weak.any() and abs(body.matrix.data).max() < tolerances.FAR**2
+
+
+def _meets_many(block: sparse.csr_array) -> Mask:
+    """Mark the columns that share rows with many others, as a fit's coefficients do."""
+    met = np.diff((abs(block).T @ abs(block)).indptr)
+    return np.asarray(2 * met > met.max())
 
 
 def _may_be_switched(model: Model) -> Mask:
@@ -128,7 +137,8 @@ def _reduced(block: Vector, absorbing: int) -> tuple[Vector, Vector, Mask]:
             continue
         rests[k], is_unresolved[k] = share, share < _UNRESOLVED
         if share < _ALIKE:
-            steps[:, k] = source / source[k]
+            coarse = source + (along - np.round(along / (_STEP * share)) * _STEP * share) @ sources
+            steps[:, k] = coarse / coarse[k]
         if k < absorbing:
             axes[k], sources[k] = rest / share, source / share
     return steps, rests, is_unresolved

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from expcc import tolerances
-from expcc.analysis.units import Units
+from expcc.analysis.units import Prices, Units
 from expcc.continuous.solve import ConicSolution
 from expcc.model import EQUAL, Affine, Indices, Mask, Model, Rows, Vector
 from expcc.model.coordinates import Coordinates
@@ -64,8 +64,22 @@ def _natural_units(work: Subproblems, solutions: list[ConicSolution]) -> tuple[U
     if model.has_integers and work.incumbent.point is None:  # a big-M model's relaxation is often just 0
         is_zero |= bool(abs(model.cost) @ (abs(point) - tolerances.ZERO_SHARE * sizes) <= 0)
     largest = np.max([abs(point) for _, point in solved], axis=0)
-    units = Units.of(model, np.maximum(sizes, largest), point, None if is_zero else best.prices(model))
+    prices = None if is_zero else _prices(model, solutions, best)
+    units = Units.of(model, np.maximum(sizes, largest), point, prices)
     return units, float(abs(model.cost) @ (units.columns if is_zero else abs(point))) + abs(model.offset)
+
+
+def _prices(model: Model, solutions: list[ConicSolution], best: ConicSolution) -> Prices | None:
+    """Return the best point's prices, but for those that are huge only because its duals are not unique.
+
+    That happens where rows hold a variable at 0 that is at its bound too. Another point shows its price.
+    """
+    if (prices := best.prices(model)) is None or best.point is None:
+        return None
+    least = np.min([found.column_prices for found in solutions if found.column_prices is not None], axis=0)
+    is_held = prices.columns * abs(best.point) < tolerances.ZERO_SHARE * prices.objective
+    is_inflated = is_held & (prices.columns > tolerances.FAR**2 * least)
+    return replace(prices, columns=np.where(is_inflated, least, prices.columns))
 
 
 def _objective_scale(model: Model, sizes: Vector, size: float, columns: Vector) -> float:

@@ -54,9 +54,19 @@ class Translation:
 
 
 def compile_model(model: Model, context: Context) -> CompileResult:
-    """Return the approximate model, in which the user's variables have their own values."""
+    """Return the approximate model, in which the user's variables have their own values.
+
+    One that draws a warning is made again, if its best point shows an origin that the data did not.
+    """
     restated = Restatement.of(model)
-    return for_the_user(translate(restated.model, context).result, restated)
+    context.say(*model.notes)
+    made = translate(restated.model, first := context.silent())
+    if any(note.startswith("warning") for note in first.notes):
+        nearer = restated.around(restated.back(made.planner.best_point))
+        if nearer is not restated:
+            restated, made = nearer, translate(nearer.model, context.silent())
+    context.say(*made.result.notes)
+    return for_the_user(replace(made.result, notes=tuple(context.notes)), restated)
 
 
 def for_the_user(result: CompileResult, restated: Restatement) -> CompileResult:

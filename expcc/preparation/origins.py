@@ -20,11 +20,12 @@ from expcc.solvers.base import Request
 from expcc.tolerances import FAR
 
 _EASING, _WIDENED = 1e-10, 4.0  # of a row's terms; and the factor by which that widens a box of mere rounding
+_NEAR_BY = 100.0  # spreads: a bound that is farther off is there just in case
 _NEAR = 4.0  # of its size: where others need an origin, a variable that is nearer to 0 still counts from 0
 # What a unit of a constant costs in the linear program: on the side that breaks its constraint, ...
-_OUTSIDE_THE_BOX, _BROKEN = 1e4, 1e3
+_SWITCH, _OUTSIDE_THE_BOX, _BROKEN = 1e5, 1e4, 1e3  # the first for a row of one continuous variable
 # ... and on the side that only leaves slack.
-_NEAR_BOUND, _HEAD, _ROW, _OBJECTIVE, _INSIDE_THE_BOX, _DISTANCE = 500.0, 100.0, 50.0, 10.0, 0.1, 1e-3
+_NEAR_BOUND, _HEAD, _ROW, _OBJECTIVE, _INSIDE_THE_BOX, _DISTANCE = 2e4, 100.0, 50.0, 10.0, 0.1, 1e-3
 _LARGEST_CONSTANT = 1e3  # in the program's units; one that is FAR times larger only pulls, and is cut off
 
 
@@ -149,15 +150,17 @@ class _Fit:
         """
         model, tidy = self.model, rows_to_bounds(self.model)
         inside = np.clip(origin, self.box.lower, self.box.upper)
-        has_lower, has_upper = (abs(end - inside) < FAR * self.spreads for end in (tidy.lower, tidy.upper))
+        has_lower, has_upper = abs(np.array([tidy.lower, tidy.upper]) - inside) < _NEAR_BY * self.spreads
         near = tidy.with_bounds(has_lower, tidy.lower, np.inf).with_bounds(~has_lower, -np.inf, tidy.upper)
         near = near.with_bounds(~has_lower & ~has_upper, -np.inf, np.inf)
         box = replace(model, lower=self.box.lower, upper=self.box.upper).with_bounds(
             has_lower, -np.inf, np.inf
         )
+        is_switch = model.rows.body.only(~model.integer).lengths == 1
         parts = [
-            _priced_rows(model.rows, _BROKEN, _ROW),
-            _priced_rows(near.bounds_as_rows(), _BROKEN, _NEAR_BOUND),
+            _priced_rows(model.rows[is_switch], _SWITCH, _ROW),
+            _priced_rows(model.rows[~is_switch], _BROKEN, _ROW),
+            _priced_rows(near.bounds_as_rows(), _SWITCH, _NEAR_BOUND),
             _priced_rows(box.bounds_as_rows(), _OUTSIDE_THE_BOX, _INSIDE_THE_BOX),
             *map(self._priced_entries, model.used_cones),
             _priced_rows(Rows.of(self.objective, EQUAL), _OBJECTIVE),

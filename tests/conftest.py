@@ -8,6 +8,7 @@ import subprocess
 import sys
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import groupby
 from pathlib import Path
 
 import pytest
@@ -47,6 +48,15 @@ def pytest_runtest_makereport(item):
             if solver.free_size and is_named and (cause := licence_trouble(name)):
                 report.outcome, report.longrepr = "skipped", (str(item.path), item.location[1], cause)
     return report
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Of a test that is marked `sampled`, every fifth case is quick, and the others are among the sweeps."""
+    for _, cases in groupby(items, key=lambda item: item.nodeid.partition("[")[0]):
+        for place, case in enumerate(cases):
+            if place % 5 and case.get_closest_marker("sampled"):
+                case.add_marker("sweep")
 
 
 @pytest.fixture(scope="session", autouse=True)

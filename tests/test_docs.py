@@ -43,6 +43,7 @@ def assert_same_transcript(printed, shown):
     assert numbers[0] == pytest.approx(numbers[1], rel=1e-6, abs=1e-8)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name)
 def test_the_examples_run(page, run):
     shutil.copytree(SAMPLES, "samples")

@@ -96,6 +96,7 @@ def with_sets(level, sets):
     return m
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("level", "sets"),
     [(1, [[0, 1], [1, 2]]), (1, [[0, 1], [1, 3], [3, 0]]), (2, [[0, 2, 1], [1, 0, 3], [3, 2, 0]])],

@@ -110,6 +110,7 @@ def test_every_entry_has_a_use():
     assert {name for name, _, _ in CONVEX_USES + OTHER_USES} | {"step", "sos1", "sos2"} == atoms.ATOMS.keys()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("name", "use", "closed_form"), OTHER_USES, ids=[use[0] for use in OTHER_USES])
 def test_an_atom_with_no_cones_has_its_value_on_both_sides(name, use, closed_form):
     """As written, and in the rows that it is shaped to, for each pair of whole values."""
@@ -243,6 +244,7 @@ def test_a_function_that_turns_takes_a_curved_argument_on_one_side_of_the_turn(m
         parse_nl(nl_bytes([(-2, 1)], ("sin", ("exp", X))), "-")
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", ATOMS)
 def test_the_files_of_an_atom_have_the_enumerated_optimum(name, tmp_path):
     """The cost pulls the arguments out of the domain."""

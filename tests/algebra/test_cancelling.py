@@ -47,6 +47,7 @@ def assert_optimum(model, optimum, folder):
     assert peers.highs(folder / "m.lp") == pytest.approx(optimum, rel=2e-4)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", CANCELLING)
 def test_an_integer_takes_just_the_values_at_which_it_is_defined(tmp_path, name):
     term = CANCELLING[name](N)
@@ -61,6 +62,7 @@ def test_an_integer_takes_just_the_values_at_which_it_is_defined(tmp_path, name)
     }
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("term", "least"),
     [
@@ -98,6 +100,7 @@ def test_a_divisor_that_cancels_stays_off_zero(tmp_path, quotient):
     assert not expcc.check(model, [1.5, 0]).feasible
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("quotient", "switch"),
     list(itertools.product(QUOTIENTS[:4], [("-", X, ("*", 9, N)), ("-", QUOTIENTS[3], ("*", 9, N))])),

@@ -126,6 +126,7 @@ def assert_faithful_row(f, box, low, high, rng):
     return judged
 
 
+@pytest.mark.sweep
 def test_random_objectives_and_rows():
     accepted = judged = 0
     for seed in range(CASES):
@@ -201,6 +202,7 @@ CONCAVE = {
 BOX = [(0.2, 3), (0.2, 3), (0.5, 1)]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", CONVEX | CONCAVE)
 def test_each_atom_is_taken_on_its_own_side_only(name):
     f, is_concave = (CONVEX | CONCAVE)[name], name in CONCAVE

@@ -30,6 +30,7 @@ def of_one_integer(cost, row=None, bounds=(0, 10)):
     return m
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("side", ["outer", "inner"])
 @pytest.mark.parametrize(
     ("cost", "row", "most", "optimum"),

@@ -22,6 +22,7 @@ def kept(members, kind, count):
     return np.isin(np.arange(count), [member.index for member in members if member.kind == kind])
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(6))
 def test_random_linear_conflicts_against_scipy(seed):
     random = np.random.default_rng(seed)
@@ -41,6 +42,7 @@ def test_random_linear_conflicts_against_scipy(seed):
     assert all(has_point([other for other in members if other != member]) for member in members)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", [0, 1, 3, 4])
 def test_random_nonlinear_conflicts(seed):
     bounds, objective, rows = drawn(seed, 7, (-0.9, 0.1))

@@ -23,6 +23,7 @@ def assert_between_the_slopes(dual, optimum_at, step, size):
     assert low - 2e-3 * abs(low) - size <= dual <= high + 2e-3 * abs(high) + size
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", [0, 2, 3, 4, 5, 7, 9, 48])
 def test_random_duals_are_the_slopes_of_the_optimum_with_the_integers_fixed(seed):
     (bounds, objective, rows), sign = drawn(seed, 3, (0.02, 0.3)), -1 if seed % 2 else 1
@@ -77,6 +78,7 @@ def test_the_row_of_a_switch_that_is_off_has_what_it_is_worth_to_relax_it():
     assert (rows[1].dual_value, rows[2].dual_value) == (pytest.approx(4 / 6, rel=1e-4), 0)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "path", [*sorted(SAMPLES.glob("*.cbf")), *sorted(UNITS.glob("*.cbf*"))], ids=lambda p: p.name
 )

@@ -18,6 +18,7 @@ def listed(result):
     return [result, *result.alternatives]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", [2, 3])
 def test_all_choices_of_the_integers_come_in_order(seed):
     (bounds, objective, rows), sign = drawn(seed, 2, (0.0, 0.3)), -1 if seed % 2 else 1

@@ -55,6 +55,7 @@ def test_a_shared_output_is_refused_before_any_work(cli, models):
     assert "share the output" in ran.err
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("crash", [True, False])
 def test_a_crash_costs_one_file_and_ctrl_c_keeps_what_is_found(hard, crash):
     arguments = command(
@@ -78,6 +79,7 @@ def test_a_crash_costs_one_file_and_ctrl_c_keeps_what_is_found(hard, crash):
         assert (first["status"], second["error"], second["notes"]) == ("feasible", "interrupted", [])
 
 
+@pytest.mark.sweep
 def test_a_cluster_gives_the_same_files_without_a_shared_folder(cli, models, tmp_path, monkeypatch):
     for name in ("servers.nl", "servers.col"):
         shutil.copy(SAMPLES / name, "models")

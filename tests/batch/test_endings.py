@@ -96,6 +96,7 @@ def test_a_repeated_ctrl_c_does_not_cost_the_point(tmp_path, monkeypatch):
     assert (report.code, report.record["stopped_by"], os.listdir(tmp_path)) == (0, "interrupt", ["kept.sol"])
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_a_clusters_job_ends_with_its_client(hard, name):
     with (
@@ -118,6 +119,7 @@ def test_a_clusters_job_ends_with_its_worker(hard):
         eventually(lambda: has_ended(worker))
 
 
+@pytest.mark.sweep
 def test_a_clusters_job_runs_on_while_it_is_wanted(hard):
     arguments = (hard, *ENDLESS, "--time-limit", 4, "--json")
     with (

@@ -41,6 +41,7 @@ def test_summary_json_and_file_state_the_guarantee(cli):
         assert all(word in text for word in ("outer", "at most", "proven for 2 cones", "estimate"))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
 def test_json_is_alone_on_standard_output(tmp_path, solver):
     model = SAMPLES / "on_off.cbf"  # rounding does not settle it, so the solver runs and logs
@@ -188,6 +189,7 @@ def test_ctrl_c_while_writing_leaves_the_older_file_whole(cli, monkeypatch):
     assert (os.listdir(), Path("out.mps").read_text()) == (["out.mps"], "older")
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("solver", "stop"), [("gurobi", signal.SIGINT), ("scip", signal.SIGINT), ("highs", signal.SIGTERM)]
 )
@@ -211,6 +213,7 @@ def test_a_file_name_stays_text(cli):
     assert Path("out.mps").read_text().count("ENDATA") == 1
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("arguments", "shown"), [((PACKING, "--solve"), b"bound"), ((PACKING, PACKING, "--solve"), b"2/2")]
 )

@@ -8,6 +8,7 @@ import expcc
 from tests.helpers import assert_right
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("family", "optimum"), [("packing", 0.22991694), ("covering", 13.83829589)])
 def test_the_papers_instances_have_their_optima(cli, family, optimum):
     assert cli("generate", family, "--paper", "-p", 10, "-o", "m.cbf").code == 0

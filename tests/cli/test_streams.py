@@ -39,12 +39,14 @@ def run(tmp_path, solved):
     return lambda line: peers.shell(f"{shlex.join(command())} {line}", tmp_path)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("line", COMMANDS)
 def test_a_command_needs_no_stream(run, tmp_path, line):
     assert run(f"{line} {ALL}").returncode == 0
     assert (tmp_path / COMMANDS[line]).stat().st_size > 0
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("closing", ALL.split())
 def test_one_closed_stream_changes_neither_a_file_nor_the_others(run, tmp_path, closing):
     ran = run(f"packing.cbf -o out.mps --solve --solver scip -v {closing}")
@@ -53,6 +55,7 @@ def test_one_closed_stream_changes_neither_a_file_nor_the_others(run, tmp_path, 
     assert (ran.stdout.startswith("status"), "out.mps" in ran.stderr) == (closing != ">&-", closing != "2>&-")
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("line", "message"),
     [

@@ -13,6 +13,7 @@ PACKING = SAMPLES / "packing.cbf"
 RELAXED = expcc.read(PACKING).relaxed()  # with no lattice, which `auto` would write exactly
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("target", ["soc", "linear"])
 @pytest.mark.parametrize("sample", BOUNDED_SAMPLES, ids=lambda path: path.stem)
 def test_outer_and_inner_enclose_the_optimum(tmp_path, sample, target):

@@ -42,6 +42,7 @@ def runs():
             yield solver, "mps.gz", ["--eps", "5e-6"]  # which needs a tighter tolerance
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("solver", "kind", "more"), list(runs()))
 def test_the_printed_command_solves_the_model(cli, solver, kind, more):
     peers.need(solver)
@@ -97,6 +98,7 @@ def random_milps():
     return [random_milp(np.random.default_rng(seed)) for seed in range(25)]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("solver", ["cbc", "glpk"])
 def test_cbc_and_glpk_find_the_optimum_of_random_models(tmp_path, random_milps, solver):
     peers.need(solver)

@@ -25,6 +25,7 @@ def is_warned(result):
     return any(note.startswith("warning") for note in result.notes)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("target", [None, "linear"])
 @pytest.mark.parametrize("sample", BOUNDED_SAMPLES, ids=lambda path: path.stem)
 def test_units_of_rows_and_cones_change_nothing(tmp_path, sample, target):
@@ -37,6 +38,7 @@ def test_units_of_rows_and_cones_change_nothing(tmp_path, sample, target):
         assert result.max_error <= 1e-4
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("sample", BOUNDED_SAMPLES, ids=lambda path: path.stem)
 def test_in_any_units_a_file_is_right_or_warns(tmp_path, sample):
     model = expcc.read(sample)
@@ -50,6 +52,7 @@ def test_in_any_units_a_file_is_right_or_warns(tmp_path, sample):
         assert spread > 1e4 or not is_warned(result) or sample.stem == "on_off"
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", OPTIMA)
 def test_a_model_in_its_own_units_is_right(tmp_path, name):
     result = expcc.compile(UNITS / name, target="linear")
@@ -76,6 +79,7 @@ def test_an_integer_too_large_for_solvers_gets_a_warning():
     assert any("x0 is of the order of 1e+12, too large" in note for note in expcc.compile(model).notes)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("side", ["outer", "inner", "nearest"])
 @pytest.mark.parametrize("target", [None, "soc", "linear"])
 @pytest.mark.parametrize("weights", [(1, 3), (1, np.pi, 2)], ids=["fractions", "irrational"])

@@ -47,6 +47,7 @@ def small_model(seed, weights, cone):
     return model, least(1 + POINTS @ cost + gain, (heads >= 0).all(axis=1) & np.isfinite(gain))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("cone", ["POW", "POW*"])
 @pytest.mark.parametrize("index", range(len(WEIGHTS)))
 def test_integer_models_against_enumeration_in_any_units(tmp_path, index, cone):
@@ -67,6 +68,7 @@ def test_the_other_algorithms(weights, method):
     assert result.objective == pytest.approx(optimum, rel=1e-4)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("weights", [[0.3, 0.7], [1, 2, 3, 4], [1, math.pi]])
 @pytest.mark.parametrize("target", ["soc", "linear"])
 @pytest.mark.parametrize("side", ["outer", "inner"])

@@ -61,6 +61,7 @@ def test_the_greedy_row_is_the_convex_envelope_of_the_root(seed):
     assert floor_of(cut, point) == pytest.approx(envelope.fun)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("family", "seed"), [(coverage, 0), (coverage, 4), (pooling, 0), (pooling, 1), (pooling, 2)]
 )

@@ -29,6 +29,7 @@ def test_integers_are_kept():
     assert (int(x.value), int(y.value), problem.status) == (5, 3, cp.OPTIMAL)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(6))
 def test_integers_with_no_stated_limit_against_enumeration(seed):
     random = np.random.default_rng(seed)

@@ -28,6 +28,7 @@ def test_log_det_with_integers_against_enumeration(unit):
     assert problem.status == cp.OPTIMAL and problem.solution.opt_val == pytest.approx(best, rel=1e-6)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("unit", [1e-6, 1e5])
 def test_through_a_file_in_which_no_helper_is_far_from_one(tmp_path, unit):
     problem, best = design(unit)

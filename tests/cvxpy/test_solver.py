@@ -26,6 +26,7 @@ def problem_for(name, x):
     return cp.Problem(OBJECTIVES[name](x, u), [cp.sum(u) == 1, x >= 0, x <= 2])
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", OBJECTIVES)
 @pytest.mark.parametrize(("kind", "values"), [("boolean", (0, 1)), ("integer", (0, 1, 2))])
 def test_against_enumeration(name, kind, values):
@@ -85,6 +86,7 @@ STANDARD = [
 ]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("case", STANDARD, ids=lambda case: case.__name__)
 def test_cvxpys_own_cases(case):
     case(Expcc())

@@ -72,6 +72,7 @@ def draw(seed):
     return Spec(2, lower, upper, units, objective, rows, sense, rng.random() < 0.3, rng.random() < 0.2), point
 
 
+@pytest.mark.sampled
 @pytest.mark.filterwarnings("ignore:Power atom")
 @pytest.mark.parametrize("seed", [*range(3), *(seed for seeds in HARD.values() for seed in seeds)])
 def test_a_point_with_no_room_is_kept(tmp_path, seed):

@@ -149,6 +149,7 @@ WORDS = st.sampled_from(
 )
 
 
+@pytest.mark.sweep
 @settings(max_examples=400)
 @given(
     st.sampled_from(sorted(CASES.glob("*.cbf"))),

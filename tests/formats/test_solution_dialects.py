@@ -51,6 +51,7 @@ def run(solver, kind, model, folder):
     return [str(folder / name) for name in files]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("kind", "integers"), [("mps", [0, 5]), ("lp", [0, 5]), ("lp", [])])
 @pytest.mark.parametrize("solver", PROGRAMS)
 def test_programs(tmp_path, solver, kind, integers):
@@ -92,6 +93,7 @@ def test_the_file_of_an_infeasible_model_is_no_point(tmp_path, solver, count):
             read_solution(path, model)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("solver", ["glpk", "xpress"])
 def test_a_file_that_is_cut_short_is_refused_or_complete(tmp_path, solver):
     for path in run(solver, "mps", model := pinned(), tmp_path):

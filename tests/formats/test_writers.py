@@ -23,6 +23,7 @@ PLAIN_CASES = [
 suffixes = pytest.mark.parametrize("suffix", ["mps", "lp"])
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", PLAIN_CASES)
 def test_peers_find_the_optimum_in_our_files(tmp_path, name):
     for target, readers in (("soc", CONIC_READERS), ("linear", [*CONIC_READERS, peers.highs])):

@@ -18,6 +18,7 @@ def inner(sample, target):
     return model, expcc.compile(model, side="inner", target=target, eps=1e-3)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("sample", ["entropy_covering", "on_off", "packing"])
 @pytest.mark.parametrize(
     ("solve", "target"),
@@ -63,6 +64,7 @@ def test_a_conic_solvers_noise_at_zero_is_cleaned_in_any_units(tmp_path, solver)
         assert not expcc.check(changed, (point + 1e-4 * eye[5]) * columns).feasible
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", [name for name, optimum in UNIT_OPTIMA.items() if optimum != "infeasible"])
 def test_cleaning_never_makes_a_point_better_than_the_optimum(name):
     model, random = expcc.read(UNITS / name), np.random.default_rng(0)

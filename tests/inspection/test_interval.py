@@ -22,6 +22,7 @@ def solved(path, **options):
     return highs.getInfo().mip_dual_bound if compiled.read.integers else highs.getObjectiveValue()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", [name for name, optimum in UNIT_OPTIMA.items() if optimum != "infeasible"])
 def test_in_any_units(cli, name):
     optimum, path = UNIT_OPTIMA[name], UNITS / name

@@ -1,11 +1,13 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 from matplotlib.image import imread
 
 from tests.helpers import CASES, SAMPLES
 
 
+@pytest.mark.sweep
 def test_methods_as_png_and_svg(cli):
     assert cli("plot", "--method", "tower", "--method", "tangent", "-N", 3, "-o", "a.png").code == 0
     assert len(np.unique(imread("a.png").reshape(-1, 4), axis=0)) > 100

@@ -37,6 +37,7 @@ def orchard(most):
     return written(-genes.sum(axis=0) @ n, rows)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("most", [1, 3])
 @pytest.mark.parametrize(("heuristic", "family"), [(fixing, pipes), (pump, orchard)])
 def test_a_point_is_found_where_rounding_finds_none(heuristic, family, most):

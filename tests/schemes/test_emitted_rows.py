@@ -51,6 +51,7 @@ def test_every_method_is_covered():
     assert {setting["method"] for setting in SETTINGS} == set(METHODS) - {"auto"}
 
 
+@pytest.mark.sampled
 @every_setting
 def test_largest_z_is_the_closed_form(setting):
     y, offsets = np.repeat([0.25, 1.0, 7.0], 3), np.tile([-0.6, 0.0, 1.2], 3)
@@ -60,6 +61,7 @@ def test_largest_z_is_the_closed_form(setting):
         assert outcome.point[2:27:3] / y == pytest.approx(expected, abs=2e-6)
 
 
+@pytest.mark.sampled
 @every_setting
 def test_the_whole_face_is_kept(setting):
     """The paper's equations would cut off z < 0 here."""
@@ -70,6 +72,7 @@ def test_the_whole_face_is_kept(setting):
         assert outcome.point[0] == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.sampled
 @every_setting
 def test_positive_z_on_the_face_is_cut_off_or_warned_of(setting):
     """y is put at 0 only after the compile, as a branch of the solver would."""

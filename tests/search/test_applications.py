@@ -20,6 +20,7 @@ with open(FOLDER / "index.csv") as index:
     OPTIMA = {row["path"].partition(".")[0]: float(row["optimum"]) for row in csv.DictReader(index)}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("name", "solver", "spread", "finding"),
     [
@@ -51,6 +52,7 @@ LOSSES = {
 }
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("loss", LOSSES)
 @pytest.mark.parametrize("solver", ["scip", "highs"])
 def test_a_best_subset_agrees_with_enumeration(loss, solver, tmp_path):
@@ -72,6 +74,7 @@ def test_a_best_subset_agrees_with_enumeration(loss, solver, tmp_path):
     assert any("sum of 40 terms" in note for note in result.notes) == (solver == "scip")
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("family", APPLIED)
 def test_the_default_agrees_with_the_papers_cutting_planes_which_use_no_structure(family):
     model = applied(family, 32 if family.startswith(("risk", "subset")) else 4, seed=1)

@@ -39,6 +39,7 @@ def allocation(name):
     return n, worth @ stated(n, rate), prices @ n, least
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("gap", [1e-4, 1e-8])
 @pytest.mark.parametrize("name", TERMS)
 def test_a_budget(name, gap):
@@ -49,6 +50,7 @@ def test_a_budget(name, gap):
     assert result.bound_by.startswith(TITLE) and result.gap <= gap
 
 
+@pytest.mark.sweep
 def test_an_equation():
     n, loss, spent, least = allocation("square")
     result = expcc.solve(written(loss, [n >= 0, n <= MOST, spent == 7001]), solver="highs")

@@ -50,6 +50,7 @@ def have_ended(clones):
     return not any(psutil.pid_exists(each.pid) for each in clones)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("tree", TREES)
 @pytest.mark.parametrize("seed", range(3))
 def test_a_divided_tree_finds_the_optimum(clones, monkeypatch, capfd, tree, seed):

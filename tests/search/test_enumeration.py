@@ -52,6 +52,7 @@ def random_model(seed, scale=1.0, zero_optimum=False):
     return model, scale * (values.min() + constant) if values.min() < np.inf else "infeasible"
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(40))
 def test_the_default_at_any_scale(seed):
     scale, solver = (1.0, -1e-7, 1e7, 1e-7, -1.0)[seed % 5], ("scip", "highs", "gurobi")[seed % 3]
@@ -59,6 +60,7 @@ def test_the_default_at_any_scale(seed):
     assert_right(expcc.solve(model, solver=solver), optimum, model.maximize, tolerance=1e-5)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(40, 52))
 def test_the_papers_algorithms(seed):
     model, optimum = random_model(seed)
@@ -69,6 +71,7 @@ def test_the_papers_algorithms(seed):
     assert_never_wrong(expcc.solve(model, eps=1e-3), optimum, tolerance=1e-5)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(52, 60))
 def test_an_optimum_of_zero(seed):
     model, optimum = random_model(seed, zero_optimum=True)

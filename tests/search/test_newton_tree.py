@@ -21,6 +21,7 @@ CLARABEL = 2e-6  # of the optimum: the enumeration's own accuracy
 CASES = list(zip(LOSSES, itertools.cycle(LINKS), itertools.cycle(PENALTIES), itertools.cycle([0, 0, 1])))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("loss", "link", "penalty", "is_row"), CASES)
 def test_each_loss_is_proven_by_the_tree_in_any_units(loss, link, penalty, is_row):
     model = written(*selection(np.random.default_rng(3), loss, link, penalty, is_row, len(loss) % 2))
@@ -38,6 +39,7 @@ def test_whole_coefficients(loss):
     assert result.bound_by == TITLE
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", [*range(6), 131, 1012, 1107])  # a point that overflows; cuts beside a pole
 @pytest.mark.parametrize("has_tree", [True, False])
 def test_random_models_with_and_without_the_tree(seed, has_tree, monkeypatch, capfd):
@@ -82,6 +84,7 @@ def tuned_mixture(spelling, folder):
     return expcc.read(folder / "model.nl"), best
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("spelling", ["cvxpy", "pyomo", "left out", "named"])
 def test_the_spellings_of_one_model_are_seen_alike(spelling, tmp_path):
     model, optimum = tuned_mixture(spelling, tmp_path)

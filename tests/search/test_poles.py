@@ -40,6 +40,7 @@ def least(cost, points):
     return min(values)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", COSTS)
 def test_an_integer_is_kept_off_a_hidden_pole(tmp_path, name):
     cost, low, high = COSTS[name]

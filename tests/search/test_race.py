@@ -39,6 +39,7 @@ def test_a_lane_proves_what_this_process_does_not(started, monkeypatch):
     assert len(started) == 1 and have_ended(started)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("options", "count"),
     [

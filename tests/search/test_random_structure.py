@@ -69,6 +69,7 @@ def as_model(problem, folder):
     return expcc.read(folder / "model.cbf")
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", [*range(10), 64])
 def test_the_default_solve_finds_the_best_of_all_integer_points(seed, tmp_path):
     whole, values = cp.Variable(6, integer=True), []

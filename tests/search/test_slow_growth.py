@@ -22,6 +22,7 @@ def power_of_n(a, cost=0.0, **more):
     return expcc.build([-cost, 1], rows, [0, 1, 0], [cone], maximize=True, **more)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("integers", [[], [0]])
 @pytest.mark.parametrize("a", [0.001, 0.05, 1 / (5 * np.pi), 0.25, 0.95])
 def test_a_power_cone(a, integers, tmp_path):

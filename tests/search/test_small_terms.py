@@ -39,6 +39,7 @@ def test_the_cheapest_reliable_design_is_proven(risk, solver):
     assert_right(solved(problem, solver=solver), optimum)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(6))
 def test_so_are_those_of_random_systems_and_their_files_have_them(seed, tmp_path):
     random = np.random.default_rng(seed)
@@ -87,6 +88,7 @@ def test_tiny_helpers_are_scaled_in_a_file(build, tmp_path):
     assert (result.notes, result.objective_scale) == ((), 1)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("solver", ["highs", "scip"])
 @pytest.mark.parametrize("gain", [lambda n: cp.log(1 + n), cp.sqrt], ids=["log", "root"])
 def test_an_objective_that_grows_without_end_gets_no_bound(gain, solver, tmp_path):

@@ -15,6 +15,7 @@ ALGORITHMS = [
 ]
 
 
+@pytest.mark.sampled
 @every_case
 @pytest.mark.parametrize(("method", "solver"), ALGORITHMS)
 def test_the_algorithms_get_every_case_right(name, method, solver):
@@ -22,6 +23,7 @@ def test_the_algorithms_get_every_case_right(name, method, solver):
     assert_right(expcc.solve(model, method=method, solver=solver), CASE_OPTIMA[name], model.maximize)
 
 
+@pytest.mark.sampled
 @every_case
 @pytest.mark.parametrize("solver", ["gurobi", "scip"])
 @pytest.mark.parametrize(
@@ -100,6 +102,7 @@ def test_a_ray_without_an_integer_point_is_not_unbounded():
     assert expcc.solve(model).status == "infeasible"
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("options", [{}, {"method": "cutting-plane"}, {"method": "log", "N": 2}], ids=str)
 def test_a_ray_along_a_curved_cone(options):
     """max t with t <= (k + v + 1) log((k + u + 1)/(k + v + 1)), which grows as u/e."""
@@ -117,6 +120,7 @@ def test_a_ray_along_a_curved_cone(options):
     assert expcc.solve(model, solver="scip", **options).status == "unbounded"
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("integers", [[], [0]])
 @pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
 def test_the_logarithm_has_no_maximum(solver, integers):
@@ -128,6 +132,7 @@ def test_the_logarithm_has_no_maximum(solver, integers):
     assert result.bound is None
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("solver", ["gurobi", "scip", "highs"])
 @pytest.mark.parametrize("integers", [[], [2]])
 @pytest.mark.parametrize("z", [-18, -16, 16, 25])

@@ -46,6 +46,7 @@ def test_a_strategy_is_one_file_and_one_entry(monkeypatch, tmp_path):
     assert "enumerated" not in result.notes
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("solver", ["scip", "highs"])
 def test_a_knapsack_of_cones_that_no_tangent_switches_off(solver):
     """Each x is free of cost, so a cone says only that z <= 0 unless its binary y is 1."""

@@ -23,6 +23,7 @@ sys.exit(main())
 """
 
 
+@pytest.mark.sampled
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a process that can be forked")
 @pytest.mark.parametrize(
     ("act", "limit", "cause"),

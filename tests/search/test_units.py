@@ -34,6 +34,7 @@ def through_a_file(problem, folder):
     return expcc.read(folder / "model.cbf")
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("name", UNIT_OPTIMA)
 def test_models_in_dollars_watts_and_probabilities(name, solver):
@@ -41,6 +42,7 @@ def test_models_in_dollars_watts_and_probabilities(name, solver):
     assert_right(expcc.solve(model, solver=solver), UNIT_OPTIMA[name], model.maximize)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", UNIT_OPTIMA)
 def test_a_solvers_own_rows_are_never_wrong_on_them(name):
     model = expcc.read(UNITS / name)
@@ -48,6 +50,7 @@ def test_a_solvers_own_rows_are_never_wrong_on_them(name):
     assert_never_wrong(result, UNIT_OPTIMA[name], model.maximize)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("seed", "path"), list(enumerate(SMALL)), ids=[path.stem for path in SMALL])
 def test_each_change_of_units_keeps_the_answer(tmp_path, seed, path):
     model = expcc.read(path)
@@ -60,6 +63,7 @@ def test_each_change_of_units_keeps_the_answer(tmp_path, seed, path):
         assert_right(expcc.solve(changed, solver=SOLVERS[seed % 3]), times(factor, optimum), model.maximize)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("seed", "family"), list(enumerate(FAMILIES)), ids=[f.__name__ for f in FAMILIES])
 def test_data_across_eighteen_orders(tmp_path, seed, family):
     random = np.random.default_rng(seed)
@@ -78,6 +82,7 @@ def test_public_models_in_which_rounding_decides(tmp_path, name):
         assert_right(expcc.solve(changed, solver="scip"), factor * optimum, tolerance=PUBLISHED_TOLERANCE)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("solver", ["scip", "gurobi"])
 @pytest.mark.parametrize("big_m", [1e3, 1e8])
 def test_a_big_m_does_not_mislead_native_rows(tmp_path, solver, big_m):

@@ -16,6 +16,7 @@ from tests.semidefinite.judging import verdicts
 DOUBTED = (models.d_optimal, models.calibration)  # their files are right, and come with a warning
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(len(models.FIELDS)), ids=lambda seed: models.FIELDS[seed].__name__)
 def test_a_solve_agrees_with_enumeration(seed):
     assert shortfalls(verdicts(seed, Plan([("scip", "highs")[seed % 2]], has_files=False))) == []

@@ -46,6 +46,7 @@ def test_its_value_is_the_least_that_the_cones_allow(loss):
     assert max_violation(cones, form.back(small)) <= 1e-9
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("loss", LOSSES)
 def test_no_iterate_gives_a_bound_above_the_optimum(loss):
     model, random = model_of(loss, "both"), np.random.default_rng(1)

@@ -41,6 +41,7 @@ def test_a_misfit_names_the_remedy(options, remedy):
         expcc.solve(PACKING, **options)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("solver", "option"),
     [

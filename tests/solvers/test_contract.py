@@ -165,6 +165,7 @@ def test_a_variable_that_only_a_cut_has_is_not_presolved_away(loaded):
     assert_solved(outcome, 11.5, [2, 1, 0.5, 0])
 
 
+@pytest.mark.sampled
 @solvers("lazy_cuts")
 def test_a_tree_with_lazy_cuts_tells_only_valid_bounds(loaded, knapsack):
     """The tangents are held back, and each is given only when a point violates it."""

@@ -48,6 +48,7 @@ def switches(folder):
     return folder / "m.nl", 2.05 + 2 * math.log(1 + math.exp(-2)) + 12.5 * math.log(2.5)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("solver", LAZY_SOLVERS)
 @pytest.mark.parametrize("method", ["auto", "branch-and-cut"])
 @pytest.mark.parametrize("make", [vanishing_square, switches])

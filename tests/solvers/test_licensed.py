@@ -158,6 +158,7 @@ def test_mosek_lets_go_of_its_callback(monkeypatch):
     assert watched() is None
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", LICENSED)
 def test_auto_takes_the_licensed_solver_that_is_there_and_leaves_it_at_its_size_limit(
     all_licensed_solvers, monkeypatch, capfd, name

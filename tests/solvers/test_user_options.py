@@ -54,6 +54,7 @@ def early_stops(optimum):
     }
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("seed", "unit", "method"), [(1, 100, "auto"), (3, -0.01, "cutting-plane")])
 @pytest.mark.parametrize("solver", early_stops(1))
 def test_an_early_stop_is_the_solvers_limit_and_gives_no_false_bound(solver, seed, unit, method):
@@ -66,6 +67,7 @@ def test_an_early_stop_is_the_solvers_limit_and_gives_no_false_bound(solver, see
             assert result.gap <= 0.3 + 1e-4, name
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize(
     ("solver", "name"), [("cplex", "mip.tolerances.relobjdifference"), ("xpress", "miprelcutoff")]
@@ -171,6 +173,7 @@ def test_scips_nonlinear_rows_print_nothing(capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("scale", [-6, 6])
 @pytest.mark.parametrize("name", ["user_objective_scale", "user_bound_scale"])
 def test_highs_proves_a_model_that_it_rescales(name, scale):

@@ -18,6 +18,7 @@ def epigraph(f, low, high):
     return parse_nl(nl_bytes([(low, high), (-INF, INF)], Y, [(-INF, ("-", f(X), Y), 0)]), "-")
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("side", ["outer", "inner"])
 @pytest.mark.parametrize(("f", "low", "high"), WITHOUT_CONES)
 def test_the_lines_are_on_their_side_and_within_their_stated_error(f, low, high, side):

@@ -29,6 +29,7 @@ def optimum_of(result, folder):
     return eval((result.objective_transform or "z").replace("^", "**"), {**vars(math), "z": value})
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", MODELS)
 def test_a_model_is_proven_and_its_file_is_on_its_side(name, tmp_path):
     (m, optimum), number = MODELS[name](), list(MODELS).index(name)
@@ -47,6 +48,7 @@ def test_a_model_is_proven_and_its_file_is_on_its_side(name, tmp_path):
 SHORTFALLS = {7: ["doubted"], 317: ["doubted"], 1087: ["relaxed"]}  # all that these seeds are allowed
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "seed", [*range(24), 29, 157, 317, 459, 748, 1087, 50046, 51316, 51964, 52386, 52441, 52564]
 )
@@ -120,6 +122,7 @@ def running_sum(periods, gain, is_each_bounded):
     return nl_bytes([(0, 1)] * periods, cost, rows, defined=stocks)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("gain", "each", "is_each_bounded", "periods"),
     [

@@ -83,6 +83,7 @@ def test_a_big_m_names_the_variable_that_lacks_a_bound():
         parse_nl(nl_bytes([(0, 1), (0, INF), (0, 1)], X, sos=1), "-")
 
 
+@pytest.mark.sweep
 def test_each_witness_and_each_suggested_bound_is_true():
     witnesses = suggestions = 0
     for seed in range(400):

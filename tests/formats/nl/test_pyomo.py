@@ -139,6 +139,7 @@ def redundancy():
     return m, (counts @ prices)[(np.array(fails) ** counts).sum(axis=1) <= 1e-9].min()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "build",
     [

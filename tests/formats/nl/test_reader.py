@@ -202,6 +202,7 @@ def test_a_point_is_judged_on_the_expression_or_its_limit(row, point, holds):
     assert (model.expressions.violations(np.array(point, dtype=float))[0] <= 1e-6) == holds
 
 
+@pytest.mark.sweep
 def test_every_command_takes_the_sample_and_speaks_in_its_names(cli):
     model = SAMPLES / "servers.nl"
     best = cli(model, "--solve", "--solution", "a.sol", "--json").records[0]

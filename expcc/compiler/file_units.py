@@ -13,7 +13,7 @@ import numpy as np
 from expcc import tolerances
 from expcc.analysis.units import Prices, Units
 from expcc.continuous.solve import ConicSolution
-from expcc.model import EQUAL, Affine, Indices, Mask, Model, Rows, Vector
+from expcc.model import AT_LEAST, AT_MOST, EQUAL, Affine, Indices, Mask, Model, Rows, Vector
 from expcc.model.coordinates import Coordinates
 from expcc.preparation.subproblems import Subproblems
 from expcc.rewrites.base import Rewrite
@@ -34,6 +34,7 @@ _LEAST_RATIO = 2.0**21  # between twins; with less than 1e6, SCIP's presolve put
 _SMALL_PRICE, _SAFE_PRICE = 1e-4, 1e-3
 _SMALL_OBJECTIVE = 1e-3  # here, solvers' absolute gap of 1e-6 is ten times the default gap
 _MODEST = 0.1  # with the objective and all costs below this, SCIP can prune the optimum after its presolve
+_HAIR = 2.0**-29  # absolute: SCIP takes two sides within 1e-9 for one
 _LARGEST_TERM = 1e15  # of the objective; solvers take a cost of 1e20 for infinite
 
 
@@ -91,7 +92,11 @@ def _objective_scale(model: Model, sizes: Vector, size: float, columns: Vector) 
     if not (size > 0 and largest > 0):
         return 1.0
     is_priced_twin = (own <= SMALL_VARIABLE) & (model.cost[: model.original] != 0)
-    widest, twin = own.max(initial=1.0), _LEAST_RATIO * own[is_priced_twin].max(initial=0.0)
+    twin = _LEAST_RATIO * own[is_priced_twin].max(initial=0.0)
+    if model.coordinates:  # the user's variables move as far as all their coordinates take them
+        basis = abs(model.coordinates.basis)
+        own = (basis @ sizes[: basis.shape[1]])[: model.original]
+    widest = own.max(initial=1.0)
     least = _MODEST if abs(model.cost * columns).max() < _MODEST else _SMALL_OBJECTIVE
     if size < max(least, _SMALL_PRICE * widest, _SAFE_PRICE * twin):
         wanted = math.ceil(math.log10(max(1.0, _SAFE_PRICE * widest) / size))
@@ -188,11 +193,12 @@ def with_split_integers(model: Model, sizes: Vector) -> Rewrite:
     return Rewrite.with_helpers(model, after, lambda point: np.concatenate(np.divmod(point[columns], steps)))
 
 
-def with_users_variables(model: Model, coordinates: Coordinates) -> Model:
+def with_users_variables(model: Model, coordinates: Coordinates, spreads: Vector) -> Model:
     """Put the user's variables back in their places, in a model that is in these coordinates.
 
     Each changed coordinate becomes a helper, which the user's variable follows by an equation. That variable
-    is free and continuous, and stands nowhere else, so a solver's presolve takes it out.
+    is free and continuous, and stands nowhere else, so a solver's presolve takes it out. From an equation of
+    two continuous variables SCIP may take out the helper instead, so that one is two rows, a hair apart.
     """
     columns = np.flatnonzero(coordinates.is_changed[: model.original])
     is_kept = ~model.psd.any(model.psd.body.has(marked(columns, model.width)))
@@ -206,4 +212,10 @@ def with_users_variables(model: Model, coordinates: Coordinates) -> Model:
 
     arrays = {name: getattr(grown, name)[place] for name in ("cost", "lower", "upper", "integer")}
     ties = Affine.variables(columns) - moved(Affine(coordinates.basis, coordinates.origin)[columns])
-    return grown.with_bodies(moved, **arrays).with_rows(keep_small_entries(Rows.of(ties, EQUAL)))
+    is_pair = ~(coordinates.is_mixed[columns] | model.integer[columns]) & (spreads[columns] > SMALL_VARIABLE)
+    pairs = ties[is_pair]
+    return grown.with_bodies(moved, **arrays).with_rows(
+        keep_small_entries(Rows.of(ties[~is_pair], EQUAL)),
+        Rows.of(pairs, AT_LEAST),
+        Rows.of(pairs - np.maximum(np.spacing(abs(pairs.constant)), _HAIR), AT_MOST),
+    )

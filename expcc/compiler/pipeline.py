@@ -76,7 +76,7 @@ def for_the_user(result: CompileResult, restated: Restatement) -> CompileResult:
         result = replace(result, _source=restated.source)
     if not restated.findings:
         return result
-    output = with_users_variables(result.model, restated.coordinates)
+    output = with_users_variables(result.model, restated.coordinates, restated.spreads)
     result = replace(
         result,
         structure=(*restated.findings, *result.structure),

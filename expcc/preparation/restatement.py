@@ -74,11 +74,11 @@ class Restatement:
         point = np.pad(self.forth(values)[: model.stated], (0, model.width - model.stated))
         if self.model is self.source and abs(point).max(initial=0.0) <= tolerances.FAR:
             return self
-        if not (is_far := (abs(point) > tolerances.FAR * self._spreads) & ~model.integer).any():
+        if not (is_far := (abs(point) > tolerances.FAR * self.spreads) & ~model.integer).any():
             return self
-        steps = np.exp2(np.ceil(np.log2(self._spreads)))
+        steps = np.exp2(np.ceil(np.log2(self.spreads)))
         return self._counted_from(
-            kept_if_far(model, is_far * (np.floor(point / steps) - 1) * steps, self._spreads)
+            kept_if_far(model, is_far * (np.floor(point / steps) - 1) * steps, self.spreads)
         )
 
     @cached_property
@@ -86,12 +86,12 @@ class Restatement:
         return implied_box(self.model)
 
     @cached_property
-    def _spreads(self) -> Vector:
+    def spreads(self) -> Vector:
         return spreads_within(self.model, self._box)
 
     def _origin(self, first: int) -> Vector:
         """Return the origin of the variables from this one on."""
-        return find_origin(self.model, self._box, self._spreads, np.arange(self.model.width) >= first)
+        return find_origin(self.model, self._box, self.spreads, np.arange(self.model.width) >= first)
 
     def _conditioned(self) -> "Restatement":
         model = self.model
@@ -132,7 +132,7 @@ class Restatement:
         rest, given = abs(body(origin)), abs(body.constant)
         is_exact = (given == np.round(given)) & (given < _WHOLE_UP_TO)
         widths = self._box.upper - self._box.lower
-        moves = np.maximum(self._spreads, np.where(tolerances.FAR * widths < abs(origin), widths, 0.0))
+        moves = np.maximum(self.spreads, np.where(tolerances.FAR * widths < abs(origin), widths, 0.0))
         sizes = np.maximum(rest, body.leverage(moves))
         is_blurred = ~is_exact & (np.spacing(given) / 2 > tolerances.DEFAULT_GAP * sizes)
         is_open = (origin != 0) & (self.model.lower < self.model.upper)

@@ -55,7 +55,8 @@ def test_the_file_of_a_cubic_has_its_optimum_and_its_coefficients(tmp_path):
     problem = cp.Problem(cp.Minimize(loss(powers(3) @ cp.Variable(4))))
     result = expcc.cvxpy.write(problem, tmp_path / "m.mps")
     (scip := solved(tmp_path / "m.mps")).writeBestSol(str(tmp_path / "m.sol"))
-    assert scip.getObjVal() == pytest.approx(best := least_loss(powers(3)), rel=1e-4)
+    best = least_loss(powers(3))
+    assert scip.getObjVal() / result.objective_scale == pytest.approx(best, rel=1e-4)
     expcc.cvxpy.load(problem, tmp_path / "m.sol")
     assert problem.objective.value == pytest.approx(best, rel=1e-4)
     assert not [note for note in result.notes if note.startswith("warning")]

@@ -31,14 +31,18 @@ HARD = (
     2_500_532,  # many costs near the solver's tolerance on duals
     2_800_086,  # variables that are large beside the objective
     2_930_583,  # costs that are small only once their helpers are scaled
+    3_000_065,  # a variable whose origin is a bound, in a file that SCIP's presolve rewrites
+    4_000_002,  # factored squares of a polynomial, whose intercept has the fewest entries
 )
 
 
-@pytest.mark.parametrize("seed", [0, 1, 1_000_000, 2_000_000, *HARD])
+@pytest.mark.sampled
+@pytest.mark.parametrize("seed", [0, 1, 1_000_000, 2_000_000, 3_000_000, 4_000_000, *HARD])
 def test_solves_and_files_agree_with_enumeration(seed):
     assert shortfalls(verdicts(seed)) == []
 
 
+@pytest.mark.sweep
 def test_a_false_bound_and_a_false_file_are_seen(monkeypatch):
     solve, write = expcc.solve, expcc.write
 
@@ -77,6 +81,7 @@ def moving_the_point(result):
     return replace(result, x=result.x + 1)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("models", [["1"], ["0", "--typed"], ["6", "--semidefinite"]], ids=" ".join)
 @pytest.mark.parametrize(
     ("change", "verdict"),

@@ -16,12 +16,12 @@ from tests.typed import judging as typed
 pytestmark = pytest.mark.sweep
 
 
-def seeds(mixed=(), steep=(), long=(), typed_ones=(), semidefinite_ones=()):
+def seeds(mixed=(), steep=(), long=(), typed_ones=(), semidefinite_ones=(), far=(), fits=()):
     """Each model's judge and seed. The ordinary ones are counted from the start of their ranges."""
     return [
         *(
             (ordinary, 1_000_000 * place + seed)
-            for place, own in enumerate((mixed, steep, long))
+            for place, own in enumerate((mixed, steep, long, far, fits))
             for seed in own
         ),
         *((typed, seed) for seed in typed_ones),
@@ -37,8 +37,12 @@ def assert_within_allowance(models, plan):
 
 @pytest.mark.parametrize(
     "models",
-    [seeds(range(2, 40), range(1, 9), range(1, 5)), seeds(typed_ones=range(24, 74))],
-    ids=["ordinary", "typed"],
+    [
+        seeds(range(2, 40), range(1, 9), range(1, 5)),
+        seeds(typed_ones=range(24, 74)),
+        seeds(far=range(1, 13), fits=range(3, 11)),
+    ],
+    ids=["ordinary", "typed", "origins"],
 )
 def test_solves_and_files(models):
     assert_within_allowance(models, USUAL)

@@ -60,6 +60,7 @@ def test_the_crew_is_that_of_enumeration():
     assert crews[(WORK / crews).sum(axis=1) <= WINDOW].sum(axis=1).min() == FEWEST_WORKERS
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("start", [1_700_000_000, -1.7e9, 1_700_000_000.37, 1.7e12])
 def test_a_deadline_in_unix_time_is_met_by_the_solve_and_by_the_file(read, file_of, start):
     model = read(crew(start))
@@ -144,6 +145,7 @@ def test_six_nines_hold_in_a_file(read, file_of):
     assert file_of(read(m))[0] == pytest.approx(least)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(("count", "level"), [(2, 0.999999), (3, 0.999999), (3, 1 - 1e-9)])
 def test_a_mean_of_availabilities_keeps_its_nines(tmp_path, count, level):
     a, n, spares = cp.Variable(count), cp.Variable(count, integer=True), SPARES[:, :count]
@@ -194,6 +196,26 @@ def test_the_least_circle_on_a_map(middle, unit):
     assert "found 2 variables far from 0, counted from an origin" in result.notes
 
 
+def test_a_file_counts_from_its_best_point_where_only_that_shows_the_origin(read, file_of):
+    m, deadline = crew(0, window=1.7e9), 1.7e9
+    m.workers.expr = deadline - m.t[0] + 10 * sum(m.n.values())
+    best = sum(min(work / n + 10 * n for n in range(1, 21)) for work in WORK)
+    assert file_of(read(m))[0] == pytest.approx(best, rel=1e-4)
+
+
+@pytest.mark.parametrize("level", [0, 2.5e9])
+def test_the_file_of_a_reservoir_that_runs_dry(read, file_of, level):
+    """The best releases hold the last levels at their bound, where the duals are not unique."""
+    m, inflows = pyo.ConcreteModel(), [33, 10, 5, 0, 12, 25]
+    m.level = pyo.Var(range(6), bounds=(level, None))
+    m.release = pyo.Var(range(6), within=pyo.Integers, bounds=(0, 40))
+    before = [level, *m.level.values()]
+    m.flow = pyo.Constraint(range(6), rule=lambda m, i: m.level[i] == before[i] + inflows[i] - m.release[i])
+    m.use = pyo.Objective(expr=sum(pyo.log(1 + n) for n in m.release.values()), sense=pyo.maximize)
+    assert file_of(read(m))[0] == pytest.approx(5 * math.log(1 + 60 / 5) + math.log(1 + 25))
+
+
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", UNIT_OPTIMA)
 def test_an_optimum_does_not_depend_on_the_origins(name):
     model = expcc.read(UNITS / name)

@@ -17,7 +17,7 @@ from expcc.model import AT_LEAST, AT_MOST, EQUAL, Affine, ConeSet, Indices, Mask
 from expcc.model.coordinates import Coordinates
 from expcc.rewrites.bounds import rows_to_bounds
 from expcc.solvers.base import Request
-from expcc.tolerances import FAR
+from expcc.tolerances import FAR, SOLVER_TOLERANCE
 
 _EASING, _WIDENED = 1e-10, 4.0  # of a row's terms; and the factor by which that widens a box of mere rounding
 _NEAR_BY = 100.0  # spreads: a bound that is farther off is there just in case
@@ -83,7 +83,12 @@ def find_origin(model: Model, box: Box, spreads: Vector, among: Mask) -> Vector:
     for _ in range(2):  # the second fit has the small constants that the first one left
         origin = fit.best(origin, is_open)
     origin = kept_if_far(model, np.where(model.integer, np.round(origin), origin), spreads)
-    return fit.best(origin, (origin != 0) & ~model.integer) if origin.any() else origin
+    if not origin.any():
+        return origin
+    origin, tidy = fit.best(origin, (origin != 0) & ~model.integer), rows_to_bounds(model)
+    for end in (tidy.upper, tidy.lower):  # the program meets a bound only within its tolerance
+        origin = np.where((origin != 0) & (abs(end - origin) <= SOLVER_TOLERANCE * spreads), end, origin)
+    return origin
 
 
 def kept_if_far(model: Model, origin: Vector, spreads: Vector) -> Vector:

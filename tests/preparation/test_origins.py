@@ -16,7 +16,7 @@ from expcc.algebra import restating
 from expcc.preparation.restatement import Restatement
 from tests.by_cvxpy import result_of
 from tests.differential.judging import solved
-from tests.helpers import BOUNDED_SAMPLES, UNIT_OPTIMA, UNITS, assert_right, corpus
+from tests.helpers import BOUNDED_SAMPLES, UNIT_OPTIMA, UNITS, assert_right, corpus, corpus_file
 
 WORK, WINDOW, FEWEST_WORKERS = [360, 226, 181, 348], 300, 15
 RISKS, PRICES = np.array([0.1, 0.05, 0.2]), np.array([2, 3, 1])
@@ -231,3 +231,10 @@ def test_ordinary_models_stay_as_they_are():
     public = [path for path, optimum in corpus().items() if optimum and path.stat().st_size < 50_000]
     for model in map(expcc.read, [*BOUNDED_SAMPLES, *(UNITS / name for name in UNIT_OPTIMA), *public]):
         assert Restatement.of(model).model is model
+
+
+def test_the_file_of_a_public_portfolio_whose_closed_positions_count_from_far_away(file_of):
+    path, optimum = corpus_file("multiportfolio_socexp_cont_10")
+    model = expcc.read(path)
+    moved = shifted(model, sizes_at(model, expcc.solve(model).x), 1e7, seed=1)
+    assert file_of(moved)[0] == pytest.approx(optimum, rel=1e-4)

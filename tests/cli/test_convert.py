@@ -168,7 +168,8 @@ def test_a_solution_that_cannot_be_written_is_refused_before_the_solve(cli, path
     assert ran.code == 1 and "cannot write" in ran.err and "bound" not in ran.err + ran.out
 
 
-def test_a_failed_write_leaves_the_older_file_whole(tmp_path):
+def test_a_failed_write_leaves_the_older_file_whole(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")  # the limit would cut Python's own cache files short
     (tmp_path / "out.mps").write_text("older")
     ran = run_process(
         PACKING,

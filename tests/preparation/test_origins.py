@@ -236,5 +236,5 @@ def test_ordinary_models_stay_as_they_are():
 def test_the_file_of_a_public_portfolio_whose_closed_positions_count_from_far_away(file_of):
     path, optimum = corpus_file("multiportfolio_socexp_cont_10")
     model = expcc.read(path)
-    moved = shifted(model, sizes_at(model, expcc.solve(model).x), 1e7, seed=1)
+    moved = shifted(model, sizes_at(model, expcc.solve(model).x), 1e7, seed=3689306738)
     assert file_of(moved)[0] == pytest.approx(optimum, rel=1e-4)

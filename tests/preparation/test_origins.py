@@ -233,8 +233,9 @@ def test_ordinary_models_stay_as_they_are():
         assert Restatement.of(model).model is model
 
 
-def test_the_file_of_a_public_portfolio_whose_closed_positions_count_from_far_away(file_of):
+def test_the_file_of_a_public_portfolio_whose_closed_positions_count_from_far_away(file_of, tmp_path):
     path, optimum = corpus_file("multiportfolio_socexp_cont_10")
     model = expcc.read(path)
     moved = shifted(model, sizes_at(model, expcc.solve(model).x), 1e7, seed=3689306738)
-    assert file_of(moved)[0] == pytest.approx(optimum, rel=1e-4)
+    expcc.write(moved, tmp_path / "moved.cbf")  # which states the bounds as rows
+    assert file_of(tmp_path / "moved.cbf")[0] == pytest.approx(optimum, rel=1e-4)
